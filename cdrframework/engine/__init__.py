@@ -1,0 +1,1 @@
+"""The stages behind `Mitigator`: design, train, measure, infer. Nothing here is public."""

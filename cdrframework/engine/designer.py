@@ -1,0 +1,159 @@
+"""Makes designs: compiles, sets aside what is known exactly, and sizes the training set."""
+
+import math
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, TypeVar
+
+import attrs
+import numpy as np
+
+from cdrframework.angles import is_clifford
+from cdrframework.arrays import FloatArray
+from cdrframework.engine.budget import allocate
+from cdrframework.engine.compiling import Compiled, Source
+from cdrframework.engine.design import Design
+from cdrframework.engine.fixed_terms import fixed_values
+from cdrframework.engine.options import Options
+from cdrframework.errors import CDRError
+from cdrframework.executor import NoisyExecutor
+from cdrframework.generator import TrainingSetGenerator
+from cdrframework.lowering import Gate
+from cdrframework.observables import Terms, labels_of
+from cdrframework.rotations import PauliRotations
+from cdrframework.setting import group_terms
+from cdrframework.simulator import ClassicalSimulator, Evaluator
+from cdrframework.template import Template
+
+_HOPELESS_SECONDS = 3600.0
+_REMEMBERED = 256
+Remembered = TypeVar("Remembered")
+
+
+@attrs.frozen(eq=False)
+class Job:
+    """One circuit at one point, with all its observables."""
+
+    source: Source
+    terms: Terms
+    values: FloatArray
+    options: Options
+
+    def __attrs_post_init__(self) -> None:
+        self.source.wires_of(self.terms)
+
+
+@attrs.define
+class Designer:
+    """Remembers its recent work, so that a circuit is compiled and prepared once across calls."""
+
+    executor: NoisyExecutor
+    generator: TrainingSetGenerator
+    simulators: Sequence[ClassicalSimulator]
+    may_fold: bool
+    _memory: OrderedDict[Hashable, Any] = attrs.field(factory=OrderedDict, init=False)
+
+    def design(self, job: Job) -> Design:
+        compiled = self._remember(job.source.digest, lambda: Compiled.of(job.source, self.executor))
+        template, paulis = compiled.template(job.values), compiled.placed(job.terms)
+        design = Design(template=template, terms=job.terms, paulis=paulis, fixed=np.full(len(paulis), np.nan))
+        # Parameters that are Clifford at this point leave slots behind, which are no rotations here.
+        rotating = _without_clifford_slots(template)
+        key = ("fixed", rotating.digest, *labels_of(paulis))
+        fixed = self._remember(key, lambda: fixed_values(PauliRotations.of(rotating, paulis)))
+        design = attrs.evolve(design, fixed=fixed)
+        if not len(design.learnt):
+            reason = (
+                "The circuit is Clifford" if not design.rotations else "No rotation can change the observable"
+            )
+            return attrs.evolve(
+                design, warnings=(f"{reason}, so the value is exact and no shots were spent.",)
+            )
+        return self._sized(design, job.options)
+
+    def simulator_for(self, design: Design) -> ClassicalSimulator:
+        return min(self.simulators, key=lambda simulator: self._cost(simulator, design, design.kept))
+
+    def evaluator_for(self, design: Design) -> Evaluator:
+        simulator = self.simulator_for(design)
+        return self._remember(
+            ("prepared", id(simulator), *_key(design)), lambda: simulator.prepare(*design.compact)
+        )
+
+    def _sized(self, design: Design, options: Options) -> Design:
+        coefficients = design.leading_coefficients[design.learnt]
+        groups = group_terms(design.learnt_paulis, coefficients)
+        needs = self.generator.needs(design.rotations)
+        budget = allocate(
+            options,
+            needs,
+            np.array([np.linalg.norm(coefficients[list(group)]) for group in groups]),
+            may_fold=self.may_fold,
+            may_twirl=self.executor.takes_sweeps,
+        )
+        rows = budget.circuits * needs.simulations_per_circuit
+
+        def seconds(kept: int) -> float:
+            return rows * min(self._cost(simulator, design, kept) for simulator in self.simulators)
+
+        kept, warnings = needs.kept, []
+        if kept is not None and kept >= design.rotations:
+            warnings.append(
+                f"The circuit has only {design.rotations} non-Clifford rotations, so keeping {kept} would make "
+                "each training circuit the target itself. At most half were kept instead."
+            )
+            kept = None
+        if kept is None:
+            kept = _most_affordable(
+                design.rotations // 2, lambda kept: seconds(kept) <= options.classical_seconds
+            )
+        if (needed := seconds(kept)) > max(_HOPELESS_SECONDS, options.classical_seconds):
+            names = " or ".join(type(simulator).__name__ for simulator in self.simulators)
+            cost = f"would take about {needed:.2g} s" if needed < math.inf else "are beyond its limits"
+            raise CDRError(
+                f"The job is too big for the simulator ({names}): {rows} circuits that keep {kept} rotations "
+                f"{cost}. Keep fewer rotations, name another simulator, or raise classical_seconds."
+            )
+        self._remember(("checked", design.template.digest), lambda: self.executor.check(design.template))
+        return attrs.evolve(design, groups=groups, budget=budget, kept=kept, warnings=tuple(warnings))
+
+    def _cost(self, simulator: ClassicalSimulator, design: Design, kept: int) -> float:
+        key = ("cost", id(simulator), kept, *_key(design))
+        seconds = self._remember(key, lambda: simulator.cost(*design.compact, kept))
+        if seconds is None:
+            return 0.0 if len(self.simulators) == 1 else math.inf
+        return seconds
+
+    def _remember(self, key: Hashable, make: Callable[[], Remembered]) -> Remembered:
+        if key not in self._memory:
+            self._memory[key] = make()
+        self._memory.move_to_end(key)
+        if len(self._memory) > _REMEMBERED:
+            self._memory.popitem(last=False)
+        answer: Remembered = self._memory[key]
+        return answer
+
+
+def _key(design: Design) -> tuple[Hashable, ...]:
+    return design.template.digest, design.learnt_paulis.x.tobytes(), design.learnt_paulis.z.tobytes()
+
+
+def _most_affordable(most: int, is_affordable: Callable[[int], bool]) -> int:
+    while most > 0 and not is_affordable(most):
+        most = most * 4 // 5
+    return most
+
+
+def _without_clifford_slots(template: Template) -> Template:
+    is_fixed = is_clifford(template.angles)
+    if not is_fixed.any():
+        return template
+    new_slots = np.cumsum(~is_fixed) - 1
+
+    def rewritten(gate: Gate) -> Gate:
+        if is_fixed[gate.slot]:
+            return Gate("rz", gate.qubits, float(template.angles[gate.slot]))
+        return gate._replace(slot=int(new_slots[gate.slot]))
+
+    gates = [rewritten(gate) if gate.slot >= 0 else gate for gate in template.gates]
+    return Template(template.num_qubits, gates, template.angles[~is_fixed])

@@ -1,0 +1,91 @@
+"""How far a mitigated value may be from the truth, for any ansatz."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cdrframework.ansatz import Ansatz, Fit, TrainingSet
+from cdrframework.arrays import FloatArray, checked_floats
+from cdrframework.engine.shot_noise import TargetShots, variance_of_mean
+from cdrframework.errors import CDRError
+
+_FOLDS = 8
+# What no training circuit can show: the target is damped a little differently from all of them, and alike
+# in every term. As a share of the correction; chosen on the yardstick's development set.
+_UNSEEN_BIAS = 0.03
+
+
+class Variances(NamedTuple):
+    """From shots (the target's, and the training circuits' through the fit), and from the model."""
+
+    statistical: float
+    systematic: float
+
+
+class Inference:
+    """A fit, and the same fit with each fold of the training circuits held out."""
+
+    def __init__(self, ansatz: Ansatz, training: TrainingSet) -> None:
+        self._name = type(ansatz).__name__
+        self._training = training
+        self.fit = self._fitted(ansatz, training)
+        self.values = self._predict(self.fit, training.target[np.newaxis])[0]
+        self._residuals = training.exact - self._predict(self.fit, training.levels)
+        self._gradient = self._differentiate()
+
+        circuits = np.arange(len(training.exact))
+        fold_of = circuits % _FOLDS
+        self._held_out = np.empty_like(training.exact)
+        refitted = []
+        for fold in range(fold_of.max() + 1):
+            fit = self._fitted(ansatz, training.subset(circuits[fold_of != fold]))
+            unseen = np.concatenate([training.target[np.newaxis], training.levels[fold_of == fold]])
+            predictions = self._predict(fit, unseen)
+            refitted.append(predictions[0])
+            self._held_out[fold_of == fold] = training.exact[fold_of == fold] - predictions[1:]
+        self._refitted = np.array(refitted)
+
+    def error_bar(self, coefficients: FloatArray) -> float:
+        """The paper's 3 sqrt(C / (L - 1)), from the residuals of the whole sum."""
+        residuals = self._residuals @ coefficients
+        return 3 * math.sqrt(residuals @ residuals / (len(residuals) - 1))
+
+    def variances(self, coefficients: FloatArray, target_shots: Sequence[TargetShots]) -> Variances:
+        training = self._training
+        weights = self._gradient * coefficients
+        errors = self._held_out * coefficients
+        of_sum = float(np.mean(errors.sum(axis=1) ** 2))
+        of_terms = float(np.mean(errors**2, axis=0).sum())
+        correlation = of_sum / of_terms if of_terms else 1.0
+        of_target = sum(block.variance(weights, correlation) for block in target_shots)
+        jackknife = (len(self._refitted) - 1) * float((self._refitted @ coefficients).var())
+
+        # Held-out errors include the training circuits' own shot noise, which the target does not share.
+        of_their_shots = float(
+            (weights**2 * variance_of_mean(training.levels, training.shots)).mean(axis=0).sum()
+        )
+        of_model = max(0.0, of_sum - of_their_shots * max(1.0, correlation))
+        correction = float(np.abs(coefficients * (self.values - training.target[0])).sum())
+        return Variances(of_target + jackknife, of_model + (_UNSEEN_BIAS * correction) ** 2)
+
+    def _differentiate(self) -> FloatArray:
+        """Each estimate's slope in its own measured values, over the range that shot noise covers."""
+        target = self._training.target
+        steps = np.maximum(np.sqrt(variance_of_mean(target, self._training.target_shots)), 1e-3)
+        nudges = np.eye(len(target))[:, :, np.newaxis] * steps
+        return (self._predict(self.fit, target + nudges) - self._predict(self.fit, target - nudges)) / (
+            2 * steps
+        )
+
+    def _fitted(self, ansatz: Ansatz, training: TrainingSet) -> Fit:
+        fit = ansatz.fit(training)
+        if not isinstance(fit, Fit):
+            raise CDRError(f"{self._name}.fit must return a Fit, not {type(fit).__name__}.")
+        return fit
+
+    def _predict(self, fit: Fit, levels: FloatArray) -> FloatArray:
+        return checked_floats(
+            fit.predict(levels), (len(levels), levels.shape[2]), f"{self._name}'s predictions"
+        )

@@ -1,0 +1,223 @@
+"""CDR behind Qiskit's estimator interface."""
+
+import itertools
+import math
+import uuid
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from os import PathLike
+from typing import Any
+
+import attrs
+import numpy as np
+from qiskit.exceptions import QiskitError
+from qiskit.primitives import BaseEstimatorV2, BasePrimitiveJob, DataBin, PrimitiveResult, PubResult
+from qiskit.primitives.containers.estimator_pub import EstimatorPub
+from qiskit.providers import JobStatus
+
+from cdrframework.ansatz import Ansatz
+from cdrframework.arrays import IntArray
+from cdrframework.engine.assembling import assemble
+from cdrframework.engine.compiling import Source
+from cdrframework.engine.designer import Job
+from cdrframework.engine.options import DEFAULT_CLASSICAL_SECONDS, Options
+from cdrframework.engine.reuse import Reuse
+from cdrframework.errors import CDRError
+from cdrframework.generator import TrainingSetGenerator
+from cdrframework.mitigator import ExecutorLike
+from cdrframework.observables import Terms, collect_terms, paulis_of
+from cdrframework.progress import Progress
+from cdrframework.result import NORMAL_QUANTILE, Result
+from cdrframework.setting import group_terms
+from cdrframework.simulator import ClassicalSimulator
+
+# The target gets half of the shots, and the fit adds as much variance again.
+_SHOTS_OVERHEAD = 4
+_FEWEST_SHOTS_PER_SETTING = 200
+
+
+class CDREstimator(BaseEstimatorV2):  # type: ignore[misc]
+    """A Qiskit estimator whose values are mitigated. The other keywords are those of `Mitigator`.
+
+    `shots` is the bill for one circuit at one parameter point, with all its observables. A `precision`
+    takes its place. Each call draws new random numbers; `seed` makes the sequence of calls repeatable.
+
+    Args:
+        reuse_radius: If given, a point whose angles are all within this many radians of a point that was
+            trained for uses that point's training data, and only its own target is measured.
+    """
+
+    def __init__(
+        self,
+        executor: ExecutorLike,
+        *,
+        reuse_radius: float | None = None,
+        generator: TrainingSetGenerator | str | None = None,
+        simulator: ClassicalSimulator | str | None = None,
+        ansatz: Ansatz | str | None = None,
+        shots: int | None = None,
+        shots_per_circuit: int | None = None,
+        noise_scales: Sequence[float] | None = None,
+        twirls: int | None = None,
+        classical_seconds: float = DEFAULT_CLASSICAL_SECONDS,
+        seed: int | None = None,
+        store: str | PathLike[str] | None = None,
+        pool: Executor | None = None,
+        progress: bool | Progress = False,
+    ) -> None:
+        options = Options(
+            shots=shots,
+            shots_per_circuit=shots_per_circuit,
+            noise_scales=noise_scales,
+            twirls=twirls,
+            classical_seconds=classical_seconds,
+            seed=seed,
+        )
+        self._runner = assemble(
+            executor=executor,
+            generator=generator,
+            simulator=simulator,
+            ansatz=ansatz,
+            options=options,
+            store=store,
+            pool=pool,
+            progress=progress,
+        )
+        self._reuse = None if reuse_radius is None else Reuse(reuse_radius)
+        self._calls = itertools.count(1)
+        # One thread, so that jobs run in the order of their calls.
+        self._background = ThreadPoolExecutor(1, "cdr-estimator")
+
+    def run(self, pubs: Iterable[Any], *, precision: float | None = None) -> BasePrimitiveJob:
+        """Checks the pubs, and returns a job at once. All points of all pubs go out as one batch.
+
+        A pub's result has `evs` and `stds`, the latter from the 95% interval. Its metadata has `shots`,
+        `target_precision`, `warnings`, and `results`: an array of `Result` in the shape of `evs`.
+        """
+        try:
+            coerced = [EstimatorPub.coerce(pub, precision) for pub in pubs]
+        except (QiskitError, TypeError, ValueError) as error:
+            raise CDRError(f"That is not a valid list of estimator pubs: {error}") from error
+        batch = _Batch(self._runner.options)
+        layouts = [batch.add(pub) for pub in coerced]
+        jobs = batch.jobs()
+        return _Job(self._background.submit(self._finish, coerced, layouts, jobs, next(self._calls)))
+
+    def _finish(
+        self, pubs: Sequence[EstimatorPub], layouts: Sequence[IntArray], jobs: Sequence[Job], call: int
+    ) -> PrimitiveResult:
+        results = self._runner.mitigate(jobs, call=call, reuse=self._reuse)
+        return PrimitiveResult(
+            [_pub_result(pub, layout, results) for pub, layout in zip(pubs, layouts, strict=True)],
+            metadata={"version": 2, "shots": sum(group[0].shots for group in results)},
+        )
+
+
+@attrs.define
+class _Point:
+    index: int
+    source: Source
+    values: Any
+    precision: float | None
+    observables: dict[tuple[Any, ...], int] = attrs.field(factory=dict)
+
+
+@attrs.define
+class _Batch:
+    """Gathers the observables of each distinct circuit and parameter point, across pubs."""
+
+    options: Options
+    _sources: dict[int, Source] = attrs.field(factory=dict)
+    _points: dict[tuple[Any, ...], _Point] = attrs.field(factory=dict)
+
+    def add(self, pub: EstimatorPub) -> IntArray:
+        """For each entry of the pub, its job and its observable there."""
+        if id(pub.circuit) not in self._sources:
+            self._sources[id(pub.circuit)] = Source.of(pub.circuit)
+        source = self._sources[id(pub.circuit)]
+        rows = pub.parameter_values.as_array(pub.circuit.parameters)
+        rows = np.broadcast_to(rows, (*pub.shape, rows.shape[-1]))
+        observables = np.broadcast_to(np.asarray(pub.observables), pub.shape)
+        layout = np.empty((*pub.shape, 2), dtype=np.int64)
+        for index in np.ndindex(pub.shape):
+            values = source.checked_values(rows[index]).copy()
+            point = self._points.setdefault(
+                (source.digest, values.tobytes(), pub.precision),
+                _Point(len(self._points), source, values, pub.precision),
+            )
+            column = point.observables.setdefault(tuple(observables[index].items()), len(point.observables))
+            layout[index] = point.index, column
+        return layout
+
+    def jobs(self) -> list[Job]:
+        jobs = []
+        for point in self._points.values():
+            terms = collect_terms([dict(observable) for observable in point.observables])
+            options = self.options
+            if point.precision:
+                options = attrs.evolve(
+                    options, shots=_shots_for(terms, point.precision), shots_per_circuit=None
+                )
+            jobs.append(Job(point.source, terms, point.values, options))
+        return jobs
+
+
+def _shots_for(terms: Terms, precision: float) -> int:
+    """Enough for a statistical error of `precision` in each observable, if its terms are uncorrelated."""
+    paulis = paulis_of(terms.labels, terms.num_qubits)
+    weights = np.abs(terms.coefficients).max(axis=0) * (paulis.x | paulis.z).any(axis=1)
+    groups = [list(group) for group in group_terms(paulis, weights) if weights[list(group)].any()]
+    shares = [np.linalg.norm(weights[group]) for group in groups]
+    variances = sum(
+        ((terms.coefficients[:, group] ** 2 * (weights[group] > 0)).sum(axis=1) * sum(shares) / share)
+        for group, share in zip(groups, shares, strict=True)
+    )
+    wanted = math.ceil(_SHOTS_OVERHEAD * np.max(variances) / precision**2)
+    return max(wanted, _FEWEST_SHOTS_PER_SETTING * max(1, len(groups)))
+
+
+def _pub_result(pub: EstimatorPub, layout: IntArray, results: Sequence[Sequence[Result]]) -> PubResult:
+    own = np.empty(pub.shape, dtype=object)
+    evs, stds = np.empty(pub.shape), np.empty(pub.shape)
+    for index in np.ndindex(pub.shape):
+        own[index] = result = results[layout[index][0]][layout[index][1]]
+        evs[index], stds[index] = result.value, (result.interval[1] - result.value) / NORMAL_QUANTILE
+    metadata = {
+        "target_precision": pub.precision,
+        "shots": sum(results[job][0].shots for job in np.unique(layout[..., 0])),
+        "warnings": list(dict.fromkeys(warning for result in own.flat for warning in result.warnings)),
+        "circuit_metadata": pub.circuit.metadata,
+        "results": own,
+    }
+    return PubResult(DataBin(evs=evs, stds=stds, shape=pub.shape), metadata=metadata)
+
+
+class _Job(BasePrimitiveJob):  # type: ignore[misc]
+    def __init__(self, future: Future[PrimitiveResult]) -> None:
+        super().__init__(str(uuid.uuid4()))
+        self._future = future
+
+    def result(self) -> PrimitiveResult:
+        return self._future.result()
+
+    def status(self) -> JobStatus:
+        if self.cancelled():
+            return JobStatus.CANCELLED
+        if self.in_final_state():
+            return JobStatus.ERROR if self._future.exception() else JobStatus.DONE
+        return JobStatus.RUNNING if self.running() else JobStatus.QUEUED
+
+    def done(self) -> bool:
+        return bool(self.status() == JobStatus.DONE)
+
+    def running(self) -> bool:
+        return self._future.running()
+
+    def cancelled(self) -> bool:
+        return self._future.cancelled()
+
+    def in_final_state(self) -> bool:
+        return self._future.done()
+
+    def cancel(self) -> bool:
+        return self._future.cancel()

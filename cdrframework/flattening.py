@@ -1,0 +1,131 @@
+"""Checks a user's circuit, and reduces it to Qiskit's standard gates."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import (
+    Barrier,
+    BoxOp,
+    CircuitInstruction,
+    ControlFlowOp,
+    Delay,
+    Measure,
+    ParameterExpression,
+    Reset,
+    Store,
+)
+from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.exceptions import QiskitError
+
+from cdrframework.errors import CDRError
+
+MAX_QUBITS = 10_000
+MAX_GATES = 2_000_000
+# By class, because a file may give a gate of its own a standard name.
+_LEAF_CLASSES = {gate.base_class for gate in get_standard_gate_name_mapping().values()} | {Barrier}
+
+
+def flatten(circuit: QuantumCircuit) -> QuantumCircuit:
+    """The unitary part of a circuit in standard gates, barriers and delays, with its layout."""
+    if not isinstance(circuit, QuantumCircuit):
+        raise CDRError(f"The circuit must be a Qiskit QuantumCircuit, not {type(circuit).__name__}.")
+    if not 1 <= circuit.num_qubits <= MAX_QUBITS:
+        raise CDRError(f"The circuit has {circuit.num_qubits} qubits. It needs from 1 to {MAX_QUBITS}.")
+    flat = circuit.copy_empty_like(vars_mode="drop")
+    flat.global_phase = 0
+    wires = flat.qubits
+    touched: set[int] = set()
+    measured: set[int] = set()
+    try:
+        for count, (operation, qubits) in enumerate(_leaves(circuit, range(circuit.num_qubits))):
+            if count >= MAX_GATES:
+                raise CDRError(f"The circuit expands to more than {MAX_GATES} gates, which is the limit.")
+            if isinstance(operation, Measure):
+                measured.update(qubits)
+            elif isinstance(operation, Reset):
+                if qubits[0] in touched:
+                    raise CDRError(
+                        f"Qubit {qubits[0]} is reset in mid-circuit. CDR needs a unitary circuit: "
+                        "use a fresh qubit instead."
+                    )
+            elif qubits:
+                if not isinstance(operation, Barrier | Delay):
+                    _check_gate(operation, qubits, measured)
+                    touched.update(qubits)
+                flat._append(CircuitInstruction(operation, [wires[qubit] for qubit in qubits]))
+    except RecursionError:
+        raise CDRError("The circuit's gate definitions nest too deeply. Expand some of them.") from None
+    return flat
+
+
+def require_bound(circuit: QuantumCircuit) -> None:
+    """Refuses a circuit that still has free parameters."""
+    if circuit.num_parameters:
+        names = ", ".join(parameter.name for parameter in circuit.parameters[:5])
+        raise CDRError(
+            f"The circuit has {circuit.num_parameters} unbound parameters ({names}). "
+            "Bind them with assign_parameters, or use CDREstimator."
+        )
+
+
+def _check_gate(gate: Any, qubits: Sequence[int], measured: set[int]) -> None:
+    if not measured.isdisjoint(qubits):
+        raise CDRError(
+            f"Qubit {min(measured.intersection(qubits))} has a mid-circuit measurement, followed by "
+            f"{gate.name}. CDR needs a unitary circuit: move measurements to the end."
+        )
+    for angle in gate.params:
+        is_free = isinstance(angle, ParameterExpression) and angle.parameters
+        if not is_free and not math.isfinite(abs(complex(angle))):
+            raise CDRError(f"Gate {gate.name} has an angle that is NaN or infinite. Give it a finite one.")
+
+
+def _leaves(circuit: QuantumCircuit, wires: Sequence[int]) -> Iterator[tuple[Any, list[int]]]:
+    wire_of = dict(zip(circuit.qubits, wires, strict=True))
+    for instruction in circuit.data:
+        operation = instruction.operation
+        qubits = [wire_of[qubit] for qubit in instruction.qubits]
+        is_standard = getattr(operation, "base_class", None) in _LEAF_CLASSES
+        if is_standard and not _has_open_controls(operation):
+            yield operation, qubits
+        else:
+            yield from _leaves(_definition(operation), qubits)
+
+
+def _has_open_controls(gate: Any) -> bool:
+    controls = getattr(gate, "num_ctrl_qubits", 0)
+    return bool(controls and gate.ctrl_state != 2**controls - 1)
+
+
+def _definition(operation: Any) -> QuantumCircuit:
+    if isinstance(operation, BoxOp):
+        return operation.body
+    if isinstance(operation, ControlFlowOp | Store):
+        raise CDRError(
+            f"The circuit has control flow ({operation.name}). CDR needs a unitary circuit: "
+            "unroll loops, and replace conditions with controlled gates."
+        )
+    try:
+        definition = getattr(operation, "definition", None)
+        return _synthesised(operation) if definition is None else definition
+    except (QiskitError, ArithmeticError, ValueError) as error:
+        raise CDRError(
+            f"Instruction {operation.name!r} cannot be written in unitary gates ({error}). "
+            "Give it a definition, or remove it."
+        ) from None
+
+
+def _synthesised(operation: Any) -> QuantumCircuit:
+    from qiskit import transpile
+
+    if type(operation).__name__ in ("Gate", "Instruction"):
+        # The transpiler would take an opaque gate for the standard one of the same name.
+        raise ValueError("it is opaque")
+    alone = QuantumCircuit(operation.num_qubits)
+    alone.append(operation, alone.qubits)
+    synthesised = transpile(alone, basis_gates=["u", "cx"], optimization_level=0, qubits_initially_zero=False)
+    if not set(synthesised.count_ops()) <= {"u", "cx"}:
+        raise ValueError("it is a directive for a simulator")
+    return synthesised

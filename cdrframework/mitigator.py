@@ -1,0 +1,150 @@
+"""The entry points."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from os import PathLike
+from typing import TypeAlias
+
+from numpy.typing import ArrayLike
+from qiskit import QuantumCircuit
+from qiskit.providers import BackendV2
+from qiskit.quantum_info import PauliList
+
+from cdrframework import registry
+from cdrframework.ansatz import Ansatz
+from cdrframework.engine.assembling import assemble
+from cdrframework.engine.options import DEFAULT_CLASSICAL_SECONDS, Options
+from cdrframework.errors import CDRError
+from cdrframework.executor import NoisyExecutor
+from cdrframework.generator import TrainingSetGenerator
+from cdrframework.observables import ObservableLike
+from cdrframework.plan import Plan
+from cdrframework.problem import ProblemSpec, Task
+from cdrframework.progress import Progress
+from cdrframework.result import Result
+from cdrframework.simulator import ClassicalSimulator
+from cdrframework.solution import Solution
+
+ExecutorLike: TypeAlias = (
+    NoisyExecutor | str | BackendV2 | Callable[[QuantumCircuit, PauliList, int], ArrayLike]
+)
+
+
+class Mitigator:
+    """Clifford Data Regression on one executor. Plugins are given as instances or by registered name.
+
+    Args:
+        executor: A `NoisyExecutor`, a name, a Qiskit backend, or a function `f(circuit, paulis, shots)` that
+            returns the mean of each Pauli.
+        generator: Chooses the training circuits; `steered-swap` by default.
+        simulator: Finds their exact values; by default the cheapest that is accurate.
+        ansatz: Learns the map; `calibration` by default.
+        shots: The whole bill for one circuit and observable, never exceeded; 100000 by default.
+        shots_per_circuit: In place of `shots`: for each circuit and setting, as the paper counts.
+        noise_scales: Noise levels made by folding gates, such as (1, 3); (1,) for no folding. By default
+            chosen from `shots`.
+        twirls: How many Pauli twirls share the target's shots; 0 for none. By default chosen from `shots`
+            and the executor.
+        classical_seconds: The estimated simulation time that one training set may take. It limits the
+            rotations kept, unless the generator fixes their number.
+        seed: Makes the result repeatable, on any number of workers.
+        store: A folder that keeps everything paid for. The same call again resumes.
+        pool: Workers for training sets and simulations. A device's jobs never leave the caller.
+        progress: True for bars on standard error, or a function of (stage, done, total).
+    """
+
+    def __init__(
+        self,
+        executor: ExecutorLike,
+        *,
+        generator: TrainingSetGenerator | str | None = None,
+        simulator: ClassicalSimulator | str | None = None,
+        ansatz: Ansatz | str | None = None,
+        shots: int | None = None,
+        shots_per_circuit: int | None = None,
+        noise_scales: Sequence[float] | None = None,
+        twirls: int | None = None,
+        classical_seconds: float = DEFAULT_CLASSICAL_SECONDS,
+        seed: int | None = None,
+        store: str | PathLike[str] | None = None,
+        pool: Executor | None = None,
+        progress: bool | Progress = False,
+    ) -> None:
+        options = Options(
+            shots=shots,
+            shots_per_circuit=shots_per_circuit,
+            noise_scales=noise_scales,
+            twirls=twirls,
+            classical_seconds=classical_seconds,
+            seed=seed,
+        )
+        self._runner = assemble(
+            executor=executor,
+            generator=generator,
+            simulator=simulator,
+            ansatz=ansatz,
+            options=options,
+            store=store,
+            pool=pool,
+            progress=progress,
+        )
+
+    def mitigate(self, circuit: QuantumCircuit, observable: ObservableLike) -> Result:
+        """The observable's value after the circuit, without the noise. Final measurements are ignored."""
+        return self._runner.mitigate(self._runner.jobs_for([Task(circuit, observable)]))[0][0]
+
+    def solve(self, problem: ProblemSpec | str) -> Solution:
+        """Mitigates every task of a problem, in one batch, and combines the values."""
+        return self._runner.solve(registry.installed().resolve("problem", problem))
+
+    def plan(self, circuit: QuantumCircuit | ProblemSpec, observable: ObservableLike | None = None) -> Plan:
+        """What `mitigate` would spend, or `solve` if given a problem. It runs nothing on the device."""
+        if not isinstance(circuit, ProblemSpec):
+            return self._runner.plan([Task(circuit, observable)])
+        if observable is not None:
+            raise CDRError("A problem has its own observables. Plan it without one.")
+        return self._runner.plan_problem(circuit)
+
+
+def mitigate(
+    circuit: QuantumCircuit,
+    observable: ObservableLike,
+    executor: ExecutorLike,
+    *,
+    generator: TrainingSetGenerator | str | None = None,
+    simulator: ClassicalSimulator | str | None = None,
+    ansatz: Ansatz | str | None = None,
+    shots: int | None = None,
+    shots_per_circuit: int | None = None,
+    noise_scales: Sequence[float] | None = None,
+    twirls: int | None = None,
+    classical_seconds: float = DEFAULT_CLASSICAL_SECONDS,
+    seed: int | None = None,
+    store: str | PathLike[str] | None = None,
+    pool: Executor | None = None,
+    progress: bool | Progress = False,
+) -> Result:
+    """`Mitigator(executor, ...).mitigate(circuit, observable)` in one call.
+
+    Examples:
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.ry(0.6, 0)
+        >>> result = mitigate(circuit, "Z", "noisy-mps", shots=1_000_000, seed=1)
+        >>> round(result.value, 1)
+        0.8
+    """
+    return Mitigator(
+        executor,
+        generator=generator,
+        simulator=simulator,
+        ansatz=ansatz,
+        shots=shots,
+        shots_per_circuit=shots_per_circuit,
+        noise_scales=noise_scales,
+        twirls=twirls,
+        classical_seconds=classical_seconds,
+        seed=seed,
+        store=store,
+        pool=pool,
+        progress=progress,
+    ).mitigate(circuit, observable)

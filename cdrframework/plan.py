@@ -1,0 +1,39 @@
+"""The cost of a run, known beforehand."""
+
+import attrs
+
+
+@attrs.frozen(kw_only=True)
+class Plan:
+    """What a run would spend. For a problem, sums over its circuits, or else the largest of any.
+
+    Attributes:
+        circuits: Targets and training circuits at every noise level, and those that the generator measures.
+        settings: The measurement settings of each.
+        shots: The whole bill.
+        qpu_seconds: The executor's estimate of device time, without the queue.
+        kept: Non-Clifford rotations in a training circuit.
+        noise_scales: The noise levels.
+        twirls: How many twirls share the target's shots; 0 for none.
+    """
+
+    circuits: int
+    settings: int
+    shots: int
+    qpu_seconds: float
+    kept: int
+    noise_scales: tuple[float, ...]
+    twirls: int
+
+    def __str__(self) -> str:
+        return "\n".join(
+            [
+                f"circuits      {self.circuits:,}",
+                f"settings      {self.settings:,}",
+                f"shots         {self.shots:,}",
+                f"QPU time      about {self.qpu_seconds:,.0f} s",
+                f"kept          {self.kept} rotations",
+                f"noise scales  {', '.join(f'{scale:g}' for scale in self.noise_scales)}",
+                f"twirls        {self.twirls}",
+            ]
+        )

@@ -1,0 +1,93 @@
+"""Measures circuits as they are, for baselines and for searches on a simulator."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cdrframework import registry
+from cdrframework.arrays import FloatArray
+from cdrframework.engine.compiling import Compiled, Source
+from cdrframework.engine.options import Options
+from cdrframework.engine.ordering import place_order, request_seed
+from cdrframework.executor import NoisyExecutor, Request
+from cdrframework.measurement import Measurement
+from cdrframework.observables import collect_terms
+from cdrframework.problem import Task
+from cdrframework.setting import Setting, group_terms
+from cdrframework.store.fingerprint import digest
+from cdrframework.store.folder import writing
+from cdrframework.store.run import Run
+from cdrframework.template import Template
+
+
+class Placed(NamedTuple):
+    """A compiled task: its identity term, and the coefficients that go with each setting."""
+
+    template: Template
+    constant: float
+    settings: list[Setting]
+    coefficients: list[FloatArray]
+
+
+def noisy_values(tasks: Sequence[Task], executor: Any, *, shots: int, seed: int | None = None) -> FloatArray:
+    """The unmitigated value of each task, from one batch with `shots` for each circuit and setting."""
+    options = Options(shots_per_circuit=shots, seed=seed)
+    resolved = registry.installed().resolve("executor", executor)
+    placed = [place(task, resolved) for task in tasks]
+    wanted = [(one.template, setting, int(shots)) for one in placed for setting in one.settings]
+    outcomes = iter(measure_all(wanted, resolved, options.seed, None))
+    return np.array(
+        [
+            one.constant
+            + sum(
+                weights @ next(outcomes).term_means(setting)
+                for setting, weights in zip(one.settings, one.coefficients, strict=True)
+            )
+            for one in placed
+        ]
+    )
+
+
+def place(task: Task, executor: NoisyExecutor) -> Placed:
+    source, terms = Source.of(task.circuit), collect_terms([task.observable])
+    values = source.checked_values(task.parameter_values)
+    compiled = Compiled.of(source, executor)
+    paulis, coefficients = compiled.placed(terms), terms.coefficients[0]
+    measured = np.flatnonzero((paulis.x | paulis.z).any(axis=1))
+    groups = [measured[list(group)] for group in group_terms(paulis[measured], coefficients[measured])]
+    return Placed(
+        compiled.template(values),
+        float(np.delete(coefficients, measured).sum()),
+        [Setting(paulis[group]) for group in groups],
+        [coefficients[group] for group in groups],
+    )
+
+
+def measure_all(
+    wanted: Sequence[tuple[Template, Setting, int]], executor: NoisyExecutor, seed: int | None, root: Any
+) -> list[Measurement]:
+    """Each template at its own angles, kept in the store at `root` like any run."""
+    circuits = [
+        [one.digest, one.angles.tolist(), setting.qubits, setting.bases, setting.supports.tolist(), shots]
+        for one, setting, shots in wanted
+    ]
+    inputs = {"raw": digest(circuits), "executor": digest(executor.fingerprint()), "seed": seed and int(seed)}
+    with writing(root) as store:
+        run = Run(store, digest(inputs))
+        run.begin(inputs)
+        entropy = store.entropy if seed is None else int(seed)
+        requests = [
+            Request(
+                key=key,
+                template=template,
+                angles=template.angles,
+                setting=setting,
+                shots=shots,
+                seed=request_seed(entropy, key),
+            )
+            for index, (template, setting, shots) in enumerate(wanted)
+            for key in [f"raw/{inputs['raw']}/{index}"]
+        ]
+        place_order(executor, requests, run)
+        return [run.measurements[request.key] for request in requests]

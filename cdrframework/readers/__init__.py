@@ -1,0 +1,1 @@
+"""Reads circuits and observables from files as people have them."""

@@ -1,0 +1,118 @@
+"""Parses observables that are laid out in lines: tables of labels and coefficients, or one sum a line."""
+
+import csv
+import re
+from collections.abc import Sequence
+
+from cdrframework.errors import CDRError
+from cdrframework.readers.pauli_text import Term, fault, parse_label, parse_number, parse_sum
+
+_WORD = re.compile(r"[^\W\d_]{2,}")
+# A number beside a label, or a factor in brackets: what a mistyped term still has, and a title has not.
+_TRACE_OF_A_TERM = re.compile(
+    r"^\W*[\d.,]+\W*[a-z]\w*\W*$|^\W*\w+[\s,;:|\"']+[+-]?[\d.,]+\W*$|\[\s*\w\d|\b[xyz]\d|\b[ixyz]{2,}\b|^\W*\d*[.,]\d",
+    re.IGNORECASE,
+)
+_SURE_DECIMAL_COMMA = re.compile(r"(?<![\d,])(?:0,\d+|\d+,(?:\d{1,2}|\d{4,}))(?![\d,])")
+
+
+def parse_lines(text: str) -> list[Term]:
+    """A title or header may come before the first term. After it, every line must be one or more terms."""
+    lines = [(number, line.partition("#")[0]) for number, line in enumerate(text.split("\n"), 1)]
+    lines = [
+        (number, line)
+        for number, line in lines
+        if line.strip(" \t,;|\"'") and not re.fullmatch(r"[\s|:=-]{3,}|\W*sep=.\W*", line)
+    ]
+    has_decimal_commas = any(_SURE_DECIMAL_COMMA.search(line) for _, line in lines)
+    terms: list[Term] = []
+    header: list[str] = []
+    for number, line in lines:
+        if line.strip().lower() in ("fermionoperator:", "bosonoperator:", "quadoperator:"):
+            raise fault(
+                number, "This is not a qubit operator. Map it to qubits first, by Jordan-Wigner for one."
+            )
+        try:
+            terms += _parse_line(line, number, header, has_decimal_commas)
+        except CDRError:
+            if terms or not _is_heading(line):
+                raise
+            header = [cell.lower() for cell in _cells(line)]
+    if not terms:
+        raise CDRError("There is no Pauli term. Terms look like '0.5 Z0 Z1', '0.5 ZZI' or '0.5 [Z0 Z1]'.")
+    if lines[-1][1].rstrip().endswith("+"):
+        raise fault(
+            lines[-1][0],
+            "The text ends with a plus, so it may be cut short. Complete it, or remove the plus.",
+        )
+    return terms
+
+
+def _is_heading(line: str) -> bool:
+    words = [
+        word for word in _WORD.findall(line) if not re.fullmatch(r"[ixyz]+|nan|inf", word, re.IGNORECASE)
+    ]
+    return (
+        bool(words)
+        and (len(words) > 2 or not _TRACE_OF_A_TERM.search(line))
+        and not re.search(r"\[\s*\w\d", line)
+    )
+
+
+def _cells(line: str) -> list[str]:
+    delimiter = next((mark for mark in "\t;|:," if mark in line), ",")
+    try:
+        cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        cells = [line]
+    return [cell.strip(" \t'\"") for cell in cells]
+
+
+def _parse_line(line: str, number: int, header: Sequence[str], has_decimal_commas: bool) -> list[Term]:
+    cells = _cells(line)
+    # "0,5 Z0" and "ZZ 0,5" have a decimal comma, and no cells.
+    is_table = len(cells) > 1 and (
+        any(mark in line for mark in '\t;|:"') or not re.search(r"\d,\d", line) or any(map(_is_label, cells))
+    )
+    if (
+        is_table
+        and re.search(r"\d,\d", line)
+        and not re.search(r'[\t;|:"]', line)
+        and re.search(r"[ixyz]\d+,", line, re.IGNORECASE) is None
+    ):
+        is_table = line.count(",") > 1
+    if is_table and not (cells[-1].endswith("+") or any(cell in ("+", "-") for cell in cells)):
+        return [_parse_row(cells, number, header, has_decimal_commas)]
+    label_first = re.fullmatch(r"\s*((?:[ixyz]+\d*\s+)+)([+-]?[\d.,(][^\sixyz]*)\s*", line, re.IGNORECASE)
+    if label_first:
+        return [_parse_row([label_first[1], label_first[2]], number, (), has_decimal_commas)]
+    return parse_sum(line.strip().strip('"'), number, has_decimal_commas=has_decimal_commas)
+
+
+def _is_label(cell: str) -> bool:
+    return bool(
+        re.fullmatch(r"\[\s*\]|\[?\s*(?:[ixyz]+|(?:[ixyz]_?\d+\s*)+)\s*\]?", cell.strip(), re.IGNORECASE)
+    )
+
+
+def _parse_row(cells: Sequence[str], line: int, header: Sequence[str], has_decimal_commas: bool) -> Term:
+    names = header if len(header) == len(cells) else [""] * len(cells)
+    is_indexed = len(header) == len(cells) > 2 and sum(map(bool, cells)) > 2
+    named = [
+        (name, cell)
+        for name, cell in zip(names, cells, strict=True)
+        if cell and not (is_indexed and name in ("", "index", "id", "no", "row"))
+    ]
+    labels = [cell for _, cell in named if _is_label(cell)]
+    numbers = [(name, cell) for name, cell in named if not _is_label(cell)]
+    if not labels and len(numbers) == 1:
+        raise fault(line, f"The row {numbers[0][1][:30]!r} has no Pauli label. Write I for the identity.")
+    has_parts = len(numbers) == 2 and numbers[0][0].startswith("re") and numbers[1][0].startswith("im")
+    if len(labels) != 1 or (len(numbers) != 1 and not has_parts):
+        raise fault(
+            line,
+            "A row needs one label of I, X, Y and Z and one coefficient, or columns headed real and imag. "
+            "With decimal commas, separate the cells by semicolons.",
+        )
+    parts = [parse_number(cell, line, has_decimal_commas=has_decimal_commas) for _, cell in numbers]
+    return Term(parts[0] + 1j * sum(parts[1:]), parse_label(labels[0], line), line)

@@ -1,0 +1,109 @@
+"""Parses sums of Pauli terms: '0.5 Z0 Z1 - X2', '2 * XZI', and OpenFermion's '(0.5+0j) [X0 Y1] +'."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from cdrframework.errors import CDRError
+
+_REAL = r"(?:\d+[.,]\d*|[.,]\d+|\d+)(?:[ed][+-]?\d+)?"
+_TOKEN = re.compile(
+    rf"""\s*(?:
+      (?P<number>\(\s*[+-]?{_REAL}j?(?:\s*[+-]\s*{_REAL}[ji])?\s*\) | {_REAL}(?:[+-]{_REAL})?j | {_REAL})
+    | (?P<indexed>[ixyz]_?\d+ | [ixyz]\(\d+\))
+    | (?P<dense>[ixyz]+\b)
+    | (?P<sign>[+-])
+    | (?P<open>\[) | (?P<close>\]) | (?P<times>\*)
+    )""",
+    re.IGNORECASE | re.VERBOSE | re.ASCII,
+)
+
+
+class Term(NamedTuple):
+    """Either letters by qubit, or a dense label whose qubit order is still open."""
+
+    coefficient: complex
+    paulis: dict[int, str] | str
+    line: int | None
+
+
+def fault(line: int | None, message: str) -> CDRError:
+    return CDRError(message if line is None else f"line {line}: {message}")
+
+
+def parse_number(text: str, line: int | None, *, has_decimal_commas: bool = False) -> complex:
+    """`has_decimal_commas` settles a number such as 1,234, where the rest of the file shows it."""
+    plain = re.sub(r"\s*([()+-])\s*", r"\1", text.strip().lower()).strip("()")
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", plain) and not has_decimal_commas:
+        raise fault(
+            line, f"{text!r} is ambiguous: its comma may mark decimals or thousands. Write it with a point."
+        )
+    try:
+        if not re.fullmatch(rf"[+-]?{_REAL}[ji]?(?:[+-]{_REAL}[ji])?", plain, re.ASCII):
+            raise ValueError
+        number = complex(plain.replace(",", ".").replace("d", "e").replace("i", "j"))
+        if abs(number) == float("inf"):
+            raise ValueError
+    except (ValueError, OverflowError):
+        raise fault(line, f"{text[:40]!r} is not a finite number.") from None
+    return number
+
+
+def parse_sum(text: str, line: int | None, *, has_decimal_commas: bool = False) -> list[Term]:
+    """The terms of one line. A plus at its end joins it to the next, as in OpenFermion."""
+    tokens = list(_tokens(text, line))
+    if tokens and tokens[-1] == ("sign", "+"):
+        tokens.pop()
+    terms = []
+    while tokens:
+        coefficient: complex = 1
+        if terms and tokens[0][0] != "sign":
+            raise fault(line, f"Expected + or - before {tokens[0][1]!r}.")
+        while tokens and tokens[0][0] == "sign":
+            coefficient *= -1 if tokens.pop(0)[1] == "-" else 1
+        has_number = bool(tokens) and tokens[0][0] == "number"
+        if has_number:
+            coefficient *= parse_number(tokens.pop(0)[1], line, has_decimal_commas=has_decimal_commas)
+        end = next((at for at, (kind, _) in enumerate(tokens) if kind in ("sign", "number")), len(tokens))
+        if not end and not has_number:
+            raise fault(line, "A sign has no term after it.")
+        terms.append(Term(coefficient, _paulis(tokens[:end], line), line))
+        del tokens[:end]
+    return terms
+
+
+def parse_label(text: str, line: int | None) -> dict[int, str] | str:
+    """One term without a coefficient. Empty text is the identity."""
+    return _paulis(list(_tokens(text, line)), line)
+
+
+def _tokens(text: str, line: int | None) -> Iterator[tuple[str, str]]:
+    position, text = 0, text.rstrip()
+    while position < len(text):
+        if (match := _TOKEN.match(text, position)) is None:
+            raise fault(
+                line,
+                f"Cannot read {text[position:].strip()[:30]!r}. Terms look like '0.5 Z0 Z1', '0.5 ZZI' or '0.5 [Z0 Z1]'.",
+            )
+        kind = match.lastgroup or ""
+        yield kind, match[kind].upper()
+        position = match.end()
+
+
+def _paulis(tokens: list[tuple[str, str]], line: int | None) -> dict[int, str] | str:
+    tokens = [token for token in tokens if token[0] != "times"]
+    if len(tokens) > 1 and (tokens[0][0], tokens[-1][0]) == ("open", "close"):
+        tokens = tokens[1:-1]
+    if len(tokens) == 1 and tokens[0][0] == "dense":
+        return {} if tokens[0][1] == "I" else tokens[0][1]
+    letters: dict[int, str] = {}
+    for kind, text in tokens:
+        if kind != "indexed":
+            raise fault(
+                line, f"{text!r} is out of place. A term is one label such as ZZI, or factors such as Z0 Z1."
+            )
+        qubit = int(text[1:].strip("_()")[:12])
+        if qubit in letters:
+            raise fault(line, f"A term has two factors on qubit {qubit}. Multiply them out.")
+        letters[qubit] = text[0]
+    return letters

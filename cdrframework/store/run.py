@@ -1,0 +1,107 @@
+"""One run's documents in a store. docs/store.md describes the format."""
+
+import re
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from cdrframework.errors import CDRError
+from cdrframework.measurement import Measurement
+from cdrframework.store.files import Document
+from cdrframework.store.fingerprint import digest
+from cdrframework.store.folder import Store
+
+_LIBRARIES = (
+    "cdrframework",
+    "numpy",
+    "scipy",
+    "numba",
+    "qiskit",
+    "qiskit-aer",
+    "qiskit-ibm-runtime",
+    "stim",
+    "quimb",
+)
+
+
+class Run:
+    """`measurements` and `notes` start with all that earlier attempts recorded."""
+
+    def __init__(self, store: Store, name: str) -> None:
+        self._store = store
+        self._folder = f"runs/{name}"
+        self.measurements: dict[str, Measurement] = {}
+        self.notes: dict[str, Any] = {}
+        for path in store.list(f"{self._folder}/measurements"):
+            if document := store.read(path):
+                self.measurements.update(_decode_measurements(document))
+        for path in store.list(f"{self._folder}/notes"):
+            if document := store.read(path):
+                self.notes[path.rpartition("/")[2].removesuffix(".json")] = document.content
+
+    def read(self, name: str) -> Document | None:
+        return self._store.read(f"{self._folder}/{name}")
+
+    def write(self, name: str, document: Document) -> None:
+        self._store.write(f"{self._folder}/{name}", document)
+
+    def begin(self, inputs: Mapping[str, Any]) -> None:
+        if self.read("run.json") is None:
+            started = datetime.now(UTC).isoformat(timespec="seconds")
+            self.write("run.json", Document({**inputs, "started": started, "versions": _versions()}))
+
+    def record(self, measurements: Mapping[str, Measurement]) -> None:
+        self.measurements.update(measurements)
+        name = f"{self._folder}/measurements/{digest(list(measurements))}.npz"
+        self._store.write(name, _encode_measurements(measurements), is_paid_for=True)
+
+    def note(self, name: str, content: Any) -> None:
+        if not re.fullmatch(r"[\w-]{1,100}", name):
+            raise CDRError(f"A note's name must be letters, digits and hyphens, not {name!r}.")
+        self.notes[name] = content
+        self._store.write(f"{self._folder}/notes/{name}.json", Document(content), is_paid_for=True)
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {library: version(library) for library in _LIBRARIES}
+
+
+def _encode_measurements(measurements: Mapping[str, Measurement]) -> Document:
+    entries = []
+    bits = [np.zeros(0, np.uint8)]
+    for key, one in measurements.items():
+        entry = {
+            "key": key,
+            "shots": int(one.shots),
+            "has_shot_noise": one.has_shot_noise,
+            "warnings": one.warnings,
+        }
+        if one.packed_bits is not None:
+            entry["qubits"] = len(one.packed_bits)
+            bits.append(one.packed_bits.ravel())
+        else:
+            entry["means"] = np.asarray(one.means).tolist()
+        entries.append(entry)
+    return Document(entries, {"bits": np.concatenate(bits)})
+
+
+def _decode_measurements(document: Document) -> dict[str, Measurement]:
+    measurements = {}
+    start = 0
+    for entry in document.content:
+        size = entry.get("qubits", 0) * -(-entry["shots"] // 8)
+        bits = document.arrays["bits"][start : start + size]
+        start += size
+        measurements[entry["key"]] = Measurement(
+            shots=entry["shots"],
+            packed_bits=bits.reshape(entry["qubits"], -1) if size else None,
+            means=None if size else np.array(entry["means"]),
+            has_shot_noise=entry["has_shot_noise"],
+            warnings=tuple(entry["warnings"]),
+        )
+    return measurements
