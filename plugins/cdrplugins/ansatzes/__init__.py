@@ -1,0 +1,8 @@
+"""Maps from noisy to exact values."""
+
+from cdrplugins.ansatzes.calibration import Calibration
+from cdrplugins.ansatzes.constant import Constant
+from cdrplugins.ansatzes.linear import Linear
+from cdrplugins.ansatzes.scikit_learn import ScikitLearn
+
+__all__ = ["Calibration", "Constant", "Linear", "ScikitLearn"]

@@ -1,0 +1,43 @@
+"""A plain function as the executor."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import PauliList
+
+from cdrframework import CDRError, Measurement, NoisyExecutor, Request
+
+
+def _check_signature(owner: Any, field: Any, function: Any) -> None:
+    try:
+        inspect.signature(function).bind("circuit", "paulis", "shots")
+    except TypeError as error:
+        raise CDRError(f"A function as executor must take (circuit, paulis, shots): {error}.") from None
+    except ValueError:
+        return  # A compiled function may have no signature to check.
+
+
+@attrs.frozen
+class FunctionExecutor(NoisyExecutor):
+    """What a function passed as `executor` becomes.
+
+    Attributes:
+        function: Takes a bound circuit in rz, sx, x and cx without measurements, a `PauliList` that one
+            setting can measure, and the shots. Returns the mean of each Pauli.
+        name: Tells stored runs apart where the function's own name and floats do not.
+    """
+
+    function: Callable[[QuantumCircuit, PauliList, int], ArrayLike] = attrs.field(validator=_check_signature)
+    name: str | None = None
+
+    def measure(self, request: Request, rng: np.random.Generator) -> Measurement:
+        means = self.function(request.circuit(), request.setting.paulis.copy(), request.shots)
+        return Measurement.from_means(means, request.shots)
+
+    def fingerprint(self) -> Any:
+        return self.name or super().fingerprint()

@@ -1,0 +1,6 @@
+"""Simulators for the exact values of training circuits."""
+
+from cdrplugins.simulators.mps_simulator import MPSSimulator
+from cdrplugins.simulators.stim_simulator import StimSimulator
+
+__all__ = ["MPSSimulator", "StimSimulator"]
