@@ -137,7 +137,7 @@ class _Batch:
         source = self._sources[id(pub.circuit)]
         rows = pub.parameter_values.as_array(pub.circuit.parameters)
         rows = np.broadcast_to(rows, (*pub.shape, rows.shape[-1]))
-        observables = np.broadcast_to(np.asarray(pub.observables), pub.shape)
+        observables: Any = np.broadcast_to(np.asarray(pub.observables), pub.shape)
         layout = np.empty((*pub.shape, 2), dtype=np.int64)
         for index in np.ndindex(pub.shape):
             values = source.checked_values(rows[index]).copy()
@@ -155,9 +155,7 @@ class _Batch:
             terms = collect_terms([dict(observable) for observable in point.observables])
             options = self.options
             if point.precision:
-                options = attrs.evolve(
-                    options, shots=_shots_for(terms, point.precision), shots_per_circuit=None
-                )
+                options = attrs.evolve(options, shots=_shots_for(terms, point.precision), shots_per_circuit=None)
             jobs.append(Job(point.source, terms, point.values, options))
         return jobs
 

@@ -54,9 +54,7 @@ class Measurement:
     ) -> Self:
         """From the mean of each term. Bits are better: they also show how the terms are correlated."""
         values = checked_floats(means, np.shape(np.asarray(means, dtype=object)), "An executor's means")
-        return cls(
-            shots=shots, means=np.array(values, ndmin=1), has_shot_noise=has_shot_noise, warnings=warnings
-        )
+        return cls(shots=shots, means=np.array(values, ndmin=1), has_shot_noise=has_shot_noise, warnings=warnings)
 
     def check(self, setting: Setting) -> None:
         """Raises `CDRError` unless this can be an outcome of that setting."""

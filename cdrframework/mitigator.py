@@ -25,9 +25,7 @@ from cdrframework.result import Result
 from cdrframework.simulator import ClassicalSimulator
 from cdrframework.solution import Solution
 
-ExecutorLike: TypeAlias = (
-    NoisyExecutor | str | BackendV2 | Callable[[QuantumCircuit, PauliList, int], ArrayLike]
-)
+ExecutorLike: TypeAlias = NoisyExecutor | str | BackendV2 | Callable[[QuantumCircuit, PauliList, int], ArrayLike]
 
 
 class Mitigator:

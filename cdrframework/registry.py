@@ -152,9 +152,7 @@ def installed() -> Registry:
     registry = Registry()
     for entry in sorted(entry_points(group="cdrframework"), key=lambda entry: entry.name):
         distribution = entry.dist.name if entry.dist else entry.name
-        registry.add(
-            entry.name if distribution == entry.name else f"{entry.name} ({distribution})", entry.load
-        )
+        registry.add(entry.name if distribution == entry.name else f"{entry.name} ({distribution})", entry.load)
     for plugin, fault in registry.broken.items():
         warnings.warn(f"The cdrframework plugin {plugin} is broken and was skipped: {fault}", stacklevel=2)
     return registry

@@ -88,10 +88,7 @@ class Result:
 
     def _repr_html_(self) -> str:
         cell = 'style="text-align: left"'
-        rows = (
-            f"<tr><th {cell}>{name}</th><td {cell}>{html.escape(text)}</td></tr>"
-            for name, text in self._summary()
-        )
+        rows = (f"<tr><th {cell}>{name}</th><td {cell}>{html.escape(text)}</td></tr>" for name, text in self._summary())
         return f"<table>{''.join(rows)}</table>"
 
     def _summary(self) -> list[tuple[str, str]]:

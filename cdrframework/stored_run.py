@@ -91,9 +91,7 @@ def load_run(store: str | PathLike[str], name: str | None = None) -> StoredRun:
     evidence = []
     for index in range(len(outcome["results"])):
         design = Design.from_document(required(f"circuits/{index}/design.npz"))
-        training = (
-            Training.from_document(required(f"circuits/{index}/training.npz")) if design.budget else None
-        )
+        training = Training.from_document(required(f"circuits/{index}/training.npz")) if design.budget else None
         is_borrower = training is not None and not len(training.angles)
         borrowed = required(f"circuits/{index}/borrowed.npz") if is_borrower else None
         try:

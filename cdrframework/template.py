@@ -16,6 +16,10 @@ from cdrframework.flattening import flatten, require_bound
 from cdrframework.lowering import Gate, build_circuit, lower
 
 
+def _as_tuple(gates: Sequence[Gate]) -> tuple[Gate, ...]:
+    return tuple(gates)
+
+
 @attrs.frozen(eq=False, repr=False)
 class Template:
     """Fixed Clifford gates and M RZ slots. The target and each training circuit are rows of M angles.
@@ -33,7 +37,7 @@ class Template:
     """
 
     num_qubits: int
-    gates: tuple[Gate, ...] = attrs.field(converter=lambda gates: tuple(gates))
+    gates: tuple[Gate, ...] = attrs.field(converter=_as_tuple)
     angles: FloatArray = attrs.field(converter=frozen_floats)
 
     def __attrs_post_init__(self) -> None:

@@ -54,9 +54,7 @@ class Twirler:
                 add_slot(qubit, 0.0)
         return cls(Template(original.num_qubits, gates, angles), np.array(original_slots, dtype=np.int64))
 
-    def twirl(
-        self, rows: FloatArray, half_turns: BoolArray, paulis: PauliList
-    ) -> tuple[FloatArray, FloatArray]:
+    def twirl(self, rows: FloatArray, half_turns: BoolArray, paulis: PauliList) -> tuple[FloatArray, FloatArray]:
         """Rows for `template`, and the signs (R, T) that turn their values into those of the given rows."""
         x = np.zeros((self.template.num_qubits, len(rows)), dtype=bool)
         z = np.zeros_like(x)

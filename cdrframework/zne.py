@@ -80,9 +80,7 @@ def extrapolate(
     for_readout = int(shots * _READOUT_SHARE / 2) if correct_readout else 0
     each = (int(shots) - 2 * for_readout) // (len(folded) * len(placed.settings))
     if each < 4 or (correct_readout and for_readout < 4):
-        raise CDRError(
-            f"{shots} shots are too few for {len(folded)} levels in {len(placed.settings)} settings."
-        )
+        raise CDRError(f"{shots} shots are too few for {len(folded)} levels in {len(placed.settings)} settings.")
 
     wanted = [(template, setting, each) for template in folded for setting in placed.settings]
     calibration = _readout_circuits(placed, for_readout) if correct_readout else []
@@ -96,9 +94,7 @@ def extrapolate(
         offsets[list(setting.qubits)] = (for_zero + for_one) / 2
         contrasts[list(setting.qubits)] = np.maximum((for_zero - for_one) / 2, _WORST_READOUT)
         if contrasts.min() <= _WORST_READOUT:
-            warnings.append(
-                f"Qubit {contrasts.argmin()} reads out next to nothing, which cannot be corrected."
-            )
+            warnings.append(f"Qubit {contrasts.argmin()} reads out next to nothing, which cannot be corrected.")
         if outcomes[0].packed_bits is None:
             warnings.append(
                 "The executor gave means alone, so terms on several qubits got only symmetric readout correction."
@@ -136,9 +132,7 @@ def _readout_circuits(placed: Placed, shots: int) -> list[tuple[Template, Settin
     return [(Template(width, gates, []), setting, shots) for gates in ([], flips)]
 
 
-def _corrected(
-    outcome: Measurement, setting: Setting, offsets: FloatArray, contrasts: FloatArray
-) -> FloatArray:
+def _corrected(outcome: Measurement, setting: Setting, offsets: FloatArray, contrasts: FloatArray) -> FloatArray:
     """Each qubit's outcome, +1 or -1, has the mean offset + contrast * (its true one)."""
     qubits = list(setting.qubits)
     if outcome.packed_bits is None:
@@ -147,18 +141,14 @@ def _corrected(
         return np.asarray(shifted / np.append(contrasts[qubits], 1)[setting.supports].prod(axis=1))
     signs = 1.0 - 2.0 * np.unpackbits(outcome.packed_bits, axis=1, count=outcome.shots)
     unbiased = (signs - offsets[qubits, np.newaxis]) / contrasts[qubits, np.newaxis]
-    return np.array(
-        [unbiased[support[support < len(qubits)]].prod(axis=0).mean() for support in setting.supports]
-    )
+    return np.array([unbiased[support[support < len(qubits)]].prod(axis=0).mean() for support in setting.supports])
 
 
 def _fits(scales: FloatArray, values: FloatArray) -> dict[str, float]:
     """The exponential decays to zero, as the traceless part of an observable does under depolarising noise."""
     degrees = {"linear": 1, "quadratic": 2, "cubic": 3}
     fits = {
-        name: float(np.polyfit(scales, values, degree)[-1])
-        for name, degree in degrees.items()
-        if degree < len(scales)
+        name: float(np.polyfit(scales, values, degree)[-1]) for name, degree in degrees.items() if degree < len(scales)
     }
     if (values * values[0] > 0).all():
         logarithm = np.polyfit(scales, np.log(np.abs(values)), 1, w=np.abs(values))[-1]

@@ -37,9 +37,7 @@ def assemble(
             "For a Dask client, pass client.get_executor()."
         )
     if not isinstance(progress, bool) and not callable(progress):
-        raise CDRError(
-            f"progress must be True, False or a function of (stage, done, total), not {progress!r}."
-        )
+        raise CDRError(f"progress must be True, False or a function of (stage, done, total), not {progress!r}.")
     ansatz = plugins.resolve("ansatz", DEFAULT_ANSATZ if ansatz is None else ansatz)
     designer = Designer(
         plugins.resolve("executor", executor),

@@ -4,16 +4,16 @@ import attrs
 import numpy as np
 
 from cdrframework.arrays import FloatArray, IntArray
-from cdrframework.engine.options import DEFAULT_SHOTS, Options
+from cdrframework.engine.options import DEFAULT_SHOTS, Options, checked_scales
 from cdrframework.errors import CDRError
 from cdrframework.generator import Needs
 
 # Chosen on the yardstick's development set; see docs/accuracy.md.
-_TARGET_SHARE = 0.5
+_TARGET_SHARE = 0.55
 _FOLDED_SHARE = 0.3
 _FEWEST_CIRCUITS, _MOST_CIRCUITS = 6, 48
 _SHOTS_FOR_A_CIRCUIT = 200
-_SHOTS_TO_FOLD = 100_000
+_SHOTS_TO_FOLD = 125_000
 _SHOTS_FOR_A_TWIRL, _FEWEST_TWIRLS, _MOST_TWIRLS = 200, 8, 64
 _TRAINING_TWIRLS = 2
 _FEWEST_SHOTS = 4
@@ -25,7 +25,7 @@ class Budget:
 
     circuits: int
     probes: int
-    noise_scales: tuple[float, ...] = attrs.field(converter=lambda scales: tuple(scales))
+    noise_scales: tuple[float, ...] = attrs.field(converter=checked_scales)
     target_twirls: int
     training_twirls: int
     target_shots: list[list[int]]
@@ -38,12 +38,10 @@ class Budget:
     @property
     def copies(self) -> IntArray:
         """The number of requests per level and setting for the target and for each training circuit."""
-        return np.maximum(1, np.array([self.target_twirls] + [self.training_twirls] * self.circuits))
+        return np.array([max(1, self.target_twirls)] + [max(1, self.training_twirls)] * self.circuits)
 
 
-def allocate(
-    options: Options, needs: Needs, weights: FloatArray, *, may_fold: bool, may_twirl: bool
-) -> Budget:
+def allocate(options: Options, needs: Needs, weights: FloatArray, *, may_fold: bool, may_twirl: bool) -> Budget:
     """`weights` has the size of each setting's part of the observable."""
     if options.shots_per_circuit is not None:
         return _equal_shots(options, options.shots_per_circuit, needs, len(weights))
@@ -98,9 +96,7 @@ def _equal_shots(options: Options, shots: int, needs: Needs, settings: int) -> B
     training_twirls = min(twirls, _TRAINING_TWIRLS)
     unit = shots // max(1, twirls)
     if unit < _FEWEST_SHOTS:
-        raise CDRError(
-            f"{shots} shots per circuit are too few. Give at least {_FEWEST_SHOTS * max(1, twirls)}."
-        )
+        raise CDRError(f"{shots} shots per circuit are too few. Give at least {_FEWEST_SHOTS * max(1, twirls)}.")
     training_units = twirls // training_twirls if twirls else 1
     return Budget(
         circuits=circuits,

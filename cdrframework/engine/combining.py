@@ -29,8 +29,7 @@ class Combination:
         values, noisy = _values_and_noisy(results)
         step = 1e-3 * max(np.abs(values).max(), 1e-3)
         slopes = [
-            (combine(values + nudge) - combine(values - nudge)) / (2 * step)
-            for nudge in step * np.eye(len(values))
+            (combine(values + nudge) - combine(values - nudge)) / (2 * step) for nudge in step * np.eye(len(values))
         ]
         jacobian = np.moveaxis(np.array(slopes), 0, -1)
         offset = combine(values) - jacobian @ values
@@ -64,9 +63,7 @@ class Combination:
         )
 
     def to_document(self) -> Document:
-        return Document(
-            {**self.about, "is_linear": self.is_linear}, {"offset": self.offset, "jacobian": self.jacobian}
-        )
+        return Document({**self.about, "is_linear": self.is_linear}, {"offset": self.offset, "jacobian": self.jacobian})
 
     @classmethod
     def from_document(cls, document: Document) -> Self:

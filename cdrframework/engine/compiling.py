@@ -81,10 +81,7 @@ class Compiled:
     def template(self, values: FloatArray) -> Template:
         binding = dict(zip(self.source.parameters, values.tolist(), strict=True))
         try:
-            angles = [
-                slot.bind_all(binding) if isinstance(slot, ParameterExpression) else slot
-                for slot in self.slots
-            ]
+            angles = [slot.bind_all(binding) if isinstance(slot, ParameterExpression) else slot for slot in self.slots]
         except ArithmeticError as error:
             raise CDRError(f"These parameter values give an angle that is not finite ({error}).") from None
         checked = checked_floats(angles, (len(angles),), "The circuit's angles")

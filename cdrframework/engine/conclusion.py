@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from cdrframework.ansatz import Ansatz
 from cdrframework.arrays import checked_floats
 from cdrframework.engine.diagnosis import diagnose
@@ -31,16 +29,15 @@ def conclude(evidence: Evidence, ansatz: Ansatz) -> list[Result]:
         value, raw = float(coefficients @ values), float(coefficients @ noisy)
         error_bar, half_width, warnings = 0.0, 0.0, list(evidence.warnings)
         if inference and (learnt := coefficients[design.learnt]).any():
-            variances = inference.variances(learnt, evidence.target_shots)
+            variances = inference.variances(learnt, evidence)
             error_bar, half_width = inference.error_bar(learnt), NORMAL_QUANTILE * math.sqrt(sum(variances))
             warnings += [*inference.fit.warnings, *diagnose(training, learnt, value - raw, variances)]
         terms = tuple(
-            TermResult(
-                design.terms.labels[term],
-                *map(float, (coefficients[term], values[term], noisy[term])),
-                fits[term],
+            TermResult(label, coefficient, own_value, own_noisy, fit)
+            for label, coefficient, own_value, own_noisy, fit in zip(
+                design.terms.labels, coefficients.tolist(), values.tolist(), noisy.tolist(), fits, strict=True
             )
-            for term in np.flatnonzero(coefficients)
+            if coefficient
         )
         results.append(
             Result(

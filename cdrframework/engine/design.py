@@ -63,9 +63,7 @@ class Design:
         wires = sorted({*self.template.active_qubits, *used})
         if len(wires) == self.template.num_qubits:
             return self.template, paulis
-        return self.template.restricted(wires), PauliList.from_symplectic(
-            paulis.z[:, wires], paulis.x[:, wires]
-        )
+        return self.template.restricted(wires), PauliList.from_symplectic(paulis.z[:, wires], paulis.x[:, wires])
 
     def to_document(self) -> Document:
         content = {

@@ -63,12 +63,8 @@ class Designer:
         fixed = self._remember(key, lambda: fixed_values(PauliRotations.of(rotating, paulis)))
         design = attrs.evolve(design, fixed=fixed)
         if not len(design.learnt):
-            reason = (
-                "The circuit is Clifford" if not design.rotations else "No rotation can change the observable"
-            )
-            return attrs.evolve(
-                design, warnings=(f"{reason}, so the value is exact and no shots were spent.",)
-            )
+            reason = "The circuit is Clifford" if not design.rotations else "No rotation can change the observable"
+            return attrs.evolve(design, warnings=(f"{reason}, so the value is exact and no shots were spent.",))
         return self._sized(design, job.options)
 
     def simulator_for(self, design: Design) -> ClassicalSimulator:
@@ -76,9 +72,7 @@ class Designer:
 
     def evaluator_for(self, design: Design) -> Evaluator:
         simulator = self.simulator_for(design)
-        return self._remember(
-            ("prepared", id(simulator), *_key(design)), lambda: simulator.prepare(*design.compact)
-        )
+        return self._remember(("prepared", id(simulator), *_key(design)), lambda: simulator.prepare(*design.compact))
 
     def _sized(self, design: Design, options: Options) -> Design:
         coefficients = design.leading_coefficients[design.learnt]
@@ -104,9 +98,7 @@ class Designer:
             )
             kept = None
         if kept is None:
-            kept = _most_affordable(
-                design.rotations // 2, lambda kept: seconds(kept) <= options.classical_seconds
-            )
+            kept = _most_affordable(design.rotations // 2, lambda kept: seconds(kept) <= options.classical_seconds)
         if (needed := seconds(kept)) > max(_HOPELESS_SECONDS, options.classical_seconds):
             names = " or ".join(type(simulator).__name__ for simulator in self.simulators)
             cost = f"would take about {needed:.2g} s" if needed < math.inf else "are beyond its limits"

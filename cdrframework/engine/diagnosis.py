@@ -13,9 +13,7 @@ _SHARE_THAT_MATTERS = 0.1
 _WEAKEST_SIGNAL = 0.1
 
 
-def diagnose(
-    training: TrainingSet, coefficients: FloatArray, correction: float, variances: Variances
-) -> list[str]:
+def diagnose(training: TrainingSet, coefficients: FloatArray, correction: float, variances: Variances) -> list[str]:
     exact, noisy = training.exact, training.noisy
     weights = coefficients**2
 
@@ -51,9 +49,7 @@ def diagnose(
             "the value cannot be trusted. Use a shallower circuit, better qubits or more shots."
         )
 
-    if variances.systematic > variances.statistical / 4 and 4 * math.sqrt(variances.systematic) > abs(
-        correction
-    ):
+    if variances.systematic > variances.statistical / 4 and 4 * math.sqrt(variances.systematic) > abs(correction):
         warnings.append(
             "The correction is small beside the error of the model, so the mitigated value may be no better "
             "than the noisy one. Rely on the interval."

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from cdrframework.ansatz import TrainingSet
+from cdrframework.arrays import FloatArray
 from cdrframework.engine.design import Design
 from cdrframework.engine.schedule import Schedule
 from cdrframework.engine.shot_noise import TargetShots
@@ -22,6 +23,7 @@ class Evidence:
     design: Design
     training: TrainingSet
     target_shots: Sequence[TargetShots] = ()
+    twirl_noise: FloatArray | None = None
     shots: int = 0
     diagnostics: Mapping[str, Any] = attrs.field(factory=dict)
     warnings: tuple[str, ...] = ()
@@ -40,15 +42,14 @@ def gather(
     schedule = Schedule.of(job, design, design.budget, training)
     training_set = schedule.training_set(training.exact, measurements)
     if borrowed is not None:
-        training_set = attrs.evolve(
-            training_set, **{name: borrowed.arrays[name] for name in _BORROWED_ARRAYS}
-        )
+        training_set = attrs.evolve(training_set, **{name: borrowed.arrays[name] for name in _BORROWED_ARRAYS})
     spent = [measurements[key] for key in (*training.probe_keys, *schedule.keys())]
     from_executor = dict.fromkeys(warning for measurement in spent for warning in measurement.warnings)
     return Evidence(
         design,
         training_set,
         schedule.target_shots(measurements),
+        schedule.twirl_noise(measurements),
         sum(measurement.shots for measurement in spent),
         {**training.diagnostics, "twirls": design.budget.target_twirls},
         (*design.warnings, *training.warnings, *from_executor),

@@ -47,9 +47,7 @@ def place_order(
         progress("measuring", len(requests) - len(missing), len(requests))
 
     progress("measuring", len(requests) - len(missing), len(requests))
-    executor.run(
-        Order(requests=tuple(missing.values()), deliver=deliver, notes=run.notes, note=run.note, pool=pool)
-    )
+    executor.run(Order(requests=tuple(missing.values()), deliver=deliver, notes=run.notes, note=run.note, pool=pool))
     if missing:
         raise CDRError(f"{name}.run returned without delivering {len(missing)} requests. Deliver every one.")
 

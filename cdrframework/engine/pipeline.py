@@ -36,9 +36,7 @@ class Pipeline:
         lenders: dict[int, Lender] = {}
         if reuse is not None:
             reuse.forget_unmeasured()
-            lenders = {
-                index: reuse.lender_for(design) for index, design in enumerate(designs) if design.budget
-            }
+            lenders = {index: reuse.lender_for(design) for index, design in enumerate(designs) if design.budget}
         borrowers = {index for index, lender in lenders.items() if lender.design is not designs[index]}
         trainings = self._train_all(designs, borrowers)
         requests = [
@@ -97,9 +95,7 @@ class Pipeline:
                 if isinstance(outcome, Training):
                     keep(index, attrs.evolve(outcome, probe_keys=tuple(probe_keys[index])))
                 else:
-                    probes[index] = Schedule.of_probes(
-                        index, len(asked.answers), asked.design, asked.budget, outcome
-                    )
+                    probes[index] = Schedule.of_probes(index, len(asked.answers), asked.design, asked.budget, outcome)
             self._order([one for index in sorted(probes) for one in probes[index].requests(self.entropy)])
             assignments = {index: assignments[index] for index in sorted(probes)}
             for index, schedule in probes.items():

@@ -20,9 +20,7 @@ def make_plan(designs: Sequence[Design], executor: NoisyExecutor) -> Plan:
         if budget := design.budget:
             rows = np.tile(design.template.angles, (1 + max(budget.circuits, budget.probes), 1))
             half_turns = draw_half_turns(design, budget, np.random.default_rng(0))
-            requests += Schedule(
-                str(index), design, budget, rows[: 1 + budget.circuits], half_turns
-            ).requests(0)
+            requests += Schedule(str(index), design, budget, rows[: 1 + budget.circuits], half_turns).requests(0)
             if budget.probes:
                 probes += Schedule.of_probes(index, 0, design, budget, rows[: budget.probes]).requests(0)
             circuits += (1 + budget.circuits) * len(budget.noise_scales) + budget.probes

@@ -62,9 +62,7 @@ class Runner:
             for source in [source_of(task.circuit)]
         ]
 
-    def mitigate(
-        self, jobs: Sequence[Job], *, call: int = 0, reuse: Reuse | None = None
-    ) -> list[list[Result]]:
+    def mitigate(self, jobs: Sequence[Job], *, call: int = 0, reuse: Reuse | None = None) -> list[list[Result]]:
         """A result for each observable of each job. Calls with different numbers share no randomness."""
         with self._lock, writing(self.store) as store:
             inputs = self._inputs(jobs) | {"call": call, "reuse_radius": reuse.radius if reuse else None}
@@ -92,9 +90,7 @@ class Runner:
 
     def plan(self, tasks: Sequence[Task]) -> Plan:
         with self._lock:
-            return make_plan(
-                [self.designer.design(job) for job in self.jobs_for(tasks)], self.designer.executor
-            )
+            return make_plan([self.designer.design(job) for job in self.jobs_for(tasks)], self.designer.executor)
 
     def plan_problem(self, problem: ProblemSpec) -> Plan:
         instances = _build(problem, self._entropy(Store(None, 0), 0, None))
@@ -148,11 +144,7 @@ def _is_not_training(field: Any, value: Any) -> bool:
 def _build(problem: ProblemSpec, entropy: int) -> list[Instance]:
     instances = problem.build(np.random.default_rng((entropy, PROBLEM_STREAM)))
     name = type(problem).__name__
-    if (
-        not isinstance(instances, Sequence)
-        or not instances
-        or not all(isinstance(one, Instance) for one in instances)
-    ):
+    if not isinstance(instances, Sequence) or not instances or not all(isinstance(one, Instance) for one in instances):
         raise CDRError(f"{name}.build must return a list of one or more Instance objects.")
     try:
         json.dumps([dict(instance.details) for instance in instances])

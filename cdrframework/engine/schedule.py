@@ -91,6 +91,17 @@ class Schedule:
             setting_of[terms] = setting
         return totals / shots[..., setting_of], np.where(is_exact, np.inf, shots)[..., setting_of]
 
+    def twirl_noise(self, measurements: Mapping[str, Measurement]) -> FloatArray | None:
+        """Half the difference of each training circuit's two twirls: a draw of the noise in their mean."""
+        if self.budget.training_twirls != 2 or len(self.rows) == 1:
+            return None
+        halves = np.zeros((len(self.rows), len(self.budget.noise_scales), len(self.design.learnt)))
+        for key, row, copy, level, setting in self._addresses():
+            terms = list(self.design.groups[setting])
+            means = measurements[key].term_means(self.design.settings[setting])
+            halves[row, level, terms] += (-1) ** copy * self._twirled[2][copy, terms] * means / 2
+        return halves[1:]
+
     def training_set(self, exact: FloatArray, measurements: Mapping[str, Measurement]) -> TrainingSet:
         means, shots = self.values(measurements)
         return TrainingSet(

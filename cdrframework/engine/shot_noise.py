@@ -33,18 +33,14 @@ class TargetShots:
         signed = self.signs * weights[self.level, self.terms]
         means = np.array([twirl.term_means(self.setting) for twirl in self.twirls])
         shots = np.array([twirl.shots for twirl in self.twirls], dtype=float)
-        per_shot = np.array(
-            [self._per_shot(*one, correlation) for one in zip(self.twirls, signed, means, strict=True)]
-        )
+        per_shot = np.array([self._per_shot(*one, correlation) for one in zip(self.twirls, signed, means, strict=True)])
         within = float(per_shot @ shots / shots.sum() ** 2)
         if len(self.twirls) < _TWIRLS_FOR_A_VARIANCE:
             return within
         # Twirls also differ by the coherent error that is left in each.
         return max(within, float((signed * means).sum(axis=1).var(ddof=1)) / len(self.twirls))
 
-    def _per_shot(
-        self, twirl: Measurement, weights: FloatArray, means: FloatArray, correlation: float
-    ) -> float:
+    def _per_shot(self, twirl: Measurement, weights: FloatArray, means: FloatArray, correlation: float) -> float:
         if not twirl.has_shot_noise:
             return 0.0
         if twirl.packed_bits is None:

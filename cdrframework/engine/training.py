@@ -170,7 +170,5 @@ def _evaluate(evaluator: Evaluator, rows: FloatArray) -> tuple[FloatArray, float
     return evaluator(rows), getattr(evaluator, "truncation", 0.0)
 
 
-def _evaluate_elsewhere(
-    simulator: ClassicalSimulator, design: Design, rows: FloatArray
-) -> tuple[FloatArray, float]:
+def _evaluate_elsewhere(simulator: ClassicalSimulator, design: Design, rows: FloatArray) -> tuple[FloatArray, float]:
     return _evaluate(simulator.prepare(*design.compact), rows)

@@ -1,20 +1,22 @@
 """How far a mitigated value may be from the truth, for any ansatz."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from cdrframework.ansatz import Ansatz, Fit, TrainingSet
 from cdrframework.arrays import FloatArray, checked_floats
-from cdrframework.engine.shot_noise import TargetShots, variance_of_mean
+from cdrframework.engine.evidence import Evidence
+from cdrframework.engine.shot_noise import variance_of_mean
 from cdrframework.errors import CDRError
 
 _FOLDS = 8
 # What no training circuit can show: the target is damped a little differently from all of them, and alike
 # in every term. As a share of the correction; chosen on the yardstick's development set.
-_UNSEEN_BIAS = 0.03
+_UNSEEN_BIAS = 0.035
+# A second noise level shows most of it. Without twirling, coherent errors add to it.
+_WITH_FOLDING, _WITHOUT_TWIRLING = 0.5, 2.5
 
 
 class Variances(NamedTuple):
@@ -52,32 +54,38 @@ class Inference:
         residuals = self._residuals @ coefficients
         return 3 * math.sqrt(residuals @ residuals / (len(residuals) - 1))
 
-    def variances(self, coefficients: FloatArray, target_shots: Sequence[TargetShots]) -> Variances:
+    def variances(self, coefficients: FloatArray, evidence: Evidence) -> Variances:
         training = self._training
         weights = self._gradient * coefficients
         errors = self._held_out * coefficients
         of_sum = float(np.mean(errors.sum(axis=1) ** 2))
         of_terms = float(np.mean(errors**2, axis=0).sum())
         correlation = of_sum / of_terms if of_terms else 1.0
-        of_target = sum(block.variance(weights, correlation) for block in target_shots)
+        of_target = sum(block.variance(weights, correlation) for block in evidence.target_shots)
         jackknife = (len(self._refitted) - 1) * float((self._refitted @ coefficients).var())
 
-        # Held-out errors include the training circuits' own shot noise, which the target does not share.
-        of_their_shots = float(
-            (weights**2 * variance_of_mean(training.levels, training.shots)).mean(axis=0).sum()
-        )
-        of_model = max(0.0, of_sum - of_their_shots * max(1.0, correlation))
+        # Held-out errors include the training circuits' own noise, which the target does not share. Only
+        # what is beyond that, and beyond the chance in measuring it, is the model's.
+        if evidence.twirl_noise is None:
+            independent = weights**2 * variance_of_mean(training.levels, training.shots)
+            of_noise = float(independent.mean(axis=0).sum())
+        else:
+            of_noise = float(np.mean((weights * evidence.twirl_noise).sum(axis=(1, 2)) ** 2))
+        of_model = max(0.0, of_sum - of_noise * (1 + 2 / math.sqrt(len(errors))))
+
+        is_twirled = any(len(block.twirls) > 1 for block in evidence.target_shots)
+        share = _UNSEEN_BIAS * (1 if is_twirled else _WITHOUT_TWIRLING)
+        share *= _WITH_FOLDING if len(training.noise_scales) > 1 else 1
         correction = float(np.abs(coefficients * (self.values - training.target[0])).sum())
-        return Variances(of_target + jackknife, of_model + (_UNSEEN_BIAS * correction) ** 2)
+        return Variances(of_target + jackknife, of_model + (share * correction) ** 2)
 
     def _differentiate(self) -> FloatArray:
         """Each estimate's slope in its own measured values, over the range that shot noise covers."""
         target = self._training.target
         steps = np.maximum(np.sqrt(variance_of_mean(target, self._training.target_shots)), 1e-3)
         nudges = np.eye(len(target))[:, :, np.newaxis] * steps
-        return (self._predict(self.fit, target + nudges) - self._predict(self.fit, target - nudges)) / (
-            2 * steps
-        )
+        higher, lower = (self._predict(self.fit, target + sign * nudges) for sign in (1, -1))
+        return np.asarray((higher - lower) / (2 * steps))
 
     def _fitted(self, ansatz: Ansatz, training: TrainingSet) -> Fit:
         fit = ansatz.fit(training)
@@ -86,6 +94,4 @@ class Inference:
         return fit
 
     def _predict(self, fit: Fit, levels: FloatArray) -> FloatArray:
-        return checked_floats(
-            fit.predict(levels), (len(levels), levels.shape[2]), f"{self._name}'s predictions"
-        )
+        return checked_floats(fit.predict(levels), (len(levels), levels.shape[2]), f"{self._name}'s predictions")

@@ -47,9 +47,7 @@ def _from_qasm(text: str, folder: Path) -> QuantumCircuit:
     code = without_comments(text)
     check_size(code)
     version = re.search(r"\bOPENQASM\s+(\d)", code)
-    is_second = (
-        version[1] == "2" if version else "qelib1.inc" in code or ("qreg" in code and "stdgates" not in code)
-    )
+    is_second = version[1] == "2" if version else "qelib1.inc" in code or ("qreg" in code and "stdgates" not in code)
     if not is_second and len(text) > _MAX_QASM3_CHARACTERS:
         raise CDRError("The file is larger than the limit of 8 MB for OpenQASM 3. Save it as QPY.")
     printed = io.StringIO()
@@ -59,11 +57,7 @@ def _from_qasm(text: str, folder: Path) -> QuantumCircuit:
 
             # Qiskit would put its own gate in place of one that the file defines under a legacy name.
             defined = own_gates(code)
-            legacy = [
-                one
-                for one in qasm2.LEGACY_CUSTOM_INSTRUCTIONS
-                if one.name not in defined or one.name == "delay"
-            ]
+            legacy = [one for one in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if one.name not in defined or one.name == "delay"]
             return qasm2.loads(
                 text,
                 include_path=(folder,),
@@ -80,21 +74,11 @@ def _from_qasm(text: str, folder: Path) -> QuantumCircuit:
     except KeyboardInterrupt:
         raise
     except BaseException as error:
-        message = (
-            printed.getvalue().partition("\n")[0]
-            or str(getattr(error, "message", error))
-            or _syntax_fault(error)
-        )
+        message = printed.getvalue().partition("\n")[0] or str(getattr(error, "message", error)) or _syntax_fault(error)
         place = re.match(r"(?:<input>:|line |L)?(\d+)[,:]C?\d+:? *(.*)", message, re.DOTALL)
         where, cause = (f"line {place[1]}: ", place[2]) if place else ("", message)
-        dynamic = (
-            " It also has control flow, and CDR needs a unitary circuit."
-            if re.search(r"\bif\s*\(", code)
-            else ""
-        )
-        raise CDRError(
-            f"{where}This is not valid OpenQASM {2 if is_second else 3}: {cause[:300]}.{dynamic}"
-        ) from None
+        dynamic = " It also has control flow, and CDR needs a unitary circuit." if re.search(r"\bif\s*\(", code) else ""
+        raise CDRError(f"{where}This is not valid OpenQASM {2 if is_second else 3}: {cause[:300]}.{dynamic}") from None
 
 
 def _syntax_fault(error: BaseException) -> str:

@@ -46,7 +46,7 @@ def parse_observable(text: str, *, num_qubits: int | None = None, qubit_zero: st
     width = _width(terms, num_qubits)
     if len(terms) > MAX_TERMS or len(terms) * width > _MAX_LETTERS:
         raise CDRError(
-            f"{len(terms)} terms on {width} qubits are past the limit of {MAX_TERMS} terms, or of {_MAX_LETTERS} letters."
+            f"{len(terms)} terms on {width} qubits are past the limit: {MAX_TERMS} terms, {_MAX_LETTERS} letters."
         )
     largest = max(abs(term.coefficient) for term in terms)
     for term in terms:

@@ -18,9 +18,7 @@ def looks_like_json(text: str) -> bool:
 
 def parse_json(text: str) -> list[Term]:
     try:
-        content = json.loads(
-            text, object_pairs_hook=_Pairs, parse_float=str, parse_int=str, parse_constant=str
-        )
+        content = json.loads(text, object_pairs_hook=_Pairs, parse_float=str, parse_int=str, parse_constant=str)
     except json.JSONDecodeError as error:
         raise fault(error.lineno, f"This is not valid JSON: {error.msg}.") from None
     except RecursionError:

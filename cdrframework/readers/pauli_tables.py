@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from cdrframework.errors import CDRError
-from cdrframework.readers.pauli_text import Term, fault, parse_label, parse_number, parse_sum
+from cdrframework.readers.pauli_text import EXAMPLES, Term, fault, parse_label, parse_number, parse_sum
 
 _WORD = re.compile(r"[^\W\d_]{2,}")
 # A number beside a label, or a factor in brackets: what a mistyped term still has, and a title has not.
@@ -29,9 +29,7 @@ def parse_lines(text: str) -> list[Term]:
     header: list[str] = []
     for number, line in lines:
         if line.strip().lower() in ("fermionoperator:", "bosonoperator:", "quadoperator:"):
-            raise fault(
-                number, "This is not a qubit operator. Map it to qubits first, by Jordan-Wigner for one."
-            )
+            raise fault(number, "This is not a qubit operator. Map it to qubits first, by Jordan-Wigner for one.")
         try:
             terms += _parse_line(line, number, header, has_decimal_commas)
         except CDRError:
@@ -39,7 +37,7 @@ def parse_lines(text: str) -> list[Term]:
                 raise
             header = [cell.lower() for cell in _cells(line)]
     if not terms:
-        raise CDRError("There is no Pauli term. Terms look like '0.5 Z0 Z1', '0.5 ZZI' or '0.5 [Z0 Z1]'.")
+        raise CDRError(f"There is no Pauli term. {EXAMPLES}")
     if lines[-1][1].rstrip().endswith("+"):
         raise fault(
             lines[-1][0],
@@ -49,14 +47,8 @@ def parse_lines(text: str) -> list[Term]:
 
 
 def _is_heading(line: str) -> bool:
-    words = [
-        word for word in _WORD.findall(line) if not re.fullmatch(r"[ixyz]+|nan|inf", word, re.IGNORECASE)
-    ]
-    return (
-        bool(words)
-        and (len(words) > 2 or not _TRACE_OF_A_TERM.search(line))
-        and not re.search(r"\[\s*\w\d", line)
-    )
+    words = [word for word in _WORD.findall(line) if not re.fullmatch(r"[ixyz]+|nan|inf", word, re.IGNORECASE)]
+    return bool(words) and (len(words) > 2 or not _TRACE_OF_A_TERM.search(line)) and not re.search(r"\[\s*\w\d", line)
 
 
 def _cells(line: str) -> list[str]:
@@ -90,9 +82,7 @@ def _parse_line(line: str, number: int, header: Sequence[str], has_decimal_comma
 
 
 def _is_label(cell: str) -> bool:
-    return bool(
-        re.fullmatch(r"\[\s*\]|\[?\s*(?:[ixyz]+|(?:[ixyz]_?\d+\s*)+)\s*\]?", cell.strip(), re.IGNORECASE)
-    )
+    return bool(re.fullmatch(r"\[\s*\]|\[?\s*(?:[ixyz]+|(?:[ixyz]_?\d+\s*)+)\s*\]?", cell.strip(), re.IGNORECASE))
 
 
 def _parse_row(cells: Sequence[str], line: int, header: Sequence[str], has_decimal_commas: bool) -> Term:

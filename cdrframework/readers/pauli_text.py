@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from cdrframework.errors import CDRError
 
+EXAMPLES = "Terms look like '0.5 Z0 Z1', '0.5 ZZI' or '0.5 [Z0 Z1]'."
 _REAL = r"(?:\d+[.,]\d*|[.,]\d+|\d+)(?:[ed][+-]?\d+)?"
 _TOKEN = re.compile(
     rf"""\s*(?:
@@ -35,9 +36,7 @@ def parse_number(text: str, line: int | None, *, has_decimal_commas: bool = Fals
     """`has_decimal_commas` settles a number such as 1,234, where the rest of the file shows it."""
     plain = re.sub(r"\s*([()+-])\s*", r"\1", text.strip().lower()).strip("()")
     if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", plain) and not has_decimal_commas:
-        raise fault(
-            line, f"{text!r} is ambiguous: its comma may mark decimals or thousands. Write it with a point."
-        )
+        raise fault(line, f"{text!r} is ambiguous: its comma may mark decimals or thousands. Write it with a point.")
     try:
         if not re.fullmatch(rf"[+-]?{_REAL}[ji]?(?:[+-]{_REAL}[ji])?", plain, re.ASCII):
             raise ValueError
@@ -54,7 +53,7 @@ def parse_sum(text: str, line: int | None, *, has_decimal_commas: bool = False) 
     tokens = list(_tokens(text, line))
     if tokens and tokens[-1] == ("sign", "+"):
         tokens.pop()
-    terms = []
+    terms: list[Term] = []
     while tokens:
         coefficient: complex = 1
         if terms and tokens[0][0] != "sign":
@@ -83,7 +82,7 @@ def _tokens(text: str, line: int | None) -> Iterator[tuple[str, str]]:
         if (match := _TOKEN.match(text, position)) is None:
             raise fault(
                 line,
-                f"Cannot read {text[position:].strip()[:30]!r}. Terms look like '0.5 Z0 Z1', '0.5 ZZI' or '0.5 [Z0 Z1]'.",
+                f"Cannot read {text[position:].strip()[:30]!r}. {EXAMPLES}",
             )
         kind = match.lastgroup or ""
         yield kind, match[kind].upper()
@@ -99,9 +98,7 @@ def _paulis(tokens: list[tuple[str, str]], line: int | None) -> dict[int, str] |
     letters: dict[int, str] = {}
     for kind, text in tokens:
         if kind != "indexed":
-            raise fault(
-                line, f"{text!r} is out of place. A term is one label such as ZZI, or factors such as Z0 Z1."
-            )
+            raise fault(line, f"{text!r} is out of place. A term is one label such as ZZI, or factors such as Z0 Z1.")
         qubit = int(text[1:].strip("_()")[:12])
         if qubit in letters:
             raise fault(line, f"A term has two factors on qubit {qubit}. Multiply them out.")

@@ -25,17 +25,13 @@ def check_size(code: str) -> None:
     qubits = 0
     for kind, size, _ in _REGISTER.findall(code):
         if re.search(r"\*\*|<<|\d{8}|0[xXbBoO]|\d[eE]|\d_", size):
-            raise CDRError(
-                f"A register has the size {size[:20]}. Give a plain number of at most {MAX_QUBITS}."
-            )
+            raise CDRError(f"A register has the size {size[:20]}. Give a plain number of at most {MAX_QUBITS}.")
         count = 1
         for factor in re.findall(r"\d+", size):
             count *= max(1, int(factor))
         qubits += count if kind.startswith("q") else 0
         if max(qubits, count // 100) > MAX_QUBITS:
-            raise CDRError(
-                f"The circuit declares more than {MAX_QUBITS} qubits, or too many bits, which is the limit."
-            )
+            raise CDRError(f"The circuit declares more than {MAX_QUBITS} qubits, or too many bits, which is the limit.")
     if any(len(index) > 4 for index in re.findall(r"\$(\d+)", code)):
         raise CDRError(f"The circuit uses a qubit beyond {MAX_QUBITS}, which is the limit.")
     sizes: dict[str, float] = {}

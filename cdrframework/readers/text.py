@@ -32,9 +32,7 @@ def read_bytes(path: str | PathLike[str]) -> bytes:
         with Path(path).open("rb") as file:
             data = file.read(MAX_BYTES + 1)
     except (OSError, ValueError) as error:
-        raise CDRError(
-            f"The file cannot be read ({getattr(error, 'strerror', error)}). Check its path."
-        ) from None
+        raise CDRError(f"The file cannot be read ({getattr(error, 'strerror', error)}). Check its path.") from None
     if len(data) > MAX_BYTES:
         raise CDRError(f"The file is larger than the limit of {MAX_BYTES // 2**20} MB.")
     return data
@@ -62,6 +60,4 @@ def tidy(text: str) -> str:
     """Undoes what word processors and spreadsheets do to line ends, spaces, quotes and minus signs."""
     typographic = {0xFEFF: None, 0x200B: None, 0xA0: " ", 0x202F: " ", 0x2009: " ", 0x2212: "-", 0x2013: "-"}
     quotes = {0x201C: '"', 0x201D: '"', 0x2018: "'", 0x2019: "'"}
-    return (
-        text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").translate(typographic | quotes)
-    )
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").translate(typographic | quotes)

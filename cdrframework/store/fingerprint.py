@@ -81,9 +81,7 @@ class _Describer:
                 continue
         for name in code.co_names:
             value = function.__globals__.get(name)
-            if isinstance(value, Real | str | dict | list | np.ndarray) or type(value).__module__.startswith(
-                "qiskit"
-            ):
+            if isinstance(value, Real | str | dict | list | np.ndarray) or type(value).__module__.startswith("qiskit"):
                 state[name] = value
         # A named function may be mended between a crash and the resumption; a lambda is only its code.
         body = [code.co_code.hex(), code.co_names] if function.__name__ == "<lambda>" else None

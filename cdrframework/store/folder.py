@@ -73,9 +73,7 @@ def writing(root: Path | None) -> Iterator[Store]:
             store = Store(root, secrets.randbits(52))
             if root is not None:
                 if (root / "runs").exists():
-                    raise CDRError(
-                        f"{root} has runs but no store.json. Restore that file, or use a new folder."
-                    )
+                    raise CDRError(f"{root} has runs but no store.json. Restore that file, or use a new folder.")
                 _write_header(root, store.entropy)
         try:
             yield store

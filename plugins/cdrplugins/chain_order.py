@@ -11,11 +11,7 @@ def chain_order(template: Template, qubits: Sequence[int]) -> list[int]:
     """The given order, or one from the gates' graph if that brings their qubits closer together."""
     position = {qubit: index for index, qubit in enumerate(qubits)}
     pairs = np.array(
-        [
-            [position[qubit] for qubit in gate.qubits]
-            for gate in template.gates
-            if gate.name in ("cx", "cz", "ecr")
-        ]
+        [[position[qubit] for qubit in gate.qubits] for gate in template.gates if gate.name in ("cx", "cz", "ecr")]
     ).reshape(-1, 2)
     distance = np.abs(pairs[:, 0] - pairs[:, 1]).sum()
     if distance == len(pairs):
@@ -26,8 +22,4 @@ def chain_order(template: Template, qubits: Sequence[int]) -> list[int]:
     graph = csr_matrix((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), shape=(len(qubits), len(qubits)))
     order = reverse_cuthill_mckee(graph)
     places = np.argsort(order)[pairs]
-    return (
-        [qubits[index] for index in order]
-        if np.abs(places[:, 0] - places[:, 1]).sum() < distance
-        else list(qubits)
-    )
+    return [qubits[index] for index in order] if np.abs(places[:, 0] - places[:, 1]).sum() < distance else list(qubits)

@@ -9,6 +9,8 @@ from cdrframework import Ansatz, Fit, FloatArray, TrainingSet
 from cdrplugins.ansatzes.pooled_lines import fit_lines, shot_variances
 
 _WEAKEST_DAMPING = 0.02
+# What calibrating one level leaves, as a share of its correction, on the yardstick's development set.
+_USUAL_BIAS = 0.04
 
 
 @attrs.frozen
@@ -58,5 +60,9 @@ def _shares_of_levels(training: TrainingSet, dampings: FloatArray, offsets: Floa
     of_target = shot_variances(training.target, training.target_shots)
     of_training = shot_variances(training.levels, training.shots).mean(axis=0) / len(training.exact)
     variances = ((of_target + 2 * of_training) / dampings**2) @ coefficients**2
-    trust = shift**2 / (shift**2 + step**2 @ variances + 1e-30)
+    of_shift = step**2 @ variances
+    correction = np.abs(coefficients * ((training.target[0] - offsets[0]) / dampings[0] - training.target[0]))
+    squared_bias = (_USUAL_BIAS * correction.sum()) ** 2 + max(0.0, shift**2 - of_shift) / 2
+    # The least mean squared error. Where there is no bias to speak of, it averages the levels instead.
+    trust = (squared_bias - step[0] * variances[0]) / (squared_bias + of_shift + 1e-30)
     return np.asarray(first + trust * step)[:, np.newaxis]

@@ -49,9 +49,7 @@ def fit_lines(exact: FloatArray, noisy: FloatArray, shots: FloatArray, pauli_wei
     trend = (pauli_weights - np.average(pauli_weights, weights=xx + 1e-12)) / pauli_weights.mean()
     for_damping = np.column_stack([np.ones_like(trend), trend, np.zeros_like(trend)])
     for_offset = np.tile([0.0, 0.0, 1.0], (len(trend), 1))
-    priors = np.column_stack(
-        [np.full(len(of_offset), 0.25), np.full(len(of_offset), (loss / 2) ** 2), of_offset]
-    )
+    priors = np.column_stack([np.full(len(of_offset), 0.25), np.full(len(of_offset), (loss / 2) ** 2), of_offset])
     mixed = np.einsum("gt,ti,tj->gij", ab, for_damping, for_offset)
     information = (
         np.einsum("gt,ti,tj->gij", aa, for_damping, for_damping)
@@ -74,9 +72,7 @@ def fit_lines(exact: FloatArray, noisy: FloatArray, shots: FloatArray, pauli_wei
     dampings = pooled + mean_a + of_damping * (pull_a - aa * mean_a - ab * mean_b)
     offsets = mean_b + of_offset * (pull_b - ab * mean_a - bb * mean_b)
     pulled = 1 - of_damping * aa
-    variances = of_damping * pulled + pulled**2 * np.einsum(
-        "ti,gij,tj->gt", for_damping, covariance, for_damping
-    )
+    variances = of_damping * pulled + pulled**2 * np.einsum("ti,gij,tj->gt", for_damping, covariance, for_damping)
     return Lines(evidence @ dampings, evidence @ offsets, np.sqrt(np.maximum(evidence @ variances, 0)))
 
 
@@ -103,6 +99,4 @@ def _variances(exact: FloatArray, noisy: FloatArray, shots: FloatArray, pooled: 
         # An executor that ignores its shots and gives exact means.
         of_shots = np.zeros_like(of_shots)
     shape = exact**2 + 0.1
-    return np.asarray(
-        of_shots + max(observed - of_shots.mean(), 0) * shape / shape.mean() + _SMALLEST_VARIANCE
-    )
+    return np.asarray(of_shots + max(observed - of_shots.mean(), 0) * shape / shape.mean() + _SMALLEST_VARIANCE)

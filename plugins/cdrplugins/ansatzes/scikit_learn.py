@@ -26,9 +26,7 @@ def _as_regressor(regressor: Any) -> Any:
             f"{regressor!r} is not a scikit-learn regressor ({error}). Pass an instance, or a name such as "
             "'linear_model.Ridge'."
         ) from None
-    unseeded = [
-        name for name, value in own.get_params().items() if name.endswith("random_state") and value is None
-    ]
+    unseeded = [name for name, value in own.get_params().items() if name.endswith("random_state") and value is None]
     return own.set_params(**dict.fromkeys(unseeded, 0))
 
 
@@ -47,8 +45,7 @@ class ScikitLearn(Ansatz):
         from sklearn.base import clone
 
         models = [
-            clone(self.regressor).fit(training.levels[:, :, term], exact)
-            for term, exact in enumerate(training.exact.T)
+            clone(self.regressor).fit(training.levels[:, :, term], exact) for term, exact in enumerate(training.exact.T)
         ]
 
         def predict(levels: FloatArray) -> FloatArray:

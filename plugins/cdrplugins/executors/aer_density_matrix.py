@@ -42,9 +42,7 @@ class AerDensityMatrix(SimulatedExecutor):
         self.check(batch.template)
         # Aer has qubit 0 lowest, and our states have site 0 highest.
         wires = batch.qubits[::-1]
-        model = aer_model(
-            self._noise, batch.template.gates, {qubit: wire for wire, qubit in enumerate(wires)}, {}
-        )
+        model = aer_model(self._noise, batch.template.gates, {qubit: wire for wire, qubit in enumerate(wires)}, {})
         simulator = AerSimulator(method="density_matrix", noise_model=model, enable_truncation=False)
         circuit = self._circuit(batch.template, wires)
         rows = np.array([requests[0].angles for requests in batch.rows])
@@ -63,9 +61,7 @@ class AerDensityMatrix(SimulatedExecutor):
         for gate, instruction in zip(compact.gates, compact.parametrised().data, strict=True):
             if gate.name != "delay":
                 circuit.append(instruction)
-            elif (
-                error := self._noise.error_after(gate._replace(qubits=(wires[gate.qubits[0]],)))
-            ) is not None:
+            elif (error := self._noise.error_after(gate._replace(qubits=(wires[gate.qubits[0]],)))) is not None:
                 circuit.append(Kraus(PTM(error)), gate.qubits)
         circuit.save_density_matrix()
         return circuit

@@ -28,9 +28,7 @@ def _as_mode(mode: Any) -> Any:
     if isinstance(mode, str):
         return named_backend(mode)
     if not isinstance(mode, BackendV2 | Session):
-        raise CDRError(
-            f"backend must be a BackendV2, a name, a Batch or a Session, not {type(mode).__name__}."
-        )
+        raise CDRError(f"backend must be a BackendV2, a name, a Batch or a Session, not {type(mode).__name__}.")
     return mode
 
 
@@ -74,15 +72,11 @@ class IBMExecutor(NoisyExecutor):
         self._device.check(template.gates)
 
     def qpu_seconds(self, requests: Sequence[Request]) -> float:
-        return _SECONDS_PER_JOB * len(self._pack(requests)) + _SECONDS_PER_SHOT * sum(
-            one.shots for one in requests
-        )
+        return _SECONDS_PER_JOB * len(self._pack(requests)) + _SECONDS_PER_SHOT * sum(one.shots for one in requests)
 
     def fingerprint(self) -> Any:
         passes = self.pass_manager and self.pass_manager.to_flow_controller().tasks
-        options = self.options.model_dump(
-            exclude={"environment", "max_execution_time"}, exclude_defaults=True
-        )
+        options = self.options.model_dump(exclude={"environment", "max_execution_time"}, exclude_defaults=True)
         return describe([self._backend, self.layout, [_describe_pass(one) for one in passes or ()], options])
 
     def measure(self, request: Request, rng: np.random.Generator) -> Measurement:
@@ -94,9 +88,7 @@ class IBMExecutor(NoisyExecutor):
 
     def run(self, order: Order) -> None:
         width = max(len(request.template.active_qubits) for request in order.requests)
-        shares_shots = self._is_simulated and (
-            width > MOST_DENSITY_MATRIX_QUBITS or self.backend is not self._backend
-        )
+        shares_shots = self._is_simulated and (width > MOST_DENSITY_MATRIX_QUBITS or self.backend is not self._backend)
         warning = (
             "This local simulation may share random numbers between circuits, which understates shot noise. "
             "For a faithful one, use noisy-mps with the backend as its noise."
@@ -125,9 +117,7 @@ class IBMExecutor(NoisyExecutor):
             # The Sampler checks neither the instruction set nor the angles.
             measured = (Gate("measure", (qubit,)) for qubit in first.setting.qubits)
             self._device.check((*first.template.gates, *first.setting.basis_change, *measured))
-            rows = np.repeat(
-                [request.angles for request, _ in members], [count for _, count in members], axis=0
-            )
+            rows = np.repeat([request.angles for request, _ in members], [count for _, count in members], axis=0)
             if not np.isfinite(rows).all():
                 raise CDRError("An angle is NaN or infinite, so nothing was submitted.")
             if not rows.size:
@@ -148,9 +138,7 @@ class IBMExecutor(NoisyExecutor):
             return Sampler(mode=self.backend, options=options)
         if not self._is_simulated:
             # The runtime's local mode would simulate another provider's device instead of running on it.
-            is_seedable = (
-                hasattr(self._backend.options, "seed_simulator") or "Generic" in type(self._backend).__name__
-            )
+            is_seedable = hasattr(self._backend.options, "seed_simulator") or "Generic" in type(self._backend).__name__
             seed = {"seed_simulator": job.pubs[0][0][0].seed % 2**31} if is_seedable else None
             return BackendSamplerV2(backend=self._backend, options=seed)
         from cdrplugins.executors.local_mode import local_simulator
@@ -198,6 +186,4 @@ class IBMExecutor(NoisyExecutor):
 def _describe_pass(task: Any) -> Any:
     layout = getattr(task, "layout", None)
     settings: Mapping[str, Any] = {"layout": repr(layout), "seed": repr(getattr(task, "seed", None))}
-    return repr(
-        [type(task).__name__, settings, [_describe_pass(inner) for inner in getattr(task, "tasks", ())]]
-    )
+    return repr([type(task).__name__, settings, [_describe_pass(inner) for inner in getattr(task, "tasks", ())]])

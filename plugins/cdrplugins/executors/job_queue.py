@@ -68,17 +68,14 @@ class JobQueue:
                 del self._waiting[tag]
             if self._waiting and deadline is not None and time.monotonic() >= deadline:
                 ids = ", ".join(job.job_id() for job in self._waiting.values())
-                faults.append(
-                    f"After {self.timeout:g} s these jobs are still queued or running, and live on: {ids}."
-                )
+                faults.append(f"After {self.timeout:g} s these jobs are still queued or running, and live on: {ids}.")
                 break
             if self._waiting:
                 time.sleep(pause)
                 pause = min(1.5 * pause, 10.0 if self.service else 0.2)
         if faults:
             raise CDRError(
-                " ".join(faults)
-                + " All other data are kept. The same call on the same store goes on from here."
+                " ".join(faults) + " All other data are kept. The same call on the same store goes on from here."
             )
 
     def _take_up(self, tag: str, job: Any) -> None:
@@ -99,9 +96,7 @@ class JobQueue:
         return self._patiently(attempt, "submit a job")
 
     def _find_by_tag(self, tag: str) -> Any:
-        jobs = self._patiently(
-            lambda: self.service.jobs(job_tags=[tag], limit=None), "look for a submitted job"
-        )
+        jobs = self._patiently(lambda: self.service.jobs(job_tags=[tag], limit=None), "look for a submitted job")
         return jobs[0] if jobs else None
 
     def _find_by_id(self, job_id: str, tag: str) -> Any:
@@ -116,9 +111,7 @@ class JobQueue:
         note, job_id = self.order.notes[tag], job.job_id()
         if not self._patiently(job.done, f"ask after job {job_id}"):
             self.order.note(tag, {**note, "has_failed": True})
-            raise _JobFault(
-                f"Job {job_id} {'was cancelled' if job.cancelled() else 'failed'}: {_reason(job)}"
-            )
+            raise _JobFault(f"Job {job_id} {'was cancelled' if job.cancelled() else 'failed'}: {_reason(job)}")
 
         def fetch() -> Any:
             if (result := job.result()) is None:

@@ -23,9 +23,7 @@ class _ReseedingSimulator(AerSimulator):  # type: ignore[misc]
         return super().run(circuits, parameter_binds, **run_options)
 
 
-def local_simulator(
-    backend: Any, device: Device, noise: Noise | None, job: PackedJob, seed: int | None
-) -> Any:
+def local_simulator(backend: Any, device: Device, noise: Noise | None, job: PackedJob, seed: int | None) -> Any:
     """`noise` is a fake device's calibration. An Aer simulator brings its own model and options."""
     firsts = [pub[0][0] for pub in job.pubs]
     simulator = _ReseedingSimulator()

@@ -56,9 +56,7 @@ class Noise:
             noise = noise.options.noise_model or NoiseModel()
         if isinstance(noise, NoiseModel):
             return Noise(TabulatedNoise.from_model(noise))
-        raise CDRError(
-            f"noise must be a NoiseModel, a backend, a Noise or a name, not {type(noise).__name__}."
-        )
+        raise CDRError(f"noise must be a NoiseModel, a backend, a Noise or a name, not {type(noise).__name__}.")
 
     @classmethod
     def from_process_matrices(cls, processes: Mapping[str, Any]) -> Self:
@@ -69,20 +67,14 @@ class Noise:
         errors: dict[Place, FloatArray] = {}
         for name, process in processes.items():
             if name not in ("sx", "x", *ENTANGLERS):
-                raise CDRError(
-                    f"There is a process matrix for {name!r}. Give them for sx, x, and cx, cz or ecr."
-                )
+                raise CDRError(f"There is a process matrix for {name!r}. Give them for sx, x, and cx, cz or ecr.")
             ideal = ideal_transfer_matrix(Gate(name, ()))
             try:
                 channel = PTM(np.array(process, dtype=complex) if isinstance(process, list) else process)
             except (QiskitError, TypeError, ValueError) as error:
-                raise CDRError(
-                    f"The process for {name} is not a channel or a transfer matrix: {error}"
-                ) from None
+                raise CDRError(f"The process for {name} is not a channel or a transfer matrix: {error}") from None
             if channel.data.shape != ideal.shape:
-                raise CDRError(
-                    f"The process for {name} must have shape {ideal.shape}, not {channel.data.shape}."
-                )
+                raise CDRError(f"The process for {name} must have shape {ideal.shape}, not {channel.data.shape}.")
             if not np.isfinite(channel.data).all() or not channel.is_cptp(atol=1e-6):
                 raise CDRError(
                     f"The process for {name} is not physical: it must be completely positive and preserve the "
@@ -116,6 +108,11 @@ class Noise:
         return None if matrix is None else self._alpha * matrix + (1 - self._alpha) * np.eye(len(matrix))
 
 
+def as_noise(noise: Any) -> Noise:
+    """`Noise.of` as a plain function, which is what type checkers take as a converter."""
+    return Noise.of(noise)
+
+
 def device_of(noise: Noise) -> Device | None:
     return noise._source.device if isinstance(noise._source, CalibratedNoise) else None
 
@@ -125,9 +122,7 @@ def compile_for(noise: Noise, circuit: QuantumCircuit, layout: Sequence[int] | N
     if device := device_of(noise):
         return device.compile(circuit, layout)
     if isinstance(noise._source, TabulatedNoise) and noise._source.entangler != "cx":
-        return transpile(
-            circuit, basis_gates=["rz", "sx", "x", noise._source.entangler], optimization_level=0
-        )
+        return transpile(circuit, basis_gates=["rz", "sx", "x", noise._source.entangler], optimization_level=0)
     return None
 
 
@@ -147,9 +142,7 @@ def _named(name: str) -> Noise:
         return Noise(median_noise(fake_backend("fake_ourense")))
     if name.lower().startswith("fake"):
         return Noise.of(fake_backend(name))
-    raise CDRError(
-        f"Unknown noise {name!r}. Give ourense, a fake device such as fake_almaden, or a .json file."
-    )
+    raise CDRError(f"Unknown noise {name!r}. Give ourense, a fake device such as fake_almaden, or a .json file.")
 
 
 def _from_file(path: Path) -> Noise:

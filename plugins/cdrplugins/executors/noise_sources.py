@@ -47,10 +47,8 @@ class TabulatedNoise(NoiseSource):
             places = [tuple(qubits) for qubits in entry["gate_qubits"]] if "gate_qubits" in entry else [None]
             if entry["type"] == "roerror":
                 if len(entry["probabilities"]) != 2:
-                    raise CDRError(
-                        "The noise model has a readout error on several qubits. Give one for each qubit."
-                    )
-                readouts |= {place and place[0]: np.array(entry["probabilities"]) for place in places}
+                    raise CDRError("The noise model has a readout error on several qubits. Give one for each qubit.")
+                readouts |= {place[0] if place else None: np.array(entry["probabilities"]) for place in places}
             else:
                 matrix = transfer_matrix(QuantumError.from_dict(entry).to_quantumchannel())
                 errors |= {(name, place): matrix for name in entry["operations"] for place in places}
@@ -71,9 +69,7 @@ class TabulatedNoise(NoiseSource):
         return next((name for name in ENTANGLERS if name in names), "cx")
 
     def error(self, gate: Gate) -> FloatArray | None:
-        places = (
-            (name, qubits) for name in _ALIASES.get(gate.name, (gate.name,)) for qubits in (gate.qubits, None)
-        )
+        places = ((name, qubits) for name in _ALIASES.get(gate.name, (gate.name,)) for qubits in (gate.qubits, None))
         return next((self.errors[place] for place in places if place in self.errors), None)
 
     def readout(self, qubit: int) -> FloatArray | None:
@@ -92,9 +88,7 @@ class CalibratedNoise(NoiseSource):
     def _summarise(self) -> str:
         target = self.device.target
         errors = [
-            getattr(one, "error", None)
-            for name in sorted(target.operation_names)
-            for one in target[name].values()
+            getattr(one, "error", None) for name in sorted(target.operation_names) for one in target[name].values()
         ]
         return repr((self.device.name, errors))
 
@@ -121,17 +115,13 @@ class CalibratedNoise(NoiseSource):
             units = {"dt": target.dt or 0.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
             return calibrated_error(None, gate.value * units[gate.unit], 1, properties)
         calibration = target[name].get(gate.qubits) if name != "measure" and name in target else None
-        return calibration and calibrated_error(
-            calibration.error, calibration.duration, len(gate.qubits), properties
-        )
+        return calibration and calibrated_error(calibration.error, calibration.duration, len(gate.qubits), properties)
 
     def readout(self, qubit: int) -> FloatArray | None:
         return self.readouts[qubit]
 
 
-def calibrated_error(
-    error: float | None, seconds: float | None, qubits: int, properties: Any
-) -> FloatArray | None:
+def calibrated_error(error: float | None, seconds: float | None, qubits: int, properties: Any) -> FloatArray | None:
     """Relaxation over the gate's length, and as much depolarising as makes up its error rate, by Aer's rule."""
     from qiskit.circuit.library import CXGate, XGate
     from qiskit.transpiler import InstructionProperties, Target

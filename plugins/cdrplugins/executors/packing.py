@@ -31,9 +31,9 @@ def pack(requests: Sequence[Request], max_executions: int, max_shots: int) -> li
         shots = next(unit // parts for parts in range(-(-unit // max_shots), unit + 1) if unit % parts == 0)
         ordered: dict[tuple[str, tuple[int, ...], str], list[Request]] = {}
         for request in members:
-            ordered.setdefault(
-                (request.template.digest, request.setting.qubits, request.setting.bases), []
-            ).append(request)
+            ordered.setdefault((request.template.digest, request.setting.qubits, request.setting.bases), []).append(
+                request
+            )
         room = 0
         for alike in ordered.values():
             is_new_pub = True
@@ -66,9 +66,7 @@ def _by_unit(requests: Sequence[Request]) -> dict[int, list[Request]]:
     return members
 
 
-def unpack(
-    result: Any, contents: Sequence[Sequence[Any]], warnings: tuple[str, ...]
-) -> Mapping[str, Measurement]:
+def unpack(result: Any, contents: Sequence[Sequence[Any]], warnings: tuple[str, ...]) -> Mapping[str, Measurement]:
     """With the shots that really came back."""
     measurements = {}
     if len(result) != len(contents):

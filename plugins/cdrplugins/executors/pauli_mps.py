@@ -44,23 +44,17 @@ class PauliMPS(PauliState):
         for index, support in enumerate(supports):
             both = np.array([lefts[min(support)]] * 2)
             for site in range(min(support), max(support) + 1):
-                both = np.array(
-                    [both[0] @ (parities if site in support else traces)[site], both[1] @ traces[site]]
-                )
+                both = np.array([both[0] @ (parities if site in support else traces)[site], both[1] @ traces[site]])
             value, norm = both @ rights[max(support) + 1]
             means[index] = value / norm
         return means
 
     def sample(self, effects: Mapping[int, FloatArray], shots: int, rng: np.random.Generator) -> Any:
-        tensors = _compressed(
-            [effects.get(site, TRACE) @ tensor for site, tensor in enumerate(self._tensors)]
-        )
+        tensors = _compressed([effects.get(site, TRACE) @ tensor for site, tensor in enumerate(self._tensors)])
         rights = _partial_products([tensor.sum(axis=1).T for tensor in reversed(tensors)])[::-1]
         # One product gives, for both outcomes, the next left vector and with it the outcome's weight.
         steps = [
-            np.concatenate([tensor, (tensor @ rights[site + 1])[..., np.newaxis]], axis=2)
-            .transpose(1, 2, 0)
-            .copy()
+            np.concatenate([tensor, (tensor @ rights[site + 1])[..., np.newaxis]], axis=2).transpose(1, 2, 0).copy()
             for site, tensor in enumerate(tensors)
         ]
         bits = np.empty((len(effects), shots), dtype=bool)

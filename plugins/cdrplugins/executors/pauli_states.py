@@ -40,9 +40,7 @@ class DenseState(PauliState):
         return cls(apply_blocks(*fused), len(fused.last))
 
     def means(self, effects: Mapping[int, FloatArray], supports: Sequence[Sequence[int]]) -> FloatArray:
-        transformed = {
-            site: np.array([rows[0] + rows[1], rows[0] - rows[1]]) for site, rows in effects.items()
-        }
+        transformed = {site: np.array([rows[0] + rows[1], rows[0] - rows[1]]) for site, rows in effects.items()}
         bit_of = {site: 1 << position for position, site in enumerate(sorted(effects, reverse=True))}
         return self._contract(transformed)[[sum(bit_of[site] for site in support) for support in supports]]
 

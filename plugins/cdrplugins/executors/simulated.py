@@ -22,7 +22,7 @@ from cdrframework import (
 )
 from cdrframework.validators import number, true_or_false
 from cdrplugins.chain_order import chain_order
-from cdrplugins.executors.noise import Noise, compile_for, device_of, noisy_transfer_matrix
+from cdrplugins.executors.noise import Noise, as_noise, compile_for, device_of, noisy_transfer_matrix
 from cdrplugins.executors.pauli_states import ZERO_STATE, PauliState
 from cdrplugins.threads import in_threads, single_threaded_blas
 
@@ -50,7 +50,7 @@ class SimulatedExecutor(NoisyExecutor):
         layout: With a backend, the device's qubit for each of the circuit's.
     """
 
-    noise: Noise = attrs.field(default="ourense", converter=Noise.of)
+    noise: Noise = attrs.field(default="ourense", converter=as_noise)  # type: ignore[assignment]
     alpha: float = attrs.field(default=1.0, kw_only=True, validator=number(0, 1))
     infinite_shots: bool = attrs.field(default=False, kw_only=True, validator=true_or_false())
     layout: Sequence[int] | None = attrs.field(default=None, kw_only=True)
@@ -98,9 +98,7 @@ class SimulatedExecutor(NoisyExecutor):
             for request in requests:
                 if request.setting not in effects_of:
                     effects_of[request.setting] = self._effects(request.setting)
-                measurements[request.key] = self._read(
-                    state, request, site_of, effects_of[request.setting], warnings
-                )
+                measurements[request.key] = self._read(state, request, site_of, effects_of[request.setting], warnings)
         return measurements
 
     def _effects(self, setting: Setting) -> dict[int, FloatArray]:
@@ -108,9 +106,7 @@ class SimulatedExecutor(NoisyExecutor):
         effects = {}
         for qubit in setting.qubits:
             before = self._noise.error_after(Gate("measure", (qubit,)))
-            effects[qubit] = (
-                self._noise.readout(qubit).T @ _OUTCOMES_OF_Z @ (np.eye(4) if before is None else before)
-            )
+            effects[qubit] = self._noise.readout(qubit).T @ _OUTCOMES_OF_Z @ (np.eye(4) if before is None else before)
         for gate in reversed(setting.basis_change):
             effects[gate.qubits[0]] = effects[gate.qubits[0]] @ noisy_transfer_matrix(self._noise, gate)
         return effects
@@ -126,25 +122,18 @@ class SimulatedExecutor(NoisyExecutor):
         qubits = request.setting.qubits
         on_sites = {site_of[qubit]: effects[qubit] for qubit in qubits if qubit in site_of}
         # A wire that no gate touches is not simulated: it is in |0>, whatever the others do.
-        chance_of_one = {
-            qubit: float(effects[qubit][1] @ ZERO_STATE) for qubit in qubits if qubit not in site_of
-        }
+        chance_of_one = {qubit: float(effects[qubit][1] @ ZERO_STATE) for qubit in qubits if qubit not in site_of}
         if self.infinite_shots:
             terms = [
-                [qubits[at] for at in support if at < len(qubits)]
-                for support in request.setting.supports.tolist()
+                [qubits[at] for at in support if at < len(qubits)] for support in request.setting.supports.tolist()
             ]
             supports = [[site_of[qubit] for qubit in term if qubit in site_of] for term in terms]
-            means = np.array(
-                [np.prod([1 - 2 * chance_of_one.get(qubit, 0) for qubit in term]) for term in terms]
-            )
+            means = np.array([np.prod([1 - 2 * chance_of_one.get(qubit, 0) for qubit in term]) for term in terms])
             if simulated := [index for index, support in enumerate(supports) if support]:
                 means[simulated] *= state.means(on_sites, [supports[index] for index in simulated])
             return Measurement.from_means(means, request.shots, has_shot_noise=False, warnings=warnings)
         rng = request.rng()
-        sampled: dict[int, Any] = dict(
-            zip(sorted(on_sites), state.sample(on_sites, request.shots, rng), strict=True)
-        )
+        sampled: dict[int, Any] = dict(zip(sorted(on_sites), state.sample(on_sites, request.shots, rng), strict=True))
         bits = [
             sampled[site_of[qubit]] if qubit in site_of else rng.random(request.shots) < chance_of_one[qubit]
             for qubit in qubits
@@ -159,16 +148,12 @@ def simulated_qubits(template: Template) -> list[int]:
 def _batches(requests: Sequence[Request]) -> list[Batch]:
     by_template: dict[str, dict[bytes, list[Request]]] = {}
     for request in requests:
-        by_template.setdefault(request.template.digest, {}).setdefault(request.angles.tobytes(), []).append(
-            request
-        )
+        by_template.setdefault(request.template.digest, {}).setdefault(request.angles.tobytes(), []).append(request)
     batches = []
     for by_row in by_template.values():
         rows = list(by_row.values())
         template = rows[0][0].template
         qubits = simulated_qubits(template)
         size = max(2, _GATES_IN_A_BATCH // (1 + len(template.gates)) // max(1, len(qubits) - 6))
-        batches += [
-            Batch(template, qubits, rows[start : start + size]) for start in range(0, len(rows), size)
-        ]
+        batches += [Batch(template, qubits, rows[start : start + size]) for start in range(0, len(rows), size)]
     return batches

@@ -60,9 +60,7 @@ class Chain:
                 report(self.length, length)
             # The size that balances a call's overhead, worth some three rows, against dropped proposals.
             wait = self.length / len(self._states)
-            size = min(
-                math.ceil(math.sqrt(6 * (wait - 1)) + 0.01), _MOST_PROPOSALS_AT_ONCE, length - self.length
-            )
+            size = min(math.ceil(math.sqrt(6 * (wait - 1)) + 0.01), _MOST_PROPOSALS_AT_ONCE, length - self.length)
             draws = self._draws[:size]
             proposals, rows = propose(
                 self._states[-1],
@@ -94,9 +92,7 @@ class Chain:
         steps = np.linspace(0, self.length - 1, min(self.length, 400)).astype(np.int64)
         values = self.values_at(steps)
         starts = range(0, len(steps) // 2 + 1, 4)
-        return int(
-            steps[min(starts, key=lambda start: round(values[start:].var() / (len(steps) - start), 14))]
-        )
+        return int(steps[min(starts, key=lambda start: round(values[start:].var() / (len(steps) - start), 14))])
 
     def autocorrelation_length(self, start: int) -> int | None:
         """The lag at which the angles' autocorrelation falls to 1/10, from an even sample of the steps.

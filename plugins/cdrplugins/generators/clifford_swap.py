@@ -20,7 +20,5 @@ class CliffordSwap(SizedGenerator):
     replacement: str = attrs.field(default="weighted", validator=one_of("weighted", "nearest"))
 
     def generate(self, search: Search, rng: np.random.Generator) -> FloatArray:
-        replacements = Replacements.of(
-            search.template.angles, self.sigma if self.replacement == "weighted" else None
-        )
+        replacements = Replacements.of(search.template.angles, self.sigma if self.replacement == "weighted" else None)
         return replacements.rows(replacements.draw(search.circuits, search.kept, rng))

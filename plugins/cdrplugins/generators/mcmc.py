@@ -84,17 +84,11 @@ class MCMC(SizedGenerator):
             return search.exact(rows) @ search.coefficients + search.offset
 
         replacements = Replacements.of(search.template.angles, self.sigma)
-        starts = replacements.draw(
-            max(self.starts, count) if search.kept == 0 else self.starts, search.kept, rng
-        )
+        starts = replacements.draw(max(self.starts, count) if search.kept == 0 else self.starts, search.kept, rng)
         scores = log_likelihood(observe(replacements.rows(starts)))
         if search.kept == 0:
-            search.warnings.append(
-                "With no rotation kept there is no pair to swap, so the starts were resampled."
-            )
-            return replacements.rows(
-                starts[np.argmax(scores + rng.gumbel(size=(count, len(starts))), axis=1)]
-            )
+            search.warnings.append("With no rotation kept there is no pair to swap, so the starts were resampled.")
+            return replacements.rows(starts[np.argmax(scores + rng.gumbel(size=(count, len(starts))), axis=1)])
         chain = Chain(starts[scores.argmax()], replacements, self.pairs, observe, log_likelihood, rng)
         burn_in, measured = self._run(chain, count, search.progress)
         spacing = max(1, (chain.length - burn_in) // count)
@@ -156,9 +150,7 @@ class MCMC(SizedGenerator):
         )
         visited = [int(np.argmax(ratios + rng.gumbel(size=len(ratios))))]
         for proposal, draw in enumerate(rng.random(len(proposals))):
-            visited.append(
-                proposal if math.log(draw) + ratios[visited[-1]] <= ratios[proposal] else visited[-1]
-            )
+            visited.append(proposal if math.log(draw) + ratios[visited[-1]] <= ratios[proposal] else visited[-1])
         search.diagnostics["noisy_acceptance"] = float(np.mean(np.diff(visited) != 0))
         return np.asarray(proposals[visited[_MEASURED_PROPOSALS::_MEASURED_PROPOSALS]])
 

@@ -32,9 +32,7 @@ class Replacements:
         excess = squared - squared.min(axis=1, keepdims=True)
         weights = (excess < 1e-12).astype(float) if sigma is None else np.exp(-excess / sigma**2)
         cumulative = np.cumsum(weights, axis=1)
-        return cls(
-            np.column_stack([cliffords, original]), cumulative / cumulative[:, -1:], ~is_clifford(original)
-        )
+        return cls(np.column_stack([cliffords, original]), cumulative / cumulative[:, -1:], ~is_clifford(original))
 
     def draw_cliffords(self, count: int, rng: np.random.Generator) -> Choices:
         draws = rng.random((count, len(self.angles), 1))

@@ -56,19 +56,13 @@ def _steered(
             np.hstack([as_words([one[part] for one in paulis], rotations.reached[-1]) for part in (0, 1)])
             for paulis in (rotations.axes, list(hungry.values()))
         )
-        aims = np.argsort(rng.exponential(size=(count, len(hungry))) / hunger[list(hungry)], axis=1)[
-            :, :_AIMS
-        ]
-        needs = steer(
-            axes, np.array(rotations.reached), angles.copy(), terms, np.ascontiguousarray(aims), rng
-        )
+        aims = np.argsort(rng.exponential(size=(count, len(hungry))) / hunger[list(hungry)], axis=1)[:, :_AIMS]
+        needs = steer(axes, np.array(rotations.reached), angles.copy(), terms, np.ascontiguousarray(aims), rng)
     turned, unturned = np.where(np.sin(angles) > 0, 1, 3), np.where(np.cos(angles) > 0, 0, 2)
     choices = np.where(needs == FREE, cliffords, np.where(needs == TURNS, turned, unturned)).astype(np.int8)
     # Keeping a rotation that a walk relies on weakens its term by this factor, so those come last.
     factors = np.abs(np.where(needs == TURNS, np.sin(angles), np.cos(angles)))
-    return replacements.keep(
-        choices, search.kept, np.where(needs == FREE, rng.random(needs.shape), 2 - factors)
-    )
+    return replacements.keep(choices, search.kept, np.where(needs == FREE, rng.random(needs.shape), 2 - factors))
 
 
 def _most_telling(values: FloatArray, importance: FloatArray, count: int) -> list[int]:

@@ -14,9 +14,7 @@ _SUCCESSES = 4
 
 
 @kernel
-def steer(
-    axes: IntArray, reached: IntArray, angles: FloatArray, terms: IntArray, aims: IntArray, rng: Any
-) -> Any:
+def steer(axes: IntArray, reached: IntArray, angles: FloatArray, terms: IntArray, aims: IntArray, rng: Any) -> Any:
     """For each row of `aims`, what its terms need of each slot: STAYS (a half turn or none) or TURNS.
 
     Walks a term back through the rotations, and at each one that it anticommutes with turns with the

@@ -10,15 +10,11 @@ from qiskit.quantum_info import SparsePauliOp
 def append_evolution(circuit: QuantumCircuit, hamiltonian: SparsePauliOp, time: Any, steps: int) -> None:
     """The ancilla is the last qubit. With `steps` 0 the terms commute; else a second-order product formula."""
     ancilla = circuit.num_qubits - 1
-    terms = [
-        (letters, qubits, coefficient.real) for letters, qubits, coefficient in hamiltonian.to_sparse_list()
-    ]
+    terms = [(letters, qubits, coefficient.real) for letters, qubits, coefficient in hamiltonian.to_sparse_list()]
     for _, _, coefficient in (term for term in terms if not term[0]):
         circuit.p(-coefficient * time, ancilla)
     terms = [term for term in terms if term[0]]
-    couplings = {
-        tuple(sorted(qubits)): coefficient for letters, qubits, coefficient in terms if letters == "ZZ"
-    }
+    couplings = {tuple(sorted(qubits)): coefficient for letters, qubits, coefficient in terms if letters == "ZZ"}
     if hamiltonian.num_qubits == len(terms) == len(couplings) == 3:
         _append_triangle(circuit, {pair: coefficient * time for pair, coefficient in couplings.items()})
         return

@@ -33,15 +33,11 @@ def _energy(parameters: FloatArray, qubits: int, g: float) -> tuple[float, Float
     def antisymmetric(above: FloatArray) -> FloatArray:
         return np.diag(above, 1) - np.diag(above, -1)
 
-    on_sites, on_bonds = (
-        antisymmetric(np.tile(pattern, qubits)[:-1]) for pattern in ([1.0, 0.0], [0.0, 1.0])
-    )
+    on_sites, on_bonds = (antisymmetric(np.tile(pattern, qubits)[:-1]) for pattern in ([1.0, 0.0], [0.0, 1.0]))
     generators = np.array([on_bonds, on_sites] * (len(parameters) // 2))
     rates = np.tile([2.0, 2.0 * g], len(parameters) // 2)
     angles = (rates * parameters)[:, np.newaxis, np.newaxis]
-    rotations = (
-        np.eye(2 * qubits) + np.sin(angles) * generators + (1 - np.cos(angles)) * (generators @ generators)
-    )
+    rotations = np.eye(2 * qubits) + np.sin(angles) * generators + (1 - np.cos(angles)) * (generators @ generators)
     states = [on_sites]
     for rotation in rotations:
         states.append(rotation @ states[-1] @ rotation.T)

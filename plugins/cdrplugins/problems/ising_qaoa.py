@@ -13,6 +13,7 @@ from cdrframework import CDRError, FloatArray, Instance, ProblemSpec, Recipe, Ta
 from cdrframework.validators import number, whole_number
 from cdrplugins.ansatzes import Linear
 from cdrplugins.executors import Noise, NoisyMPS
+from cdrplugins.executors.noise import as_noise
 from cdrplugins.generators import MCMC
 from cdrplugins.problems.free_fermions import ground_energy, qaoa_energy
 from cdrplugins.problems.minima import low_minima, refine
@@ -37,7 +38,7 @@ class IsingQAOA(ProblemSpec):
     layers: int = attrs.field(default=2, validator=whole_number(1))
     g: float = attrs.field(default=2.0, validator=number())
     instances: int = attrs.field(default=3, validator=whole_number(1))
-    search_noise: Noise | None = attrs.field(default=None, converter=attrs.converters.optional(Noise.of))
+    search_noise: Noise | None = attrs.field(default=None, converter=attrs.converters.optional(as_noise))
 
     def __attrs_post_init__(self) -> None:
         if self.g == 0:
@@ -80,17 +81,13 @@ class IsingQAOA(ProblemSpec):
         with single_threaded_blas():
             minima = low_minima(self.qubits, self.layers, self.g, self.instances, rng)
         if len(minima) < self.instances:
-            raise CDRError(
-                f"Only {len(minima)} distinct minima were found. Ask for fewer instances, or more layers."
-            )
+            raise CDRError(f"Only {len(minima)} distinct minima were found. Ask for fewer instances, or more layers.")
         hamiltonian = self.hamiltonian()
         if self.search_noise is not None:
             simulator = NoisyMPS(self.search_noise, infinite_shots=True)
 
             def energies_at(points: FloatArray) -> FloatArray:
-                return noisy_values(
-                    [Task(self.circuit(point), hamiltonian) for point in points], simulator, shots=1
-                )
+                return noisy_values([Task(self.circuit(point), hamiltonian) for point in points], simulator, shots=1)
 
             minima = [refine(parameters, energies_at) for parameters in minima]
         return [

@@ -65,7 +65,5 @@ def refine(parameters: FloatArray, energies_at: Callable[[FloatArray], FloatArra
 
     bounds = np.column_stack([parameters - 0.2, parameters + 0.2])
     limits = {"maxfun": _NOISY_ITERATIONS, "ftol": 1e-6}
-    end = minimize(
-        energy_and_gradient, parameters, method="L-BFGS-B", jac=True, bounds=bounds, options=limits
-    )
+    end = minimize(energy_and_gradient, parameters, method="L-BFGS-B", jac=True, bounds=bounds, options=limits)
     return np.asarray(np.round(end.x, 5))

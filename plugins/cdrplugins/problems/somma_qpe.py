@@ -38,9 +38,7 @@ def _as_hamiltonian(hamiltonian: Any) -> SparsePauliOp:
         is_file = isinstance(hamiltonian, Path) or os.path.isfile(hamiltonian)
         hamiltonian = read_observable(hamiltonian) if is_file else parse_observable(str(hamiltonian))
     if not isinstance(hamiltonian, SparsePauliOp) or hamiltonian.coeffs.dtype == object:
-        raise CDRError(
-            "SommaQPE: hamiltonian must be a SparsePauliOp of numbers, a file, or text such as 'Z0 Z1'."
-        )
+        raise CDRError("SommaQPE: hamiltonian must be a SparsePauliOp of numbers, a file, or text such as 'Z0 Z1'.")
     if not np.isfinite(hamiltonian.coeffs).all():
         raise CDRError("SommaQPE: the Hamiltonian has a coefficient that is NaN or infinite.")
     simplified = hamiltonian.simplify(atol=0, rtol=0)
@@ -86,13 +84,8 @@ class SommaQPE(ProblemSpec):
             )
         if self.state is not None and self.instances > 1:
             raise CDRError("SommaQPE: with a given state there is one instance. Leave instances out.")
-        if (
-            not self._commutes()
-            and self.times / self.trotter_step * len(self.hamiltonian) > _MOST_PRODUCT_FACTORS
-        ):
-            raise CDRError(
-                "SommaQPE: the product formula would be too long. Raise trotter_step, or use fewer times."
-            )
+        if not self._commutes() and self.times / self.trotter_step * len(self.hamiltonian) > _MOST_PRODUCT_FACTORS:
+            raise CDRError("SommaQPE: the product formula would be too long. Raise trotter_step, or use fewer times.")
         self._scaling()
 
     def build(self, rng: np.random.Generator) -> list[Instance]:
@@ -106,8 +99,7 @@ class SommaQPE(ProblemSpec):
             "trotter_step": None if self._commutes() else self.trotter_step,
         }
         states = [
-            _random_product_state(width, rng) if self.state is None else self.state
-            for _ in range(self.instances)
+            _random_product_state(width, rng) if self.state is None else self.state for _ in range(self.instances)
         ]
         return [
             Instance(

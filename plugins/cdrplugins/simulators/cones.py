@@ -88,9 +88,7 @@ def _block(columns: list[int], terms: list[BitPauli], slots: list[int], axes: li
             rows[len(local) + local[qubit]] |= 1 << column
         rows[-2] |= (term.phase & 1) << column
         rows[-1] |= (term.phase >> 1) << column
-    supports = [
-        [local[qubit] for qubit in ones_of(mask & flipped)] for axis in axes for mask in (axis.x, axis.z)
-    ]
+    supports = [[local[qubit] for qubit in ones_of(mask & flipped)] for axis in axes for mask in (axis.x, axis.z)]
     return Block(
         columns=np.array(columns, dtype=np.int64),
         tableau=np.ascontiguousarray(as_words(rows, len(terms)).T),

@@ -52,10 +52,7 @@ class MPSSimulator(ClassicalSimulator):
         if bond > self.max_bond:
             return math.inf
         contractions = template.num_qubits + int((paulis.x | paulis.z).sum())
-        return (
-            gates * (_SECONDS_PER_GATE + _SECONDS_PER_CUBED_BOND * bond**3)
-            + contractions * _SECONDS_PER_TERM_SITE
-        )
+        return gates * (_SECONDS_PER_GATE + _SECONDS_PER_CUBED_BOND * bond**3) + contractions * _SECONDS_PER_TERM_SITE
 
 
 @lru_cache(maxsize=16)
@@ -121,9 +118,7 @@ class _Prepared:
         centre: dict[str, Any] = {"cur_orthog": (0, 0)}
         truncation = 0.0
         for pair, block in zip(fused.pairs.tolist(), fused.blocks, strict=True):
-            state.gate_with_auto_swap_(
-                block, pair, info=centre, max_bond=self.simulator.max_bond, cutoff=1e-24
-            )
+            state.gate_with_auto_swap_(block, pair, info=centre, max_bond=self.simulator.max_bond, cutoff=1e-24)
             # Nothing is renormalised, so the norm that is lost is the weight that was cut.
             truncation = 2 * math.sqrt(max(0.0, 1 - abs(state[centre["cur_orthog"][0]].norm()) ** 2 - 1e-11))
             if truncation > self.simulator.tolerance:

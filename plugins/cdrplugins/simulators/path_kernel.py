@@ -76,9 +76,7 @@ def sum_paths(
                         outside = mixed = 0
                         for word in range(half):
                             x = paths[index(path * words + word)] ^ (paulis[axis, word] & -branch)
-                            z = paths[index(path * words + half + word)] ^ (
-                                paulis[axis, index(half + word)] & -branch
-                            )
+                            z = paths[index(path * words + half + word)] ^ (paulis[axis, index(half + word)] & -branch)
                             z &= inside[word]
                             outside |= x & ~inside[word]
                             paths[index(new + word)], paths[index(new + half + word)] = x, z

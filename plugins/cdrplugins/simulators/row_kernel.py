@@ -66,9 +66,7 @@ def evaluate_rows(
         read_columns(tableau[:words], order, rank, paulis, phases)
         spent += _FRAME_STEP * (words * count + columns)
 
-        dense = (
-            _DENSE_BLOCK * count_blocks(phases, reached, terms) if rank <= _MOST_DENSE_QUBITS else math.inf
-        )
+        dense = _DENSE_BLOCK * count_blocks(phases, reached, terms) if rank <= _MOST_DENSE_QUBITS else math.inf
         taken = OUT_OF_TIME
         if dense > _DENSE_WITHOUT_TRYING_PATHS:
             pending = kept // 64 + 1

@@ -76,9 +76,7 @@ class _Prepared:
 
         stop = np.zeros(1, np.int64)
         # A kernel is deaf to Ctrl-C, so the calling thread takes only what is over in an instant.
-        done, _ = evaluate_rows(
-            block, rows, values, _NANOSECONDS_FOR_A_PROBE, _NANOSECONDS_BEFORE_THREADS, stop
-        )
+        done, _ = evaluate_rows(block, rows, values, _NANOSECONDS_FOR_A_PROBE, _NANOSECONDS_BEFORE_THREADS, stop)
         if done == len(rows):
             return
         threads = self.simulator.threads or usable_cores()
@@ -86,9 +84,7 @@ class _Prepared:
         sharing = len(rows) * len(self.blocks)
 
         def evaluate(piece: slice) -> None:
-            finished, spent = evaluate_rows(
-                block, rows[piece], values[piece], limit / sharing * 4, math.inf, stop
-            )
+            finished, spent = evaluate_rows(block, rows[piece], values[piece], limit / sharing * 4, math.inf, stop)
             if spent / max(finished, 1) * sharing > limit and not stop[0]:
                 raise self._refusal(rows, spent / max(finished, 1) * sharing * 1e-9)
 

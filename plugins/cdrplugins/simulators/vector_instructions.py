@@ -40,9 +40,7 @@ class _Emitter:
     def flip_lanes(self, vector: Any, x: Any) -> Any:
         for bit in (1, 2, 4):
             is_set = self._builder.icmp_unsigned("!=", self._builder.and_(x, x.type(bit)), x.type(0))
-            vector = self._builder.select(
-                is_set, self.shuffle(vector, [lane ^ bit for lane in range(LANES)]), vector
-            )
+            vector = self._builder.select(is_set, self.shuffle(vector, [lane ^ bit for lane in range(LANES)]), vector)
         return vector
 
 
@@ -65,9 +63,7 @@ def mix_blocks(
             vectors.store(builder.fadd(builder.fmul(vectors.repeat(cosine), staying), turned), state, offset)
         return context.get_dummy_value()
 
-    return numba.void(
-        _DOUBLES, numba.int64, numba.int64, numba.float64, _DOUBLES, numba.int64, numba.int64
-    ), emit
+    return numba.void(_DOUBLES, numba.int64, numba.int64, numba.float64, _DOUBLES, numba.int64, numba.int64), emit
 
 
 @instruction

@@ -1,0 +1,110 @@
+"""The subcommands."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cdrframework.cli.shared_options import output_options, running_options, with_options
+from cdrframework.errors import CDRError
+
+
+class _Main(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except CDRError as error:
+            raise click.ClickException("\n".join([str(error), *getattr(error, "__notes__", ())])) from None
+        except KeyboardInterrupt as interruption:
+            for note in getattr(interruption, "__notes__", ()):
+                click.echo(note, err=True)
+            raise
+
+
+class _Problems(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        from cdrframework import registry
+
+        return registry.installed().names("problem")
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        from cdrframework.cli.problems import problem_command
+
+        return problem_command(cmd_name)
+
+
+@click.group("cdr", cls=_Main, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="cdrframework")
+def main() -> None:
+    """Clifford Data Regression: mitigated expectation values, with error bars."""
+
+
+main.add_command(_Problems("run", help="Solve a registered problem, such as ising-qaoa."))
+
+
+@with_options(running_options())
+@main.command()
+@click.argument("circuit", type=click.Path(path_type=Path))
+@click.argument("observable")
+@click.option(
+    "--qubit-zero",
+    type=click.Choice(["right", "left"]),
+    default="right",
+    show_default=True,
+    help="The end of a dense label such as ZZI that is qubit 0.",
+)
+def mitigate(circuit: Path, observable: str, qubit_zero: str) -> None:
+    """Mitigate one expectation value.
+
+    CIRCUIT is an OpenQASM 2, OpenQASM 3 or QPY file. OBSERVABLE is a file, or text such as "0.5 Z0 Z1 - X2".
+    Put -- before text that starts with a minus.
+    """
+    from cdrframework.cli.choices import Choices
+    from cdrframework.cli.output import chatter_to_stderr, report
+    from cdrframework.readers.circuits import read_circuit
+    from cdrframework.readers.observables import parse_observable, read_observable
+
+    choices = Choices.current()
+    loaded = read_circuit(circuit)
+    # A compiled circuit's observable is written on the qubits that it had before.
+    width = len(loaded.layout.final_index_layout()) if loaded.layout else loaded.num_qubits
+    if os.path.exists(observable):
+        operator = read_observable(observable, num_qubits=width, qubit_zero=qubit_zero)
+    else:
+        try:
+            operator = parse_observable(observable, num_qubits=width, qubit_zero=qubit_zero)
+        except CDRError as error:
+            raise CDRError(f"There is no file {observable!r}, and as text it is no observable: {error}") from None
+    if loaded.layout:
+        operator = operator.apply_layout(loaded.layout)
+    with chatter_to_stderr(), choices.mitigator(None) as mitigator:
+        outcome = mitigator.plan(loaded, operator) if choices.dry_run else mitigator.mitigate(loaded, operator)
+    report(outcome, choices, choices.describe_executor())
+
+
+@with_options(output_options())
+@main.command()
+@click.argument("store", type=click.Path(path_type=Path))
+@click.option("--run", "name", metavar="NAME", help="Which run, where the store has several.")
+def show(store: Path, name: str | None) -> None:
+    """Print or plot a stored run; with --ansatz, refit it. No device is needed."""
+    from cdrframework.cli.choices import Choices
+    from cdrframework.cli.output import chatter_to_stderr, report
+    from cdrframework.stored_run import load_run
+
+    choices = Choices.current()
+    with chatter_to_stderr():
+        run = load_run(store, name)
+        if (ansatz := choices.plugin("ansatz", None)) is not None:
+            run = run.refit(ansatz)
+    report(run.solution or (run.results if len(run.results) > 1 else run.results[0]), choices, None)
+
+
+@main.command()
+@click.argument("name", required=False)
+def plugins(name: str | None) -> None:
+    """List the installed plugins, or the options of one."""
+    from cdrframework.cli.listing import describe_plugin, list_plugins
+
+    click.echo(list_plugins() if name is None else describe_plugin(name))

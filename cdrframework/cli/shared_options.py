@@ -1,0 +1,87 @@
+"""The options that `cdr run` and `cdr mitigate` have in common."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+
+class _Count(click.ParamType):  # type: ignore[type-arg]
+    name = "count"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        try:
+            if float(value).is_integer():
+                return int(float(value))
+        except ValueError:
+            pass
+        self.fail(f"{value!r} is not a whole number, such as 100000 or 1e5.", param, ctx)
+
+
+def _picture(context: click.Context, option: click.Parameter, path: Path | None) -> Path | None:
+    if path is not None and path.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise click.BadParameter("The file must end in .png, .pdf or .svg.")
+    if path is not None and not path.parent.is_dir():
+        raise click.BadParameter(f"There is no folder {path.parent}.")
+    return path
+
+
+def output_options() -> list[click.Option]:
+    return [
+        click.Option(["--ansatz"], metavar="NAME", help="The map from noisy to exact values."),
+        click.Option(
+            ["--set", "settings"],
+            multiple=True,
+            metavar="KIND.OPTION=VALUE",
+            help="An option of a plugin, such as generator.kept=28. 'cdr plugins NAME' lists them.",
+        ),
+        click.Option(["--json", "as_json"], is_flag=True, help="Print one JSON object and nothing else."),
+        click.Option(
+            ["--plot"],
+            type=click.Path(dir_okay=False, path_type=Path),
+            callback=_picture,
+            help="Save a picture.",
+        ),
+    ]
+
+
+def running_options() -> list[click.Option]:
+    return [
+        click.Option(["--executor"], metavar="NAME", help="By default noisy-mps: simulated noise."),
+        click.Option(["--noise"], metavar="NAME", help="For a simulation: ourense, a fake device, or a JSON file."),
+        click.Option(["--backend"], metavar="NAME", help="Run on this IBM device, or a fake such as fake_torino."),
+        click.Option(["--generator"], metavar="NAME", help="What chooses the training circuits."),
+        click.Option(["--simulator"], metavar="NAME", help="What finds their exact values."),
+        click.Option(["--shots"], type=_Count(), help="The whole bill for each value.  [default: 100000]"),
+        click.Option(["--shots-per-circuit"], type=_Count(), help="Instead: for each circuit and setting."),
+        click.Option(["--noise-scales"], metavar="1,3", help="Noise levels by gate folding; 1 for none."),
+        click.Option(["--twirls"], type=int, help="Pauli twirls of the target; 0 for none."),
+        click.Option(["--classical-seconds"], type=float, help="Simulation time for a training set.  [default: 5]"),
+        click.Option(["--seed"], type=int, help="Makes the run repeatable."),
+        click.Option(["--store"], type=click.Path(path_type=Path), help="Keep the run in this folder, and resume it."),
+        click.Option(["--workers"], type=click.IntRange(1), help="Spread the work over this many processes."),
+        click.Option(["--scheduler"], metavar="ADDRESS", help="Spread the work over a Dask cluster."),
+        click.Option(["--dry-run"], is_flag=True, help="Print the cost, and run nothing."),
+        click.Option(["--quiet"], is_flag=True, help="Show no progress bars."),
+        *output_options(),
+    ]
+
+
+def with_options(options: list[click.Option]) -> Callable[[click.Command], click.Command]:
+    def add(command: click.Command) -> click.Command:
+        command.params += options
+        # The shared options are read from the context, as one value.
+        for option in options:
+            option.expose_value = False
+            option.callback = _collecting(option.callback)
+        return command
+
+    return add
+
+
+def _collecting(check: Any) -> Callable[[click.Context, click.Parameter, Any], None]:
+    def collect(context: click.Context, option: click.Parameter, value: Any) -> None:
+        context.meta.setdefault("cdr", {})[option.name] = check(context, option, value) if check else value
+
+    return collect

@@ -1,0 +1,144 @@
+"""Pictures of results. Each function draws on `ax`, or on a new figure, and returns the axes."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cdrframework.errors import CDRError, unknown_name
+from cdrframework.result import Result
+from cdrframework.solution import InstanceResult, Solution
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["plot_errors", "plot_instances", "plot_spectrum", "plot_trace", "plot_training"]
+
+_COLOURS = {"noisy": "tab:red", "mitigated": "tab:blue", "exact": "black"}
+_OTHER_COLOURS = ("tab:green", "tab:purple", "tab:orange", "tab:brown", "tab:cyan", "tab:gray")
+
+
+def plot_training(result: Result, ax: "Axes | None" = None, *, term: str | None = None) -> "Axes":
+    """One term's training data, its fitted line and the target. By default the heaviest term's."""
+    training = result.training
+    fitted = {one.label: one for one in result.terms if one.fit is not None}
+    if not fitted:
+        raise CDRError("This value is exact, so it has no training data to plot.")
+    if term is not None and term not in fitted:
+        raise unknown_name("fitted term", term, fitted)
+    chosen = fitted[term] if term else max(fitted.values(), key=lambda one: abs(one.coefficient * one.value))
+    column = training.labels.index(chosen.label)
+    ax = _axes(ax)
+    noisy = training.noisy[:, column]
+    ax.plot(noisy, training.exact[:, column], "o", color="tab:gray", markersize=4, label="training circuits")
+    ends = np.array([min(noisy.min(), chosen.noisy), max(noisy.max(), chosen.noisy)])
+    fit = chosen.fit or {}
+    if "constant" in fit:
+        ax.plot(ends, [fit["constant"]] * 2, color=_COLOURS["mitigated"], label="fit")
+    elif "slope" in fit and not any(name.startswith("slope_at") for name in fit):
+        ax.plot(ends, fit["slope"] * ends + fit.get("intercept", 0), color=_COLOURS["mitigated"], label="fit")
+    ax.plot(chosen.noisy, chosen.value, "*", color=_COLOURS["noisy"], markersize=14, label="target")
+    factors = [f"{letter}{qubit}" for qubit, letter in enumerate(reversed(chosen.label)) if letter != "I"]
+    ax.set(xlabel="noisy value", ylabel="exact value", title=" ".join(factors[:8]) + " ..." * (len(factors) > 8))
+    ax.legend()
+    return ax
+
+
+def plot_instances(solution: Solution, ax: "Axes | None" = None, *, divisor: float = 1.0) -> "Axes":
+    """Each instance's exact, noisy and mitigated value over `divisor`, with the paper's error bars."""
+    if any(np.ndim(one.mitigated) for one in solution.instances):
+        raise CDRError("These answers are lists. Plot each instance with plot_spectrum.")
+    ax = _axes(ax)
+    numbers = np.arange(1, len(solution.instances) + 1)
+    for name, marker in (("noisy", "o"), ("mitigated", "o"), ("exact", "_")):
+        values = [getattr(one, name) for one in solution.instances]
+        if None not in values:
+            bars = np.array([one.error_bar for one in solution.instances]) / divisor if name == "mitigated" else None
+            size = 16 if name == "exact" else 5
+            ax.errorbar(
+                numbers,
+                np.array(values) / divisor,
+                bars,
+                fmt=marker,
+                markersize=size,
+                capsize=3,
+                color=_COLOURS[name],
+                label=name,
+            )
+    ax.set(xlabel="instance", ylabel="value")
+    ax.locator_params(axis="x", integer=True)
+    ax.legend()
+    return ax
+
+
+def plot_errors(
+    parameters: Sequence[float],
+    errors: Mapping[str, Sequence[ArrayLike]],
+    ax: "Axes | None" = None,
+    *,
+    label: str = "",
+) -> "Axes":
+    """Mean (circles) and largest (squares) error against a parameter.
+
+    `errors` has, for each method, the instances' errors at each value of the parameter.
+    """
+    ax = _axes(ax)
+    others = [name for name in errors if name not in _COLOURS]
+    for name, groups in errors.items():
+        if len(groups) != len(parameters):
+            raise CDRError(f"There are {len(parameters)} parameters, but {len(groups)} lists of errors for {name}.")
+        colour = _COLOURS.get(name) or _OTHER_COLOURS[others.index(name) % len(_OTHER_COLOURS)]
+        sizes = [np.abs(np.asarray(group)) for group in groups]
+        ax.semilogy(parameters, [size.mean() for size in sizes], "o-", color=colour, label=_literal(name))
+        ax.semilogy(parameters, [size.max() for size in sizes], "s:", color=colour, markerfacecolor="none")
+    ax.set(xlabel=_literal(label), ylabel="error (mean and largest)")
+    ax.legend()
+    return ax
+
+
+def plot_spectrum(instance: InstanceResult, ax: "Axes | None" = None) -> "Axes":
+    """An answer that is a list, such as binned weights, with the paper's error bars."""
+    if np.ndim(instance.mitigated) != 1:
+        raise CDRError("This answer is not a list. Plot it with plot_instances.")
+    ax = _axes(ax)
+    places = np.arange(np.size(instance.mitigated)) if instance.axis is None else instance.axis
+    width = 0.27 * (np.diff(places).min() if len(places) > 1 else 1)
+    for shift, name in enumerate(("noisy", "mitigated", "exact"), -1):
+        if (values := getattr(instance, name)) is not None:
+            bars = instance.error_bar if name == "mitigated" else None
+            ax.bar(places + shift * width, values, width, yerr=bars, capsize=2, color=_COLOURS[name], label=name)
+    ax.set(xlabel="bin", ylabel="weight")
+    ax.legend()
+    return ax
+
+
+def plot_trace(result: Result, ax: "Axes | None" = None) -> "Axes":
+    """The observable's exact value along a Markov chain, with its burn-in."""
+    diagnostics = result.diagnostics
+    if "trace" not in diagnostics:
+        raise CDRError("This result has no chain to plot. Use the mcmc generator.")
+    ax = _axes(ax)
+    ax.plot(
+        np.linspace(0, diagnostics["steps"] - 1, len(diagnostics["trace"])),
+        diagnostics["trace"],
+        linewidth=0.8,
+    )
+    if diagnostics["burn_in"]:
+        ax.axvspan(0, diagnostics["burn_in"], color="tab:gray", alpha=0.25, label="burn-in")
+        ax.legend()
+    ax.set(xlabel="step", ylabel="exact value", title=f"acceptance {diagnostics['acceptance']:.1%}")
+    return ax
+
+
+def _axes(ax: "Axes | None") -> "Axes":
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def _literal(text: str) -> str:
+    """Matplotlib would read dollar signs as mathematics."""
+    return text.replace("$", r"\$")

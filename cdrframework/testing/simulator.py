@@ -1,0 +1,64 @@
+"""The suite for a `ClassicalSimulator`."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.testing import assert_allclose, assert_array_equal
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import PauliList
+
+from cdrframework.lowering import Gate
+from cdrframework.simulator import ClassicalSimulator
+from cdrframework.template import Template
+from cdrframework.testing.reference import LABELS, exact_values, lopsided_circuit
+
+
+class SimulatorConformance(ABC):
+    """Compares a simulator with Qiskit's state vector, to within `tolerance`."""
+
+    tolerance = 1e-7
+
+    @abstractmethod
+    def make(self) -> ClassicalSimulator:
+        """The simulator to test."""
+
+    def test_matches_the_state_vector(self) -> None:
+        self._compare(Template.from_circuit(lopsided_circuit()), PauliList(LABELS))
+
+    def test_takes_the_gates_of_devices(self) -> None:
+        template = Template.from_circuit(lopsided_circuit())
+        extra = [
+            Gate("ecr", (2, 0)),
+            Gate("barrier", (0, 1)),
+            Gate("cz", (1, 2)),
+            Gate("id", (1,)),
+            Gate("x", (0,)),
+        ]
+        self._compare(Template(3, [*template.gates, *extra], template.angles), PauliList(LABELS))
+
+    def test_takes_idle_qubits_and_the_identity(self) -> None:
+        circuit = QuantumCircuit(3)
+        circuit.ry(0.3, 0)
+        circuit.x(2)
+        self._compare(Template.from_circuit(circuit), PauliList(["ZII", "IZI", "IXI", "III", "ZIX"]))
+
+    def test_has_a_sound_cost(self) -> None:
+        cost = self.make().cost(Template.from_circuit(lopsided_circuit()), PauliList(LABELS), 4)
+        assert cost is None or cost >= 0, "cost must be None, or seconds"
+
+    def _compare(self, template: Template, paulis: PauliList) -> None:
+        rng = np.random.default_rng(1)
+        cliffords = rng.integers(-4, 8, (12, len(template.angles))) * np.pi / 2
+        rows = np.where(rng.random(cliffords.shape) < np.linspace(0, 1, 12)[:, np.newaxis], template.angles, cliffords)
+        evaluate, given = self.make().prepare(template, paulis), rows.copy()
+        expected = exact_values(template, paulis, rows)
+        advice = "Values differ from Qiskit's. Labels have qubit 0 on the right, and rz(a) is exp(-i a Z / 2)."
+        assert_allclose(evaluate(given), expected, atol=self.tolerance, strict=True, err_msg=advice)
+        assert_allclose(
+            evaluate(given[-1:]),
+            expected[-1:],
+            atol=self.tolerance,
+            strict=True,
+            err_msg="A second call differs.",
+        )
+        assert_array_equal(given, rows, "The evaluator changed the caller's rows.")

@@ -1,0 +1,98 @@
+"""The yardstick's circuits and noise. Defaults are chosen on "development" and reported on "held-out"."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import RXGate, RZXGate, RZZGate
+from qiskit.quantum_info import Operator, SparsePauliOp, Statevector
+from qiskit_aer.noise import NoiseModel, ReadoutError, coherent_unitary_error, depolarizing_error
+
+from cdrframework import read_circuit, read_observable
+from cdrplugins.executors import NoisyMPS
+from cdrplugins.problems import IsingQAOA
+from tests import circuits
+from tests.shared_data import DATA
+
+NOISES = ("incoherent", "coherent", "readout", "device")
+SEEDS = {"development": (0, 1, 2), "held-out": (100, 101, 102)}
+DEVICES = {"development": "fake_montreal", "held-out": "fake_kolkata"}
+PAPERS_SHOTS = 71 * 2 * 16384
+CIRCUITS = {
+    "development": (
+        *("qaoa 12 2", "qaoa 14 3", "qaoa 6 8"),
+        *("ansatz 5 3", "ansatz 6 6", "trotter-ising 6 4", "qft 4", "file qaoa_n6", "file wstate_n3"),
+        "molecule h2_4q_bk_openfermion.txt",
+    ),
+    "held-out": (
+        *("qaoa 16 2", "qaoa 24 3", "qaoa 6 10"),
+        *("ansatz 6 4", "ansatz 7 8", "trotter-ising 7 6", "trotter-xxz 6 2", "qft 5"),
+        *("file qft_n4", "file vqe_n4", "file dnn_n8"),
+        *("molecule h2_4q_jw_openfermion.data", "molecule nah_6q_labels.txt"),
+    ),
+}
+
+
+class Case(NamedTuple):
+    circuit: QuantumCircuit
+    observable: SparsePauliOp
+    exact: float
+    problem: IsingQAOA | None = None
+
+    @property
+    def size(self):
+        """The sum of the sizes of the coefficients that are measured, by which errors are divided."""
+        paulis = self.observable.paulis
+        return float(np.abs(self.observable.coeffs[(paulis.x | paulis.z).any(axis=1)]).sum())
+
+
+@cache
+def case_of(name, seed):
+    kind, *arguments = name.split()
+    sizes = [int(argument) for argument in arguments if argument.isdecimal()]
+    rng = np.random.default_rng(seed)
+    if kind == "qaoa":
+        problem = IsingQAOA(qubits=sizes[0], layers=sizes[1], instances=3)
+        instance = problem.build(rng)[seed % 3]
+        return Case(instance.tasks[0].circuit, problem.hamiltonian(), instance.exact, problem)
+    if kind == "molecule":
+        observable = read_observable(DATA / "hamiltonians" / arguments[0])
+        circuit = circuits.hardware_efficient(observable.num_qubits, 3, rng, spread=0.5)
+    elif kind == "file":
+        circuit = read_circuit(DATA / "circuits" / f"qasmbench_{arguments[0]}.qasm")
+        circuit.remove_final_measurements()
+        observable = circuits.ising(circuit.num_qubits)
+    elif kind == "trotter-ising":
+        circuit = circuits.trotter_ising(*sizes, rng)
+        observable = SparsePauliOp.from_sparse_list([("Z", [site], 1) for site in range(sizes[0])], sizes[0])
+    elif kind == "trotter-xxz":
+        circuit = circuits.trotter_xxz(*sizes, rng)
+        staggered = [("Z", [site], (-1) ** site) for site in range(sizes[0])]
+        observable = SparsePauliOp.from_sparse_list(staggered, sizes[0])
+    else:
+        circuit = circuits.fourier(*sizes, rng) if kind == "qft" else circuits.hardware_efficient(*sizes, rng)
+        observable = circuits.ising(sizes[0])
+    return Case(circuit, observable, float(Statevector(circuit).expectation_value(observable).real))
+
+
+@cache
+def executor_of(noise, split):
+    if noise in ("incoherent", "device"):
+        return NoisyMPS("ourense" if noise == "incoherent" else DEVICES[split])
+    model = NoiseModel()
+    on_cx, on_sx = depolarizing_error(0.008 if noise == "readout" else 0.004, 2), depolarizing_error(4e-4, 1)
+    model.add_all_qubit_quantum_error(on_sx, "x")
+    if noise == "coherent":
+        on_cx = on_cx.compose(coherent_unitary_error(Operator(RZXGate(0.04)) @ Operator(RZZGate(0.02))))
+        on_sx = on_sx.compose(coherent_unitary_error(RXGate(0.01).to_matrix()))
+    else:
+        model.add_all_qubit_readout_error(ReadoutError([[0.985, 0.015], [0.04, 0.96]]))
+    model.add_all_qubit_quantum_error(on_cx, "cx")
+    model.add_all_qubit_quantum_error(on_sx, "sx")
+    return NoisyMPS(model)
+
+
+def budgets_of(name):
+    """The paper's shots, and a hundredth of them, are defined for QAOA."""
+    return (10**4, 10**5, 10**6) + ((PAPERS_SHOTS // 100, PAPERS_SHOTS) if name.startswith("qaoa") else ())
