@@ -11,6 +11,7 @@ from cdrframework.engine.uncertainty import Variances
 
 _SHARE_THAT_MATTERS = 0.1
 _WEAKEST_SIGNAL = 0.1
+_WIDEN = "Try more circuits, more kept rotations or a larger sigma, with the steered-swap generator."
 
 
 def diagnose(training: TrainingSet, coefficients: FloatArray, correction: float, variances: Variances) -> list[str]:
@@ -23,19 +24,18 @@ def diagnose(training: TrainingSet, coefficients: FloatArray, correction: float,
         return f"{is_affected.sum()} of {len(weights)} terms"
 
     warnings = []
-    has_no_spread = np.ptp(exact, axis=0) < 1e-6
+    has_no_spread = exact.std(axis=0) < np.minimum(2 / np.sqrt(training.shots[:, 0].max(axis=0)), 0.02) + 1e-6
     if terms := affected(has_no_spread):
         warnings.append(
             f"The training set has no spread in {terms}: all their exact values are alike, so the fit has "
-            "little or nothing to go on. Use the steered-swap generator, or keep more rotations."
+            f"little or nothing to go on. {_WIDEN}"
         )
 
     scatter = np.sqrt(variance_of_mean(training.target[0], training.target_shots[0]))
     beyond = np.maximum(training.target[0] - noisy.max(axis=0), noisy.min(axis=0) - training.target[0])
     if terms := affected(beyond > np.ptp(noisy, axis=0) + 3 * scatter + 0.01):
         warnings.append(
-            f"The target lies far outside the training set in {terms}, so the fit is extrapolating. "
-            "Use the steered-swap generator, or keep more rotations."
+            f"The target lies far outside the training set in {terms}, so the fit is extrapolating. {_WIDEN}"
         )
 
     centred = exact - exact.mean(axis=0)

@@ -3,16 +3,20 @@
 import csv
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from cdrframework.errors import CDRError
 from cdrframework.readers.pauli_text import EXAMPLES, Term, fault, parse_label, parse_number, parse_sum
 
 _WORD = re.compile(r"[^\W\d_]{2,}")
-# A number beside a label, or a factor in brackets: what a mistyped term still has, and a title has not.
+# What a mistyped term still has and a title has not: a numbered factor, or a number beside a label or one word.
 _TRACE_OF_A_TERM = re.compile(
-    r"^\W*[\d.,]+\W*[a-z]\w*\W*$|^\W*\w+[\s,;:|\"']+[+-]?[\d.,]+\W*$|\[\s*\w\d|\b[xyz]\d|\b[ixyz]{2,}\b|^\W*\d*[.,]\d",
-    re.IGNORECASE,
+    r"""\[\s*\w\d | \b[xyz]\d | ^\W*\d*[.,]\d | ^\W*\d+\W+[ixyz]+\b | ^\W*[ixyz]+\W+(?:\d|nan|inf)
+    | ^\W*\d+\W*[a-z]\w*\W*$ | ^\W*\w+[^\w\n]+\d[\d.,]*\W*$ | ^\W*[ixyz]+\W*$""",
+    re.IGNORECASE | re.VERBOSE,
 )
+_LONGEST_HEADING = 500
+_BARE_NUMBER = re.compile(r"\s*[+-]?[\d.,]+(?:[eE][+-]?\d+)?\s*")
 _SURE_DECIMAL_COMMA = re.compile(r"(?<![\d,])(?:0,\d+|\d+,(?:\d{1,2}|\d{4,}))(?![\d,])")
 
 
@@ -36,6 +40,9 @@ def parse_lines(text: str) -> list[Term]:
             if terms or not _is_heading(line):
                 raise
             header = [cell.lower() for cell in _cells(line)]
+    for (number, line), (_, following) in pairwise(lines):
+        if _BARE_NUMBER.fullmatch(line) and (_is_label(following) or _BARE_NUMBER.fullmatch(following)):
+            raise fault(number, "This number has no label on its line. Write I beside it for the identity.")
     if not terms:
         raise CDRError(f"There is no Pauli term. {EXAMPLES}")
     if lines[-1][1].rstrip().endswith("+"):
@@ -47,8 +54,11 @@ def parse_lines(text: str) -> list[Term]:
 
 
 def _is_heading(line: str) -> bool:
-    words = [word for word in _WORD.findall(line) if not re.fullmatch(r"[ixyz]+|nan|inf", word, re.IGNORECASE)]
-    return bool(words) and (len(words) > 2 or not _TRACE_OF_A_TERM.search(line)) and not re.search(r"\[\s*\w\d", line)
+    if len(line) > _LONGEST_HEADING or not _WORD.search(line) or _TRACE_OF_A_TERM.search(line):
+        return False
+    words = line.split()
+    suspects = [*_cells(line), *(words[:1] if len(words) <= 3 and re.search(r"\d", line) else ())]
+    return not any(_is_label(cell) or _BARE_NUMBER.fullmatch(cell) for cell in [*suspects, line.rpartition(",")[2]])
 
 
 def _cells(line: str) -> list[str]:
@@ -87,22 +97,26 @@ def _is_label(cell: str) -> bool:
 
 def _parse_row(cells: Sequence[str], line: int, header: Sequence[str], has_decimal_commas: bool) -> Term:
     names = header if len(header) == len(cells) else [""] * len(cells)
-    is_indexed = len(header) == len(cells) > 2 and sum(map(bool, cells)) > 2
+    # Where the header names the coefficients' column, other columns are the user's own business.
+    chosen = [name for name in names if re.match(r"coef|weight|re(al)?\b|im(ag|\b)", name)]
     named = [
         (name, cell)
         for name, cell in zip(names, cells, strict=True)
-        if cell and not (is_indexed and name in ("", "index", "id", "no", "row"))
+        if cell and (not chosen or name in chosen or _is_label(cell))
     ]
     labels = [cell for _, cell in named if _is_label(cell)]
     numbers = [(name, cell) for name, cell in named if not _is_label(cell)]
     if not labels and len(numbers) == 1:
         raise fault(line, f"The row {numbers[0][1][:30]!r} has no Pauli label. Write I for the identity.")
-    has_parts = len(numbers) == 2 and numbers[0][0].startswith("re") and numbers[1][0].startswith("im")
-    if len(labels) != 1 or (len(numbers) != 1 and not has_parts):
+    has_parts = [name.startswith("im") for name, _ in numbers] == [False, True]
+    if len(labels) != 1 or not (has_parts or (len(numbers) == 1 and not numbers[0][0].startswith("im"))):
         raise fault(
             line,
             "A row needs one label of I, X, Y and Z and one coefficient, or columns headed real and imag. "
             "With decimal commas, separate the cells by semicolons.",
         )
+    for _, cell in numbers:
+        if re.fullmatch(r"\([\d.,]+\)", cell):
+            raise fault(line, f"{cell} is ambiguous: spreadsheets bracket negative numbers. Write it with its sign.")
     parts = [parse_number(cell, line, has_decimal_commas=has_decimal_commas) for _, cell in numbers]
     return Term(parts[0] + 1j * sum(parts[1:]), parse_label(labels[0], line), line)

@@ -1,8 +1,9 @@
 """Runs work that releases the interpreter's lock on all cores."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from typing import Any, TypeVar
 
@@ -23,7 +24,11 @@ def in_threads(
     """Answers in order. The caller only waits, so Ctrl-C reaches it; `abort` then tells the work to stop."""
     workers = ThreadPoolExecutor(threads or usable_cores())
     try:
-        yield from workers.map(function, items)
+        futures = deque(workers.submit(function, item) for item in items)
+        while futures:
+            # In short waits, because on Windows and in notebooks an interrupt does not end a long one.
+            if wait([futures[0]], timeout=0.1).done:
+                yield futures.popleft().result()
     except BaseException:
         abort()
         raise

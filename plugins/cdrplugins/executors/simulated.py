@@ -128,7 +128,7 @@ class SimulatedExecutor(NoisyExecutor):
                 [qubits[at] for at in support if at < len(qubits)] for support in request.setting.supports.tolist()
             ]
             supports = [[site_of[qubit] for qubit in term if qubit in site_of] for term in terms]
-            means = np.array([np.prod([1 - 2 * chance_of_one.get(qubit, 0) for qubit in term]) for term in terms])
+            means = np.array([np.prod([1 - 2 * chance_of_one.get(qubit, 0.0) for qubit in term]) for term in terms])
             if simulated := [index for index, support in enumerate(supports) if support]:
                 means[simulated] *= state.means(on_sites, [supports[index] for index in simulated])
             return Measurement.from_means(means, request.shots, has_shot_noise=False, warnings=warnings)

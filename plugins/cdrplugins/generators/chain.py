@@ -37,7 +37,11 @@ class Chain:
         )
         self._kept = int((start == KEPT).sum())
         self._groups = np.empty(replacements.may_be_kept.sum(), np.int64)
-        self._draws = np.empty((0, 3 * min(pairs, self._kept, len(self._groups) - self._kept) + 1))
+        pairs = min(pairs, self._kept, len(self._groups) - self._kept)
+        if 2 * pairs == len(self._groups) > 2:
+            # Swapping every slot would only ever alternate between two sets of kept rotations.
+            pairs -= 1
+        self._draws = np.empty((0, 3 * pairs + 1))
         self._states: list[Choices] = []
         self._entered: list[int] = []
         self._values: list[float] = []

@@ -11,6 +11,7 @@ from cdrplugins.generators.sized import SizedGenerator
 _CANDIDATES = 3
 _STARVED = 0.1
 _AIMS = 12
+_LEAST_SPREAD = 0.1
 
 
 @attrs.frozen(kw_only=True)
@@ -21,7 +22,7 @@ class SteeredSwap(SizedGenerator):
     """
 
     def needs(self, rotations: int) -> Needs:
-        return attrs.evolve(super().needs(rotations), simulations_per_circuit=2 * _CANDIDATES + 1)
+        return attrs.evolve(super().needs(rotations), simulations_per_circuit=3 * _CANDIDATES + 1)
 
     def generate(self, search: Search, rng: np.random.Generator) -> FloatArray:
         replacements = Replacements.of(search.template.angles, self.sigma)
@@ -34,11 +35,17 @@ class SteeredSwap(SizedGenerator):
             steered = replacements.rows(_steered(search, replacements, hunger, count, rng))
             rows, values = np.vstack([rows, steered]), np.vstack([values, search.exact(steered)])
         chosen = _most_telling(values, importance, search.circuits)
-        if (np.ptp(values[chosen], axis=0) < 0.1)[importance > 0].all():
-            # Every angle is so near one Clifford that all swaps agree: only wider ones can show a slope.
+        rows, values = rows[chosen], values[chosen]
+        is_flat = np.ptp(values, axis=0) < _LEAST_SPREAD
+        if importance[is_flat] @ importance[is_flat] > 0.1 * importance @ importance:
+            # Where angles are so near a Clifford that all swaps agree, only wider ones can show a slope.
             wide = Replacements.of(search.template.angles, 4 * self.sigma)
-            rows[chosen[::2]] = wide.rows(wide.draw(len(chosen[::2]), search.kept, rng))
-        return np.asarray(rows[chosen])
+            candidates = wide.rows(wide.draw(count, search.kept, rng))
+            novelty = np.abs(search.exact(candidates) - values[0])[:, is_flat] @ importance[is_flat]
+            best = np.argsort(-np.round(novelty, 9), kind="stable")[: max(1, search.circuits // 4)]
+            best = best[novelty[best] > 1e-9]
+            rows[len(rows) - len(best) :] = candidates[best]
+        return rows
 
 
 def _steered(

@@ -1,0 +1,101 @@
+import multiprocessing
+import os
+import signal
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
+
+import attrs
+import pytest
+from click.testing import CliRunner
+from distributed import Client, LocalCluster
+
+from cdrframework import CDRError, Mitigator, mitigate, spread
+from cdrframework.cli import main
+from cdrplugins.generators import MCMC, CliffordSwap
+from cdrplugins.problems import IsingQAOA
+from cdrplugins.simulators import StimSimulator
+from tests.references import OBSERVABLE, Sampling, small_circuit
+
+PROBLEM = IsingQAOA(qubits=4, instances=3)
+
+
+@attrs.frozen(kw_only=True)
+class Fatal(MCMC):
+    """Kills the first worker that runs it."""
+
+    marker: str
+    caller: int
+
+    def generate(self, search, rng):
+        if os.getpid() != self.caller and not Path(self.marker).exists():
+            Path(self.marker).touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return super().generate(search, rng)
+
+
+class Costly(StimSimulator):
+    def cost(self, template, paulis, kept):
+        return 0.05
+
+
+def solve(executor, pool, generator):
+    return Mitigator(executor, generator=generator, shots=4000, seed=1, pool=pool).solve(PROBLEM).to_dict()
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+def test_a_dask_cluster_gives_the_serial_result_though_a_worker_dies(cluster, tmp_path):
+    fatal = Fatal(marker=str(tmp_path / "died"), caller=os.getpid(), max_steps=300)
+    assert solve("noisy-mps", cluster.get_executor(), fatal) == solve("noisy-mps", None, fatal)
+    assert (tmp_path / "died").exists()
+
+    spread_out, serial = Sampling(), Sampling()
+    assert solve(spread_out, cluster.get_executor(), fatal) == solve(serial, None, fatal)
+    keys = [request.key for batch in spread_out.batches for request in batch]
+    assert keys == [request.key for batch in serial.batches for request in batch]
+    assert len(keys) == len(set(keys))
+
+    command = ["run", "ising-qaoa", "--qubits", "4", "--shots", "2000", "--seed", "1", "--json"]
+    outputs = [
+        CliRunner().invoke(main, command + extra).stdout for extra in ([], ["--scheduler", cluster.scheduler.address])
+    ]
+    assert outputs[0] == outputs[1] != ""
+
+
+def test_a_broken_process_pool_loses_nothing(tmp_path):
+    fatal = Fatal(marker=str(tmp_path / "died"), caller=os.getpid(), max_steps=300)
+    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
+        with pytest.raises(CDRError, match="cannot be sent"):
+            list(spread(lambda item: item, [1, 2], pool))
+        assert solve("noisy-mps", pool, fatal) == solve("noisy-mps", None, fatal)
+    assert (tmp_path / "died").exists()
+
+
+def test_one_circuits_long_batches_are_split_over_the_pool():
+    class Counting(ThreadPoolExecutor):
+        submitted = 0
+
+        def submit(self, function, item):
+            self.submitted += 1
+            return super().submit(function, item)
+
+    with Counting(2) as pool:
+        results = [
+            mitigate(
+                small_circuit(),
+                OBSERVABLE,
+                Sampling(),
+                generator=CliffordSwap(circuits=20),
+                simulator=Costly(),
+                seed=1,
+                pool=choice,
+            )
+            for choice in (pool, None)
+        ]
+    assert pool.submitted == 4
+    assert results[0].to_dict() == results[1].to_dict()

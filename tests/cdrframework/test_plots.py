@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+from cdrframework import CDRError, Mitigator, mitigate, plots
+from cdrplugins.generators import MCMC
+from cdrplugins.problems import IsingQAOA, SommaQPE
+from tests.references import Depolarising, never, small_circuit
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+def drawn(ax):
+    return {line.get_label(): line.get_xydata() for line in ax.lines}
+
+
+def test_training_data_fit_and_target(ax):
+    result = mitigate(small_circuit(), {"IIZ": 1, "XIX": 0.1}, Depolarising(), shots=4000, seed=1)
+    lines = drawn(plots.plot_training(result, ax, term="XIX"))
+    assert lines["training circuits"][:, 1] == pytest.approx(result.training.exact[:, 1])
+    for points in lines.values():
+        assert points[:, 0] == pytest.approx(0.8 * points[:, 1])
+    with pytest.raises(CDRError, match="no chain"):
+        plots.plot_trace(result, ax)
+    with pytest.raises(CDRError, match="exact"):
+        plots.plot_training(mitigate(small_circuit(), "III", never), ax)
+
+
+def test_instances_and_trace(ax):
+    chain = MCMC(likelihood="exponential", max_steps=400)
+    solution = Mitigator("noisy-mps", generator=chain, shots=2000, seed=1).solve(IsingQAOA(qubits=4, instances=2))
+    exact = plots.plot_instances(solution, ax, divisor=4).containers[2].lines[0].get_ydata()
+    assert list(exact) == [one.exact / 4 for one in solution.instances]
+    result = solution.instances[0].results[0]
+    assert list(plots.plot_trace(result, Figure().subplots()).lines[0].get_ydata()) == result.diagnostics["trace"]
+
+
+def test_spectrum(ax):
+    (instance,) = Mitigator("noisy-mps", shots=500, seed=1).solve(SommaQPE(times=3)).instances
+    bars = [patch.get_height() for patch in plots.plot_spectrum(instance, ax).patches]
+    assert bars == pytest.approx(np.concatenate([instance.noisy, instance.mitigated, instance.exact]))
+
+
+def test_errors_with_labels_that_stay_text(ax):
+    plots.plot_errors([1, 2], {r"$\nope$": [[1, -3], [2, 6]]}, ax, label=r"$\neither$")
+    assert [list(line.get_ydata()) for line in ax.lines] == [[2, 4], [3, 6]]
+    ax.figure.draw_without_rendering()

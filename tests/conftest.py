@@ -1,0 +1,23 @@
+import os
+import tempfile
+
+import pytest
+from hypothesis import settings
+
+from tests.shared_data import DATA
+
+os.environ["MPLBACKEND"] = "Agg"
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def data():
+    if not DATA.is_dir():
+        pytest.skip("the public data are not beside this checkout; set CDR_DATA to their folder")
+    return DATA
+
+
+@pytest.fixture(autouse=True)
+def rescued_runs_stay_with_the_test(tmp_path_factory, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path_factory.getbasetemp()))

@@ -1,0 +1,71 @@
+"""Independent values, and executors simple enough to reason about."""
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp, Statevector
+
+from cdrframework import Measurement, NoisyExecutor
+
+OBSERVABLE = SparsePauliOp(["IIZ", "ZZI", "XIX", "III"], [1.0, -0.5, 0.7, 2.0])
+
+
+def small_circuit(angle=0.4):
+    circuit = QuantumCircuit(3)
+    for qubit in range(3):
+        circuit.ry(angle + 0.35 * qubit, qubit)
+    circuit.cx(0, 1)
+    circuit.rz(0.3, 1)
+    circuit.cx(1, 2)
+    circuit.rx(0.5, 0)
+    circuit.ry(0.25, 2)
+    return circuit
+
+
+def exact(circuit, observable):
+    return Statevector(circuit).expectation_value(SparsePauliOp(observable)).real
+
+
+def exact_means(circuit, paulis):
+    state = Statevector(circuit)
+    return np.array([state.expectation_value(pauli).real for pauli in paulis])
+
+
+class Depolarising:
+    """A plain function: global depolarising noise without shot noise, and a log of its calls."""
+
+    def __init__(self, fidelity=0.8, offset=0.0, fails_at=None):
+        self.fidelity, self.offset, self.fails_at = fidelity, offset, fails_at
+        self.calls = []
+
+    def __call__(self, circuit, paulis, shots):
+        if len(self.calls) == self.fails_at:
+            raise ConnectionError("the device is down")
+        self.calls.append((circuit, paulis, shots))
+        return self.fidelity * exact_means(circuit, paulis) + self.offset
+
+    @property
+    def shots(self):
+        return sum(shots for _, _, shots in self.calls)
+
+
+class Sampling(NoisyExecutor):
+    """A third party's executor: real shots from a state vector, each bit flipped by chance."""
+
+    def __init__(self, flip=0.05):
+        self.flip = flip
+        self.batches = []
+
+    def run(self, order):
+        self.batches.append(order.requests)
+        super().run(order)
+
+    def measure(self, request, rng):
+        state = Statevector(request.measured_circuit().remove_final_measurements(inplace=False))
+        probabilities = state.probabilities(request.setting.qubits)
+        outcomes = rng.choice(len(probabilities), request.shots, p=probabilities)
+        bits = (outcomes[:, None] >> np.arange(len(request.setting.qubits))) & 1
+        return Measurement.from_bits(bits ^ (rng.random(bits.shape) < self.flip))
+
+
+def never(circuit, paulis, shots):
+    raise AssertionError("a shot was spent")
