@@ -7,13 +7,14 @@ from cdrframework.arrays import FloatArray, IntArray
 from cdrframework.engine.options import DEFAULT_SHOTS, Options, checked_scales
 from cdrframework.errors import CDRError
 from cdrframework.generator import Needs
+from cdrframework.template import Template
 
 # Chosen on the yardstick's development set; see docs/accuracy.md.
 _TARGET_SHARE = 0.55
 _FOLDED_SHARE = 0.3
 _FEWEST_CIRCUITS, _MOST_CIRCUITS = 6, 48
 _SHOTS_FOR_A_CIRCUIT = 200
-_SHOTS_TO_FOLD = 125_000
+_WORTH_FOLDING, _DEEPEST = 3e7, 15
 _SHOTS_FOR_A_TWIRL, _FEWEST_TWIRLS, _MOST_TWIRLS = 200, 8, 64
 _TRAINING_TWIRLS = 2
 _FEWEST_SHOTS = 4
@@ -41,8 +42,17 @@ class Budget:
         return np.array([max(1, self.target_twirls)] + [max(1, self.training_twirls)] * self.circuits)
 
 
-def allocate(options: Options, needs: Needs, weights: FloatArray, *, may_fold: bool, may_twirl: bool) -> Budget:
-    """`weights` has the size of each setting's part of the observable."""
+def exposure_of(template: Template, terms_per_setting: float) -> float:
+    """The square of bias over shot noise, for one shot and up to a factor.
+
+    What one noise level leaves grows with the depth, and is alike in all terms, whose shot noise averages out.
+    """
+    depth = sum(gate.name in ("cx", "cz", "ecr") for gate in template.gates) / len(template.active_qubits)
+    return min(depth, _DEEPEST) ** 2 * terms_per_setting
+
+
+def allocate(options: Options, needs: Needs, weights: FloatArray, *, exposure: float, may_twirl: bool) -> Budget:
+    """`weights` has the size of each setting's part of the observable. An `exposure` of 0 rules out folding."""
     if options.shots_per_circuit is not None:
         return _equal_shots(options, options.shots_per_circuit, needs, len(weights))
     shots = options.shots or DEFAULT_SHOTS
@@ -54,7 +64,7 @@ def allocate(options: Options, needs: Needs, weights: FloatArray, *, may_fold: b
             _MOST_CIRCUITS,
         )
     )
-    scales = options.noise_scales or ((1.0, 3.0) if may_fold and per_setting >= _SHOTS_TO_FOLD else (1.0,))
+    scales = options.noise_scales or ((1.0, 3.0) if per_setting * exposure >= _WORTH_FOLDING else (1.0,))
     twirls = options.twirls
     if twirls is None:
         affordable = min(per_setting // _SHOTS_FOR_A_TWIRL, _MOST_TWIRLS)

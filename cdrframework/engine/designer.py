@@ -10,7 +10,7 @@ import numpy as np
 
 from cdrframework.angles import is_clifford
 from cdrframework.arrays import FloatArray
-from cdrframework.engine.budget import allocate
+from cdrframework.engine.budget import allocate, exposure_of
 from cdrframework.engine.compiling import Compiled, Source
 from cdrframework.engine.design import Design
 from cdrframework.engine.fixed_terms import fixed_values
@@ -82,7 +82,7 @@ class Designer:
             options,
             needs,
             np.array([np.linalg.norm(coefficients[list(group)]) for group in groups]),
-            may_fold=self.may_fold,
+            exposure=exposure_of(design.template, len(coefficients) / len(groups)) if self.may_fold else 0,
             may_twirl=self.executor.takes_sweeps,
         )
         rows = budget.circuits * needs.simulations_per_circuit

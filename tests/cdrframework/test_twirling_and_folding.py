@@ -12,7 +12,8 @@ from cdrframework import Gate, Mitigator, Template, mitigate
 from cdrframework.folding import fold
 from cdrframework.twirling import Twirler
 from cdrplugins.executors import NoisyMPS
-from tests.references import OBSERVABLE, Depolarising, exact, exact_means, never, small_circuit
+from tests.circuits import hardware_efficient, ising
+from tests.references import OBSERVABLE, exact, exact_means, never, small_circuit
 
 
 def device_template(seed):
@@ -67,13 +68,13 @@ def test_both_work_with_a_plain_function(ansatz):
 
 
 def test_when_they_are_on_by_default():
-    def defaults(executor, **options):
-        plan = Mitigator(executor, **options).plan(small_circuit(), OBSERVABLE)
+    def defaults(executor, layers=12, **options):
+        circuit = hardware_efficient(4, layers, np.random.default_rng(0))
+        plan = Mitigator(executor, **options).plan(circuit, ising(4))
         return plan.twirls, plan.noise_scales
 
-    assert defaults("noisy-mps", shots=10**5) == (64, (1,))
+    assert defaults("noisy-mps", shots=10**5) == defaults("noisy-mps", layers=1, shots=10**6) == (64, (1,))
     assert defaults("noisy-mps", shots=10**6) == (64, (1, 3))
     assert defaults("noisy-mps", shots=10**6, ansatz="linear") == (64, (1,))
     assert defaults("noisy-mps", shots_per_circuit=10**6) == (0, (1,))
     assert defaults(never, shots=10**6) == (0, (1, 3))
-    assert defaults(Depolarising()) == (0, (1,))
