@@ -62,7 +62,8 @@ def trial(ansatz, exact, levels, truth, target, scales, shots):
 def print_row(name, raw, outcomes):
     errors, widths, warned = np.array(outcomes).T
     print(
-        f"| {name} | {raw:.3f} | {errors.mean():.3f} | {(errors <= widths).mean():.0%} | {widths.mean():.3f} | {warned.mean():.0%} |"
+        f"| {name} | {raw:.3f} | {errors.mean():.3f} | {(errors <= widths).mean():.0%} | "
+        f"{widths.mean():.3f} | {warned.mean():.0%} |"
     )
 
 

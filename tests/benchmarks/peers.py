@@ -13,16 +13,16 @@ def with_clifft(template, paulis):
         for label in paulis.to_labels()
     ]
     probes = "\n".join(f"EXP_VAL {product}" for product in products)
-    names, quarter_turns = {"sx": "SQRT_X", "x": "X", "cx": "CX"}, ["I", "S", "Z", "S_DAG"]
+    names, turns = {"sx": "SQRT_X", "x": "X", "cx": "CX"}, ["I", "S", "Z", "S_DAG"]
     lines = [
-        f"{names.get(gate.name) or quarter_turns[round(gate.value / (np.pi / 2)) % 4]} {' '.join(map(str, gate.qubits))}"
+        f"{names.get(gate.name) or turns[round(gate.value / (np.pi / 2)) % 4]} {' '.join(map(str, gate.qubits))}"
         for gate in template.gates
     ]
     slots = [(position, gate.qubits[0]) for position, gate in enumerate(template.gates) if gate.slot >= 0]
 
     def write(row):
         for (position, qubit), angle, is_fixed in zip(slots, row, is_clifford(row), strict=True):
-            gate = quarter_turns[round(angle / (np.pi / 2)) % 4] if is_fixed else f"R_Z({float(angle) / np.pi!r})"
+            gate = turns[round(angle / (np.pi / 2)) % 4] if is_fixed else f"R_Z({float(angle) / np.pi!r})"
             lines[position] = f"{gate} {qubit}"
         return "\n".join([*lines, probes])
 

@@ -33,7 +33,8 @@ def main():
                 shots[index] += result.metadata["shots"]
             raw += np.abs([one.noisy for one in result.metadata["results"]] - truth).mean() / 12
         print(
-            f"| {distance} | {errors[0]:.3f} | {errors[1]:.3f} | {raw:.3f} | {shots[1] / shots[0]:.0%} | {seconds[1] / seconds[0]:.0%} |"
+            f"| {distance} | {errors[0]:.3f} | {errors[1]:.3f} | {raw:.3f} | "
+            f"{shots[1] / shots[0]:.0%} | {seconds[1] / seconds[0]:.0%} |"
         )
 
 

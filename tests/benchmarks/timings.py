@@ -99,7 +99,8 @@ def stages():
     template = Template.from_circuit(circuit)
     rows, paulis = rows_of(template, 80, 70), parse_observable(observables["magnetisation"]).paulis
     print(
-        f"127 qubits, N = 80, 70 circuits with preparation: {timed(lambda: StimSimulator().prepare(template, paulis)(rows)):.3f} s"
+        f"127 qubits, N = 80, 70 circuits with preparation: "
+        f"{timed(lambda: StimSimulator().prepare(template, paulis)(rows)):.3f} s"
     )
     with (DATA / "eagle127" / "begusic_exact.csv").open() as file:
         angles, published = np.array([[float(row["theta_h"]), float(row["4a"])] for row in csv.DictReader(file)]).T
@@ -214,7 +215,8 @@ def mitiq():
 
     assert np.allclose(their_fits(), Linear().fit(training).parameters["slope"], atol=1e-5)
     print(
-        f"127 fits: Mitiq {1e3 * timed(their_fits, 5):.1f} ms, ours {1e3 * timed(lambda: Linear().fit(training), 21):.2f} ms"
+        f"127 fits: Mitiq {1e3 * timed(their_fits, 5):.1f} ms, "
+        f"ours {1e3 * timed(lambda: Linear().fit(training), 21):.2f} ms"
     )
 
 

@@ -127,7 +127,8 @@ def test_a_pickle_is_never_loaded(tmp_path):
 
 
 def test_a_newer_format_and_a_second_process_are_refused(tmp_path):
-    hold = f"from filelock import FileLock; lock = FileLock({str(tmp_path / 'lock')!r}); lock.acquire(); print(flush=True); input()"
+    hold = f"from filelock import FileLock; lock = FileLock({str(tmp_path / 'lock')!r}); "
+    hold += "lock.acquire(); print(flush=True); input()"
     with subprocess.Popen([sys.executable, "-c", hold], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as other:
         other.stdout.readline()
         with pytest.raises(CDRError, match="in use by another process"):

@@ -1,0 +1,38 @@
+site_name: cdrframework
+strict: true
+exclude_docs: |
+  examples/__pycache__/
+nav:
+  - index.md
+  - method.md
+  - hardware.md
+  - store.md
+  - vqa.md
+  - noise.md
+  - files.md
+  - command.md
+  - mitiq.md
+  - plugins.md
+  - architecture.md
+  - Results:
+      - paper.md
+      - accuracy.md
+      - performance.md
+  - api.md
+theme:
+  name: readthedocs
+  highlightjs: false
+markdown_extensions:
+  - tables
+  - pymdownx.superfences
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., plugins]
+          options:
+            show_root_heading: true
+            show_source: false
+            heading_level: 3
+            filters: ["!^_"]
