@@ -10,6 +10,7 @@ import argparse
 import itertools
 import json
 import multiprocessing
+import os
 from concurrent.futures import ProcessPoolExecutor
 
 from cdrframework import CDRError, Mitigator, Task, mitigate, noisy_values
@@ -92,6 +93,14 @@ def run_case(split, methods, only_budgets, name, noise, seed):
     return rows
 
 
+def take_a_core(counter):
+    """Workers that each spread over every core only get in each other's way."""
+    with counter.get_lock():
+        cores = sorted(os.sched_getaffinity(0))
+        os.sched_setaffinity(0, {cores[counter.value % len(cores)]})
+        counter.value += 1
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("split", choices=CIRCUITS)
@@ -102,8 +111,9 @@ def main():
     options = parser.parse_args()
     cases = itertools.product(CIRCUITS[options.split], NOISES, SEEDS[options.split][: options.seeds])
     OUTPUT.mkdir(parents=True, exist_ok=True)
+    context = multiprocessing.get_context("spawn")
     with (
-        ProcessPoolExecutor(options.workers, mp_context=multiprocessing.get_context("spawn")) as pool,
+        ProcessPoolExecutor(options.workers, context, take_a_core, (context.Value("i"),)) as pool,
         (OUTPUT / f"{options.split}.jsonl").open("a") as file,
     ):
         for future in [pool.submit(run_case, options.split, options.methods, options.shots, *case) for case in cases]:

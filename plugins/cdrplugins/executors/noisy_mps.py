@@ -41,6 +41,9 @@ class NoisyMPS(SimulatedExecutor):
             with single_threaded_blas():
                 next(self._evolve(template, qubits, [template.angles]))
 
+    def _gains_from_threads(self, width: int) -> bool:
+        return 7 <= width <= self.dense_qubits
+
     def _states(self, batch: Batch) -> Iterator[tuple[PauliState, tuple[str, ...]]]:
         return self._evolve(batch.template, batch.qubits, [requests[0].angles for requests in batch.rows])
 

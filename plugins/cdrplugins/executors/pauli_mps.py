@@ -12,7 +12,7 @@ from cdrplugins.gate_program import Fused
 
 _SWAP = np.eye(16).reshape(4, 4, 16).transpose(1, 0, 2).reshape(16, 16)
 _HOPELESS_TRUNCATION = 0.05
-_SHOTS_AT_ONCE = 2048
+_SHOTS_AT_ONCE = 4096
 
 
 class PauliMPS(PauliState):
@@ -53,23 +53,26 @@ class PauliMPS(PauliState):
         tensors = _compressed([effects.get(site, TRACE) @ tensor for site, tensor in enumerate(self._tensors)])
         rights = _partial_products([tensor.sum(axis=1).T for tensor in reversed(tensors)])[::-1]
         # One product gives, for both outcomes, the next left vector and with it the outcome's weight.
+        # Single precision moves a probability by about 1e-6, which is less than truncation does.
         steps = [
-            np.concatenate([tensor, (tensor @ rights[site + 1])[..., np.newaxis]], axis=2).transpose(1, 2, 0).copy()
+            np.ascontiguousarray(np.dstack([tensor, tensor @ rights[site + 1]]).transpose(1, 2, 0), np.float32)
             for site, tensor in enumerate(tensors)
         ]
         bits = np.empty((len(effects), shots), dtype=bool)
         for start in range(0, shots, _SHOTS_AT_ONCE):
             some = bits[:, start : start + _SHOTS_AT_ONCE]
-            lefts, rows = np.ones((1, some.shape[1])), iter(some)
+            lefts, rows = np.ones((1, some.shape[1]), np.float32), iter(some)
             for step in steps:
                 branches = step @ lefts
-                chosen = branches[0]
-                if len(branches) == 2:
-                    weights = branches[:, -1]
-                    outcomes = next(rows)
-                    outcomes[:] = rng.random(len(outcomes)) < weights[1] / (weights[0] + weights[1])
-                    chosen = np.where(outcomes, branches[1], branches[0])
-                lefts = chosen[:-1] / chosen[-1]
+                weights = branches[:, -1]
+                if len(branches) == 1:
+                    lefts = branches[0, :-1] / weights[0]
+                    continue
+                outcomes = next(rows)
+                outcomes[:] = rng.random(len(outcomes), np.float32) < weights[1] / (weights[0] + weights[1])
+                # Arithmetic, because choosing between the branches on a random mask is several times slower.
+                scale = 1 / (weights[0] * ~outcomes + weights[1] * outcomes)
+                lefts = branches[0, :-1] * (scale * ~outcomes) + branches[1, :-1] * (scale * outcomes)
         return bits
 
     def _apply(self, block: FloatArray, site: int) -> None:
@@ -79,7 +82,7 @@ class PauliMPS(PauliState):
             isometry, rest = np.linalg.qr(here.reshape(-1, here.shape[2]))
             tensors[self._centre] = isometry.reshape(len(here), 4, -1)
             self._centre += 1
-            tensors[self._centre] = np.tensordot(rest, tensors[self._centre], 1)
+            tensors[self._centre] = _absorbed(rest, tensors[self._centre])
         is_going_left = self._centre > site
         while self._centre > site + 1:
             here = tensors[self._centre]
@@ -100,6 +103,10 @@ class PauliMPS(PauliState):
                 f"The circuit is too entangled for noisy-mps: truncation to bond dimension {self._max_bond} would "
                 "spoil the values. Raise max_bond, lower cutoff, or use a shallower circuit or a device."
             )
+
+
+def _absorbed(matrix: FloatArray, tensor: FloatArray) -> FloatArray:
+    return (matrix @ tensor.reshape(len(tensor), -1)).reshape(-1, *tensor.shape[1:])
 
 
 def _split(matrix: FloatArray, cutoff: float, max_bond: int) -> tuple[FloatArray, FloatArray, float]:
@@ -150,5 +157,5 @@ def _compressed(tensors: list[FloatArray]) -> list[FloatArray]:
         here = tensors[site]
         isometry, rest, _ = _split(here.reshape(-1, here.shape[2]), 1e-7, here.shape[2])
         tensors[site] = isometry.reshape(*here.shape[:2], -1)
-        tensors[site + 1] = np.tensordot(rest, tensors[site + 1], 1)
+        tensors[site + 1] = _absorbed(rest, tensors[site + 1])
     return tensors

@@ -66,6 +66,10 @@ class SimulatedExecutor(NoisyExecutor):
     def _states(self, batch: Batch) -> Iterator[tuple[PauliState, tuple[str, ...]]]:
         """The state after each row, with any warnings."""
 
+    def _gains_from_threads(self, width: int) -> bool:
+        """Only long calls into compiled code do. Many short ones fight over the interpreter's lock."""
+        return False
+
     def compile(self, circuit: QuantumCircuit) -> QuantumCircuit:
         compiled = compile_for(self.noise, circuit, self.layout)
         return super().compile(circuit) if compiled is None else compiled
@@ -79,7 +83,7 @@ class SimulatedExecutor(NoisyExecutor):
         with single_threaded_blas():
             if order.pool is not None:
                 answers = (answer for _, answer in spread(self._measure_alone, batches, order.pool))
-            elif len(batches) > 1 and len(batches[0].qubits) > 6:
+            elif len(batches) > 1 and self._gains_from_threads(len(batches[0].qubits)):
                 answers = (answer for answer in in_threads(self._measure_batch, batches, None))
             else:
                 answers = (self._measure_batch(batch) for batch in batches)
