@@ -1,6 +1,5 @@
 """CDR behind Qiskit's estimator interface."""
 
-import itertools
 import math
 import uuid
 from collections.abc import Iterable, Sequence
@@ -84,7 +83,7 @@ class CDREstimator(BaseEstimatorV2):  # type: ignore[misc]
             progress=progress,
         )
         self._reuse = None if reuse_radius is None else Reuse(reuse_radius)
-        self._calls = itertools.count(1)
+        self._finished_calls = 0
         # One thread, so that jobs run in the order of their calls.
         self._background = ThreadPoolExecutor(1, "cdr-estimator")
 
@@ -101,12 +100,14 @@ class CDREstimator(BaseEstimatorV2):  # type: ignore[misc]
         batch = _Batch(self._runner.options)
         layouts = [batch.add(pub) for pub in coerced]
         jobs = batch.jobs()
-        return _Job(self._background.submit(self._finish, coerced, layouts, jobs, next(self._calls)))
+        return _Job(self._background.submit(self._finish, coerced, layouts, jobs))
 
     def _finish(
-        self, pubs: Sequence[EstimatorPub], layouts: Sequence[IntArray], jobs: Sequence[Job], call: int
+        self, pubs: Sequence[EstimatorPub], layouts: Sequence[IntArray], jobs: Sequence[Job]
     ) -> PrimitiveResult:
-        results = self._runner.mitigate(jobs, call=call, reuse=self._reuse)
+        # A call that fails keeps its number, so that making it again resumes it.
+        results = self._runner.mitigate(jobs, call=self._finished_calls + 1, reuse=self._reuse)
+        self._finished_calls += 1
         return PrimitiveResult(
             [_pub_result(pub, layout, results) for pub, layout in zip(pubs, layouts, strict=True)],
             metadata={"version": 2, "shots": sum(group[0].shots for group in results)},

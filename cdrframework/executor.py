@@ -115,7 +115,7 @@ class NoisyExecutor(ABC):
     def fingerprint(self) -> Any:
         """JSON data that differ whenever this executor would give different data. Only a hash is stored.
 
-        By default: the class, and its attrs fields or else its public attributes, leaving out integers and
-        flags, which may be counters, and all but the floats in lists and dicts.
+        By default the class and its fields. Unless it is frozen, integers and flags are left out, since they
+        may be counters.
         """
         return describe(self, with_counters=False)

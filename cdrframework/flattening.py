@@ -16,25 +16,30 @@ from qiskit.circuit import (
     Reset,
     Store,
 )
-from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.circuit.library import PauliEvolutionGate, get_standard_gate_name_mapping
 from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
 from cdrframework.errors import CDRError
 
 MAX_QUBITS = 10_000
 MAX_GATES = 2_000_000
+HAS_PRODUCT_FORMULA = "has_product_formula"
 # By class, because a file may give a gate of its own a standard name.
 _LEAF_CLASSES = {gate.base_class for gate in get_standard_gate_name_mapping().values()} | {Barrier}
 
 
 def flatten(circuit: QuantumCircuit) -> QuantumCircuit:
-    """The unitary part of a circuit in standard gates, barriers and delays, with its layout."""
+    """The unitary part of a circuit in standard gates, barriers and delays, with its layout.
+
+    Its metadata has HAS_PRODUCT_FORMULA where an evolution gate was only approximated.
+    """
     if not isinstance(circuit, QuantumCircuit):
         raise CDRError(f"The circuit must be a Qiskit QuantumCircuit, not {type(circuit).__name__}.")
     if not 1 <= circuit.num_qubits <= MAX_QUBITS:
         raise CDRError(f"The circuit has {circuit.num_qubits} qubits. It needs from 1 to {MAX_QUBITS}.")
     flat = circuit.copy_empty_like(vars_mode="drop")
-    flat.global_phase = 0
+    flat.global_phase, flat.metadata = 0, {}
     wires = flat.qubits
     touched: set[int] = set()
     measured: set[int] = set()
@@ -42,7 +47,9 @@ def flatten(circuit: QuantumCircuit) -> QuantumCircuit:
         for count, (operation, qubits) in enumerate(_leaves(circuit, range(circuit.num_qubits))):
             if count >= MAX_GATES:
                 raise CDRError(f"The circuit expands to more than {MAX_GATES} gates, which is the limit.")
-            if isinstance(operation, Measure):
+            if isinstance(operation, PauliEvolutionGate):
+                flat.metadata[HAS_PRODUCT_FORMULA] = True
+            elif isinstance(operation, Measure):
                 measured.update(qubits)
             elif isinstance(operation, Reset):
                 if qubits[0] in touched:
@@ -58,6 +65,15 @@ def flatten(circuit: QuantumCircuit) -> QuantumCircuit:
     except RecursionError:
         raise CDRError("The circuit's gate definitions nest too deeply. Expand some of them.") from None
     return flat
+
+
+def final_wires(circuit: QuantumCircuit) -> list[int]:
+    """Where each qubit of the original ends up, in a circuit that may have been compiled."""
+    try:
+        return list(circuit.layout.final_index_layout())
+    except AttributeError:
+        # No layout, or that of OpenQASM 3's physical qubits, which knows no original.
+        return list(range(circuit.num_qubits))
 
 
 def require_bound(circuit: QuantumCircuit) -> None:
@@ -91,7 +107,16 @@ def _leaves(circuit: QuantumCircuit, wires: Sequence[int]) -> Iterator[tuple[Any
         if is_standard and not _has_open_controls(operation):
             yield operation, qubits
         else:
+            if isinstance(operation, PauliEvolutionGate) and not _commutes(operation.operator):
+                yield operation, qubits
             yield from _leaves(_definition(operation), qubits)
+
+
+def _commutes(operator: Any) -> bool:
+    parts = operator if isinstance(operator, list) else [operator]
+    sums = [SparsePauliOp.from_sparse_observable(one) if isinstance(one, SparseObservable) else one for one in parts]
+    paulis = SparsePauliOp.sum(sums).paulis
+    return all(paulis.commutes(pauli).all() for pauli in paulis)
 
 
 def _has_open_controls(gate: Any) -> bool:

@@ -14,7 +14,6 @@ from cdrframework import registry
 from cdrframework.ansatz import Ansatz
 from cdrframework.engine.assembling import assemble
 from cdrframework.engine.options import DEFAULT_CLASSICAL_SECONDS, Options
-from cdrframework.errors import CDRError
 from cdrframework.executor import NoisyExecutor
 from cdrframework.generator import TrainingSetGenerator
 from cdrframework.observables import ObservableLike
@@ -95,13 +94,11 @@ class Mitigator:
         """Mitigates every task of a problem, in one batch, and combines the values."""
         return self._runner.solve(registry.installed().resolve("problem", problem))
 
-    def plan(self, circuit: QuantumCircuit | ProblemSpec, observable: ObservableLike | None = None) -> Plan:
+    def plan(self, circuit: QuantumCircuit | ProblemSpec | str, observable: ObservableLike | None = None) -> Plan:
         """What `mitigate` would spend, or `solve` if given a problem. It runs nothing on the device."""
-        if not isinstance(circuit, ProblemSpec):
-            return self._runner.plan([Task(circuit, observable)])
-        if observable is not None:
-            raise CDRError("A problem has its own observables. Plan it without one.")
-        return self._runner.plan_problem(circuit)
+        if observable is None and isinstance(circuit, ProblemSpec | str):
+            return self._runner.plan(registry.installed().resolve("problem", circuit))
+        return self._runner.plan(Task(circuit, observable))
 
 
 def mitigate(

@@ -11,7 +11,8 @@ class Plan:
         circuits: Targets and training circuits at every noise level, and those that the generator measures.
         settings: The measurement settings of each.
         shots: The whole bill.
-        qpu_seconds: The executor's estimate of device time, without the queue.
+        stored_shots: How much of it the store already has for this very call.
+        qpu_seconds: The executor's estimate of device time for the whole bill, without the queue.
         kept: Non-Clifford rotations in a training circuit.
         noise_scales: The noise levels.
         twirls: How many twirls share the target's shots; 0 for none.
@@ -20,6 +21,7 @@ class Plan:
     circuits: int
     settings: int
     shots: int
+    stored_shots: int
     qpu_seconds: float
     kept: int
     noise_scales: tuple[float, ...]
@@ -30,7 +32,8 @@ class Plan:
             [
                 f"circuits      {self.circuits:,}",
                 f"settings      {self.settings:,}",
-                f"shots         {self.shots:,}",
+                f"shots         {self.shots:,}"
+                + f", of which {self.stored_shots:,} are stored" * bool(self.stored_shots),
                 f"QPU time      about {self.qpu_seconds:,.0f} s",
                 f"kept          {self.kept} rotations",
                 f"noise scales  {', '.join(f'{scale:g}' for scale in self.noise_scales)}",

@@ -1,6 +1,7 @@
 """What the user chose on the command line, as plugins and a `Mitigator`."""
 
 import multiprocessing
+import re
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
@@ -45,8 +46,15 @@ class Choices:
     plot: Path | None = None
 
     @staticmethod
-    def current() -> "Choices":
-        return Choices(**click.get_current_context().meta["cdr"])
+    def current(*kinds: str) -> "Choices":
+        """The running command's. `kinds` are the plugins that it has."""
+        choices = Choices(**click.get_current_context().meta["cdr"])
+        for setting in choices.settings:
+            if not re.match(r"[^.=]+\.[^=]+=", setting):
+                raise CDRError(f"--set takes KIND.OPTION=VALUE, such as generator.kept=28, not {setting!r}.")
+            if (kind := setting.partition(".")[0]) not in kinds:
+                raise unknown_name("kind of plugin for this command", kind, kinds)
+        return choices
 
     @property
     def executor_name(self) -> str:
@@ -63,12 +71,8 @@ class Choices:
         shorthands = {"noise": self.noise, "backend": self.backend} if kind == "executor" else {}
         texts = {name: text for name, text in shorthands.items() if text is not None}
         for setting in self.settings:
-            place, equals, text = setting.partition("=")
-            owner, dot, name = place.partition(".")
-            if not (equals and dot):
-                raise CDRError(f"--set takes KIND.OPTION=VALUE, such as generator.kept=28, not {setting!r}.")
-            if owner not in registry.KINDS:
-                raise unknown_name("kind of plugin", owner, registry.KINDS)
+            place, _, text = setting.partition("=")
+            owner, _, name = place.partition(".")
             if owner == kind:
                 texts[name] = text
         return texts
@@ -76,13 +80,13 @@ class Choices:
     def plugin(self, kind: str, name: str | None, from_recipe: Any = None) -> Any:
         """The one that was named, else the recipe's, else `name`; with the options that were set."""
         texts, named = self.texts_for(kind), getattr(self, kind)
-        if from_recipe is not None and named is None:
+        plugins = registry.installed()
+        if from_recipe is not None and (named is None or plugins.find(kind, named) is type(from_recipe)):
             return attrs.evolve(from_recipe, **parse_options(type(from_recipe), texts)) if texts else from_recipe
         if (name := named or name) is None:
             if texts:
                 raise CDRError(f"To set options of the {kind}, name it with --{kind}.")
             return None
-        plugins = registry.installed()
         return plugins.create(kind, name, parse_options(plugins.find(kind, name), texts))
 
     @contextmanager

@@ -62,22 +62,22 @@ def mitigate(circuit: Path, observable: str, qubit_zero: str) -> None:
     """
     from cdrframework.cli.choices import Choices
     from cdrframework.cli.output import chatter_to_stderr, report
+    from cdrframework.flattening import final_wires
     from cdrframework.readers.circuits import read_circuit
     from cdrframework.readers.observables import parse_observable, read_observable
 
-    choices = Choices.current()
+    choices = Choices.current("generator", "simulator", "executor", "ansatz")
     loaded = read_circuit(circuit)
     # A compiled circuit's observable is written on the qubits that it had before.
-    width = len(loaded.layout.final_index_layout()) if loaded.layout else loaded.num_qubits
+    wires = final_wires(loaded)
     if os.path.exists(observable):
-        operator = read_observable(observable, num_qubits=width, qubit_zero=qubit_zero)
+        operator = read_observable(observable, num_qubits=len(wires), qubit_zero=qubit_zero)
     else:
         try:
-            operator = parse_observable(observable, num_qubits=width, qubit_zero=qubit_zero)
+            operator = parse_observable(observable, num_qubits=len(wires), qubit_zero=qubit_zero)
         except CDRError as error:
             raise CDRError(f"There is no file {observable!r}, and as text it is no observable: {error}") from None
-    if loaded.layout:
-        operator = operator.apply_layout(loaded.layout)
+    operator = operator.apply_layout(wires, loaded.num_qubits)
     with chatter_to_stderr(), choices.mitigator(None) as mitigator:
         outcome = mitigator.plan(loaded, operator) if choices.dry_run else mitigator.mitigate(loaded, operator)
     report(outcome, choices, choices.describe_executor())
@@ -93,7 +93,7 @@ def show(store: Path, name: str | None) -> None:
     from cdrframework.cli.output import chatter_to_stderr, report
     from cdrframework.stored_run import load_run
 
-    choices = Choices.current()
+    choices = Choices.current("ansatz")
     with chatter_to_stderr():
         run = load_run(store, name)
         if (ansatz := choices.plugin("ansatz", None)) is not None:

@@ -33,7 +33,7 @@ def problem_command(name: str) -> click.Command:
         )
 
     def solve(recipe: str | None, **fields: Any) -> None:
-        choices = Choices.current()
+        choices = Choices.current(*registry.KINDS)
         texts = {field.removeprefix("field_"): text for field, text in fields.items() if text is not None}
         with chatter_to_stderr():
             problem = plugins.create("problem", name, parse_options(plugin, texts | choices.texts_for("problem")))

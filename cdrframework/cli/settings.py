@@ -50,7 +50,7 @@ def parse_options(plugin: type, texts: Mapping[str, str]) -> dict[str, Any]:
 
 def _parse(text: str, annotation: str, name: str) -> Any:
     kinds = set(re.findall(r"\w+", annotation)) - {"typing", "Optional", "None"}
-    if kinds == {"str"}:
+    if not kinds & {"int", "float", "bool", "Any", "Sequence", "Mapping", "tuple", "list", "dict"}:
         return text
     words = {"true": True, "false": False, "none": None}
     if text.lower() in words:

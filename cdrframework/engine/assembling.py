@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cdrframework import registry
-from cdrframework.engine.designer import Designer
+from cdrframework.engine.designer import Designer, pass_over
 from cdrframework.engine.options import Options
 from cdrframework.engine.runner import Runner
 from cdrframework.errors import CDRError
@@ -51,10 +51,13 @@ def assemble(
 
 def _simulators_on_offer(plugins: registry.Registry) -> list[ClassicalSimulator]:
     """Those that can be built from their name alone, and say what they cost."""
+    simulators = []
     classes: list[Any] = [one.implementation for one in plugins.extensions if one.kind == "simulator"]
-    return [
-        kind()
-        for kind in classes
-        if kind.cost is not ClassicalSimulator.cost
-        and all(one.default is not one.empty for one in inspect.signature(kind).parameters.values())
-    ]
+    for kind in classes:
+        has_defaults = all(one.default is not one.empty for one in inspect.signature(kind).parameters.values())
+        if has_defaults and kind.cost is not ClassicalSimulator.cost:
+            try:
+                simulators.append(kind())
+            except Exception as error:
+                pass_over(kind, error)
+    return simulators

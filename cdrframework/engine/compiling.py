@@ -15,7 +15,7 @@ from cdrframework.angles import snapped
 from cdrframework.arrays import FloatArray, checked_floats
 from cdrframework.errors import CDRError
 from cdrframework.executor import NoisyExecutor
-from cdrframework.flattening import flatten, require_bound
+from cdrframework.flattening import HAS_PRODUCT_FORMULA, final_wires, flatten, require_bound
 from cdrframework.lowering import Gate, lower
 from cdrframework.observables import Terms, paulis_of
 from cdrframework.template import Template
@@ -37,10 +37,18 @@ class Source:
             (one.name, [wire_of[qubit] for qubit in one.qubits], [str(value) for value in one.params])
             for one in flat.data
         ]
-        layout = flat.layout.final_index_layout() if flat.layout else None
+        layout = final_wires(flat) if flat.layout else None
         names = [parameter.name for parameter in circuit.parameters]
         digest = hashlib.sha256(repr((flat.num_qubits, layout, names, content)).encode()).hexdigest()[:24]
         return cls(flat, tuple(circuit.parameters), digest)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        approximation = (
+            "A PauliEvolutionGate's terms do not commute, so this is the value of its product formula and not of "
+            "the exact evolution. Give the gate a synthesis with more steps to come closer."
+        )
+        return (approximation,) if HAS_PRODUCT_FORMULA in self.flat.metadata else ()
 
     def checked_values(self, values: ArrayLike | None) -> FloatArray:
         if values is None:
@@ -52,8 +60,8 @@ class Source:
         """The wire of `flat` for each qubit of the observable."""
         if terms.num_qubits == self.flat.num_qubits:
             return list(range(terms.num_qubits))
-        if self.flat.layout and len(wires := self.flat.layout.final_index_layout()) == terms.num_qubits:
-            return list(wires)
+        if len(wires := final_wires(self.flat)) == terms.num_qubits:
+            return wires
         raise CDRError(
             f"The observable has {terms.num_qubits} qubits, but the circuit has {self.flat.num_qubits}. "
             "Pad it with identities, or use its apply_layout."
@@ -73,7 +81,7 @@ class Compiled:
         given = source.flat.copy()
         compiled = flatten(executor.compile(given))
         is_laid_out_anew = compiled.layout is not None and compiled.layout != given.layout
-        wires = compiled.layout.final_index_layout() if is_laid_out_anew else range(compiled.num_qubits)
+        wires = final_wires(compiled) if is_laid_out_anew else range(compiled.num_qubits)
         if len(wires) < given.num_qubits or not set(compiled.parameters) <= set(source.parameters):
             raise CDRError(f"{type(executor).__name__}.compile must not drop qubits or add parameters.")
         return cls(source, compiled.num_qubits, *lower(compiled, for_device=True), wires)

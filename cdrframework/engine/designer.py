@@ -4,6 +4,7 @@ import math
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, TypeVar
+from warnings import warn
 
 import attrs
 import numpy as np
@@ -61,10 +62,11 @@ class Designer:
         rotating = _without_clifford_slots(template)
         key = ("fixed", rotating.digest, *labels_of(paulis))
         fixed = self._remember(key, lambda: fixed_values(PauliRotations.of(rotating, paulis)))
-        design = attrs.evolve(design, fixed=fixed)
+        design = attrs.evolve(design, fixed=fixed, warnings=job.source.warnings)
         if not len(design.learnt):
             reason = "The circuit is Clifford" if not design.rotations else "No rotation can change the observable"
-            return attrs.evolve(design, warnings=(f"{reason}, so the value is exact and no shots were spent.",))
+            notice = f"{reason}, so the value is exact and no shots were spent."
+            return attrs.evolve(design, warnings=(*design.warnings, notice))
         return self._sized(design, job.options)
 
     def simulator_for(self, design: Design) -> ClassicalSimulator:
@@ -90,7 +92,7 @@ class Designer:
         def seconds(kept: int) -> float:
             return rows * min(self._cost(simulator, design, kept) for simulator in self.simulators)
 
-        kept, warnings = needs.kept, []
+        kept, warnings = needs.kept, list(design.warnings)
         if kept is not None and kept >= design.rotations:
             warnings.append(
                 f"The circuit has only {design.rotations} non-Clifford rotations, so keeping {kept} would make "
@@ -111,10 +113,19 @@ class Designer:
 
     def _cost(self, simulator: ClassicalSimulator, design: Design, kept: int) -> float:
         key = ("cost", id(simulator), kept, *_key(design))
-        seconds = self._remember(key, lambda: simulator.cost(*design.compact, kept))
+        seconds = self._remember(key, lambda: self._ask_cost(simulator, design, kept))
         if seconds is None:
             return 0.0 if len(self.simulators) == 1 else math.inf
         return seconds
+
+    def _ask_cost(self, simulator: ClassicalSimulator, design: Design, kept: int) -> float | None:
+        try:
+            return simulator.cost(*design.compact, kept)
+        except Exception as error:
+            if len(self.simulators) == 1:
+                raise
+            pass_over(type(simulator), error)
+            return math.inf
 
     def _remember(self, key: Hashable, make: Callable[[], Remembered]) -> Remembered:
         if key not in self._memory:
@@ -124,6 +135,11 @@ class Designer:
             self._memory.popitem(last=False)
         answer: Remembered = self._memory[key]
         return answer
+
+
+def pass_over(simulator: type, error: Exception) -> None:
+    """A simulator that nobody named must not stop the others."""
+    warn(f"The simulator {simulator.__name__} is broken and was skipped: {error!r}", stacklevel=2)
 
 
 def _key(design: Design) -> tuple[Hashable, ...]:

@@ -11,6 +11,7 @@ from cdrframework.validators import number, whole_number
 
 DEFAULT_SHOTS = 100_000
 DEFAULT_CLASSICAL_SECONDS = 5.0
+_MOST_SHOTS = 10**13
 
 
 def _count(value: Any) -> Any:
@@ -45,3 +46,15 @@ class Options:
     def __attrs_post_init__(self) -> None:
         if self.shots is not None and self.shots_per_circuit is not None:
             raise CDRError("Give shots or shots_per_circuit, not both.")
+        if max(self.shots or 0, self.shots_per_circuit or 0) > _MOST_SHOTS:
+            raise CDRError(f"More than {_MOST_SHOTS:.0e} shots would take years. Give fewer.")
+
+    def to_dict(self) -> dict[str, Any]:
+        """JSON data that are equal for options that mean the same."""
+        counts = {name: getattr(self, name) for name in ("shots", "shots_per_circuit", "twirls", "seed")}
+        if self.shots_per_circuit is None:
+            counts["shots"] = self.shots or DEFAULT_SHOTS
+        return {name: None if count is None else int(count) for name, count in counts.items()} | {
+            "noise_scales": self.noise_scales and list(self.noise_scales),
+            "classical_seconds": float(self.classical_seconds),
+        }

@@ -11,7 +11,7 @@ from cdrframework.executor import NoisyExecutor, Request
 from cdrframework.plan import Plan
 
 
-def make_plan(designs: Sequence[Design], executor: NoisyExecutor) -> Plan:
+def make_plan(designs: Sequence[Design], executor: NoisyExecutor, stored_shots: int) -> Plan:
     """From the very requests that a run makes, with the target's angles standing in for every row."""
     probes: list[Request] = []
     requests: list[Request] = []
@@ -29,6 +29,7 @@ def make_plan(designs: Sequence[Design], executor: NoisyExecutor) -> Plan:
         circuits=circuits,
         settings=max((len(design.groups) for design in designs), default=0),
         shots=sum(request.shots for request in probes + requests),
+        stored_shots=stored_shots,
         qpu_seconds=float(sum(executor.qpu_seconds(batch) for batch in (probes, requests) if batch)),
         kept=max((design.kept for design in designs), default=0),
         noise_scales=max((budget.noise_scales for budget in budgets), default=(1.0,)),

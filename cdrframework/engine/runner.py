@@ -29,7 +29,8 @@ from cdrframework.result import Result
 from cdrframework.solution import Solution
 from cdrframework.store.files import Document
 from cdrframework.store.fingerprint import describe, digest
-from cdrframework.store.folder import Store, writing
+from cdrframework.store.folder import Store, reading, writing
+from cdrframework.store.notices import announce
 from cdrframework.store.run import Run
 
 
@@ -72,10 +73,7 @@ class Runner:
 
     def solve(self, problem: ProblemSpec) -> Solution:
         with self._lock, writing(self.store) as store:
-            entropy = self._entropy(store, 0, type(problem).__qualname__)
-            instances = _build(problem, entropy)
-            jobs = self.jobs_for([task for instance in instances for task in instance.tasks])
-            inputs = self._inputs(jobs) | {"problem": type(problem).__qualname__}
+            instances, jobs, inputs = self._pose(problem, store)
             run, results = self._carry_out(store, inputs, jobs, self._entropy(store, 0, inputs), None)
             remaining = (one for (one,) in results)
             answers = []
@@ -88,18 +86,29 @@ class Runner:
             self._finish(run, results, solution)
             return solution
 
-    def plan(self, tasks: Sequence[Task]) -> Plan:
+    def plan(self, question: Task | ProblemSpec) -> Plan:
+        is_stored = self.store is not None and (self.store / "store.json").exists()
+        store = reading(self.store) if self.store and is_stored else Store(None, 0)
         with self._lock:
-            return make_plan([self.designer.design(job) for job in self.jobs_for(tasks)], self.designer.executor)
+            if isinstance(question, Task):
+                jobs = self.jobs_for([question])
+                inputs = self._inputs(jobs)
+            else:
+                _, jobs, inputs = self._pose(question, store)
+            stored = sum(one.shots for one in Run(store, digest(inputs)).measurements.values())
+            return make_plan([self.designer.design(job) for job in jobs], self.designer.executor, stored)
 
-    def plan_problem(self, problem: ProblemSpec) -> Plan:
-        instances = _build(problem, self._entropy(Store(None, 0), 0, None))
-        return self.plan([task for instance in instances for task in instance.tasks])
+    def _pose(self, problem: ProblemSpec, store: Store) -> tuple[list[Instance], list[Job], dict[str, Any]]:
+        name = type(problem).__qualname__
+        instances = _build(problem, self._entropy(store, 0, name))
+        jobs = self.jobs_for([task for instance in instances for task in instance.tasks])
+        return instances, jobs, self._inputs(jobs) | {"problem": name}
 
     def _carry_out(
         self, store: Store, inputs: dict[str, Any], jobs: Sequence[Job], entropy: int, reuse: Reuse | None
     ) -> tuple[Run, list[list[Result]]]:
         run = Run(store, digest(inputs))
+        announce(store, run, inputs)
         run.begin(inputs | {"entropy": str(entropy)})
         with reporting(self.progress) as progress:
             evidence = Pipeline(self.designer, run, entropy, self.pool, progress).carry_out(jobs, reuse)
@@ -118,6 +127,8 @@ class Runner:
         designer = self.designer
         named_simulator = designer.simulators[0] if len(designer.simulators) == 1 else None
         return {
+            "call": 0,
+            "reuse_radius": None,
             "executor": [type(designer.executor).__name__, digest(designer.executor.fingerprint())],
             "generator": [type(designer.generator).__name__, digest(describe(designer.generator))],
             "simulator": digest(describe(named_simulator)),
@@ -125,8 +136,8 @@ class Runner:
                 {
                     "circuit": job.source.digest,
                     "parameter_values": job.values.tolist(),
-                    "observables": digest([job.terms.labels, job.terms.coefficients.tolist()]),
-                    "options": json.loads(json.dumps(attrs.asdict(job.options), default=float)),
+                    "observables": digest(dict(zip(job.terms.labels, job.terms.coefficients.T.tolist(), strict=True))),
+                    "options": job.options.to_dict(),
                 }
                 for job in jobs
             ],

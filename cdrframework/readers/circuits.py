@@ -1,6 +1,7 @@
 """Reads OpenQASM 2, OpenQASM 3 and QPY."""
 
 import io
+import os
 import re
 from contextlib import redirect_stderr
 from os import PathLike
@@ -44,7 +45,7 @@ def _from_qpy(data: bytes) -> QuantumCircuit:
 
 
 def _from_qasm(text: str, folder: Path) -> QuantumCircuit:
-    code = without_comments(text)
+    code = _with_includes(text, folder, set())
     check_size(code)
     version = re.search(r"\bOPENQASM\s+(\d)", code)
     is_second = version[1] == "2" if version else "qelib1.inc" in code or ("qreg" in code and "stdgates" not in code)
@@ -79,6 +80,17 @@ def _from_qasm(text: str, folder: Path) -> QuantumCircuit:
         where, cause = (f"line {place[1]}: ", place[2]) if place else ("", message)
         dynamic = " It also has control flow, and CDR needs a unitary circuit." if re.search(r"\bif\s*\(", code) else ""
         raise CDRError(f"{where}This is not valid OpenQASM {2 if is_second else 3}: {cause[:300]}.{dynamic}") from None
+
+
+def _with_includes(text: str, folder: Path, seen: set[str]) -> str:
+    """The code without comments, after that of the local files that it includes."""
+    code = without_comments(text)
+    included = []
+    for name in re.findall(r'\binclude\s*"([^"]+)"', code):
+        if name not in (*seen, "qelib1.inc", "stdgates.inc") and os.path.isfile(folder / name):
+            seen.add(name)
+            included.append(_with_includes(decode(read_bytes(folder / name)), folder, seen))
+    return "\n".join([*included, code])
 
 
 def _syntax_fault(error: BaseException) -> str:

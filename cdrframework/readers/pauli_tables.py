@@ -17,12 +17,17 @@ _TRACE_OF_A_TERM = re.compile(
 )
 _LONGEST_HEADING = 500
 _BARE_NUMBER = re.compile(r"\s*[+-]?[\d.,]+(?:[eE][+-]?\d+)?\s*")
-_SURE_DECIMAL_COMMA = re.compile(r"(?<![\d,])(?:0,\d+|\d+,(?:\d{1,2}|\d{4,}))(?![\d,])")
+_SURE_DECIMAL_COMMA = re.compile(r"(?<![\w,.])(?:0,\d+|\d+,(?:\d{1,2}|\d{4,}))(?![\d,.])")
+_LABEL_FIRST = re.compile(r"\s*((?:[ixyz]+\d*\s+)+)([+-]?[\d.,(][^\sixyz]*)\s*", re.IGNORECASE)
+_NAME_AND_EQUALS = re.compile(r"\A\s*[A-Za-z]\w*\s*=(?!=)")
 
 
 def parse_lines(text: str) -> list[Term]:
     """A title or header may come before the first term. After it, every line must be one or more terms."""
-    lines = [(number, line.partition("#")[0]) for number, line in enumerate(text.split("\n"), 1)]
+    lines = [
+        (number, line.partition("#")[0])
+        for number, line in enumerate(_NAME_AND_EQUALS.sub(_keep_lines, text).split("\n"), 1)
+    ]
     lines = [
         (number, line)
         for number, line in lines
@@ -31,18 +36,16 @@ def parse_lines(text: str) -> list[Term]:
     has_decimal_commas = any(_SURE_DECIMAL_COMMA.search(line) for _, line in lines)
     terms: list[Term] = []
     header: list[str] = []
-    for number, line in lines:
+    for (number, line), (_, following) in pairwise([*lines, (0, "")]):
         if line.strip().lower() in ("fermionoperator:", "bosonoperator:", "quadoperator:"):
             raise fault(number, "This is not a qubit operator. Map it to qubits first, by Jordan-Wigner for one.")
         try:
             terms += _parse_line(line, number, header, has_decimal_commas)
         except CDRError:
-            if terms or not _is_heading(line):
+            if terms or not _is_heading(line) or re.match(r"\s*[+-]\s", following):
                 raise
             header = [cell.lower() for cell in _cells(line)]
-    for (number, line), (_, following) in pairwise(lines):
-        if _BARE_NUMBER.fullmatch(line) and (_is_label(following) or _BARE_NUMBER.fullmatch(following)):
-            raise fault(number, "This number has no label on its line. Write I beside it for the identity.")
+    _refuse_ambiguous_lines(lines, is_inline="\n" not in text)
     if not terms:
         raise CDRError(f"There is no Pauli term. {EXAMPLES}")
     if lines[-1][1].rstrip().endswith("+"):
@@ -53,10 +56,33 @@ def parse_lines(text: str) -> list[Term]:
     return terms
 
 
+def _keep_lines(match: re.Match[str]) -> str:
+    return match[0] if match[0].strip().startswith("sep") else "\n" * match[0].count("\n")
+
+
+def _refuse_ambiguous_lines(lines: Sequence[tuple[int, str]], is_inline: bool) -> None:
+    has_rows = any(_LABEL_FIRST.fullmatch(line) for _, line in lines)
+    texts = ["", *(line for _, line in lines), ""]
+    for (number, line), before, after in zip(lines, texts, texts[2:], strict=False):
+        row = _LABEL_FIRST.fullmatch(line)
+        is_signed_row = is_inline and row and row[2][0] in "+-"
+        is_split_row = has_rows and re.fullmatch(r"[\sixyzIXYZ\d]+[+-]\s+[\d.,]+\s*", line)
+        if is_signed_row or is_split_row:
+            raise fault(number, f"{line.strip()!r} is ambiguous: a sum, or a coefficient? Put the coefficient first.")
+        is_count = line.strip().isdecimal() and len(lines) > 1 and not before.rstrip().endswith("+")
+        is_stray = _BARE_NUMBER.fullmatch(line) and (
+            _is_label(before) or _is_label(after) or _BARE_NUMBER.fullmatch(after)
+        )
+        if is_count or is_stray:
+            raise fault(number, "This number has no label on its line. Write I beside it for the identity.")
+
+
 def _is_heading(line: str) -> bool:
     if len(line) > _LONGEST_HEADING or not _WORD.search(line) or _TRACE_OF_A_TERM.search(line):
         return False
     words = line.split()
+    if re.search(r"\b[IXYZ]{2,}\b", line) and (len(words) <= 2 or re.search(r"[+*=]|\s-", line)):
+        return False
     suspects = [*_cells(line), *(words[:1] if len(words) <= 3 and re.search(r"\d", line) else ())]
     return not any(_is_label(cell) or _BARE_NUMBER.fullmatch(cell) for cell in [*suspects, line.rpartition(",")[2]])
 
@@ -85,8 +111,7 @@ def _parse_line(line: str, number: int, header: Sequence[str], has_decimal_comma
         is_table = line.count(",") > 1
     if is_table and not (cells[-1].endswith("+") or any(cell in ("+", "-") for cell in cells)):
         return [_parse_row(cells, number, header, has_decimal_commas)]
-    label_first = re.fullmatch(r"\s*((?:[ixyz]+\d*\s+)+)([+-]?[\d.,(][^\sixyz]*)\s*", line, re.IGNORECASE)
-    if label_first:
+    if label_first := _LABEL_FIRST.fullmatch(line):
         return [_parse_row([label_first[1], label_first[2]], number, (), has_decimal_commas)]
     return parse_sum(line.strip().strip('"'), number, has_decimal_commas=has_decimal_commas)
 
@@ -98,7 +123,7 @@ def _is_label(cell: str) -> bool:
 def _parse_row(cells: Sequence[str], line: int, header: Sequence[str], has_decimal_commas: bool) -> Term:
     names = header if len(header) == len(cells) else [""] * len(cells)
     # Where the header names the coefficients' column, other columns are the user's own business.
-    chosen = [name for name in names if re.match(r"coef|weight|re(al)?\b|im(ag|\b)", name)]
+    chosen = [name for name in names if re.match(r"coef|weight|value|re(al)?\b|im(ag|\b)", name)]
     named = [
         (name, cell)
         for name, cell in zip(names, cells, strict=True)

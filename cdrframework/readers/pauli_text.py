@@ -37,6 +37,8 @@ def parse_number(text: str, line: int | None, *, has_decimal_commas: bool = Fals
     plain = re.sub(r"\s*([()+-])\s*", r"\1", text.strip().lower()).strip("()")
     if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", plain) and not has_decimal_commas:
         raise fault(line, f"{text!r} is ambiguous: its comma may mark decimals or thousands. Write it with a point.")
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2}\.\d{3}", plain) and has_decimal_commas:
+        raise fault(line, f"{text!r} is ambiguous beside decimal commas: its point may mark thousands. Use one style.")
     try:
         if not re.fullmatch(rf"[+-]?{_REAL}[ji]?(?:[+-]{_REAL}[ji])?", plain, re.ASCII):
             raise ValueError
@@ -53,6 +55,10 @@ def parse_sum(text: str, line: int | None, *, has_decimal_commas: bool = False) 
     tokens = list(_tokens(text, line))
     if tokens and tokens[-1] == ("sign", "+"):
         tokens.pop()
+    kinds = ["start", *(kind for kind, _ in tokens), "end"]
+    for before, kind, after in zip(kinds, kinds[1:], kinds[2:], strict=False):
+        if kind == "times" and (before not in ("number", "indexed") or after not in ("indexed", "dense", "open")):
+            raise fault(line, "A * must come before a Pauli factor. Give each term one coefficient, in front.")
     terms: list[Term] = []
     while tokens:
         coefficient: complex = 1

@@ -4,10 +4,11 @@ import dataclasses
 import functools
 import hashlib
 import json
+import sys
 from collections.abc import Mapping
 from numbers import Integral, Real
 from os import PathLike
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
 import attrs
@@ -17,15 +18,16 @@ _MAX_DEPTH = 6
 
 
 def digest(content: Any) -> str:
-    """A short hash of JSON data."""
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:24]
+    """A short hash of JSON data, which is the same once they have been written and read again."""
+    return hashlib.sha256(json.dumps(json.loads(json.dumps(content)), sort_keys=True).encode()).hexdigest()[:24]
 
 
 def describe(thing: Any, *, with_counters: bool = True) -> Any:
     """JSON data that are equal for equal settings, in any process.
 
-    Declared fields always count. In loose state (attributes, closures, globals), lists and dicts count only
-    for their floats, and integers only `with_counters`: a function that logs its calls must still resume.
+    The fields of a frozen class always count. In loose state (attributes, closures, globals), lists count only
+    for their floats, dicts for floats and text, and integers only `with_counters`: a function that logs its
+    calls must still resume.
     """
     return _Describer(with_counters).describe(thing, 0)
 
@@ -49,26 +51,37 @@ class _Describer:
             return type(thing).__qualname__
         if isinstance(thing, Mapping):
             return {str(key): self.describe(value, depth + 1) for key, value in thing.items()}
-        if isinstance(thing, list | tuple):
+        if isinstance(thing, list | tuple | range):
             return [self.describe(item, depth + 1) for item in thing]
         return [type(thing).__qualname__, self.describe(self._parts(thing), depth)]
 
     def _parts(self, thing: Any) -> Any:
         kind = type(thing)
+        if _is_from_qiskit(thing):
+            return _qiskit_parts(thing)
         if attrs.has(kind):
-            return {one.name: getattr(thing, one.name) for one in attrs.fields(kind) if one.init and one.eq}
-        if dataclasses.is_dataclass(kind) and self.with_counters:
-            return {one.name: getattr(thing, one.name) for one in dataclasses.fields(kind) if one.compare}
+            fields = {one.name: getattr(thing, one.name) for one in attrs.fields(kind) if one.init and one.eq}
+            return fields if "frozen" in kind.__setattr__.__name__ else self._settled(fields)
+        if dataclasses.is_dataclass(kind):
+            fields = {one.name: getattr(thing, one.name) for one in dataclasses.fields(kind) if one.compare}
+            return fields if thing.__dataclass_params__.frozen else self._settled(fields)
         if isinstance(thing, functools.partial):
             return [thing.func, self._settled({**dict(enumerate(thing.args)), **thing.keywords})]
         if isinstance(thing, MethodType):
             return [thing.__func__, thing.__self__]
         if isinstance(thing, FunctionType):
             return self._function_parts(thing)
-        if kind.__module__.startswith("qiskit"):
-            return _qiskit_parts(thing)
+        if kind.__module__.partition(".")[0] in sys.stdlib_module_names and not isinstance(thing, SimpleNamespace):
+            return None
         state = getattr(thing, "__dict__", {})
-        return self._settled({name: value for name, value in state.items() if not name.startswith("_")})
+        # Private attributes are often caches, so only those that look like settings count.
+        return self._settled(
+            {
+                name: value
+                for name, value in state.items()
+                if not name.startswith("_") or isinstance(value, float | tuple) or _is_from_qiskit(value)
+            }
+        )
 
     def _function_parts(self, function: FunctionType) -> Any:
         code = function.__code__
@@ -79,31 +92,38 @@ class _Describer:
                 state[name] = cell.cell_contents
             except ValueError:
                 continue
-        for name in code.co_names:
-            value = function.__globals__.get(name)
-            if isinstance(value, Real | str | dict | list | np.ndarray) or type(value).__module__.startswith("qiskit"):
+        bodies = _nested(code)
+        for name in {name for body in bodies for name in body.co_names} & function.__globals__.keys():
+            value = function.__globals__[name]
+            is_library_code = isinstance(value, FunctionType) and value.__module__ != function.__module__
+            if not is_library_code and not isinstance(value, type | ModuleType) and value is not function:
                 state[name] = value
         # A named function may be mended between a crash and the resumption; a lambda is only its code.
-        body = [code.co_code.hex(), code.co_names] if function.__name__ == "<lambda>" else None
-        return [function.__qualname__, body, self._constants(code), self._settled(state)]
-
-    def _constants(self, code: CodeType) -> list[Any]:
-        return [
-            self._constants(constant) if isinstance(constant, CodeType) else constant
-            for constant in code.co_consts
-            if isinstance(constant, float | CodeType) or (self.with_counters and isinstance(constant, int))
-        ]
+        is_lambda = function.__name__ == "<lambda>"
+        kinds = (float, int, str) if is_lambda or self.with_counters else (float,)
+        constants = [constant for body in bodies for constant in body.co_consts if isinstance(constant, kinds)]
+        instructions = [[body.co_code.hex(), body.co_names] for body in bodies] if is_lambda else None
+        return [function.__qualname__, instructions, constants, self._settled(state)]
 
     def _settled(self, state: Mapping[Any, Any]) -> dict[Any, Any]:
         settled = {}
         for name, value in state.items():
             if isinstance(value, dict | list):
                 items = value.items() if isinstance(value, dict) else enumerate(value)
-                if numbers := {key: item for key, item in items if isinstance(item, float)}:
+                kinds = (float, str) if isinstance(value, dict) else (float,)
+                if numbers := {key: item for key, item in items if isinstance(item, kinds)}:
                     settled[name] = numbers
             elif self.with_counters or not isinstance(value, int | np.integer | None):
                 settled[name] = value
         return settled
+
+
+def _nested(code: CodeType) -> list[CodeType]:
+    return [code, *(body for inner in code.co_consts if isinstance(inner, CodeType) for body in _nested(inner))]
+
+
+def _is_from_qiskit(thing: Any) -> bool:
+    return type(thing).__module__.startswith("qiskit")
 
 
 def _qiskit_parts(thing: Any) -> Any:
@@ -117,7 +137,15 @@ def _qiskit_parts(thing: Any) -> Any:
         )
     if type(thing).__name__ == "SparsePauliOp":
         return [thing.paulis.x, thing.paulis.z, thing.coeffs]
+    module = type(thing).__module__
     if hasattr(thing, "target") and hasattr(thing, "options"):
-        is_simulator = type(thing).__module__.startswith("qiskit_aer")
-        return [thing.name, getattr(thing.options, "noise_model", None) if is_simulator else None]
+        # A real device is the same one after a new calibration. A made-up one is its calibration.
+        if "fake_provider" in module:
+            gates = sorted(thing.target.operation_names)
+            errors = [getattr(one, "error", None) for gate in gates for one in thing.target[gate].values()]
+            return [thing.name, digest(errors)]
+        return [thing.name, getattr(thing.options, "noise_model", None) if module.startswith("qiskit_aer") else None]
+    if module.startswith(("qiskit_aer.primitives", "qiskit.primitives", "qiskit_ibm_runtime")):
+        options = getattr(thing, "options", None)
+        return [getattr(thing, "_backend", None), dict(vars(options)) if dataclasses.is_dataclass(options) else None]
     return None

@@ -116,7 +116,7 @@ def _locked(root: Path | None) -> Iterator[None]:
         lock.acquire()
     except Timeout:
         raise CDRError(
-            f"The store {root} is in use by another process. Wait for it to end, or use another folder."
+            f"The store {root} is in use by another process or thread. Wait for it to end, or use another folder."
         ) from None
     except OSError as error:
         raise CDRError(f"Cannot use {root} as a store: {error.strerror}. Give a writable folder.") from None

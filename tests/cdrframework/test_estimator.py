@@ -148,3 +148,12 @@ def test_a_scipy_loop():
 
     found = minimize(energy, [0.9, 0.3, 0.2, 0.1], method="COBYLA", options={"maxiter": 50, "rhobeg": 0.4})
     assert found.fun == pytest.approx(LOWEST, abs=0.02)
+
+
+def test_a_failed_call_resumes_when_it_is_made_again(tmp_path):
+    device = Depolarising(fails_at=5)
+    estimator, pubs = CDREstimator(device, shots=2000, store=tmp_path), [(ANSATZ, "ZZ", POINTS[0])]
+    with pytest.raises(ConnectionError):
+        estimator.run(pubs).result()
+    device.fails_at = None
+    assert estimator.run(pubs).result().metadata["shots"] == device.shots

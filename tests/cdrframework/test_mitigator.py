@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
+from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
 
 from cdrframework import CDRError, Measurement, Mitigator, NoisyExecutor, is_clifford, mitigate
@@ -239,3 +240,12 @@ def test_progress_reaches_the_end_and_results_print():
     assert reports[-1] == ("measuring", 14, 14)
     assert f"{result.value:.6g}" in str(result)
     assert "95% interval" in result._repr_html_()
+
+
+@pytest.mark.parametrize(("labels", "warns"), [(["X", "Z"], True), (["X", "X"], False)])
+def test_an_evolution_gate_that_is_only_approximated_is_reported(labels, warns):
+    circuit = QuantumCircuit(1)
+    circuit.append(PauliEvolutionGate(SparsePauliOp(labels), 0.3), [0])
+    result = mitigate(circuit, "Z", Depolarising(), seed=1)
+    assert any("product formula" in warning for warning in result.warnings) == warns
+    assert result.value == pytest.approx(exact(circuit.decompose(), "Z"))

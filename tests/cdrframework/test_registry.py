@@ -13,7 +13,8 @@ from cdrframework import Ansatz, CDRError, hookimpl
 from cdrframework.registry import KINDS, Registry, installed
 from cdrplugins import registration
 from cdrplugins.ansatzes import Constant, Linear
-from tests.references import Sampling
+from cdrplugins.simulators import StimSimulator
+from tests.references import Sampling, small_circuit
 from tests.shared_data import ROOT
 
 
@@ -109,3 +110,15 @@ def test_every_public_name_resolves_and_is_declared_for_type_checkers():
 def test_heavy_packages_load_only_when_needed(code, light):
     check = f"{code}; import sys; print(sorted(set({light!r}.split()) & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", check], capture_output=True, text=True, check=True).stdout == "[]\n"
+
+
+def test_a_simulator_that_breaks_later_does_not_stop_the_default(monkeypatch):
+    class Lazy(StimSimulator):
+        def cost(self, template, paulis, kept):
+            importlib.import_module("no_such_package")
+
+    registry = with_built_ins(lazy=offering("cdr_extensions", {"lazy": Lazy}))
+    monkeypatch.setattr("cdrframework.registry.installed", lambda: registry)
+    with pytest.warns(UserWarning, match="Lazy is broken"):
+        result = cdrframework.mitigate(small_circuit(), "IIZ", Sampling(), shots=1000)
+    assert result.diagnostics["simulator"] == "StimSimulator"

@@ -1,5 +1,6 @@
 """Compiles for a device's instruction set and coupling."""
 
+import operator
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from math import pi
@@ -18,6 +19,13 @@ ENTANGLERS = ("cx", "ecr", "cz")
 # What a device with u1, u2 and u3 calls the template's gates.
 OLD_NAMES = {"rz": "u1", "sx": "u2", "x": "u3"}
 _DEAD_ERROR = 0.5
+
+
+def as_layout(layout: Iterable[int] | None) -> tuple[int, ...] | None:
+    try:
+        return None if layout is None else tuple(map(operator.index, layout))
+    except TypeError:
+        raise CDRError(f"layout must be a list of the device's qubit numbers, not {layout!r}.") from None
 
 
 @attrs.frozen(eq=False)

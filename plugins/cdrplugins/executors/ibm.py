@@ -1,6 +1,6 @@
 """IBM's devices through the runtime's Sampler, and any other Qiskit backend."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -8,12 +8,13 @@ import attrs
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
+from qiskit.transpiler import PassManager
 
 from cdrframework import CDRError, Gate, Measurement, NoisyExecutor, Order, Request, Template, describe
 from cdrframework.validators import number, whole_number
 from cdrplugins.executors.aer_models import MOST_DENSITY_MATRIX_QUBITS
 from cdrplugins.executors.backends import named_backend
-from cdrplugins.executors.device import Device
+from cdrplugins.executors.device import Device, as_layout
 from cdrplugins.executors.job_queue import JobQueue
 from cdrplugins.executors.noise import Noise, compile_for
 from cdrplugins.executors.packing import PackedJob, pack
@@ -49,7 +50,7 @@ class IBMExecutor(NoisyExecutor):
     """
 
     backend: Any = attrs.field(converter=_as_mode)
-    layout: Sequence[int] | None = attrs.field(default=None, kw_only=True)
+    layout: tuple[int, ...] | None = attrs.field(default=None, kw_only=True, converter=as_layout)
     pass_manager: Any = attrs.field(default=None, kw_only=True)
     options: Any = attrs.field(default=None, kw_only=True, converter=checked_options)
     max_executions: int = attrs.field(default=10_000_000, kw_only=True, validator=whole_number(1))
@@ -59,6 +60,8 @@ class IBMExecutor(NoisyExecutor):
     takes_sweeps: ClassVar[bool] = True
 
     def __attrs_post_init__(self) -> None:
+        if self.pass_manager is not None and not isinstance(self.pass_manager, PassManager):
+            raise CDRError(f"pass_manager must be a Qiskit PassManager, not {type(self.pass_manager).__name__}.")
         if self.layout is not None and self.pass_manager is not None:
             raise CDRError("Give a layout or a pass_manager, not both: put the layout into the pass manager.")
 
@@ -183,7 +186,8 @@ class IBMExecutor(NoisyExecutor):
         return self._is_aer or isinstance(self._backend, FakeBackendV2)
 
 
-def _describe_pass(task: Any) -> Any:
-    layout = getattr(task, "layout", None)
-    settings: Mapping[str, Any] = {"layout": repr(layout), "seed": repr(getattr(task, "seed", None))}
+def _describe_pass(task: Any) -> str:
+    settings = [
+        repr(getattr(task, name, None)) for name in ("layout", "seed", "approximation_degree", "_approximation_degree")
+    ]
     return repr([type(task).__name__, settings, [_describe_pass(inner) for inner in getattr(task, "tasks", ())]])

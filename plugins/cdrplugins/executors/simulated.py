@@ -22,6 +22,7 @@ from cdrframework import (
 )
 from cdrframework.validators import number, true_or_false
 from cdrplugins.chain_order import chain_order
+from cdrplugins.executors.device import as_layout
 from cdrplugins.executors.noise import Noise, as_noise, compile_for, device_of, noisy_transfer_matrix
 from cdrplugins.executors.pauli_states import ZERO_STATE, PauliState
 from cdrplugins.threads import in_threads, single_threaded_blas
@@ -53,7 +54,7 @@ class SimulatedExecutor(NoisyExecutor):
     noise: Noise = attrs.field(default="ourense", converter=as_noise)  # type: ignore[assignment]
     alpha: float = attrs.field(default=1.0, kw_only=True, validator=number(0, 1))
     infinite_shots: bool = attrs.field(default=False, kw_only=True, validator=true_or_false())
-    layout: Sequence[int] | None = attrs.field(default=None, kw_only=True)
+    layout: tuple[int, ...] | None = attrs.field(default=None, kw_only=True, converter=as_layout)
     _noise: Noise = attrs.field(init=False, alias="mixed_noise", repr=False, eq=False)
     takes_sweeps: ClassVar[bool] = True
 

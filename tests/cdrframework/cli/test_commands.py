@@ -4,7 +4,7 @@ import shlex
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from qiskit import generate_preset_pass_manager, qasm2, qpy
+from qiskit import generate_preset_pass_manager, qasm2, qasm3, qpy
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from cdrframework import Template, parse_observable, read_circuit, read_observable
@@ -80,6 +80,7 @@ def test_dry_run_store_and_show(circuit_file, tmp_path):
     result = as_json(line)
     assert (plan["shots"], plan["settings"]) == (result["shots"], 1)
     assert as_json(line) == result == as_json(f"show {tmp_path}/store") | {"executor": result["executor"]}
+    assert (plan["stored_shots"], as_json(f"{line} --dry-run")["stored_shots"]) == (0, plan["shots"])
     refitted = as_json(f"show {tmp_path}/store --ansatz constant --plot {tmp_path}/fit.svg")
     assert refitted["value"] == pytest.approx(np.mean(result["training"]["exact"]))
     assert "<svg" in (tmp_path / "fit.svg").read_text()
@@ -101,6 +102,8 @@ def test_dry_run_store_and_show(circuit_file, tmp_path):
         ("mitigate missing.qasm Z0", "missing.qasm: The file cannot be read"),
         ("mitigate {circuit} missing.txt", "There is no file 'missing.txt'"),
         ("mitigate {circuit} Z7", "only 3 qubits"),
+        ("show nowhere --set generator.kept=2", "for this command"),
+        ("mitigate {circuit} Z0 --shots 1e30", "years"),
         ("show nowhere", "not a run store"),
     ],
 )
@@ -127,3 +130,14 @@ def test_public_circuits(data, name, observable):
     operator = read_observable(file) if file.exists() else parse_observable(observable, num_qubits=template.num_qubits)
     truth = MPSSimulator().prepare(template, operator.paulis)(template.angles[None])[0] @ operator.coeffs.real
     assert abs(result["value"] - truth) < 1.5 * (result["interval"][1] - result["value"]) < 0.15
+
+
+def test_openqasm_3_on_physical_qubits(tmp_path):
+    compiled = generate_preset_pass_manager(1, FakeManilaV2(), initial_layout=[2, 3, 4]).run(small_circuit())
+    (tmp_path / "c.qasm").write_text(qasm3.dumps(compiled))
+    value = as_json(f"mitigate {tmp_path}/c.qasm Z2 --noise fake_manila --seed 1")["value"]
+    assert value == pytest.approx(exact(small_circuit(), "IIZ"), abs=0.02)
+
+
+def test_naming_the_recipes_own_generator_keeps_its_settings():
+    assert as_json("run ising-qaoa --recipe paper --generator mcmc --dry-run")["circuits"] == 3 * 71

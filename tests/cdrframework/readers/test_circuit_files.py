@@ -1,5 +1,6 @@
 import pytest
 from qiskit import QuantumCircuit, qasm2, qasm3, qpy
+from qiskit.circuit.library import CXGate
 from qiskit.quantum_info import Operator
 
 from cdrframework import CDRError, read_circuit, read_observable
@@ -99,3 +100,11 @@ def test_every_public_file_is_read_or_named_in_an_error(data):
     not_unitary = {"qasmbench_shor_n5.qasm", "qasmbench_vqe_uccsd_n4.qasm", "spec3_teleport.qasm"}
     assert read_by[read_circuit] == {path.name for path in (data / "circuits").iterdir()} - not_unitary
     assert read_by[read_observable] == {path.name for path in (data / "hamiltonians").iterdir()}
+
+
+def test_an_included_definition_wins_too_and_counts_towards_the_limit(tmp_path):
+    (tmp_path / "mine.inc").write_text("gate swap a,b { CX a,b; }\ngate x a { }\n" + doubling(60))
+    start = 'OPENQASM 2.0;\ninclude "mine.inc";\nqreg q[2];\n'
+    assert Operator(read(tmp_path, start + "swap q[0], q[1];")).equiv(Operator(CXGate()))
+    with pytest.raises(CDRError, match="expands to more than"):
+        read(tmp_path, start + "g60 q[0];")

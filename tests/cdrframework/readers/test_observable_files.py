@@ -15,6 +15,7 @@ FORMS = [
     "0.5 Z0 Z1 - 1.25 X2 + 2",
     "0.5*z0*z1 + -1.25e0 * x2 + 2 I",
     ".5 Z0Z1 \N{MINUS SIGN} 1.25 X_2 + 2 []",
+    "H = 0.5 * IZZ\n - 1.25 XII\n + 2",
     "0.5 IZZ - 1.25 XII + 2 III",
     "0,5 Z0 Z1 - 1,25 X2 + 2",
     "QubitOperator:\n(0.5+0j) [Z0 Z1] +\n-1.25 [X2] +\n2.0 []\n",
@@ -57,6 +58,12 @@ def test_qubit_order_applies_to_dense_labels_alone():
     [
         ("ZZ;1,234", "line 1: '1,234' is ambiguous"),
         ("ZZ,0,5", "line 1"),
+        *((f"{first}\n0.3 IZ", "line 1") for first in ("-J*ZZ", "pi ZZ", "sqrt(2) ZZ", "ZZ + XQ", "4", "0.5 *")),
+        ("some words\n + 0.3 IZ", "line 1"),
+        *((text, "must come before") for text in ("2*-Z0", "Z0 * -1", "0.5 * -1 * Z0")),
+        *((text, "ambiguous") for text in ("Z1 -1", "ZZ 0.5\nXX - 0.3", "ZZ;1.000\nXX;0,5")),
+        ("ZZ\n0.5", "line 2"),
+        ("term,weight,value\nZZ,2,0.5", "line 2"),
         ("label,coefficient\nZZ,n/a\nXX,1", "line 2"),
         ("label,coefficient\nsome words,0.5\nXX,1", "line 2"),
         ("ZZ about 0.5\nXX 1", "line 1"),
@@ -101,7 +108,7 @@ WRITERS = [
     lambda terms: " +\n".join(f"{complex(weight)!r} [{sparse(label)}]" for label, weight in terms),
     lambda terms: "term,weight\n" + "\n".join(f"{label},{weight!r}" for label, weight in terms),
     lambda terms: "\n".join(f"{weight:.17e};{label.lower()}".replace(".", ",") for label, weight in terms),
-    lambda terms: "\n".join(f"{label} {weight!r}" for label, weight in terms),
+    lambda terms: "".join(f"{label} {weight!r}\n" for label, weight in terms),
     lambda terms: json.dumps([[dict(enumerate(label[::-1])), weight] for label, weight in terms]),
 ]
 
