@@ -77,7 +77,10 @@ def case_of(name, seed):
 
 
 @cache
-def executor_of(noise, split):
+def executor_of(noise, split, qubits):
+    if noise == "device" and qubits > 21:
+        # The 27-qubit devices have no longer line, and a routed circuit that wide takes hours to simulate.
+        return NoisyMPS("fake_brooklyn")
     if noise in ("incoherent", "device"):
         return NoisyMPS("ourense" if noise == "incoherent" else DEVICES[split])
     model = NoiseModel()

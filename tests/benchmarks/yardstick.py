@@ -77,7 +77,8 @@ def mitiq(method, case, executor, shots, seed):
 
 
 def run_case(split, methods, only_budgets, name, noise, seed):
-    case, executor, rows = case_of(name, seed), executor_of(noise, split), []
+    case, rows = case_of(name, seed), []
+    executor = executor_of(noise, split, case.circuit.num_qubits)
     # Each noise gets its own random numbers, so that runs are independent.
     stream = 10 * seed + NOISES.index(noise)
     for shots, method in itertools.product(budgets_of(name), methods):
@@ -106,10 +107,14 @@ def main():
     parser.add_argument("split", choices=CIRCUITS)
     parser.add_argument("--methods", nargs="+", default=["raw", "default", "no-twirls", "paper", "zne"])
     parser.add_argument("--shots", nargs="+", type=int, help="only these budgets")
+    parser.add_argument("--circuits", nargs="+", help="only these circuits")
+    parser.add_argument("--noises", nargs="+", choices=NOISES, default=NOISES)
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
-    cases = itertools.product(CIRCUITS[options.split], NOISES, SEEDS[options.split][: options.seeds])
+    cases = itertools.product(
+        options.circuits or CIRCUITS[options.split], options.noises, SEEDS[options.split][: options.seeds]
+    )
     OUTPUT.mkdir(parents=True, exist_ok=True)
     context = multiprocessing.get_context("spawn")
     with (
