@@ -1,7 +1,7 @@
 """A model of noise, for both simulated executors."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any, Self
@@ -124,6 +124,20 @@ def compile_for(noise: Noise, circuit: QuantumCircuit, layout: Sequence[int] | N
     if isinstance(noise._source, TabulatedNoise) and noise._source.entangler != "cx":
         return transpile(circuit, basis_gates=["rz", "sx", "x", noise._source.entangler], optimization_level=0)
     return None
+
+
+def gaps_in(noise: Noise, gates: Iterable[Gate]) -> tuple[str, ...]:
+    """A warning where a model of some pairs' noise, such as a device's, leaves other pairs perfect."""
+    source = noise._source
+    if not isinstance(source, TabulatedNoise) or not any(name in ENTANGLERS for name, _ in source.errors):
+        return ()
+    bare = next((gate for gate in gates if gate.name in ENTANGLERS and noise.error_after(gate) is None), None)
+    if bare is None:
+        return ()
+    return (
+        f"The noise model has no error for {bare.name} on qubits {list(bare.qubits)}, which ran perfectly. "
+        "To have circuits routed for a device, give its backend as the noise.",
+    )
 
 
 def noisy_transfer_matrix(noise: Noise, gate: Gate) -> FloatArray:

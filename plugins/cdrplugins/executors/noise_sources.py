@@ -82,7 +82,8 @@ class CalibratedNoise(NoiseSource):
 
     device: Device = attrs.field(eq=False)
     readouts: Mapping[int, FloatArray]
-    calibration: str = attrs.field(init=False)
+    # Stands for the device in a fingerprint.
+    calibration: str = attrs.field(repr=False)
 
     @calibration.default
     def _summarise(self) -> str:

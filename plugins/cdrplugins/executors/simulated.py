@@ -23,7 +23,7 @@ from cdrframework import (
 from cdrframework.validators import number, true_or_false
 from cdrplugins.chain_order import chain_order
 from cdrplugins.executors.device import as_layout
-from cdrplugins.executors.noise import Noise, as_noise, compile_for, device_of, noisy_transfer_matrix
+from cdrplugins.executors.noise import Noise, as_noise, compile_for, device_of, gaps_in, noisy_transfer_matrix
 from cdrplugins.executors.pauli_states import ZERO_STATE, PauliState
 from cdrplugins.threads import in_threads, single_threaded_blas
 
@@ -98,12 +98,14 @@ class SimulatedExecutor(NoisyExecutor):
     def _measure_batch(self, batch: Batch) -> dict[str, Measurement]:
         site_of = {qubit: site for site, qubit in enumerate(batch.qubits)}
         effects_of: dict[Setting, dict[int, FloatArray]] = {}
-        measurements = {}
+        measurements, gaps = {}, gaps_in(self._noise, batch.template.gates)
         for (state, warnings), requests in zip(self._states(batch), batch.rows, strict=True):
             for request in requests:
                 if request.setting not in effects_of:
                     effects_of[request.setting] = self._effects(request.setting)
-                measurements[request.key] = self._read(state, request, site_of, effects_of[request.setting], warnings)
+                measurements[request.key] = self._read(
+                    state, request, site_of, effects_of[request.setting], gaps + warnings
+                )
         return measurements
 
     def _effects(self, setting: Setting) -> dict[int, FloatArray]:

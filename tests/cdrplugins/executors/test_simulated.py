@@ -147,6 +147,9 @@ def test_noise_on_gates_that_never_run_is_not_silently_dropped():
     )
     with pytest.raises(CDRError, match="errors on h"):
         NoisyMPS(on_h)
+    elsewhere = NoiseModel()
+    elsewhere.add_quantum_error(depolarizing_error(0.2, 2), "cx", [1, 2])
+    assert "no error for cx on qubits [0, 1]" in mitigate(circuit, "ZZ", NoisyMPS(elsewhere), shots=500).warnings[0]
 
 
 def test_truncation_is_small_by_default_and_else_warned_of_or_refused():
