@@ -141,8 +141,10 @@ class MCMC(SizedGenerator):
         # Widened by the line's scatter, so that the proposals cover all that the true likelihood favours.
         wide_likelihood = _gaussian(measured[0], math.hypot(width, 2 * (noisy - slope * exact).std()))
 
+        intercept = noisy.mean() - slope * exact.mean()
+
         def guessed_likelihood(values: FloatArray) -> FloatArray:
-            return wide_likelihood(noisy.mean() + slope * (values - exact.mean()))
+            return wide_likelihood(intercept + slope * values)
 
         proposals = self._sample(search, guessed_likelihood, _MEASURED_PROPOSALS * search.circuits, rng)
         ratios = true_likelihood(observed(search.noisy(proposals))) - guessed_likelihood(

@@ -117,9 +117,10 @@ class SommaQPE(ProblemSpec):
     def paper_recipe(self) -> Recipe:
         """Half of the rotations kept, the noisy likelihood and linear fits.
 
-        The paper does not give the sizes: this takes 30 circuits, and 16384 shots as for QAOA.
+        The paper does not give the sizes: this takes 30 circuits, and 16384 shots as for QAOA. There is a
+        chain for every value, so each is kept short.
         """
-        chain = MCMC(likelihood="noisy", width=0.1, kept=0.5, circuits=30)
+        chain = MCMC(likelihood="noisy", width=0.1, kept=0.5, circuits=30, max_steps=4000)
         return Recipe(generator=chain, ansatz=Linear(), shots_per_circuit=16384)
 
     def _tasks(self, state: QuantumCircuit, hamiltonian: SparsePauliOp) -> list[Task]:
