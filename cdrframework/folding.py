@@ -19,7 +19,7 @@ def fold(template: Template, scale: float) -> Template:
     gates = []
     for gate in template.gates:
         gates.append(gate)
-        if gate.name in ("sx", "x", "cx", "cz", "ecr"):
+        if gate.name in ("sx", "x") or gate.is_entangling:
             owed[len(gate.qubits)] += (scale - 1) / 2
             folds = math.floor(owed[len(gate.qubits)])
             owed[len(gate.qubits)] -= folds

@@ -27,6 +27,11 @@ class Gate(NamedTuple):
     slot: int = -1
     unit: str = ""
 
+    @property
+    def is_entangling(self) -> bool:
+        """Whether it is cx, cz or ecr."""
+        return self.name in ("cx", "cz", "ecr")
+
 
 _DEVICE_ONLY = {"cz", "ecr", "id", "delay", "barrier"}
 _HADAMARD = (pi / 2, "sx", pi / 2)

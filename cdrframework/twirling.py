@@ -43,7 +43,7 @@ class Twirler:
                     original_slots.append(len(angles))
                 add_slot(gate.qubits[0], gate.value if gate.slot < 0 else original.angles[gate.slot])
                 continue
-            if gate.name in ("sx", "cx", "cz", "ecr"):
+            if gate.name == "sx" or gate.is_entangling:
                 for qubit in gate.qubits:
                     if qubit not in has_fresh_slot:
                         add_slot(qubit, 0.0)

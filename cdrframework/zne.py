@@ -119,7 +119,7 @@ def extrapolate(
 
 
 def _size(template: Template) -> int:
-    entangling = sum(gate.name in ("cx", "cz", "ecr") for gate in template.gates)
+    entangling = sum(gate.is_entangling for gate in template.gates)
     return entangling or sum(gate.name in ("sx", "x") for gate in template.gates)
 
 

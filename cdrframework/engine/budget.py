@@ -47,7 +47,7 @@ def exposure_of(template: Template, terms_per_setting: float) -> float:
 
     What one noise level leaves grows with the depth, and is alike in all terms, whose shot noise averages out.
     """
-    depth = sum(gate.name in ("cx", "cz", "ecr") for gate in template.gates) / len(template.active_qubits)
+    depth = sum(gate.is_entangling for gate in template.gates) / len(template.active_qubits)
     return min(depth, _DEEPEST) ** 2 * terms_per_setting
 
 

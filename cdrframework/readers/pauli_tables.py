@@ -19,7 +19,8 @@ _LONGEST_HEADING = 500
 _BARE_NUMBER = re.compile(r"\s*[+-]?[\d.,]+(?:[eE][+-]?\d+)?\s*")
 _SURE_DECIMAL_COMMA = re.compile(r"(?<![\w,.])(?:0,\d+|\d+,(?:\d{1,2}|\d{4,}))(?![\d,.])")
 _LABEL_FIRST = re.compile(r"\s*((?:[ixyz]+\d*\s+)+)([+-]?[\d.,(][^\sixyz]*)\s*", re.IGNORECASE)
-_NAME_AND_EQUALS = re.compile(r"\A\s*[A-Za-z]\w*\s*=(?!=)")
+# "H =" before a sum, but not a spreadsheet's "sep=".
+_NAME_AND_EQUALS = re.compile(r"\A\s*(?!sep)[A-Za-z]\w*\s*=(?!=)")
 
 
 def parse_lines(text: str) -> list[Term]:
@@ -57,7 +58,7 @@ def parse_lines(text: str) -> list[Term]:
 
 
 def _keep_lines(match: re.Match[str]) -> str:
-    return match[0] if match[0].strip().startswith("sep") else "\n" * match[0].count("\n")
+    return "\n" * match[0].count("\n")
 
 
 def _refuse_ambiguous_lines(lines: Sequence[tuple[int, str]], is_inline: bool) -> None:

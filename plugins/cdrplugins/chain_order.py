@@ -11,7 +11,7 @@ def chain_order(template: Template, qubits: Sequence[int]) -> list[int]:
     """The given order, or one from the gates' graph if that brings their qubits closer together."""
     position = {qubit: index for index, qubit in enumerate(qubits)}
     pairs = np.array(
-        [[position[qubit] for qubit in gate.qubits] for gate in template.gates if gate.name in ("cx", "cz", "ecr")]
+        [[position[qubit] for qubit in gate.qubits] for gate in template.gates if gate.is_entangling]
     ).reshape(-1, 2)
     distance = np.abs(pairs[:, 0] - pairs[:, 1]).sum()
     if distance == len(pairs):

@@ -131,7 +131,7 @@ def gaps_in(noise: Noise, gates: Iterable[Gate]) -> tuple[str, ...]:
     source = noise._source
     if not isinstance(source, TabulatedNoise) or not any(name in ENTANGLERS for name, _ in source.errors):
         return ()
-    bare = next((gate for gate in gates if gate.name in ENTANGLERS and noise.error_after(gate) is None), None)
+    bare = next((gate for gate in gates if gate.is_entangling and noise.error_after(gate) is None), None)
     if bare is None:
         return ()
     return (

@@ -66,7 +66,7 @@ def _bond_and_gates(num_qubits: int, gates: tuple[Gate, ...]) -> tuple[int, int]
     for gate in gates:
         if gate.name == "sx":
             mixed.add(gate.qubits[0])
-        elif gate.name in ("cx", "cz", "ecr"):
+        elif gate.is_entangling:
             first, second = gate.qubits
             block = open_block.get(first)
             if block is None or block is not open_block.get(second):
