@@ -37,9 +37,11 @@ class Source:
             (one.name, [wire_of[qubit] for qubit in one.qubits], [str(value) for value in one.params])
             for one in flat.data
         ]
+        # A delay's unit is not among its parameters.
+        units = [one.operation.unit for one in flat.data if one.name == "delay"]
         layout = final_wires(flat) if flat.layout else None
         names = [parameter.name for parameter in circuit.parameters]
-        digest = hashlib.sha256(repr((flat.num_qubits, layout, names, content)).encode()).hexdigest()[:24]
+        digest = hashlib.sha256(repr((flat.num_qubits, layout, names, content, *units)).encode()).hexdigest()[:24]
         return cls(flat, tuple(circuit.parameters), digest)
 
     @property

@@ -182,3 +182,11 @@ def test_the_format_1_fixture_opens_whole(tmp_path):
     # These come from the raw bits and the twirls' signs, and not from the stored result.
     assert result.training.target[0] @ result.training.coefficients == pytest.approx(instance.noisy)
     assert stored.refit("linear").solution.instances[0].mitigated == pytest.approx(instance.mitigated)
+
+
+def test_delays_that_differ_only_in_their_unit_are_other_circuits(tmp_path):
+    for unit in ("ns", "us"):
+        circuit = small_circuit()
+        circuit.delay(64, 0, unit)
+        mitigate(circuit, "IIZ", Depolarising(), shots=300, store=tmp_path)
+    assert len(list_runs(tmp_path)) == 2
