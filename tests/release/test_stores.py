@@ -1,0 +1,84 @@
+"""Stores that a release wrote open, refit, and resume without paying again."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from cdrframework import NoisyExecutor, list_runs, load_run
+from cdrplugins.executors import NoisyMPS
+from tests.release import calls
+from tests.release.service import RecordingService
+
+RELEASES = sorted(Path(__file__).parent.glob("*/stores.zip"))
+every_call = pytest.mark.parametrize(
+    ("way_in", "executor"), [(way_in, executor) for way_in in calls.WAYS_IN for executor in calls.EXECUTORS]
+)
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.parent.name)
+def stores(request, tmp_path):
+    shutil.unpack_archive(request.param, tmp_path / "stores")
+    return tmp_path / "stores"
+
+
+@pytest.fixture
+def ordered(monkeypatch):
+    """The keys of all that functions and simulations are asked to measure."""
+    keys = []
+    for owner in (NoisyExecutor, NoisyMPS):
+
+        def run(self, order, original=owner.run):
+            keys.extend(request.key for request in order.requests)
+            original(self, order)
+
+        monkeypatch.setattr(owner, "run", run)
+    return keys
+
+
+def expected_of(folder):
+    return json.loads((folder / "expected.json").read_text())
+
+
+def assert_as_released(results, expected):
+    assert [one.value for one in results] == pytest.approx([one["value"] for one in expected["results"]], abs=1e-9)
+    assert [one.shots for one in results] == [one["shots"] for one in expected["results"]]
+
+
+@every_call
+def test_a_finished_run_opens_and_refits(stores, way_in, executor):
+    folder = stores / f"{way_in}-{executor}"
+    run, expected = load_run(folder / "finished"), expected_of(folder)
+    assert_as_released(run.results, expected)
+    assert [list(one.interval) for one in run.results] == [one["interval"] for one in expected["results"]]
+    assert_as_released(run.refit("calibration").results, expected)
+    assert [one.value for one in run.refit("linear").results] == pytest.approx(expected["linear"], abs=1e-9)
+    if way_in == "solve":
+        assert run.solution.instances[0].mitigated == pytest.approx(sum(one.value for one in run.results))
+
+
+@every_call
+@pytest.mark.parametrize("state", ["finished", "unfinished"])
+def test_the_same_call_pays_only_for_what_is_missing(stores, ordered, way_in, executor, state):
+    folder = stores / f"{way_in}-{executor}"
+    expected, whole = expected_of(folder), set(load_run(folder / "finished").measurements)
+    service = RecordingService(expected["submissions"], fates={job: ["Completed"] for job in range(9)})
+    options = calls.options_of(executor) | {"store": folder / state}
+    results = calls.WAYS_IN[way_in](calls.executor_of(executor, service), options)
+
+    assert_as_released(results, expected)
+    assert len(list((folder / state / "runs").iterdir())) == 1
+    assert set(load_run(folder / state).measurements) == whole
+    assert len(service.submissions) == len(expected["submissions"])
+    if state == "finished" or executor == "ibm":
+        assert not ordered
+    else:
+        assert 0 < len(ordered) < 2 / 3 * len(whole)
+
+
+def test_the_same_command_pays_nothing(stores, ordered, tmp_path):
+    store = stores / "command" / "finished"
+    assert calls.by_command(tmp_path, store) == pytest.approx(expected_of(stores / "command"), abs=1e-9)
+    assert not ordered
+    assert len(list_runs(store)) == 1
