@@ -14,21 +14,22 @@ from qiskit.primitives import BaseEstimatorV2, BasePrimitiveJob, DataBin, Primit
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
 from qiskit.providers import JobStatus
 
-from cdrframework.ansatz import Ansatz
 from cdrframework.arrays import IntArray
-from cdrframework.engine.assembling import assemble
-from cdrframework.engine.compiling import Source
-from cdrframework.engine.designer import Job
+from cdrframework.engine.design.source import Source
+from cdrframework.engine.driver import Driver
 from cdrframework.engine.options import DEFAULT_CLASSICAL_SECONDS, Options
-from cdrframework.engine.reuse import Reuse
+from cdrframework.engine.plugins import Plugins
+from cdrframework.engine.point import Point
+from cdrframework.engine.progress import Progress
+from cdrframework.engine.train.reuse import Reuse
 from cdrframework.errors import CDRError
-from cdrframework.generator import TrainingSetGenerator
+from cdrframework.extension.ansatz import Ansatz
+from cdrframework.extension.generator import TrainingSetGenerator
+from cdrframework.extension.simulator import ClassicalSimulator
+from cdrframework.measuring.observables import Terms, collect_terms, paulis_of
+from cdrframework.measuring.setting import group_terms
 from cdrframework.mitigator import ExecutorLike
-from cdrframework.observables import Terms, collect_terms, paulis_of
-from cdrframework.progress import Progress
-from cdrframework.result import NORMAL_QUANTILE, Result
-from cdrframework.setting import group_terms
-from cdrframework.simulator import ClassicalSimulator
+from cdrframework.results.result import NORMAL_QUANTILE, Result
 
 # The target gets half of the shots, and the fit adds as much variance again.
 _SHOTS_OVERHEAD = 4
@@ -72,11 +73,8 @@ class CDREstimator(BaseEstimatorV2):  # type: ignore[misc]
             classical_seconds=classical_seconds,
             seed=seed,
         )
-        self._runner = assemble(
-            executor=executor,
-            generator=generator,
-            simulator=simulator,
-            ansatz=ansatz,
+        self._driver = Driver(
+            plugins=Plugins.of(executor=executor, generator=generator, simulator=simulator, ansatz=ansatz),
             options=options,
             store=store,
             pool=pool,
@@ -97,16 +95,16 @@ class CDREstimator(BaseEstimatorV2):  # type: ignore[misc]
             coerced = [EstimatorPub.coerce(pub, precision) for pub in pubs]
         except (QiskitError, TypeError, ValueError) as error:
             raise CDRError(f"That is not a valid list of estimator pubs: {error}") from error
-        batch = _Batch(self._runner.options)
+        batch = _Batch(self._driver.options)
         layouts = [batch.add(pub) for pub in coerced]
-        jobs = batch.jobs()
-        return _Job(self._background.submit(self._finish, coerced, layouts, jobs))
+        points = batch.points()
+        return _Job(self._background.submit(self._finish, coerced, layouts, points))
 
     def _finish(
-        self, pubs: Sequence[EstimatorPub], layouts: Sequence[IntArray], jobs: Sequence[Job]
+        self, pubs: Sequence[EstimatorPub], layouts: Sequence[IntArray], points: Sequence[Point]
     ) -> PrimitiveResult:
         # A call that fails keeps its number, so that making it again resumes it.
-        results = self._runner.mitigate(jobs, call=self._finished_calls + 1, reuse=self._reuse)
+        results = self._driver.mitigate(points, call=self._finished_calls + 1, reuse=self._reuse)
         self._finished_calls += 1
         return PrimitiveResult(
             [_pub_result(pub, layout, results) for pub, layout in zip(pubs, layouts, strict=True)],
@@ -115,7 +113,7 @@ class CDREstimator(BaseEstimatorV2):  # type: ignore[misc]
 
 
 @attrs.define
-class _Point:
+class _Entry:
     index: int
     source: Source
     values: Any
@@ -129,10 +127,10 @@ class _Batch:
 
     options: Options
     _sources: dict[int, Source] = attrs.field(factory=dict)
-    _points: dict[tuple[Any, ...], _Point] = attrs.field(factory=dict)
+    _points: dict[tuple[Any, ...], _Entry] = attrs.field(factory=dict)
 
     def add(self, pub: EstimatorPub) -> IntArray:
-        """For each entry of the pub, its job and its observable there."""
+        """For each entry of the pub, its point and its observable there."""
         if id(pub.circuit) not in self._sources:
             self._sources[id(pub.circuit)] = Source.of(pub.circuit)
         source = self._sources[id(pub.circuit)]
@@ -144,21 +142,21 @@ class _Batch:
             values = source.checked_values(rows[index]).copy()
             point = self._points.setdefault(
                 (source.digest, values.tobytes(), pub.precision),
-                _Point(len(self._points), source, values, pub.precision),
+                _Entry(len(self._points), source, values, pub.precision),
             )
             column = point.observables.setdefault(tuple(observables[index].items()), len(point.observables))
             layout[index] = point.index, column
         return layout
 
-    def jobs(self) -> list[Job]:
-        jobs = []
+    def points(self) -> list[Point]:
+        points = []
         for point in self._points.values():
             terms = collect_terms([dict(observable) for observable in point.observables])
             options = self.options
             if point.precision:
                 options = attrs.evolve(options, shots=_shots_for(terms, point.precision), shots_per_circuit=None)
-            jobs.append(Job(point.source, terms, point.values, options))
-        return jobs
+            points.append(Point(point.source, terms, point.values, options))
+        return points
 
 
 def _shots_for(terms: Terms, precision: float) -> int:
@@ -183,7 +181,7 @@ def _pub_result(pub: EstimatorPub, layout: IntArray, results: Sequence[Sequence[
         evs[index], stds[index] = result.value, (result.interval[1] - result.value) / NORMAL_QUANTILE
     metadata = {
         "target_precision": pub.precision,
-        "shots": sum(results[job][0].shots for job in np.unique(layout[..., 0])),
+        "shots": sum(results[point][0].shots for point in np.unique(layout[..., 0])),
         "warnings": list(dict.fromkeys(warning for result in own.flat for warning in result.warnings)),
         "circuit_metadata": pub.circuit.metadata,
         "results": own,

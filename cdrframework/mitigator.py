@@ -10,19 +10,21 @@ from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit.quantum_info import PauliList
 
-from cdrframework import registry
-from cdrframework.ansatz import Ansatz
-from cdrframework.engine.assembling import assemble
+from cdrframework.engine.driver import Driver
 from cdrframework.engine.options import DEFAULT_CLASSICAL_SECONDS, Options
-from cdrframework.executor import NoisyExecutor
-from cdrframework.generator import TrainingSetGenerator
-from cdrframework.observables import ObservableLike
-from cdrframework.plan import Plan
-from cdrframework.problem import ProblemSpec, Task
-from cdrframework.progress import Progress
-from cdrframework.result import Result
-from cdrframework.simulator import ClassicalSimulator
-from cdrframework.solution import Solution
+from cdrframework.engine.plugins import Plugins
+from cdrframework.engine.point import points_of
+from cdrframework.engine.progress import Progress
+from cdrframework.extension import registry
+from cdrframework.extension.ansatz import Ansatz
+from cdrframework.extension.executor import NoisyExecutor
+from cdrframework.extension.generator import TrainingSetGenerator
+from cdrframework.extension.problem import ProblemSpec, Task
+from cdrframework.extension.simulator import ClassicalSimulator
+from cdrframework.measuring.observables import ObservableLike
+from cdrframework.results.plan import Plan
+from cdrframework.results.result import Result
+from cdrframework.results.solution import Solution
 
 ExecutorLike: TypeAlias = NoisyExecutor | str | BackendV2 | Callable[[QuantumCircuit, PauliList, int], ArrayLike]
 
@@ -75,11 +77,8 @@ class Mitigator:
             classical_seconds=classical_seconds,
             seed=seed,
         )
-        self._runner = assemble(
-            executor=executor,
-            generator=generator,
-            simulator=simulator,
-            ansatz=ansatz,
+        self._driver = Driver(
+            plugins=Plugins.of(executor=executor, generator=generator, simulator=simulator, ansatz=ansatz),
             options=options,
             store=store,
             pool=pool,
@@ -88,17 +87,17 @@ class Mitigator:
 
     def mitigate(self, circuit: QuantumCircuit, observable: ObservableLike) -> Result:
         """The observable's value after the circuit, without the noise. Final measurements are ignored."""
-        return self._runner.mitigate(self._runner.jobs_for([Task(circuit, observable)]))[0][0]
+        return self._driver.mitigate(points_of([Task(circuit, observable)], self._driver.options))[0][0]
 
     def solve(self, problem: ProblemSpec | str) -> Solution:
         """Mitigates every task of a problem, in one batch, and combines the values."""
-        return self._runner.solve(registry.installed().resolve("problem", problem))
+        return self._driver.solve(registry.installed().resolve("problem", problem))
 
     def plan(self, circuit: QuantumCircuit | ProblemSpec | str, observable: ObservableLike | None = None) -> Plan:
         """What `mitigate` would spend, or `solve` if given a problem. It runs nothing on the device."""
         if observable is None and isinstance(circuit, ProblemSpec | str):
-            return self._runner.plan(registry.installed().resolve("problem", circuit))
-        return self._runner.plan(Task(circuit, observable))
+            return self._driver.plan(registry.installed().resolve("problem", circuit))
+        return self._driver.plan(Task(circuit, observable))
 
 
 def mitigate(

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdrframework.errors import CDRError, unknown_name
-from cdrframework.result import Result
-from cdrframework.solution import InstanceResult, Solution
+from cdrframework.results.result import Result
+from cdrframework.results.solution import InstanceResult, Solution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

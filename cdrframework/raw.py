@@ -5,20 +5,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cdrframework import registry
 from cdrframework.arrays import FloatArray
-from cdrframework.engine.compiling import Compiled, Source
+from cdrframework.circuits.template import Template
+from cdrframework.engine.design.compiling import Compiled
+from cdrframework.engine.design.source import Source
+from cdrframework.engine.measure.delivery import place_order, request_seed
 from cdrframework.engine.options import Options
-from cdrframework.engine.ordering import place_order, request_seed
-from cdrframework.executor import NoisyExecutor, Request
-from cdrframework.measurement import Measurement
-from cdrframework.observables import collect_terms
-from cdrframework.problem import Task
-from cdrframework.setting import Setting, group_terms
+from cdrframework.extension import registry
+from cdrframework.extension.executor import NoisyExecutor, Request
+from cdrframework.extension.problem import Task
+from cdrframework.measuring.measurement import Measurement
+from cdrframework.measuring.observables import collect_terms
+from cdrframework.measuring.setting import Setting, group_terms
 from cdrframework.store.fingerprint import digest
 from cdrframework.store.folder import writing
 from cdrframework.store.run import Run
-from cdrframework.template import Template
 
 
 class Placed(NamedTuple):

@@ -9,19 +9,19 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import PauliList
 
-from cdrframework import registry
 from cdrframework.arrays import FloatArray
+from cdrframework.circuits.folding import fold
+from cdrframework.circuits.lowering import Gate
+from cdrframework.circuits.template import Template
 from cdrframework.engine.options import DEFAULT_SHOTS, Options
 from cdrframework.errors import CDRError
-from cdrframework.folding import fold
-from cdrframework.lowering import Gate
-from cdrframework.measurement import Measurement
+from cdrframework.extension import registry
+from cdrframework.extension.problem import Task
+from cdrframework.measuring.measurement import Measurement
+from cdrframework.measuring.observables import ObservableLike
+from cdrframework.measuring.setting import Setting
 from cdrframework.mitigator import ExecutorLike
-from cdrframework.observables import ObservableLike
-from cdrframework.problem import Task
 from cdrframework.raw import Placed, measure_all, place
-from cdrframework.setting import Setting
-from cdrframework.template import Template
 
 __all__ = ["Extrapolation", "extrapolate"]
 

@@ -64,5 +64,7 @@ def test_the_manual_builds_with_every_public_name(tmp_path):
         assert f'id="{name}"' in reference
 
 
-def test_ci_runs_the_readmes_test_command():
-    assert blocks(ROOT / "README.md", "sh")[1].strip() in (ROOT / ".ci" / "run").read_text()
+def test_ci_runs_the_readmes_commands_in_order():
+    script = (ROOT / ".ci" / "run").read_text()
+    run, test = (script.index(block.strip()) for block in blocks(ROOT / "README.md", "sh")[:2])
+    assert run < test

@@ -11,13 +11,13 @@ from typing import Any
 import attrs
 import click
 
-from cdrframework import registry
 from cdrframework.cli.settings import options_of, parse_options
-from cdrframework.engine.assembling import DEFAULT_ANSATZ, DEFAULT_GENERATOR
 from cdrframework.engine.options import DEFAULT_CLASSICAL_SECONDS
+from cdrframework.engine.plugins import DEFAULT_ANSATZ, DEFAULT_GENERATOR
 from cdrframework.errors import CDRError, unknown_name
+from cdrframework.extension import registry
+from cdrframework.extension.problem import Recipe
 from cdrframework.mitigator import Mitigator
-from cdrframework.problem import Recipe
 
 _SIMULATED_EXECUTOR, _DEVICE_EXECUTOR = "noisy-mps", "ibm"
 
@@ -78,15 +78,18 @@ class Choices:
         return texts
 
     def plugin(self, kind: str, name: str | None, from_recipe: Any = None) -> Any:
-        """The one that was named, else the recipe's, else `name`; with the options that were set."""
+        """The one that was named, else the recipe's, else `name`; with the options that were set.
+
+        A generator or ansatz of which nothing was said is None, and so is left to the library.
+        """
         texts, named = self.texts_for(kind), getattr(self, kind)
         plugins = registry.installed()
         if from_recipe is not None and (named is None or plugins.find(kind, named) is type(from_recipe)):
             return attrs.evolve(from_recipe, **parse_options(type(from_recipe), texts)) if texts else from_recipe
-        if (name := named or name) is None:
-            if texts:
-                raise CDRError(f"To set options of the {kind}, name it with --{kind}.")
+        if kind != "executor" and named is None and not texts:
             return None
+        if (name := named or name) is None:
+            raise CDRError(f"To set options of the {kind}, name it with --{kind}.")
         return plugins.create(kind, name, parse_options(plugins.find(kind, name), texts))
 
     @contextmanager

@@ -24,7 +24,7 @@ class _Main(click.Group):
 
 class _Problems(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        from cdrframework import registry
+        from cdrframework.extension import registry
 
         return registry.installed().names("problem")
 
@@ -60,9 +60,9 @@ def mitigate(circuit: Path, observable: str, qubit_zero: str) -> None:
     CIRCUIT is an OpenQASM 2, OpenQASM 3 or QPY file. OBSERVABLE is a file, or text such as "0.5 Z0 Z1 - X2".
     Put -- before text that starts with a minus.
     """
+    from cdrframework.circuits.flattening import final_wires
     from cdrframework.cli.choices import Choices
     from cdrframework.cli.output import chatter_to_stderr, report
-    from cdrframework.flattening import final_wires
     from cdrframework.readers.circuits import read_circuit
     from cdrframework.readers.observables import parse_observable, read_observable
 
@@ -91,7 +91,7 @@ def show(store: Path, name: str | None) -> None:
     """Print or plot a stored run; with --ansatz, refit it. No device is needed."""
     from cdrframework.cli.choices import Choices
     from cdrframework.cli.output import chatter_to_stderr, report
-    from cdrframework.stored_run import load_run
+    from cdrframework.results.stored_run import load_run
 
     choices = Choices.current("ansatz")
     with chatter_to_stderr():

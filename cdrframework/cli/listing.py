@@ -7,9 +7,9 @@ from collections import Counter
 
 import attrs
 
-from cdrframework import registry
 from cdrframework.cli.settings import REQUIRED, options_of
 from cdrframework.errors import unknown_name
+from cdrframework.extension import registry
 
 
 def list_plugins() -> str:

@@ -15,9 +15,9 @@ import numpy as np
 from cdrframework import plots
 from cdrframework.cli.choices import Choices
 from cdrframework.errors import CDRError
-from cdrframework.plan import Plan
-from cdrframework.result import Result
-from cdrframework.solution import Solution
+from cdrframework.results.plan import Plan
+from cdrframework.results.result import Result
+from cdrframework.results.solution import Solution
 
 
 def chatter_to_stderr() -> AbstractContextManager[Any]:

@@ -6,11 +6,11 @@ from typing import Any
 import attrs
 import click
 
-from cdrframework import registry
 from cdrframework.cli.choices import Choices
 from cdrframework.cli.output import chatter_to_stderr, report
 from cdrframework.cli.settings import REQUIRED, options_of, parse_options
 from cdrframework.cli.shared_options import running_options, with_options
+from cdrframework.extension import registry
 
 
 def problem_command(name: str) -> click.Command:

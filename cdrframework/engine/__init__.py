@@ -1,1 +1,4 @@
-"""The stages behind `Mitigator`: design, train, measure, infer. Nothing here is public."""
+"""What is behind `Mitigator`. Nothing here is public.
+
+`driver` takes each point through four stages, a folder each: design -> train -> measure -> infer.
+"""

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from qiskit import QuantumCircuit
 
+from cdrframework.circuits.flattening import flatten
 from cdrframework.errors import CDRError
-from cdrframework.flattening import flatten
 from cdrframework.readers.qasm_limits import check_size, own_gates, without_comments
 from cdrframework.readers.text import decode, naming, read_bytes
 

@@ -5,9 +5,9 @@ from os import PathLike
 
 from qiskit.quantum_info import SparsePauliOp
 
+from cdrframework.circuits.flattening import MAX_QUBITS
 from cdrframework.errors import CDRError, unknown_name
-from cdrframework.flattening import MAX_QUBITS
-from cdrframework.observables import paulis_of
+from cdrframework.measuring.observables import paulis_of
 from cdrframework.readers.pauli_json import looks_like_json, parse_json
 from cdrframework.readers.pauli_tables import parse_lines
 from cdrframework.readers.pauli_text import Term, fault

@@ -2,8 +2,8 @@
 
 import re
 
+from cdrframework.circuits.flattening import MAX_GATES, MAX_QUBITS
 from cdrframework.errors import CDRError
-from cdrframework.flattening import MAX_GATES, MAX_QUBITS
 
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
 _DEFINITION = re.compile(r"\b(?:gate|opaque)\s+(\w+)[^{;]*(?:\{([^}]*)\}?|;|\Z)")

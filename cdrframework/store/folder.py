@@ -13,14 +13,15 @@ from cdrframework.errors import CDRError
 from cdrframework.store.files import Document, read_document, write_atomically, write_document
 from cdrframework.store.fingerprint import digest
 
-FORMAT = 1
+FORMAT = 2
 
 
 class Store:
     """Documents by relative path. All that is read or written is also held in memory, for `rescue`."""
 
-    def __init__(self, root: Path | None, entropy: int) -> None:
+    def __init__(self, root: Path | None, entropy: int, format: int = FORMAT) -> None:
         self.root = root
+        self._format = format
         self.entropy = entropy
         self._held: dict[str, Document] = {}
         self._has_unsaved_spending = False
@@ -35,6 +36,10 @@ class Store:
         had_unsaved_spending = self._has_unsaved_spending
         self._has_unsaved_spending |= is_paid_for
         if self.root is not None:
+            if self._format < FORMAT:
+                # The release that wrote the store would misread what this one adds to it.
+                _write_header(self.root, self.entropy)
+                self._format = FORMAT
             write_document(self.root / name, document)
             self._has_unsaved_spending = had_unsaved_spending
 
@@ -93,11 +98,11 @@ def reading(root: Path) -> Store:
                 f"The store {root} has format {header['format']}, which is newer than this release's "
                 f"({FORMAT}). Upgrade cdrframework. Nothing was changed."
             )
-        if header["format"] != FORMAT or header["checksum"] != digest(header["entropy"]):
+        if header["format"] not in range(1, FORMAT + 1) or header["checksum"] != digest(header["entropy"]):
             raise ValueError("its checksum does not match")
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise CDRError(f"The store's file {path} is damaged ({error}). Restore it from a copy.") from None
-    return Store(root, header["entropy"])
+    return Store(root, header["entropy"], header["format"])
 
 
 def _write_header(root: Path, entropy: int) -> None:

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from cdrframework.errors import CDRError
-from cdrframework.measurement import Measurement
+from cdrframework.measuring.measurement import Measurement
 from cdrframework.store.files import Document
 from cdrframework.store.fingerprint import digest
-from cdrframework.store.folder import Store
+from cdrframework.store.folder import FORMAT, Store
 
 _LIBRARIES = (
     "cdrframework",
@@ -52,7 +52,7 @@ class Run:
     def begin(self, inputs: Mapping[str, Any]) -> None:
         if self.read("run.json") is None:
             started = datetime.now(UTC).isoformat(timespec="seconds")
-            self.write("run.json", Document({**inputs, "started": started, "versions": _versions()}))
+            self.write("run.json", Document({**inputs, "format": FORMAT, "started": started, "versions": _versions()}))
 
     def record(self, measurements: Mapping[str, Measurement]) -> None:
         self.measurements.update(measurements)

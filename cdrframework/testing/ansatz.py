@@ -5,8 +5,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
-from cdrframework.ansatz import Ansatz, TrainingSet
 from cdrframework.arrays import FloatArray, checked_floats
+from cdrframework.extension.ansatz import Ansatz
+from cdrframework.extension.training_set import TrainingSet
 
 _DAMPINGS = np.array([0.9, 0.7, 0.55])
 _TRUTH = np.array([0.6, -0.4, 0.1])

@@ -8,15 +8,16 @@ import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 from qiskit.quantum_info import PauliList
 
-from cdrframework.engine.compiling import Compiled, Source
-from cdrframework.engine.ordering import place_order
-from cdrframework.executor import NoisyExecutor, Request
-from cdrframework.observables import collect_terms
-from cdrframework.setting import Setting
+from cdrframework.circuits.template import Template
+from cdrframework.engine.design.compiling import Compiled
+from cdrframework.engine.design.source import Source
+from cdrframework.engine.measure.delivery import place_order
+from cdrframework.extension.executor import NoisyExecutor, Request
+from cdrframework.measuring.observables import collect_terms
+from cdrframework.measuring.setting import Setting
 from cdrframework.store.fingerprint import digest
 from cdrframework.store.folder import Store
 from cdrframework.store.run import Run
-from cdrframework.template import Template
 from cdrframework.testing.reference import exact_values, lopsided_circuit
 
 _SETTINGS = (("IIZ", "ZII", "ZZI"), ("IIX", "IXX"), ("IIY", "ZIY"))

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.testing import assert_array_equal
 from qiskit.quantum_info import PauliList
 
-from cdrframework import registry
-from cdrframework.angles import is_clifford
 from cdrframework.arrays import FloatArray
-from cdrframework.generator import Search, TrainingSetGenerator
-from cdrframework.template import Template
+from cdrframework.circuits.angles import is_clifford
+from cdrframework.circuits.template import Template
+from cdrframework.extension import registry
+from cdrframework.extension.generator import Search, TrainingSetGenerator
 from cdrframework.testing.reference import LABELS, lopsided_circuit
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.testing import assert_allclose
 from qiskit.quantum_info import Statevector
 
-from cdrframework.engine.compiling import Source
-from cdrframework.observables import collect_terms, paulis_of
-from cdrframework.problem import ProblemSpec, Task
+from cdrframework.engine.design.source import Source
+from cdrframework.extension.problem import ProblemSpec, Task
+from cdrframework.measuring.observables import collect_terms, paulis_of
 
 
 class ProblemConformance(ABC):

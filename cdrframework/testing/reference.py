@@ -5,7 +5,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import PauliList, Statevector
 
 from cdrframework.arrays import FloatArray
-from cdrframework.template import Template
+from cdrframework.circuits.template import Template
 
 LABELS = ("IIZ", "ZII", "IXI", "YIX", "ZZI", "XYZ", "IIY", "IIX")
 

@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import PauliList
 
-from cdrframework.lowering import Gate
-from cdrframework.simulator import ClassicalSimulator
-from cdrframework.template import Template
+from cdrframework.circuits.lowering import Gate
+from cdrframework.circuits.template import Template
+from cdrframework.extension.simulator import ClassicalSimulator
 from cdrframework.testing.reference import LABELS, exact_values, lopsided_circuit
 
 

@@ -12,10 +12,10 @@ import numpy as np
 from qiskit.quantum_info import PauliList
 
 from cdrframework import Measurement, Setting, TrainingSet
-from cdrframework.engine.diagnosis import diagnose
-from cdrframework.engine.evidence import Evidence
-from cdrframework.engine.shot_noise import TargetShots
-from cdrframework.engine.uncertainty import Inference
+from cdrframework.engine.infer.cross_validation import CrossValidation
+from cdrframework.engine.infer.diagnosis import diagnose
+from cdrframework.engine.measure.measured import Measured
+from cdrframework.engine.measure.shot_noise import TargetShots
 from cdrplugins.ansatzes import Calibration, Constant, Linear
 from tests.shared_data import DATA
 
@@ -49,12 +49,13 @@ def trial(ansatz, exact, levels, truth, target, scales, shots):
             Setting(PauliList(labels)),
             [Measurement.from_means(means, shots)],
             np.ones((1, terms)),
+            means[np.newaxis],
         )
         for level, means in enumerate(target)
     ]
-    inference = Inference(ansatz, training)
+    inference = CrossValidation(ansatz, training)
     for term, weights in enumerate(np.eye(terms)):
-        variances = inference.variances(weights, Evidence(None, training, blocks))
+        variances = inference.variances(weights, Measured(None, training, blocks))
         warnings = diagnose(training, weights, inference.values[term] - target[0, term], variances)
         yield abs(inference.values[term] - truth[term]), 1.96 * np.sqrt(sum(variances)), bool(warnings)
 

@@ -2,7 +2,7 @@
 
 import json
 
-from tests.cdrplugins.executors.scripted_service import ScriptedService
+from tests.cdrplugins.executors.devices.scripted_service import ScriptedService
 
 
 class RecordingService(ScriptedService):

@@ -7,7 +7,7 @@ import numpy as np
 
 from cdrframework import FloatArray, IntArray
 from cdrplugins.generators.replacement import KEPT
-from cdrplugins.jit import kernel
+from cdrplugins.kernels.jit import kernel
 
 
 @kernel

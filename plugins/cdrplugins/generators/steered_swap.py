@@ -4,9 +4,9 @@ import attrs
 import numpy as np
 
 from cdrframework import FloatArray, Needs, PauliRotations, Search
-from cdrplugins.bit_words import as_words
 from cdrplugins.generators.replacement import Choices, Replacements
 from cdrplugins.generators.sized import SizedGenerator
+from cdrplugins.kernels.bit_words import as_words
 
 _CANDIDATES = 3
 _STARVED = 0.1

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cdrframework import FloatArray, IntArray
-from cdrplugins.jit import count_ones, kernel
+from cdrplugins.kernels.jit import count_ones, kernel
 
 FREE, STAYS, TURNS = 0, 1, 2
 _ATTEMPTS = 24

@@ -13,11 +13,11 @@ from cdrframework import CDRError, FloatArray, Instance, ProblemSpec, Recipe, Ta
 from cdrframework.validators import number, whole_number
 from cdrplugins.ansatzes import Linear
 from cdrplugins.executors import Noise, NoisyMPS
-from cdrplugins.executors.noise import as_noise
+from cdrplugins.executors.noise.model import as_noise
 from cdrplugins.generators import MCMC
+from cdrplugins.kernels.threads import single_threaded_blas
 from cdrplugins.problems.free_fermions import ground_energy, qaoa_energy
 from cdrplugins.problems.minima import low_minima, refine
-from cdrplugins.threads import single_threaded_blas
 
 _PAPERS_KEPT = 28
 

@@ -10,11 +10,11 @@ from qiskit.quantum_info import PauliList
 
 from cdrframework import CDRError, ClassicalSimulator, Evaluator, FloatArray, Gate, IntArray, Template
 from cdrframework.validators import checked_paulis, number, whole_number
-from cdrplugins.chain_order import chain_order
-from cdrplugins.gate_matrices import unitary_of
-from cdrplugins.gate_program import Fused, GateProgram
+from cdrplugins.kernels.chain_order import chain_order
+from cdrplugins.kernels.gate_matrices import unitary_of
+from cdrplugins.kernels.gate_program import Fused, GateProgram
+from cdrplugins.kernels.threads import single_threaded_blas
 from cdrplugins.simulators.rows import checked_rows
-from cdrplugins.threads import single_threaded_blas
 
 _PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, -1j], [1j, 0]]])
 _SECONDS_PER_GATE, _SECONDS_PER_CUBED_BOND, _SECONDS_PER_TERM_SITE = 6e-4, 3e-8, 2e-5

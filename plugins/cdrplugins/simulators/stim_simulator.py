@@ -17,9 +17,9 @@ from cdrframework import (
     is_clifford,
 )
 from cdrframework.validators import number, whole_number
-from cdrplugins.simulators.cones import Block, blocks_of
+from cdrplugins.kernels.threads import in_threads, usable_cores
+from cdrplugins.simulators.near_clifford.cones import Block, blocks_of
 from cdrplugins.simulators.rows import checked_rows, typical_rows
-from cdrplugins.threads import in_threads, usable_cores
 
 _NANOSECONDS_BEFORE_THREADS = 2e6
 _NANOSECONDS_FOR_A_PROBE = 3e7
@@ -43,7 +43,7 @@ class StimSimulator(ClassicalSimulator):
         return _Prepared(self, blocks_of(rotations), len(rotations.axes), len(rotations.terms))
 
     def cost(self, template: Template, paulis: PauliList, kept: int) -> float:
-        from cdrplugins.simulators.row_kernel import evaluate_rows
+        from cdrplugins.simulators.near_clifford.row_kernel import evaluate_rows
 
         rotations = PauliRotations.of(template, paulis)
         rows = typical_rows(template, kept, 8)
@@ -72,7 +72,7 @@ class _Prepared:
         return values
 
     def _fill(self, block: Block, rows: FloatArray, values: FloatArray) -> None:
-        from cdrplugins.simulators.row_kernel import evaluate_rows
+        from cdrplugins.simulators.near_clifford.row_kernel import evaluate_rows
 
         stop = np.zeros(1, np.int64)
         # A kernel is deaf to Ctrl-C, so the calling thread takes only what is over in an instant.

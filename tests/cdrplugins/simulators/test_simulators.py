@@ -12,7 +12,6 @@ from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import PauliList, random_pauli_list
 
 from cdrframework import CDRError, Template, mitigate, parse_observable
-from cdrplugins import jit
 from cdrplugins.generators import CliffordSwap
 from cdrplugins.problems import IsingQAOA
 from cdrplugins.simulators import MPSSimulator, StimSimulator
@@ -113,12 +112,6 @@ def test_ctrl_c_stops_a_batch_of_many_minutes():
     with pytest.raises(KeyboardInterrupt):
         evaluate(np.tile(template.angles, (200, 1)))
     assert time.monotonic() - started < 5
-
-
-def test_kernels_still_run_where_nothing_can_be_cached():
-    namespace = {}
-    exec("def twice(number): return 2 * number", namespace)
-    assert jit.kernel(namespace["twice"])(21) == 42
 
 
 @pytest.mark.parametrize("simulator", [StimSimulator(), MPSSimulator()])

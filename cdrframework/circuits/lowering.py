@@ -1,0 +1,133 @@
+"""Rewrites standard gates in rz, sx, x and cx, one for one, so that each rotation keeps its own angle."""
+
+from collections.abc import Callable, Iterator, Sequence
+from math import pi
+from typing import Any, NamedTuple
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import ParameterExpression
+
+from cdrframework.circuits.angles import CLIFFORD_TOLERANCE, QUARTER_TURN
+
+
+class Gate(NamedTuple):
+    """One step of a `Template`.
+
+    Attributes:
+        name: rz, sx, x or cx. After compiling for a device, also cz, ecr, id, delay or barrier.
+        qubits: The wires that it acts on, in Qiskit's order.
+        value: The angle of a fixed rz, or the length of a delay.
+        slot: The column of the angles that this rz takes, or -1 for a fixed gate.
+        unit: The unit of a delay.
+    """
+
+    name: str
+    qubits: tuple[int, ...]
+    value: float = 0.0
+    slot: int = -1
+    unit: str = ""
+
+    @property
+    def is_entangling(self) -> bool:
+        """Whether it is cx, cz or ecr."""
+        return self.name in ("cx", "cz", "ecr")
+
+
+_DEVICE_ONLY = {"cz", "ecr", "id", "delay", "barrier"}
+_HADAMARD = (pi / 2, "sx", pi / 2)
+
+
+def _euler(theta: Any, phi: Any, lam: Any) -> tuple[Any, ...]:
+    return (lam, "sx", theta, pi, "sx", pi, phi)
+
+
+# In time order. A word is that gate, and anything else is the angle of an rz.
+_ONE_QUBIT_RULES: dict[str, Callable[..., Sequence[Any]]] = {
+    "rz": lambda angle: (angle,),
+    "p": lambda angle: (angle,),
+    "u1": lambda angle: (angle,),
+    "z": lambda: (pi,),
+    "s": lambda: (pi / 2,),
+    "sdg": lambda: (-pi / 2,),
+    "t": lambda: (pi / 4,),
+    "tdg": lambda: (-pi / 4,),
+    "x": lambda: ("x",),
+    "y": lambda: (pi, "x"),
+    "sx": lambda: ("sx",),
+    "sxdg": lambda: (pi, "sx", pi),
+    "h": lambda: _HADAMARD,
+    "rx": lambda angle: (*_HADAMARD, angle, *_HADAMARD),
+    "ry": lambda angle: _euler(angle, 0.0, 0.0),
+    "r": lambda angle, axis: _euler(angle, axis - pi / 2, pi / 2 - axis),
+    "u2": lambda phi, lam: (lam, -pi / 2, "sx", pi / 2, phi),
+    "u3": _euler,
+    "u": _euler,
+}
+
+
+def lower(circuit: QuantumCircuit, *, for_device: bool) -> tuple[tuple[Gate, ...], list[Any]]:
+    """The gates of a flattened circuit, and the angle of each slot: a number or an expression.
+
+    `for_device` keeps what a compiler chose: cz, ecr, idle time, barriers and every rz.
+    """
+    gates: list[Gate] = []
+    slots: list[Any] = []
+    open_rz: dict[int, int] = {}
+    for name, qubits, value in _steps(circuit, range(circuit.num_qubits), for_device):
+        turns = _quarter_turns(value) if name == "rz" else None
+        if turns is not None and not for_device:
+            if qubits[0] in open_rz:
+                earlier = gates[open_rz[qubits[0]]]
+                total = (turns + round(earlier.value / QUARTER_TURN)) % 4
+                gates[open_rz[qubits[0]]] = earlier._replace(value=total * QUARTER_TURN)
+                continue
+            open_rz[qubits[0]] = len(gates)
+        elif name != "rz":
+            for qubit in qubits:
+                open_rz.pop(qubit, None)
+        if turns is not None:
+            gates.append(Gate("rz", qubits, turns * QUARTER_TURN))
+        elif name == "rz":
+            gates.append(Gate("rz", qubits, slot=len(slots)))
+            slots.append(value)
+        elif name == "delay":
+            gates.append(Gate(name, qubits, float(value.duration), unit=value.unit))
+        else:
+            gates.append(Gate(name, qubits))
+    return tuple(gate for gate in gates if gate.name != "rz" or gate.slot >= 0 or gate.value), slots
+
+
+def build_circuit(num_qubits: int, gates: Sequence[Gate], slots: Sequence[Any]) -> QuantumCircuit:
+    """The inverse of `lower`."""
+    circuit = QuantumCircuit(num_qubits)
+    for gate in gates:
+        if gate.name == "rz":
+            circuit.rz(gate.value if gate.slot < 0 else slots[gate.slot], gate.qubits[0])
+        elif gate.name == "delay":
+            circuit.delay(int(gate.value) if gate.unit == "dt" else gate.value, gate.qubits[0], gate.unit)
+        else:
+            getattr(circuit, gate.name)(*gate.qubits)
+    return circuit
+
+
+def _quarter_turns(angle: Any) -> int | None:
+    if isinstance(angle, ParameterExpression) and angle.parameters:
+        return None
+    turns = round(float(angle) / QUARTER_TURN)
+    return turns % 4 if abs(float(angle) - turns * QUARTER_TURN) <= CLIFFORD_TOLERANCE else None
+
+
+def _steps(
+    circuit: QuantumCircuit, wires: Sequence[int], for_device: bool
+) -> Iterator[tuple[str, tuple[int, ...], Any]]:
+    wire_of = dict(zip(circuit.qubits, wires, strict=True))
+    for instruction in circuit.data:
+        name = instruction.name
+        qubits = tuple(wire_of[qubit] for qubit in instruction.qubits)
+        if name in _ONE_QUBIT_RULES:
+            for step in _ONE_QUBIT_RULES[name](*instruction.params):
+                yield (step, qubits, None) if isinstance(step, str) else ("rz", qubits, step)
+        elif name == "cx" or (for_device and name in _DEVICE_ONLY):
+            yield name, qubits, instruction.operation
+        elif name not in ("id", "delay", "barrier", "global_phase"):
+            yield from _steps(instruction.operation.definition, qubits, for_device)

@@ -1,0 +1,37 @@
+"""Counts what a batch of designs would spend."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cdrframework.engine.design.design import Design
+from cdrframework.engine.measure.sweep import Sweep
+from cdrframework.engine.train.rows import draw_half_turns
+from cdrframework.extension.executor import NoisyExecutor, Request
+from cdrframework.results.plan import Plan
+
+
+def make_plan(designs: Sequence[Design], executor: NoisyExecutor, stored_shots: int) -> Plan:
+    """From the very requests that a run makes, with the target's angles standing in for every row."""
+    probes: list[Request] = []
+    requests: list[Request] = []
+    circuits = 0
+    for index, design in enumerate(designs):
+        if budget := design.budget:
+            rows = np.tile(design.template.angles, (1 + max(budget.circuits, budget.probes), 1))
+            half_turns = draw_half_turns(design, budget, np.random.default_rng(0))
+            requests += Sweep(str(index), design, budget, rows[: 1 + budget.circuits], half_turns).requests(0)
+            if budget.probes:
+                probes += Sweep.of_probes(index, 0, design, budget, rows[: budget.probes]).requests(0)
+            circuits += (1 + budget.circuits) * len(budget.noise_scales) + budget.probes
+    budgets = [design.budget for design in designs if design.budget]
+    return Plan(
+        circuits=circuits,
+        settings=max((len(design.groups) for design in designs), default=0),
+        shots=sum(request.shots for request in probes + requests),
+        stored_shots=stored_shots,
+        qpu_seconds=float(sum(executor.qpu_seconds(batch) for batch in (probes, requests) if batch)),
+        kept=max((design.kept for design in designs), default=0),
+        noise_scales=max((budget.noise_scales for budget in budgets), default=(1.0,)),
+        twirls=max((budget.target_twirls for budget in budgets), default=0),
+    )

@@ -1,0 +1,55 @@
+"""Takes a user's circuit through the executor's compiler, once."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import attrs
+import numpy as np
+from qiskit.circuit import ParameterExpression
+from qiskit.quantum_info import PauliList
+
+from cdrframework.arrays import FloatArray, checked_floats
+from cdrframework.circuits.angles import snapped
+from cdrframework.circuits.flattening import final_wires, flatten
+from cdrframework.circuits.lowering import Gate, lower
+from cdrframework.circuits.template import Template
+from cdrframework.engine.design.source import Source
+from cdrframework.errors import CDRError
+from cdrframework.extension.executor import NoisyExecutor
+from cdrframework.measuring.observables import Terms, paulis_of
+
+
+@attrs.frozen(eq=False)
+class Compiled:
+    source: Source
+    num_qubits: int
+    gates: tuple[Gate, ...]
+    slots: list[Any]
+    final_wires: Sequence[int]
+
+    @classmethod
+    def of(cls, source: Source, executor: NoisyExecutor) -> Self:
+        given = source.flat.copy()
+        compiled = flatten(executor.compile(given))
+        is_laid_out_anew = compiled.layout is not None and compiled.layout != given.layout
+        wires = final_wires(compiled) if is_laid_out_anew else range(compiled.num_qubits)
+        if len(wires) < given.num_qubits or not set(compiled.parameters) <= set(source.parameters):
+            raise CDRError(f"{type(executor).__name__}.compile must not drop qubits or add parameters.")
+        return cls(source, compiled.num_qubits, *lower(compiled, for_device=True), wires)
+
+    def template(self, values: FloatArray) -> Template:
+        binding = dict(zip(self.source.parameters, values.tolist(), strict=True))
+        try:
+            angles = [slot.bind_all(binding) if isinstance(slot, ParameterExpression) else slot for slot in self.slots]
+        except ArithmeticError as error:
+            raise CDRError(f"These parameter values give an angle that is not finite ({error}).") from None
+        checked = checked_floats(angles, (len(angles),), "The circuit's angles")
+        return Template(self.num_qubits, self.gates, snapped(checked))
+
+    def placed(self, terms: Terms) -> PauliList:
+        """The terms on the wires where their qubits end up."""
+        paulis = paulis_of(terms.labels, terms.num_qubits)
+        wires = [self.final_wires[wire] for wire in self.source.wires_of(terms)]
+        z, x = np.zeros((2, len(paulis), self.num_qubits), dtype=bool)
+        z[:, wires], x[:, wires] = paulis.z, paulis.x
+        return PauliList.from_symplectic(z, x)

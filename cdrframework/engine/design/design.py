@@ -1,0 +1,99 @@
+"""All that is decided about one circuit before any training circuit is chosen."""
+
+from functools import cached_property
+from typing import Self
+
+import attrs
+import numpy as np
+from qiskit.quantum_info import PauliList
+
+from cdrframework.arrays import FloatArray, IntArray
+from cdrframework.circuits.angles import is_clifford
+from cdrframework.circuits.lowering import Gate
+from cdrframework.circuits.template import Template
+from cdrframework.engine.design.budget import Budget
+from cdrframework.measuring.observables import Terms, labels_of, paulis_of
+from cdrframework.measuring.setting import Setting
+from cdrframework.store.files import Document
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Design:
+    """`paulis` are `terms` on the template's wires. `fixed` has their exact values, or NaN for those to learn.
+
+    `groups` index the terms to learn. Where there are none, there is no `budget`.
+    """
+
+    template: Template
+    terms: Terms
+    paulis: PauliList
+    fixed: FloatArray
+    groups: tuple[tuple[int, ...], ...] = ()
+    budget: Budget | None = None
+    kept: int = 0
+    warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def learnt(self) -> IntArray:
+        return np.flatnonzero(np.isnan(self.fixed))
+
+    @cached_property
+    def learnt_paulis(self) -> PauliList:
+        return self.paulis[self.learnt]
+
+    @cached_property
+    def settings(self) -> tuple[Setting, ...]:
+        return tuple(Setting(self.learnt_paulis[list(group)]) for group in self.groups)
+
+    @cached_property
+    def leading_coefficients(self) -> FloatArray:
+        """For each term, its largest coefficient in any of the observables."""
+        coefficients = self.terms.coefficients
+        return np.asarray(coefficients[np.abs(coefficients).argmax(axis=0), np.arange(len(self.fixed))])
+
+    @property
+    def rotations(self) -> int:
+        return int((~is_clifford(self.template.angles)).sum())
+
+    @cached_property
+    def compact(self) -> tuple[Template, PauliList]:
+        """The template and the terms to learn without idle wires, as simulators and generators see them."""
+        paulis = self.learnt_paulis
+        used = np.flatnonzero((paulis.x | paulis.z).any(axis=0)).tolist()
+        wires = sorted({*self.template.active_qubits, *used})
+        if len(wires) == self.template.num_qubits:
+            return self.template, paulis
+        return self.template.restricted(wires), PauliList.from_symplectic(paulis.z[:, wires], paulis.x[:, wires])
+
+    def to_document(self) -> Document:
+        content = {
+            "num_qubits": self.template.num_qubits,
+            "gates": self.template.gates,
+            "labels": self.terms.labels,
+            "placed_labels": labels_of(self.paulis),
+            "groups": self.groups,
+            "budget": attrs.asdict(self.budget) if self.budget else None,
+            "kept": self.kept,
+            "warnings": self.warnings,
+        }
+        arrays = {
+            "angles": self.template.angles,
+            "coefficients": self.terms.coefficients,
+            "fixed": self.fixed,
+        }
+        return Document(content, arrays)
+
+    @classmethod
+    def from_document(cls, document: Document) -> Self:
+        content, arrays = document
+        gates = [Gate(name, tuple(qubits), *rest) for name, qubits, *rest in content["gates"]]
+        return cls(
+            template=Template(content["num_qubits"], gates, arrays["angles"]),
+            terms=Terms(tuple(content["labels"]), arrays["coefficients"]),
+            paulis=paulis_of(content["placed_labels"], content["num_qubits"]),
+            fixed=arrays["fixed"],
+            groups=tuple(map(tuple, content["groups"])),
+            budget=Budget(**content["budget"]) if content["budget"] else None,
+            kept=content["kept"],
+            warnings=tuple(content["warnings"]),
+        )

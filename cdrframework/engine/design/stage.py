@@ -1,0 +1,150 @@
+"""Makes designs: compiles, sets aside what is known exactly, and sizes the training set."""
+
+import math
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+import attrs
+import numpy as np
+
+from cdrframework.circuits.angles import is_clifford
+from cdrframework.circuits.lowering import Gate
+from cdrframework.circuits.rotations import PauliRotations
+from cdrframework.circuits.template import Template
+from cdrframework.engine.design.budget import allocate
+from cdrframework.engine.design.compiling import Compiled
+from cdrframework.engine.design.design import Design
+from cdrframework.engine.design.fixed_terms import fixed_values
+from cdrframework.engine.options import DEFAULT_SHOTS, Options
+from cdrframework.engine.plugins import Plugins, pass_over
+from cdrframework.engine.point import Point
+from cdrframework.errors import CDRError
+from cdrframework.extension.ansatz import Outline
+from cdrframework.extension.simulator import ClassicalSimulator, Evaluator
+from cdrframework.measuring.observables import labels_of
+from cdrframework.measuring.setting import group_terms
+
+_HOPELESS_SECONDS = 3600.0
+_REMEMBERED = 256
+Remembered = TypeVar("Remembered")
+
+
+@attrs.define
+class Designer:
+    """Remembers its recent work, so that a circuit is compiled and prepared once across calls."""
+
+    plugins: Plugins
+    _memory: OrderedDict[Hashable, Any] = attrs.field(factory=OrderedDict, init=False)
+
+    def design(self, point: Point) -> Design:
+        compiled = self._remember(point.source.digest, lambda: Compiled.of(point.source, self.plugins.executor))
+        template, paulis = compiled.template(point.values), compiled.placed(point.terms)
+        design = Design(template=template, terms=point.terms, paulis=paulis, fixed=np.full(len(paulis), np.nan))
+        # Parameters that are Clifford at this point leave slots behind, which are no rotations here.
+        rotating = _without_clifford_slots(template)
+        key = ("fixed", rotating.digest, *labels_of(paulis))
+        fixed = self._remember(key, lambda: fixed_values(PauliRotations.of(rotating, paulis)))
+        design = attrs.evolve(design, fixed=fixed, warnings=point.source.warnings)
+        if not len(design.learnt):
+            reason = "The circuit is Clifford" if not design.rotations else "No rotation can change the observable"
+            notice = f"{reason}, so the value is exact and no shots were spent."
+            return attrs.evolve(design, warnings=(*design.warnings, notice))
+        return self._sized(design, point.options)
+
+    def simulator_for(self, design: Design) -> ClassicalSimulator:
+        return min(self.plugins.simulators, key=lambda simulator: self._cost(simulator, design, design.kept))
+
+    def evaluator_for(self, design: Design) -> Evaluator:
+        simulator = self.simulator_for(design)
+        return self._remember(("prepared", id(simulator), *_key(design)), lambda: simulator.prepare(*design.compact))
+
+    def _sized(self, design: Design, options: Options) -> Design:
+        coefficients = design.leading_coefficients[design.learnt]
+        groups = group_terms(design.learnt_paulis, coefficients)
+        needs = self.plugins.generator.needs(design.rotations)
+        template, paulis = design.compact
+        outline = Outline(
+            template=template,
+            paulis=paulis,
+            coefficients=coefficients,
+            settings=len(groups),
+            shots=options.shots or DEFAULT_SHOTS,
+            takes_sweeps=self.plugins.executor.takes_sweeps,
+            classical_seconds=options.classical_seconds,
+        )
+        weights = np.array([np.linalg.norm(coefficients[list(group)]) for group in groups])
+        budget = allocate(options, needs, self.plugins.ansatz.needs(outline), weights)
+        rows = budget.circuits * needs.simulations_per_circuit
+
+        def seconds(kept: int) -> float:
+            return rows * min(self._cost(simulator, design, kept) for simulator in self.plugins.simulators)
+
+        kept, warnings = needs.kept, list(design.warnings)
+        if kept is not None and kept >= design.rotations:
+            warnings.append(
+                f"The circuit has only {design.rotations} non-Clifford rotations, so keeping {kept} would make "
+                "each training circuit the target itself. At most half were kept instead."
+            )
+            kept = None
+        if kept is None:
+            kept = _most_affordable(design.rotations // 2, lambda kept: seconds(kept) <= options.classical_seconds)
+        if (needed := seconds(kept)) > max(_HOPELESS_SECONDS, options.classical_seconds):
+            names = " or ".join(type(simulator).__name__ for simulator in self.plugins.simulators)
+            cost = f"would take about {needed:.2g} s" if needed < math.inf else "are beyond its limits"
+            raise CDRError(
+                f"The job is too big for the simulator ({names}): {rows} circuits that keep {kept} rotations "
+                f"{cost}. Keep fewer rotations, name another simulator, or raise classical_seconds."
+            )
+        self._remember(("checked", design.template.digest), lambda: self.plugins.executor.check(design.template))
+        return attrs.evolve(design, groups=groups, budget=budget, kept=kept, warnings=tuple(warnings))
+
+    def _cost(self, simulator: ClassicalSimulator, design: Design, kept: int) -> float:
+        key = ("cost", id(simulator), kept, *_key(design))
+        seconds = self._remember(key, lambda: self._ask_cost(simulator, design, kept))
+        if seconds is None:
+            return 0.0 if len(self.plugins.simulators) == 1 else math.inf
+        return seconds
+
+    def _ask_cost(self, simulator: ClassicalSimulator, design: Design, kept: int) -> float | None:
+        try:
+            return simulator.cost(*design.compact, kept)
+        except Exception as error:
+            if len(self.plugins.simulators) == 1:
+                raise
+            pass_over(type(simulator), error)
+            return math.inf
+
+    def _remember(self, key: Hashable, make: Callable[[], Remembered]) -> Remembered:
+        if key not in self._memory:
+            self._memory[key] = make()
+        self._memory.move_to_end(key)
+        if len(self._memory) > _REMEMBERED:
+            self._memory.popitem(last=False)
+        answer: Remembered = self._memory[key]
+        return answer
+
+
+def _key(design: Design) -> tuple[Hashable, ...]:
+    return design.template.digest, design.learnt_paulis.x.tobytes(), design.learnt_paulis.z.tobytes()
+
+
+def _most_affordable(most: int, is_affordable: Callable[[int], bool]) -> int:
+    while most > 0 and not is_affordable(most):
+        most = most * 4 // 5
+    return most
+
+
+def _without_clifford_slots(template: Template) -> Template:
+    is_fixed = is_clifford(template.angles)
+    if not is_fixed.any():
+        return template
+    new_slots = np.cumsum(~is_fixed) - 1
+
+    def rewritten(gate: Gate) -> Gate:
+        if is_fixed[gate.slot]:
+            return Gate("rz", gate.qubits, float(template.angles[gate.slot]))
+        return gate._replace(slot=int(new_slots[gate.slot]))
+
+    gates = [rewritten(gate) if gate.slot >= 0 else gate for gate in template.gates]
+    return Template(template.num_qubits, gates, template.angles[~is_fixed])

@@ -1,0 +1,1 @@
+"""Last stage: from what was measured to results, with intervals and warnings."""

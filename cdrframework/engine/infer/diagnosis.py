@@ -1,0 +1,57 @@
+"""Plain words for the ways in which a training set fails its target."""
+
+import math
+
+import numpy as np
+
+from cdrframework.arrays import BoolArray, FloatArray
+from cdrframework.engine.infer.cross_validation import Variances
+from cdrframework.engine.measure.shot_noise import variance_of_mean
+from cdrframework.extension.training_set import TrainingSet
+
+_SHARE_THAT_MATTERS = 0.1
+_WEAKEST_SIGNAL = 0.1
+_WIDEN = "Try more circuits, more kept rotations or a larger sigma, with the steered-swap generator."
+
+
+def diagnose(training: TrainingSet, coefficients: FloatArray, correction: float, variances: Variances) -> list[str]:
+    exact, noisy = training.exact, training.noisy
+    weights = coefficients**2
+
+    def affected(is_affected: BoolArray) -> str:
+        if weights[is_affected].sum() <= _SHARE_THAT_MATTERS * weights.sum():
+            return ""
+        return f"{is_affected.sum()} of {len(weights)} terms"
+
+    warnings = []
+    has_no_spread = exact.std(axis=0) < np.minimum(2 / np.sqrt(training.shots[:, 0].max(axis=0)), 0.02) + 1e-6
+    if terms := affected(has_no_spread):
+        warnings.append(
+            f"The training set has no spread in {terms}: all their exact values are alike, so the fit has "
+            f"little or nothing to go on. {_WIDEN}"
+        )
+
+    scatter = np.sqrt(variance_of_mean(training.target[0], training.target_shots[0]))
+    beyond = np.maximum(training.target[0] - noisy.max(axis=0), noisy.min(axis=0) - training.target[0])
+    if terms := affected(beyond > np.ptp(noisy, axis=0) + 3 * scatter + 0.01):
+        warnings.append(
+            f"The target lies far outside the training set in {terms}, so the fit is extrapolating. {_WIDEN}"
+        )
+
+    centred = exact - exact.mean(axis=0)
+    covariance, spread = (centred * noisy).sum(axis=0), (centred**2).sum(axis=0)
+    chance = (centred**2 * variance_of_mean(noisy, training.shots[:, 0])).sum(axis=0)
+    is_faint = covariance + 2 * np.sqrt(chance) < _WEAKEST_SIGNAL * spread
+    is_all_chance = weights @ covariance < 3 * math.sqrt(weights**2 @ chance)
+    if terms := affected(~has_no_spread & (is_faint | is_all_chance)):
+        warnings.append(
+            f"Noise has erased the signal in {terms}: the measured values hardly follow the exact ones, so "
+            "the value cannot be trusted. Use a shallower circuit, better qubits or more shots."
+        )
+
+    if variances.systematic > variances.statistical / 4 and 4 * math.sqrt(variances.systematic) > abs(correction):
+        warnings.append(
+            "The correction is small beside the error of the model, so the mitigated value may be no better "
+            "than the noisy one. Rely on the interval."
+        )
+    return warnings

@@ -1,0 +1,1 @@
+"""Third stage: from rows to all that was measured on them."""

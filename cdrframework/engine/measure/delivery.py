@@ -1,0 +1,71 @@
+"""Sends requests to the executor, checks what comes back, and records it at once."""
+
+import hashlib
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from typing import TypeAlias
+
+import attrs
+
+from cdrframework.engine.progress import Progress, silent
+from cdrframework.errors import CDRError
+from cdrframework.extension.executor import NoisyExecutor, Order, Request
+from cdrframework.measuring.measurement import Measurement
+from cdrframework.store.run import Run
+
+PlaceOrder: TypeAlias = Callable[[Sequence[Request]], Mapping[str, Measurement]]
+
+
+def request_seed(entropy: int, key: str) -> int:
+    """A stream for each request, so that neither order, batching nor resuming changes its shots."""
+    return int.from_bytes(hashlib.blake2b(f"{entropy}/{key}".encode(), digest_size=16).digest())
+
+
+def place_order(
+    executor: NoisyExecutor,
+    requests: Sequence[Request],
+    run: Run,
+    pool: Executor | None = None,
+    progress: Progress = silent,
+) -> Mapping[str, Measurement]:
+    """The run's measurements, once they include every request."""
+    missing = {request.key: request for request in requests if request.key not in run.measurements}
+    if not missing:
+        return run.measurements
+    name = type(executor).__name__
+
+    def deliver(measurements: Mapping[str, Measurement]) -> None:
+        sound, fault = {}, None
+        for key, measurement in measurements.items():
+            try:
+                sound[key] = _checked(measurement, missing.get(key), name)
+            except CDRError as error:
+                fault = error
+            else:
+                del missing[key]
+        if sound:
+            run.record(sound)
+        if fault:
+            raise fault
+        progress("measuring", len(requests) - len(missing), len(requests))
+
+    progress("measuring", len(requests) - len(missing), len(requests))
+    executor.run(Order(requests=tuple(missing.values()), deliver=deliver, notes=run.notes, note=run.note, pool=pool))
+    if missing:
+        raise CDRError(f"{name}.run returned without delivering {len(missing)} requests. Deliver every one.")
+    return run.measurements
+
+
+def _checked(measurement: Measurement, request: Request | None, executor: str) -> Measurement:
+    if request is None:
+        raise CDRError(f"{executor} delivered a key twice, or one that was not ordered. Use Request.key.")
+    if not isinstance(measurement, Measurement):
+        raise CDRError(
+            f"{executor} must answer with a Measurement, not {type(measurement).__name__}. "
+            "Use Measurement.from_bits, from_counts or from_means."
+        )
+    measurement.check(request.setting)
+    if measurement.shots > request.shots:
+        overdrawn = "The executor spent more shots than it was asked for, so the budget may be exceeded."
+        return attrs.evolve(measurement, warnings=(*measurement.warnings, overdrawn))
+    return measurement

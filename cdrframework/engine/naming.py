@@ -1,0 +1,57 @@
+"""Tells a call from any other. A run is named by what the caller said, so that no new default renames it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from cdrframework.engine.options import Options
+from cdrframework.engine.plugins import Plugins
+from cdrframework.engine.point import Point
+from cdrframework.store.fingerprint import describe, digest
+from cdrframework.store.folder import Store
+
+# These are part of the store's format. They stand for "not given", whatever the defaults have become.
+_UNNAMED_SHOTS = 100_000
+_UNNAMED_GENERATOR_IN_FORMAT_1 = ["SteeredSwap", "a68870cf08299d1e703e3c0e"]
+
+
+def inputs_of(store: Store, plugins: Plugins, points: Sequence[Point], context: dict[str, Any]) -> dict[str, Any]:
+    """The JSON data whose hash names the run. The ansatz is not part of them, so another one is free."""
+    generator = plugins.named_generator
+    inputs = {
+        "call": 0,
+        "reuse_radius": None,
+        "executor": [type(plugins.executor).__name__, digest(plugins.executor.fingerprint())],
+        "generator": None if generator is None else [type(generator).__name__, digest(describe(generator))],
+        "simulator": digest(describe(plugins.named_simulator)),
+        "circuits": [
+            {
+                "circuit": point.source.digest,
+                "parameter_values": point.values.tolist(),
+                "observables": digest(dict(zip(point.terms.labels, point.terms.coefficients.T.tolist(), strict=True))),
+                "options": _described(point.options),
+            }
+            for point in points
+        ],
+        **context,
+    }
+    if generator is None and store.read(f"runs/{digest(inputs)}/run.json") is None:
+        as_in_format_1 = inputs | {"generator": _UNNAMED_GENERATOR_IN_FORMAT_1}
+        stored = store.read(f"runs/{digest(as_in_format_1)}/run.json")
+        if stored is not None and stored.content.get("format", 1) == 1:
+            return as_in_format_1
+    return inputs
+
+
+def entropy_of(store: Store, seed: int | None, call: int, salt: Any) -> int:
+    """Calls with different numbers share no randomness. Without a seed, nor do those with different `salt`."""
+    return int(digest([call, int(seed)] if seed is not None else [call, store.entropy, salt]), 16)
+
+
+def _described(options: Options) -> dict[str, Any]:
+    counts = {name: getattr(options, name) for name in ("shots", "shots_per_circuit", "twirls", "seed")}
+    if options.shots_per_circuit is None:
+        counts["shots"] = options.shots or _UNNAMED_SHOTS
+    return {name: None if count is None else int(count) for name, count in counts.items()} | {
+        "noise_scales": options.noise_scales and list(options.noise_scales),
+        "classical_seconds": float(options.classical_seconds),
+    }

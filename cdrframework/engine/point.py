@@ -1,0 +1,51 @@
+"""What goes into the first stage, and how tasks and problems become it."""
+
+import json
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from cdrframework.arrays import FloatArray
+from cdrframework.engine.design.compiling import Source
+from cdrframework.engine.options import Options
+from cdrframework.errors import CDRError
+from cdrframework.extension.problem import Instance, ProblemSpec, Task
+from cdrframework.measuring.observables import Terms, collect_terms
+
+_PROBLEM_STREAM = 2
+
+
+@attrs.frozen(eq=False)
+class Point:
+    """One circuit at one set of parameter values, with all its observables."""
+
+    source: Source
+    terms: Terms
+    values: FloatArray
+    options: Options
+
+    def __attrs_post_init__(self) -> None:
+        self.source.wires_of(self.terms)
+
+
+def points_of(tasks: Sequence[Task], options: Options) -> list[Point]:
+    circuits = {id(task.circuit): task.circuit for task in tasks}
+    sources = {key: Source.of(circuit) for key, circuit in circuits.items()}
+    return [
+        Point(source, collect_terms([task.observable]), source.checked_values(task.parameter_values), options)
+        for task in tasks
+        for source in [sources[id(task.circuit)]]
+    ]
+
+
+def instances_of(problem: ProblemSpec, entropy: int) -> list[Instance]:
+    instances = problem.build(np.random.default_rng((entropy, _PROBLEM_STREAM)))
+    name = type(problem).__name__
+    if not isinstance(instances, Sequence) or not instances or not all(isinstance(one, Instance) for one in instances):
+        raise CDRError(f"{name}.build must return a list of one or more Instance objects.")
+    try:
+        json.dumps([dict(instance.details) for instance in instances])
+    except (TypeError, ValueError) as error:
+        raise CDRError(f"The details of {name}'s instances must be JSON data: {error}") from None
+    return list(instances)

@@ -1,0 +1,1 @@
+"""Second stage: from a design to its training rows."""

@@ -1,0 +1,138 @@
+"""Runs a generator and a simulator for one design. It needs no executor, so any worker can do it."""
+
+import json
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+
+import attrs
+import numpy as np
+
+from cdrframework.arrays import FloatArray, checked_floats
+from cdrframework.circuits.angles import is_clifford
+from cdrframework.engine.design.budget import Budget
+from cdrframework.engine.design.design import Design
+from cdrframework.engine.parallel import spread
+from cdrframework.engine.train.rows import Rows, draw_half_turns
+from cdrframework.errors import CDRError
+from cdrframework.extension.generator import Search, TrainingSetGenerator
+from cdrframework.extension.simulator import ClassicalSimulator, Evaluator
+
+_SECONDS_WORTH_SENDING = 0.25
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Generation:
+    """`answers` are the measured values for the generator's calls of `Search.noisy` so far."""
+
+    design: Design
+    budget: Budget
+    generator: TrainingSetGenerator
+    simulator: ClassicalSimulator
+    seed: Sequence[int]
+    answers: Sequence[FloatArray] = ()
+
+
+class _NeedsMeasuring(BaseException):
+    """Leaves a generator that asked for new noisy values. Not an Exception, so that none can swallow it."""
+
+    def __init__(self, rows: FloatArray) -> None:
+        self.rows = rows
+
+
+def generate(
+    generation: Generation,
+    evaluator: Evaluator | None = None,
+    pool: Executor | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Rows | FloatArray:
+    """The training rows, or those that must be measured before the generator can go on."""
+    design, budget = generation.design, generation.budget
+    template, paulis = design.compact
+    exact = _ExactValues(generation, evaluator or generation.simulator.prepare(template, paulis), pool)
+    name = type(generation.generator).__name__
+    answers = iter(generation.answers)
+
+    def noisy(rows: FloatArray) -> FloatArray:
+        if (answer := next(answers, None)) is not None:
+            return answer
+        if len(rows) + sum(map(len, generation.answers)) > budget.probes:
+            raise CDRError(
+                f"{name} asks to measure more than the {budget.probes} circuits that are budgeted for it. "
+                "Raise probes_per_circuit in its needs."
+            )
+        raise _NeedsMeasuring(checked_floats(rows, (len(rows), len(template.angles)), f"{name}'s rows"))
+
+    search = Search(
+        template=template,
+        paulis=paulis,
+        coefficients=design.leading_coefficients[design.learnt],
+        offset=float(np.nansum(design.leading_coefficients * design.fixed)),
+        circuits=budget.circuits,
+        kept=design.kept,
+        exact=exact,
+        noisy=noisy,
+        progress=progress,
+    )
+    search_rng, twirl_rng = np.random.default_rng(generation.seed).spawn(2)
+    try:
+        rows = generation.generator.generate(search, search_rng)
+    except _NeedsMeasuring as wish:
+        return wish.rows
+    angles = checked_floats(rows, (budget.circuits, len(template.angles)), f"{name}'s angles")
+    values = exact(angles)
+    diagnostics = {
+        "simulator": type(generation.simulator).__name__,
+        "rotations": design.rotations,
+        "kept": int((~is_clifford(angles)).sum(axis=1).max()),
+        **({"simulator_truncation": exact.truncation} if hasattr(exact.evaluator, "truncation") else {}),
+        **search.diagnostics,
+    }
+    half_turns = draw_half_turns(design, budget, twirl_rng)
+    return Rows(angles, values, half_turns, _as_json(diagnostics, name), tuple(search.warnings))
+
+
+def _as_json(diagnostics: dict[str, Any], owner: str) -> dict[str, Any]:
+    try:
+        return dict(json.loads(json.dumps(diagnostics, default=lambda value: value.tolist())))
+    except (AttributeError, TypeError, ValueError):
+        raise CDRError(f"{owner}'s diagnostics must be numbers, text or lists of them.") from None
+
+
+@attrs.define
+class _ExactValues:
+    """An evaluator whose answers are checked, and whose long batches go to the pool."""
+
+    generation: Generation
+    evaluator: Evaluator
+    pool: Executor | None
+    truncation: float = 0.0
+    _seconds_per_row: float = attrs.field(init=False, default=0.0)
+
+    def __attrs_post_init__(self) -> None:
+        if self.pool is not None:
+            design = self.generation.design
+            seconds = self.generation.simulator.cost(*design.compact, design.kept)
+            self._seconds_per_row = 1e-3 if seconds is None else seconds
+
+    def __call__(self, rows: FloatArray) -> FloatArray:
+        pieces = min(len(rows), int(len(rows) * self._seconds_per_row / _SECONDS_WORTH_SENDING))
+        if pieces > 1:
+            work = partial(_evaluate_elsewhere, self.generation.simulator, self.generation.design)
+            answers = dict(spread(work, np.array_split(rows, pieces), self.pool))
+            values = np.concatenate([answers[piece][0] for piece in range(pieces)])
+            truncation = max(answer[1] for answer in answers.values())
+        else:
+            values, truncation = _evaluate(self.evaluator, rows)
+        self.truncation = max(self.truncation, truncation)
+        shape = (len(rows), len(self.generation.design.learnt))
+        return checked_floats(values, shape, f"{type(self.generation.simulator).__name__}'s values")
+
+
+def _evaluate(evaluator: Evaluator, rows: FloatArray) -> tuple[FloatArray, float]:
+    return evaluator(rows), getattr(evaluator, "truncation", 0.0)
+
+
+def _evaluate_elsewhere(simulator: ClassicalSimulator, design: Design, rows: FloatArray) -> tuple[FloatArray, float]:
+    return _evaluate(simulator.prepare(*design.compact), rows)

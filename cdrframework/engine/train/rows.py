@@ -1,0 +1,47 @@
+"""What training makes: rows of angles, their exact values, and the twirls that they will run in."""
+
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from cdrframework.arrays import BoolArray, FloatArray
+from cdrframework.circuits.twirling import Twirler
+from cdrframework.engine.design.budget import Budget
+from cdrframework.engine.design.design import Design
+from cdrframework.store.files import Document
+
+
+@attrs.frozen(eq=False)
+class Rows:
+    """`half_turns` has a row for each twirl of the target, then of each training circuit."""
+
+    angles: FloatArray
+    exact: FloatArray
+    half_turns: BoolArray
+    diagnostics: dict[str, Any]
+    warnings: tuple[str, ...]
+    probe_keys: tuple[str, ...] = ()
+
+    def to_document(self) -> Document:
+        return Document(
+            {"diagnostics": self.diagnostics, "warnings": self.warnings, "probe_keys": self.probe_keys},
+            {"angles": self.angles, "exact": self.exact, "half_turns": self.half_turns},
+        )
+
+    @classmethod
+    def from_document(cls, document: Document) -> Self:
+        content, arrays = document
+        return cls(
+            arrays["angles"],
+            arrays["exact"],
+            arrays["half_turns"],
+            content["diagnostics"],
+            tuple(content["warnings"]),
+            tuple(content["probe_keys"]),
+        )
+
+
+def draw_half_turns(design: Design, budget: Budget, rng: np.random.Generator) -> BoolArray:
+    slots = len(Twirler.of(design.template).template.angles) if budget.is_twirled else 0
+    return rng.integers(2, size=(budget.copies.sum(), slots), dtype=np.bool_)

@@ -1,0 +1,79 @@
+"""Runs the generator for a batch of designs. Those that ask for noisy values share each round on the device."""
+
+from collections.abc import Collection, Iterator, Mapping
+from concurrent.futures import Executor
+from functools import partial
+
+import attrs
+import numpy as np
+
+from cdrframework.arrays import FloatArray
+from cdrframework.engine.design.design import Design
+from cdrframework.engine.design.stage import Designer
+from cdrframework.engine.measure.delivery import PlaceOrder
+from cdrframework.engine.measure.sweep import Sweep
+from cdrframework.engine.parallel import spread
+from cdrframework.engine.progress import Progress
+from cdrframework.engine.train.generating import Generation, generate
+from cdrframework.engine.train.rows import Rows, draw_half_turns
+
+_TRAINING_STREAM = 1
+
+
+@attrs.frozen
+class Trainer:
+    designer: Designer
+    order: PlaceOrder
+    entropy: int
+    pool: Executor | None
+    progress: Progress
+
+    def train(self, designs: Mapping[int, Design], borrowers: Collection[int]) -> Iterator[tuple[int, Rows]]:
+        """Each design's rows as soon as they are ready. Borrowers get only the twirls of their target."""
+        waiting: dict[int, Generation] = {}
+        for index, design in designs.items():
+            assert design.budget is not None
+            seed = (self.entropy, _TRAINING_STREAM, index)
+            if index in borrowers:
+                half_turns = draw_half_turns(design, design.budget, np.random.default_rng(seed))
+                nothing = np.zeros((0, len(design.template.angles))), np.zeros((0, len(design.learnt)))
+                yield index, Rows(*nothing, half_turns, {"reused_fit": True}, ())
+            else:
+                generator, simulator = self.designer.plugins.generator, self.designer.simulator_for(design)
+                waiting[index] = Generation(
+                    design=design, budget=design.budget, generator=generator, simulator=simulator, seed=seed
+                )
+        yield from self._in_rounds(waiting)
+
+    def _in_rounds(self, waiting: dict[int, Generation]) -> Iterator[tuple[int, Rows]]:
+        probe_keys: dict[int, list[str]] = {index: [] for index in waiting}
+        while waiting:
+            probes: dict[int, Sweep] = {}
+            for index, outcome in self._one_round(waiting):
+                asked = waiting[index]
+                if isinstance(outcome, Rows):
+                    yield index, attrs.evolve(outcome, probe_keys=tuple(probe_keys[index]))
+                else:
+                    probes[index] = Sweep.of_probes(index, len(asked.answers), asked.design, asked.budget, outcome)
+            measurements = self.order([one for index in sorted(probes) for one in probes[index].requests(self.entropy)])
+            waiting = {index: waiting[index] for index in sorted(probes)}
+            for index, sweep in probes.items():
+                probe_keys[index] += sweep.keys()
+                answers = (*waiting[index].answers, sweep.read(measurements).means[:, 0])
+                waiting[index] = attrs.evolve(waiting[index], answers=answers)
+
+    def _one_round(self, waiting: dict[int, Generation]) -> Iterator[tuple[int, Rows | FloatArray]]:
+        indices = list(waiting)
+        if len(indices) == 1:
+            only = waiting[indices[0]]
+            evaluator = self.designer.evaluator_for(only.design)
+            yield indices[0], generate(only, evaluator, self.pool, partial(self.progress, "training"))
+            return
+        self.progress("training", 0, len(indices))
+        work = self._generate_here if self.pool is None else generate
+        for done, (position, outcome) in enumerate(spread(work, list(waiting.values()), self.pool), 1):
+            self.progress("training", done, len(indices))
+            yield indices[position], outcome
+
+    def _generate_here(self, generation: Generation) -> Rows | FloatArray:
+        return generate(generation, self.designer.evaluator_for(generation.design))

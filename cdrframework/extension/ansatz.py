@@ -1,0 +1,117 @@
+"""The extension point that learns the map from noisy to exact values."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import ClassVar
+
+import attrs
+from numpy.typing import ArrayLike
+from qiskit.quantum_info import PauliList
+
+from cdrframework.arrays import FloatArray
+from cdrframework.circuits.folding import checked_scales
+from cdrframework.circuits.template import Template
+from cdrframework.extension.training_set import TrainingSet
+from cdrframework.validators import number, whole_number
+
+# The defaults below suit a regression on near-Clifford circuits. They were chosen on the yardstick's development set.
+_WORTH_FOLDING, _DEEPEST = 3e7, 15
+_SHOTS_FOR_A_TWIRL, _FEWEST_TWIRLS, _MOST_TWIRLS = 200, 8, 64
+_UNSEEN_BIAS, _WITH_FOLDING, _WITHOUT_TWIRLING = 0.035, 0.5, 2.5
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Outline:
+    """All that is known about a point before any shot is spent.
+
+    Attributes:
+        template: The circuit, on the wires that matter.
+        paulis: The T terms to be learnt.
+        coefficients: Their coefficients, (T,).
+        settings: How many measurement settings they need.
+        shots: The whole bill.
+        takes_sweeps: Whether more rows of angles cost the executor little beyond their shots.
+        classical_seconds: The caller's limit on simulation time.
+    """
+
+    template: Template
+    paulis: PauliList
+    coefficients: FloatArray
+    settings: int
+    shots: int
+    takes_sweeps: bool
+    classical_seconds: float
+
+
+@attrs.frozen(kw_only=True)
+class Demand:
+    """The data that an ansatz asks for. The caller's keywords and the generator's `Needs` overrule it.
+
+    Attributes:
+        circuits: The most training circuits that it has use for.
+        shots_for_a_circuit: There are fewer where one would get less than this in a setting.
+        noise_scales: The noise levels, starting with 1.
+        target_share: The target's share of the shots.
+        folded_share: The share of all levels but the first.
+        twirls: How many twirls share the target's shots; 0 for none.
+        training_twirls: How many share a training circuit's, at most.
+    """
+
+    circuits: int = attrs.field(default=48, validator=whole_number(2))
+    shots_for_a_circuit: int = attrs.field(default=200, validator=whole_number(1))
+    noise_scales: tuple[float, ...] = attrs.field(default=(1.0,), converter=checked_scales)
+    target_share: float = attrs.field(default=0.55, validator=number(0.01, 0.99))
+    folded_share: float = attrs.field(default=0.3, validator=number(0.01, 0.99))
+    twirls: int = attrs.field(default=0, validator=whole_number(0))
+    training_twirls: int = attrs.field(default=2, validator=whole_number(1))
+
+
+@attrs.frozen(eq=False)
+class Fit:
+    """A learnt map.
+
+    Attributes:
+        predict: From measured values (R, L, T) to estimates of the exact ones (R, T). Each term's
+            estimate should rest on that term's values, as the interval assumes.
+        parameters: Named arrays of shape (T,), such as slopes, for `Result.terms`.
+        warnings: Text for `Result.warnings`.
+    """
+
+    predict: Callable[[FloatArray], FloatArray]
+    parameters: Mapping[str, ArrayLike] = attrs.field(factory=dict)
+    warnings: tuple[str, ...] = ()
+
+
+class Ansatz(ABC):
+    """A family of maps from noisy to exact values.
+
+    Attributes:
+        weighs_noise_levels: Whether it can tell when folded circuits help. Only then may folding be on by
+            default.
+    """
+
+    weighs_noise_levels: ClassVar[bool] = False
+
+    @abstractmethod
+    def fit(self, training: TrainingSet) -> Fit:
+        """Learns the map. It is also called on subsets of the circuits, to find the interval."""
+
+    def needs(self, outline: Outline) -> Demand:
+        """What to measure. By default twirls where they are cheap, and a second level where bias would show."""
+        per_setting = outline.shots // outline.settings
+        twirls = min(per_setting // _SHOTS_FOR_A_TWIRL, _MOST_TWIRLS)
+        # What one level leaves grows with the depth, and is alike in all terms, whose shot noise averages out.
+        depth = sum(gate.is_entangling for gate in outline.template.gates) / len(outline.template.active_qubits)
+        exposure = min(depth, _DEEPEST) ** 2 * (len(outline.paulis) / outline.settings)
+        return Demand(
+            noise_scales=(1, 3) if self.weighs_noise_levels and per_setting * exposure >= _WORTH_FOLDING else (1,),
+            twirls=twirls if outline.takes_sweeps and twirls >= _FEWEST_TWIRLS else 0,
+        )
+
+    def unseen_bias(self, *, is_twirled: bool, is_folded: bool) -> float:
+        """The error that no training circuit can show, as one standard deviation in shares of the correction.
+
+        The target is damped a little differently from all of them, and alike in every term. A second level
+        shows most of that. Without twirling, coherent errors add to it.
+        """
+        return _UNSEEN_BIAS * (1 if is_twirled else _WITHOUT_TWIRLING) * (_WITH_FOLDING if is_folded else 1)

@@ -1,0 +1,121 @@
+"""The extension point that measures noisy values."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+from qiskit import ClassicalRegister, QuantumCircuit
+
+from cdrframework.arrays import FloatArray
+from cdrframework.circuits.lowering import build_circuit, lower
+from cdrframework.circuits.template import Template
+from cdrframework.measuring.measurement import Measurement
+from cdrframework.measuring.setting import Setting
+from cdrframework.store.fingerprint import describe
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Request:
+    """One circuit, to be measured in one setting.
+
+    Attributes:
+        key: A name that is unique in its run, and the same when the run resumes.
+        template: The compiled circuit.
+        angles: The row for its slots.
+        setting: What to measure.
+        shots: How often.
+        seed: Where `rng` starts.
+    """
+
+    key: str
+    template: Template
+    angles: FloatArray
+    setting: Setting
+    shots: int
+    seed: int
+
+    def circuit(self) -> QuantumCircuit:
+        """The bound circuit, without measurements. Do not transpile it: gates would vanish."""
+        return self.template.bind(self.angles)
+
+    def measured_circuit(self, *, bound: bool = True) -> QuantumCircuit:
+        """The circuit with its basis change and measurements, into a register named `outcome`.
+
+        Unless `bound`, the slots hold the parameters of `Template.parametrised`.
+        """
+        whole = attrs.evolve(self.template, gates=self.template.gates + self.setting.basis_change)
+        circuit = whole.bind(self.angles) if bound else whole.parametrised()
+        circuit.add_register(ClassicalRegister(len(self.setting.qubits), "outcome"))
+        circuit.measure(self.setting.qubits, circuit.clbits)
+        return circuit
+
+    def rng(self) -> np.random.Generator:
+        """This request's own random numbers, for a simulated executor."""
+        return np.random.default_rng(self.seed)
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Order:
+    """A batch of requests, and the means to keep what is paid for.
+
+    Attributes:
+        requests: What is still to be measured.
+        deliver: Takes measurements by request key, and stores them at once. Call it as early as you can,
+            from the thread that called `run`.
+        notes: What was passed to `note` in this run, also before an interruption.
+        note: Takes a name and JSON data, such as a job's id, and stores them at once.
+        pool: The user's workers. A simulation may use them; a device's jobs stay with the caller.
+    """
+
+    requests: Sequence[Request]
+    deliver: Callable[[Mapping[str, Measurement]], None]
+    notes: Mapping[str, Any]
+    note: Callable[[str, Any], None]
+    pool: Executor | None = None
+
+
+class NoisyExecutor(ABC):
+    """Runs circuits on a device, or on a model of one.
+
+    Attributes:
+        takes_sweeps: Whether more rows of angles cost little beyond their shots. Only then is twirling,
+            which multiplies the rows, on by default.
+    """
+
+    takes_sweeps: ClassVar[bool] = False
+
+    @abstractmethod
+    def measure(self, request: Request, rng: np.random.Generator) -> Measurement:
+        """Runs one request. A simulation draws its shots from `rng`."""
+
+    def run(self, order: Order) -> None:
+        """Runs a batch. Override it to send many requests at once."""
+        for request in order.requests:
+            order.deliver({request.key: self.measure(request, request.rng())})
+
+    def compile(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """The circuit as it will run, by default in rz, sx, x and cx on the same wires.
+
+        It is called once, with standard gates and no measurements, and perhaps with free parameters.
+        If the answer has a new `layout`, observables follow it.
+        """
+        return build_circuit(circuit.num_qubits, *lower(circuit, for_device=False))
+
+    def check(self, template: Template) -> None:
+        """Raises `CDRError` if the template cannot be run. It is called before any shot is spent."""
+        return None
+
+    def qpu_seconds(self, requests: Sequence[Request]) -> float:
+        """Estimated device time for one batch: 2 s and 0.35 ms a shot, as on IBM's devices, by default."""
+        return 2.0 + 0.35e-3 * sum(request.shots for request in requests)
+
+    def fingerprint(self) -> Any:
+        """JSON data that differ whenever this executor would give different data. Only a hash is stored.
+
+        By default the class and its fields. Unless it is frozen, integers and flags are left out, since they
+        may be counters.
+        """
+        return describe(self, with_counters=False)

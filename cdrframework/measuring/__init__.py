@@ -1,0 +1,1 @@
+"""What is measured: observables, the settings that their terms share, and the outcomes."""

@@ -1,0 +1,104 @@
+"""One mitigated expectation value."""
+
+import html
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from cdrframework.extension.training_set import TrainingSet
+
+NORMAL_QUANTILE = 1.959964
+
+
+@attrs.frozen
+class TermResult:
+    """One Pauli term of a `Result`.
+
+    Attributes:
+        label: The term, with qubit 0 on the right.
+        coefficient: Its coefficient in the observable.
+        value: Its mitigated value, without the coefficient.
+        noisy: Its measured value.
+        fit: The ansatz's parameters, or None for a term that is known exactly and was not measured.
+    """
+
+    label: str
+    coefficient: float
+    value: float
+    noisy: float
+    fit: Mapping[str, float] | None
+
+
+@attrs.frozen(eq=False, kw_only=True, repr=False)
+class Result:
+    """A mitigated value, how sure it is, and what it rests on.
+
+    Attributes:
+        value: The mitigated value.
+        noisy: The value as measured, twirled if the run was. Terms known exactly enter with that value.
+        error_bar: The paper's three standard deviations of the training residuals.
+        interval: The ends of the 95% interval. Quote this one.
+        shots: The shots that were spent.
+        warnings: Reasons for doubt, and notices, in plain words.
+        terms: The values and fit of each term.
+        training: The training circuits' `angles`, `exact` and `noisy` values.
+        diagnostics: Figures from the generator and simulator, such as a chain's acceptance.
+    """
+
+    value: float
+    noisy: float
+    error_bar: float
+    interval: tuple[float, float]
+    shots: int
+    warnings: tuple[str, ...]
+    terms: tuple[TermResult, ...]
+    training: TrainingSet
+    diagnostics: Mapping[str, Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as JSON data."""
+        return {
+            "value": self.value,
+            "noisy": self.noisy,
+            "error_bar": self.error_bar,
+            "interval": list(self.interval),
+            "shots": self.shots,
+            "warnings": list(self.warnings),
+            "terms": [attrs.asdict(term) for term in self.terms],
+            "training": {
+                "labels": list(self.training.labels),
+                "noise_scales": list(self.training.noise_scales),
+                "angles": self.training.angles.tolist(),
+                "exact": self.training.exact.tolist(),
+                "noisy": self.training.noisy.tolist(),
+            },
+            "diagnostics": dict(self.diagnostics),
+        }
+
+    def __str__(self) -> str:
+        return "\n".join(f"{name:<14}{text}" for name, text in self._summary())
+
+    def __repr__(self) -> str:
+        low, high = self.interval
+        return (
+            f"Result(value={self.value:.6g}, interval=({low:.6g}, {high:.6g}), noisy={self.noisy:.6g}, "
+            f"shots={self.shots}, warnings={self.warnings!r})"
+        )
+
+    def _repr_html_(self) -> str:
+        cell = 'style="text-align: left"'
+        rows = (f"<tr><th {cell}>{name}</th><td {cell}>{html.escape(text)}</td></tr>" for name, text in self._summary())
+        return f"<table>{''.join(rows)}</table>"
+
+    def _summary(self) -> list[tuple[str, str]]:
+        circuits, terms = self.training.exact.shape
+        return [
+            ("value", f"{self.value:.6g}"),
+            ("95% interval", f"{self.interval[0]:.6g} to {self.interval[1]:.6g}"),
+            ("noisy", f"{self.noisy:.6g}"),
+            ("error bar", f"{self.error_bar:.3g} (the paper's)"),
+            ("shots", f"{self.shots:,}"),
+            ("training", f"{circuits} circuits, for {terms} of {len(self.terms)} terms"),
+            *(("warning", warning) for warning in self.warnings),
+        ]

@@ -1,0 +1,135 @@
+"""Opens finished runs, with no device."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from cdrframework.engine.design.design import Design
+from cdrframework.engine.infer.combining import Combination
+from cdrframework.engine.infer.stage import infer
+from cdrframework.engine.measure.measured import Measured
+from cdrframework.engine.measure.sweep import Sweep
+from cdrframework.engine.train.rows import Rows
+from cdrframework.errors import CDRError, unknown_name
+from cdrframework.extension import registry
+from cdrframework.extension.ansatz import Ansatz
+from cdrframework.measuring.measurement import Measurement
+from cdrframework.results.result import Result, TermResult
+from cdrframework.results.solution import Solution
+from cdrframework.store.files import Document
+from cdrframework.store.folder import reading
+from cdrframework.store.run import Run
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class StoredRun:
+    """A finished run, from `load_run`.
+
+    Attributes:
+        name: Its folder under `runs/`.
+        inputs: Its options, seed, starting time and library versions.
+        results: One for each circuit and observable, in the order of the call.
+        measurements: The raw data, by request key.
+    """
+
+    name: str
+    inputs: Mapping[str, Any] = attrs.field(repr=False)
+    results: tuple[Result, ...]
+    measurements: Mapping[str, Measurement] = attrs.field(repr=False)
+    _measured: Sequence[Measured] = attrs.field(repr=False)
+    _combinations: Sequence[Combination] = attrs.field(repr=False)
+    _stored_instances: Sequence[Mapping[str, Any]] | None = attrs.field(repr=False)
+
+    @cached_property
+    def solution(self) -> Solution | None:
+        """The problem's answers, or None if the run was not of a problem."""
+        if not self._combinations:
+            return None
+        remaining = iter(self.results)
+        answers = []
+        for index, combination in enumerate(self._combinations):
+            own = [next(remaining) for _ in range(combination.jacobian.shape[-1])]
+            stored = self._stored_instances[index] if self._stored_instances else None
+            answers.append(combination.apply(own, (stored["mitigated"], stored["noisy"]) if stored else None))
+        return Solution(tuple(answers))
+
+    def refit(self, ansatz: Ansatz | str) -> "StoredRun":
+        """The same data under another ansatz. The store is not changed."""
+        chosen = registry.installed().resolve("ansatz", ansatz)
+        results = tuple(result for one in self._measured for result in infer(one, chosen))
+        return attrs.evolve(self, results=results, stored_instances=None)
+
+
+def list_runs(store: str | PathLike[str]) -> list[str]:
+    """The names of a store's finished runs."""
+    root = Path(store).expanduser()
+    reading(root)
+    return sorted(path.parent.name for path in root.glob("runs/*/result.json"))
+
+
+def load_run(store: str | PathLike[str], name: str | None = None) -> StoredRun:
+    """Opens a finished run. `name` is needed where the store has several; see `list_runs`."""
+    names = list_runs(store)
+    if not names:
+        raise CDRError(f"The store {store} has no finished run. Make the same call again to finish one.")
+    if name is None and len(names) > 1:
+        raise CDRError(f"The store {store} has {len(names)} runs. Name one of them: {', '.join(names)}.")
+    if name is not None and name not in names:
+        raise unknown_name("finished run", name, names)
+    name = name or names[0]
+    run = Run(reading(Path(store).expanduser()), name)
+
+    def required(path: str) -> Document:
+        if (document := run.read(path)) is None:
+            raise CDRError(f"Run {name} of {store} has lost {path}. Restore it, or make the same call again.")
+        return document
+
+    outcome = required("result.json").content
+    measured = []
+    for index in range(len(outcome["results"])):
+        design = Design.from_document(required(f"circuits/{index}/design.npz"))
+        if design.budget is None:
+            measured.append(Measured.unneeded(design))
+            continue
+        rows = Rows.from_document(required(f"circuits/{index}/training.npz"))
+        try:
+            one = Measured.of(Sweep.of(index, design, rows), rows, run.measurements)
+        except KeyError:
+            raise CDRError(
+                f"Run {name} of {store} has lost measurements. Restore them, or make the same call again."
+            ) from None
+        measured.append(one if len(rows.angles) else one.with_borrowed(required(f"circuits/{index}/borrowed.npz")))
+    return StoredRun(
+        name=name,
+        inputs=required("run.json").content,
+        results=tuple(
+            _stored_result(content, one)
+            for group, one in zip(outcome["results"], measured, strict=True)
+            for content in group
+        ),
+        measurements=run.measurements,
+        measured=measured,
+        combinations=[
+            Combination.from_document(required(f"instances/{index}.npz"))
+            for index in range(len(outcome["instances"] or ()))
+        ],
+        stored_instances=outcome["instances"],
+    )
+
+
+def _stored_result(content: Mapping[str, Any], measured: Measured) -> Result:
+    return Result(
+        value=content["value"],
+        noisy=content["noisy"],
+        error_bar=content["error_bar"],
+        interval=tuple(content["interval"]),
+        shots=content["shots"],
+        warnings=tuple(content["warnings"]),
+        terms=tuple(TermResult(**term) for term in content["terms"]),
+        training=measured.training,
+        diagnostics=content["diagnostics"],
+    )

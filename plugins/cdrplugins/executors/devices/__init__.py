@@ -1,0 +1,1 @@
+"""Executors that submit jobs to a provider."""

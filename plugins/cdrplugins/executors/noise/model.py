@@ -1,0 +1,169 @@
+"""A model of noise, for both simulated executors."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any, Self
+
+import attrs
+import numpy as np
+from qiskit import QuantumCircuit, transpile
+from qiskit.exceptions import QiskitError
+from qiskit.providers import BackendV2
+from qiskit.quantum_info import PTM, Operator
+
+from cdrframework import CDRError, FloatArray, Gate
+from cdrframework.validators import number
+from cdrplugins.executors.devices.backends import fake_backend
+from cdrplugins.executors.devices.device import ENTANGLERS, Device
+from cdrplugins.executors.noise.sources import (
+    CalibratedNoise,
+    NoiseSource,
+    Place,
+    TabulatedNoise,
+    median_noise,
+    transfer_matrix,
+)
+from cdrplugins.kernels.gate_matrices import unitary_of
+
+
+@attrs.frozen(eq=False, repr=False)
+class Noise:
+    """Noisy gates and readout. Build it with `of` or `from_process_matrices`."""
+
+    _source: NoiseSource
+    _alpha: float = attrs.field(default=1.0, validator=number(0, 1))
+    _errors: dict[Gate, FloatArray | None] = attrs.field(factory=dict, init=False)
+
+    @staticmethod
+    def of(noise: Any) -> "Noise":
+        """From an Aer `NoiseModel`, a backend's calibration, or a name.
+
+        The names are "ourense", a fake device such as "fake_almaden", or a JSON file of process matrices.
+        "ourense" has FakeOurenseV2's median calibration on every qubit and no readout error. It is not the
+        paper's tomography model.
+        """
+        if isinstance(noise, Noise):
+            return noise
+        if isinstance(noise, str | Path):
+            return _from_file(Path(noise)) if str(noise).lower().endswith(".json") else _named(str(noise))
+        if isinstance(noise, BackendV2) and not type(noise).__module__.startswith("qiskit_aer"):
+            return Noise(CalibratedNoise.from_backend(noise))
+        from qiskit_aer.noise import NoiseModel
+
+        if isinstance(noise, BackendV2):
+            noise = noise.options.noise_model or NoiseModel()
+        if isinstance(noise, NoiseModel):
+            return Noise(TabulatedNoise.from_model(noise))
+        raise CDRError(f"noise must be a NoiseModel, a backend, a Noise or a name, not {type(noise).__name__}.")
+
+    @classmethod
+    def from_process_matrices(cls, processes: Mapping[str, Any]) -> Self:
+        """From the whole noisy process of some of sx, x and cx (or cz, or ecr), the same on every qubit.
+
+        Each is a Qiskit channel, or a Pauli transfer matrix in Qiskit's order. It must be physical.
+        """
+        errors: dict[Place, FloatArray] = {}
+        for name, process in processes.items():
+            if name not in ("sx", "x", *ENTANGLERS):
+                raise CDRError(f"There is a process matrix for {name!r}. Give them for sx, x, and cx, cz or ecr.")
+            ideal = ideal_transfer_matrix(Gate(name, ()))
+            try:
+                channel = PTM(np.array(process, dtype=complex) if isinstance(process, list) else process)
+            except (QiskitError, TypeError, ValueError) as error:
+                raise CDRError(f"The process for {name} is not a channel or a transfer matrix: {error}") from None
+            if channel.data.shape != ideal.shape:
+                raise CDRError(f"The process for {name} must have shape {ideal.shape}, not {channel.data.shape}.")
+            if not np.isfinite(channel.data).all() or not channel.is_cptp(atol=1e-6):
+                raise CDRError(
+                    f"The process for {name} is not physical: it must be completely positive and preserve the "
+                    "trace. Check that it is a Pauli transfer matrix, or wrap it in Qiskit's SuperOp or Choi."
+                )
+            errors[name, None] = channel.data.real @ ideal.T
+            if np.trace(channel.data.real) > np.trace(errors[name, None]) + 1e-9:
+                raise CDRError(
+                    f"The process for {name} is nearer to doing nothing than to {name}. Give the whole noisy "
+                    "gate, not its error alone."
+                )
+        return cls(TabulatedNoise(errors))
+
+    def mixed(self, alpha: float) -> "Noise":
+        """The paper's alpha E_noisy + (1 - alpha) E_exact for every gate, and for readout."""
+        return Noise(self._source, attrs.evolve(self, alpha=alpha)._alpha * self._alpha)
+
+    def error_after(self, gate: Gate) -> FloatArray | None:
+        """The Pauli transfer matrix of the error that follows a gate, or None for a perfect one."""
+        place = Gate("rz", gate.qubits) if gate.name == "rz" else gate
+        if place not in self._errors:
+            self._errors[place] = self._weakened(self._source.error(place))
+        return self._errors[place]
+
+    def readout(self, qubit: int) -> FloatArray:
+        """The probability of each outcome (column) for each true bit (row)."""
+        confusion = self._weakened(self._source.readout(qubit))
+        return np.eye(2) if confusion is None else confusion
+
+    def _weakened(self, matrix: FloatArray | None) -> FloatArray | None:
+        return None if matrix is None else self._alpha * matrix + (1 - self._alpha) * np.eye(len(matrix))
+
+
+def as_noise(noise: Any) -> Noise:
+    """`Noise.of` as a plain function, which is what type checkers take as a converter."""
+    return Noise.of(noise)
+
+
+def device_of(noise: Noise) -> Device | None:
+    return noise._source.device if isinstance(noise._source, CalibratedNoise) else None
+
+
+def compile_for(noise: Noise, circuit: QuantumCircuit, layout: Sequence[int] | None) -> QuantumCircuit | None:
+    """The circuit in the gates that the noise is on, or None where the default rz, sx, x and cx are those."""
+    if device := device_of(noise):
+        return device.compile(circuit, layout)
+    if isinstance(noise._source, TabulatedNoise) and noise._source.entangler != "cx":
+        return transpile(circuit, basis_gates=["rz", "sx", "x", noise._source.entangler], optimization_level=0)
+    return None
+
+
+def gaps_in(noise: Noise, gates: Iterable[Gate]) -> tuple[str, ...]:
+    """A warning where a model of some pairs' noise, such as a device's, leaves other pairs perfect."""
+    source = noise._source
+    if not isinstance(source, TabulatedNoise) or not any(name in ENTANGLERS for name, _ in source.errors):
+        return ()
+    bare = next((gate for gate in gates if gate.is_entangling and noise.error_after(gate) is None), None)
+    if bare is None:
+        return ()
+    return (
+        f"The noise model has no error for {bare.name} on qubits {list(bare.qubits)}, which ran perfectly. "
+        "To have circuits routed for a device, give its backend as the noise.",
+    )
+
+
+def noisy_transfer_matrix(noise: Noise, gate: Gate) -> FloatArray:
+    ideal, error = ideal_transfer_matrix(gate._replace(qubits=())), noise.error_after(gate)
+    return ideal if error is None else error @ ideal
+
+
+@cache
+def ideal_transfer_matrix(gate: Gate) -> FloatArray:
+    return np.round(transfer_matrix(Operator(unitary_of(gate))), 14)
+
+
+@cache
+def _named(name: str) -> Noise:
+    if name.lower() == "ourense":
+        return Noise(median_noise(fake_backend("fake_ourense")))
+    if name.lower().startswith("fake"):
+        return Noise.of(fake_backend(name))
+    raise CDRError(f"Unknown noise {name!r}. Give ourense, a fake device such as fake_almaden, or a .json file.")
+
+
+def _from_file(path: Path) -> Noise:
+    try:
+        processes = json.loads(path.read_bytes())
+        if not isinstance(processes, dict):
+            raise ValueError("it must map gate names to transfer matrices")
+        return Noise.from_process_matrices(processes)
+    except (OSError, ValueError, CDRError) as error:
+        raise CDRError(f"{path}: {error}") from None

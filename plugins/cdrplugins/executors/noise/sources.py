@@ -1,0 +1,152 @@
+"""Where noise comes from. Each source gives the error that follows a gate, as a Pauli transfer matrix."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, Self
+
+import attrs
+import numpy as np
+from qiskit.quantum_info import PTM
+
+from cdrframework import CDRError, FloatArray, Gate
+from cdrplugins.executors.devices.device import ENTANGLERS, Device
+
+Place = tuple[str, tuple[int, ...] | None]
+_ALIASES = {"rz": ("rz", "u1", "p"), "sx": ("sx", "u2"), "x": ("x", "u3")}
+
+
+def transfer_matrix(channel: Any) -> FloatArray:
+    return np.ascontiguousarray(PTM(channel).data.real)
+
+
+class NoiseSource(ABC):
+    @abstractmethod
+    def error(self, gate: Gate) -> FloatArray | None:
+        """None for a perfect gate. A gate named measure stands for the moment before readout."""
+
+    @abstractmethod
+    def readout(self, qubit: int) -> FloatArray | None:
+        """The probability of each outcome (column) for each true bit (row)."""
+
+
+@attrs.frozen(eq=False)
+class TabulatedNoise(NoiseSource):
+    """Errors by gate and qubits, where None means all qubits."""
+
+    errors: Mapping[Place, FloatArray]
+    readouts: Mapping[int | None, FloatArray] = attrs.field(factory=dict)
+
+    @classmethod
+    def from_model(cls, model: Any) -> Self:
+        from qiskit_aer.noise import QuantumError
+
+        errors: dict[Place, FloatArray] = {}
+        readouts: dict[int | None, FloatArray] = {}
+        for entry in model.to_dict()["errors"]:
+            places = [tuple(qubits) for qubits in entry["gate_qubits"]] if "gate_qubits" in entry else [None]
+            if entry["type"] == "roerror":
+                if len(entry["probabilities"]) != 2:
+                    raise CDRError("The noise model has a readout error on several qubits. Give one for each qubit.")
+                readouts |= {place[0] if place else None: np.array(entry["probabilities"]) for place in places}
+            else:
+                matrix = transfer_matrix(QuantumError.from_dict(entry).to_quantumchannel())
+                errors |= {(name, place): matrix for name in entry["operations"] for place in places}
+        usable = {*ENTANGLERS, *(alias for aliases in _ALIASES.values() for alias in aliases)}
+        for size, wanted in ((4, "sx, x or rz"), (16, "cx, cz or ecr")):
+            names = {name for (name, _), matrix in errors.items() if len(matrix) == size}
+            names -= {"measure", "reset", "id", "delay"}
+            if names and not names & usable:
+                raise CDRError(
+                    f"The noise model has errors on {', '.join(sorted(names))}, but compiled circuits have no such "
+                    f"gates, so they would run without that noise. Put the errors on {wanted}."
+                )
+        return cls(errors, readouts)
+
+    @property
+    def entangler(self) -> str:
+        names = {name for name, _ in self.errors}
+        return next((name for name in ENTANGLERS if name in names), "cx")
+
+    def error(self, gate: Gate) -> FloatArray | None:
+        places = ((name, qubits) for name in _ALIASES.get(gate.name, (gate.name,)) for qubits in (gate.qubits, None))
+        return next((self.errors[place] for place in places if place in self.errors), None)
+
+    def readout(self, qubit: int) -> FloatArray | None:
+        return self.readouts.get(qubit, self.readouts.get(None))
+
+
+@attrs.frozen(eq=False)
+class CalibratedNoise(NoiseSource):
+    """A device's calibration, turned into Aer's errors one gate at a time: a large device has thousands."""
+
+    device: Device = attrs.field(eq=False)
+    readouts: Mapping[int, FloatArray]
+    # Stands for the device in a fingerprint.
+    calibration: str = attrs.field(repr=False)
+
+    @calibration.default
+    def _summarise(self) -> str:
+        target = self.device.target
+        errors = [
+            getattr(one, "error", None) for name in sorted(target.operation_names) for one in target[name].values()
+        ]
+        return repr((self.device.name, errors))
+
+    @classmethod
+    def from_backend(cls, backend: Any) -> Self:
+        # Aer's own model makes readout symmetric, though the calibration has both directions.
+        properties = backend.properties() if hasattr(backend, "properties") else None
+        readouts = {}
+        for qubit in range(backend.num_qubits):
+            error = getattr(backend.target["measure"].get((qubit,)), "error", None) or 0.0
+            known = properties.qubit_property(qubit) if properties else {}
+            up, down = (known.get(name, (error,))[0] for name in ("prob_meas1_prep0", "prob_meas0_prep1"))
+            readouts[qubit] = np.array([[1 - up, up], [down, 1 - down]])
+        return cls(Device(backend.name, backend.target), readouts)
+
+    @cached_property
+    def _qubit_properties(self) -> Any:
+        return self.device.target.qubit_properties
+
+    def error(self, gate: Gate) -> FloatArray | None:
+        target, name = self.device.target, self.device.native_name(gate.name)
+        properties = self._qubit_properties and [self._qubit_properties[qubit] for qubit in gate.qubits]
+        if name == "delay":
+            units = {"dt": target.dt or 0.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
+            return calibrated_error(None, gate.value * units[gate.unit], 1, properties)
+        calibration = target[name].get(gate.qubits) if name != "measure" and name in target else None
+        return calibration and calibrated_error(calibration.error, calibration.duration, len(gate.qubits), properties)
+
+    def readout(self, qubit: int) -> FloatArray | None:
+        return self.readouts[qubit]
+
+
+def calibrated_error(error: float | None, seconds: float | None, qubits: int, properties: Any) -> FloatArray | None:
+    """Relaxation over the gate's length, and as much depolarising as makes up its error rate, by Aer's rule."""
+    from qiskit.circuit.library import CXGate, XGate
+    from qiskit.transpiler import InstructionProperties, Target
+    from qiskit_aer.noise.device import basic_device_gate_errors
+
+    if not error and not seconds:
+        return None
+    alone = Target(num_qubits=qubits, qubit_properties=properties or None)
+    calibration = InstructionProperties(duration=seconds, error=error)
+    alone.add_instruction(XGate() if qubits == 1 else CXGate(), {tuple(range(qubits)): calibration})
+    errors = basic_device_gate_errors(target=alone, thermal_relaxation=bool(properties))
+    return transfer_matrix(errors[0][2].to_quantumchannel()) if errors else None
+
+
+def median_noise(backend: Any) -> TabulatedNoise:
+    """Every qubit like the device's median one, and perfect readout."""
+    from qiskit.providers import QubitProperties
+
+    target = backend.target
+    t1, t2 = np.median([(one.t1, one.t2) for one in target.qubit_properties], axis=0)
+    errors: dict[Place, FloatArray] = {}
+    for name, qubits in (("sx", 1), ("x", 1), ("cx", 2)):
+        error, seconds = np.median([(one.error, one.duration) for one in target[name].values()], axis=0)
+        matrix = calibrated_error(error, seconds, qubits, [QubitProperties(t1=t1, t2=t2)] * qubits)
+        if matrix is not None:
+            errors[name, None] = matrix
+    return TabulatedNoise(errors)

@@ -1,0 +1,1 @@
+"""Executors that simulate a noisy device."""

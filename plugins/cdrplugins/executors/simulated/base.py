@@ -1,0 +1,166 @@
+"""What the two simulated executors share: each state is made once, and then measured in every setting."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import attrs
+import numpy as np
+from qiskit import QuantumCircuit
+
+from cdrframework import (
+    CDRError,
+    FloatArray,
+    Gate,
+    Measurement,
+    NoisyExecutor,
+    Order,
+    Request,
+    Setting,
+    Template,
+    spread,
+)
+from cdrframework.validators import number, true_or_false
+from cdrplugins.executors.devices.device import as_layout
+from cdrplugins.executors.noise.model import Noise, as_noise, compile_for, device_of, gaps_in, noisy_transfer_matrix
+from cdrplugins.executors.simulated.pauli_states import ZERO_STATE, PauliState
+from cdrplugins.kernels.chain_order import chain_order
+from cdrplugins.kernels.threads import in_threads, single_threaded_blas
+
+_OUTCOMES_OF_Z = np.array([[0.5, 0, 0, 0.5], [0.5, 0, 0, -0.5]])
+_GATES_IN_A_BATCH = 40_000
+
+
+class Batch(NamedTuple):
+    """Rows of one template, each with its requests. `qubits` has the wire of each site."""
+
+    template: Template
+    qubits: list[int]
+    rows: list[list[Request]]
+
+
+@attrs.frozen
+class SimulatedExecutor(NoisyExecutor):
+    """A simulation of a noisy device.
+
+    Attributes:
+        noise: An Aer `NoiseModel`, a backend, a `Noise`, or a name that `Noise.of` takes. With a backend,
+            circuits are compiled and routed for it.
+        alpha: Mixes every noisy gate with the perfect one: 1 is the full noise and 0 is none.
+        infinite_shots: Return the noisy means themselves. The budget is counted as usual.
+        layout: With a backend, the device's qubit for each of the circuit's.
+    """
+
+    noise: Noise = attrs.field(default="ourense", converter=as_noise)  # type: ignore[assignment]
+    alpha: float = attrs.field(default=1.0, kw_only=True, validator=number(0, 1))
+    infinite_shots: bool = attrs.field(default=False, kw_only=True, validator=true_or_false())
+    layout: tuple[int, ...] | None = attrs.field(default=None, kw_only=True, converter=as_layout)
+    _noise: Noise = attrs.field(init=False, alias="mixed_noise", repr=False, eq=False)
+    takes_sweeps: ClassVar[bool] = True
+
+    def __attrs_post_init__(self) -> None:
+        if self.layout is not None and device_of(self.noise) is None:
+            raise CDRError("A layout needs a backend as the noise. Leave it out.")
+        object.__setattr__(self, "_noise", self.noise if self.alpha == 1 else self.noise.mixed(self.alpha))
+
+    @abstractmethod
+    def _states(self, batch: Batch) -> Iterator[tuple[PauliState, tuple[str, ...]]]:
+        """The state after each row, with any warnings."""
+
+    def _gains_from_threads(self, width: int) -> bool:
+        """Only long calls into compiled code do. Many short ones fight over the interpreter's lock."""
+        return False
+
+    def compile(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        compiled = compile_for(self.noise, circuit, self.layout)
+        return super().compile(circuit) if compiled is None else compiled
+
+    def measure(self, request: Request, rng: np.random.Generator) -> Measurement:
+        seeded = attrs.evolve(request, seed=int(rng.integers(2**63)))
+        return self._measure_batch(_batches([seeded])[0])[request.key]
+
+    def run(self, order: Order) -> None:
+        batches = _batches(order.requests)
+        with single_threaded_blas():
+            if order.pool is not None:
+                answers = (answer for _, answer in spread(self._measure_alone, batches, order.pool))
+            elif len(batches) > 1 and self._gains_from_threads(len(batches[0].qubits)):
+                answers = (answer for answer in in_threads(self._measure_batch, batches, None))
+            else:
+                answers = (self._measure_batch(batch) for batch in batches)
+            for measurements in answers:
+                order.deliver(measurements)
+
+    def _measure_alone(self, batch: Batch) -> dict[str, Measurement]:
+        with single_threaded_blas():
+            return self._measure_batch(batch)
+
+    def _measure_batch(self, batch: Batch) -> dict[str, Measurement]:
+        site_of = {qubit: site for site, qubit in enumerate(batch.qubits)}
+        effects_of: dict[Setting, dict[int, FloatArray]] = {}
+        measurements, gaps = {}, gaps_in(self._noise, batch.template.gates)
+        for (state, warnings), requests in zip(self._states(batch), batch.rows, strict=True):
+            for request in requests:
+                if request.setting not in effects_of:
+                    effects_of[request.setting] = self._effects(request.setting)
+                measurements[request.key] = self._read(
+                    state, request, site_of, effects_of[request.setting], gaps + warnings
+                )
+        return measurements
+
+    def _effects(self, setting: Setting) -> dict[int, FloatArray]:
+        """By wire, the outcomes' probabilities from the Pauli values, with a noisy basis change and readout."""
+        effects = {}
+        for qubit in setting.qubits:
+            before = self._noise.error_after(Gate("measure", (qubit,)))
+            effects[qubit] = self._noise.readout(qubit).T @ _OUTCOMES_OF_Z @ (np.eye(4) if before is None else before)
+        for gate in reversed(setting.basis_change):
+            effects[gate.qubits[0]] = effects[gate.qubits[0]] @ noisy_transfer_matrix(self._noise, gate)
+        return effects
+
+    def _read(
+        self,
+        state: PauliState,
+        request: Request,
+        site_of: dict[int, int],
+        effects: dict[int, FloatArray],
+        warnings: tuple[str, ...],
+    ) -> Measurement:
+        qubits = request.setting.qubits
+        on_sites = {site_of[qubit]: effects[qubit] for qubit in qubits if qubit in site_of}
+        # A wire that no gate touches is not simulated: it is in |0>, whatever the others do.
+        chance_of_one = {qubit: float(effects[qubit][1] @ ZERO_STATE) for qubit in qubits if qubit not in site_of}
+        if self.infinite_shots:
+            terms = [
+                [qubits[at] for at in support if at < len(qubits)] for support in request.setting.supports.tolist()
+            ]
+            supports = [[site_of[qubit] for qubit in term if qubit in site_of] for term in terms]
+            means = np.array([np.prod([1 - 2 * chance_of_one.get(qubit, 0.0) for qubit in term]) for term in terms])
+            if simulated := [index for index, support in enumerate(supports) if support]:
+                means[simulated] *= state.means(on_sites, [supports[index] for index in simulated])
+            return Measurement.from_means(means, request.shots, has_shot_noise=False, warnings=warnings)
+        rng = request.rng()
+        sampled: dict[int, Any] = dict(zip(sorted(on_sites), state.sample(on_sites, request.shots, rng), strict=True))
+        bits = [
+            sampled[site_of[qubit]] if qubit in site_of else rng.random(request.shots) < chance_of_one[qubit]
+            for qubit in qubits
+        ]
+        return Measurement.from_bits(np.array(bits).T, warnings=warnings)
+
+
+def simulated_qubits(template: Template) -> list[int]:
+    return chain_order(template, template.active_qubits or (0,))
+
+
+def _batches(requests: Sequence[Request]) -> list[Batch]:
+    by_template: dict[str, dict[bytes, list[Request]]] = {}
+    for request in requests:
+        by_template.setdefault(request.template.digest, {}).setdefault(request.angles.tobytes(), []).append(request)
+    batches = []
+    for by_row in by_template.values():
+        rows = list(by_row.values())
+        template = rows[0][0].template
+        qubits = simulated_qubits(template)
+        size = max(2, _GATES_IN_A_BATCH // (1 + len(template.gates)) // max(1, len(qubits) - 6))
+        batches += [Batch(template, qubits, rows[start : start + size]) for start in range(0, len(rows), size)]
+    return batches

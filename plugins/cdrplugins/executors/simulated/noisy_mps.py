@@ -1,0 +1,72 @@
+"""The fast simulation of noise."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import attrs
+import numpy as np
+
+from cdrframework import FloatArray, Gate, Template
+from cdrframework.validators import number, whole_number
+from cdrplugins.executors.noise.model import noisy_transfer_matrix
+from cdrplugins.executors.simulated.base import Batch, SimulatedExecutor, simulated_qubits
+from cdrplugins.executors.simulated.pauli_mps import PauliMPS
+from cdrplugins.executors.simulated.pauli_states import DenseState, PauliState
+from cdrplugins.kernels.gate_program import GateProgram
+from cdrplugins.kernels.threads import single_threaded_blas
+
+_TRUNCATION_THAT_MATTERS = 2e-3
+
+
+@attrs.frozen
+class NoisyMPS(SimulatedExecutor):
+    """The density matrix as a matrix product state in the Pauli basis, for wide and shallow circuits.
+
+    Distant gates add no noise beyond their own. It warns when truncation changes the state by more than
+    0.2%, and refuses at 5%.
+
+    Attributes:
+        max_bond: The largest bond dimension.
+        cutoff: The relative norm that each step may drop.
+        dense_qubits: Up to this width the state is held whole, which is exact, and faster at any depth.
+    """
+
+    max_bond: int = attrs.field(default=128, kw_only=True, validator=whole_number(1))
+    cutoff: float = attrs.field(default=1e-5, kw_only=True, validator=number(0, 0.1))
+    dense_qubits: int = attrs.field(default=10, kw_only=True, validator=[whole_number(0), number(0, 14)])
+
+    def check(self, template: Template) -> None:
+        qubits = simulated_qubits(template)
+        if len(qubits) > self.dense_qubits:
+            with single_threaded_blas():
+                next(self._evolve(template, qubits, [template.angles]))
+
+    def _gains_from_threads(self, width: int) -> bool:
+        return 7 <= width <= self.dense_qubits
+
+    def _states(self, batch: Batch) -> Iterator[tuple[PauliState, tuple[str, ...]]]:
+        return self._evolve(batch.template, batch.qubits, [requests[0].angles for requests in batch.rows])
+
+    def _evolve(
+        self, template: Template, qubits: Sequence[int], rows: Sequence[FloatArray]
+    ) -> Iterator[tuple[PauliState, tuple[str, ...]]]:
+        program = GateProgram.of(
+            template,
+            qubits,
+            partial(noisy_transfer_matrix, self._noise),
+            lambda qubit: self._noise.error_after(Gate("rz", (qubit,))),
+        )
+        for row in rows:
+            rotations = np.tile(np.eye(4), (len(row), 1, 1))
+            rotations[:, 1, 1] = rotations[:, 2, 2] = np.cos(row)
+            rotations[:, 2, 1], rotations[:, 1, 2] = np.sin(row), -np.sin(row)
+            fused = program.fused(rotations)
+            if len(qubits) <= self.dense_qubits:
+                yield DenseState.evolved(fused), ()
+                continue
+            state = PauliMPS(fused, self.max_bond, self.cutoff)
+            warning = (
+                f"Truncation in noisy-mps changed the state by more than {_TRUNCATION_THAT_MATTERS:.1%}, so the "
+                "simulated noisy values are approximate. Raise max_bond, or lower cutoff."
+            )
+            yield state, (warning,) if state.truncation > _TRUNCATION_THAT_MATTERS else ()

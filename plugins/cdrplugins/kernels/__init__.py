@@ -1,0 +1,1 @@
+"""Compiled code that several plugins share, and what feeds it."""

@@ -1,0 +1,43 @@
+"""Compiles kernels with numba. Only modules of kernels import this, and they are imported on first use."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import intrinsic
+
+from cdrplugins.kernels.cache_folder import cache_folder
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compiled on first call, free of the interpreter's lock, and cached on disk wherever that is possible."""
+    folder = cache_folder(function.__module__, numba.config.CACHE_DIR)
+    # numba reads its folder when a function is decorated, and would otherwise write beside the source.
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+    try:
+        return cast(Function, numba.njit(function, cache=folder is not None, nogil=True, error_model="numpy"))
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+def instruction(define: Callable[..., Any]) -> Any:
+    """A function for kernels to call, whose body is LLVM code."""
+    return intrinsic(define)
+
+
+@instruction
+def count_ones(typing_context: Any, word: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return numba.int64(numba.int64), emit
+
+
+@instruction
+def lowest_one(typing_context: Any, word: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], context.get_constant(numba.boolean, False))
+
+    return numba.int64(numba.int64), emit
