@@ -40,7 +40,7 @@ class StoredRun:
     inputs: Mapping[str, Any] = attrs.field(repr=False)
     results: tuple[Result, ...]
     measurements: Mapping[str, Measurement] = attrs.field(repr=False)
-    _measured: Sequence[Measured] = attrs.field(repr=False)
+    _measured: Sequence[Measured] = attrs.field(repr=False, alias="evidence")
     _combinations: Sequence[Combination] = attrs.field(repr=False)
     _stored_instances: Sequence[Mapping[str, Any]] | None = attrs.field(repr=False)
 
@@ -112,7 +112,7 @@ def load_run(store: str | PathLike[str], name: str | None = None) -> StoredRun:
             for content in group
         ),
         measurements=run.measurements,
-        measured=measured,
+        evidence=measured,
         combinations=[
             Combination.from_document(required(f"instances/{index}.npz"))
             for index in range(len(outcome["instances"] or ()))
