@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from cdrframework.errors import CDRError as CDRError
     from cdrframework.estimator import CDREstimator as CDREstimator
     from cdrframework.extension.ansatz import Ansatz as Ansatz
+    from cdrframework.extension.ansatz import Assessment as Assessment
     from cdrframework.extension.ansatz import Demand as Demand
     from cdrframework.extension.ansatz import Fit as Fit
     from cdrframework.extension.ansatz import Outline as Outline
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from cdrframework.extension.problem import Task as Task
     from cdrframework.extension.simulator import ClassicalSimulator as ClassicalSimulator
     from cdrframework.extension.simulator import Evaluator as Evaluator
+    from cdrframework.extension.training_set import Experiment as Experiment
     from cdrframework.extension.training_set import TrainingSet as TrainingSet
     from cdrframework.measuring.measurement import Measurement as Measurement
     from cdrframework.measuring.setting import Setting as Setting
@@ -56,8 +58,8 @@ if TYPE_CHECKING:
 
 _NAMES_BY_MODULE = {
     "circuits.angles": ("is_clifford", "nearest_clifford"),
-    "extension.ansatz": ("Ansatz", "Demand", "Fit", "Outline"),
-    "extension.training_set": ("TrainingSet",),
+    "extension.ansatz": ("Ansatz", "Assessment", "Demand", "Fit", "Outline"),
+    "extension.training_set": ("Experiment", "TrainingSet"),
     "arrays": ("FloatArray", "IntArray"),
     "errors": ("CDRError",),
     "estimator": ("CDREstimator",),

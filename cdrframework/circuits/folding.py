@@ -1,6 +1,7 @@
 """Raises the noise of a template by following gates with their inverse and themselves again."""
 
 import math
+import random
 from itertools import pairwise
 from typing import Any
 
@@ -22,22 +23,33 @@ def checked_scales(scales: Any) -> tuple[float, ...]:
     return values
 
 
-def fold(template: Template, scale: float) -> Template:
+def fold(template: Template, scale: float, *, for_twirling: bool = False) -> Template:
     """A template with the same slots and unitary, and about `scale` times as many physical gates.
 
     Where the scale is not an odd integer, the folded gates are spread evenly through the circuit.
+
+    A twirl made of half turns can only change its X at an sx. So `for_twirling` puts an sx and its inverse between
+    the copies of an entangling gate, or their ZZ errors would add up as amplitudes. It also dithers the choice of
+    gates, which could otherwise fall into step with the circuit and fold only the first CX of every pair.
     """
     if scale == 1:
         return template
     owed = {1: 0.5, 2: 0.5}
-    gates = []
+    gates, draws = [], iter(random.Random(0).random, None)
     for gate in template.gates:
         gates.append(gate)
         if gate.name in ("sx", "x") or gate.is_entangling:
             owed[len(gate.qubits)] += (scale - 1) / 2
-            folds = math.floor(owed[len(gate.qubits)])
+            dither = (next(draws) - 0.5) * for_twirling
+            folds = max(0, math.floor(owed[len(gate.qubits)] + dither)) if scale % 2 != 1 else int(scale) // 2
             owed[len(gate.qubits)] -= folds
-            half_turn = Gate("rz", gate.qubits, math.pi)
-            inverse = [half_turn, gate, half_turn] if gate.name == "sx" else [gate]
-            gates += [*inverse, gate] * folds
+            inverse = _inverse_of_sx(gate.qubits[0]) if gate.name == "sx" else [gate]
+            padded = gate.qubits if for_twirling and gate.is_entangling and folds else ()
+            gap = [step for qubit in padded for step in (Gate("sx", (qubit,)), *_inverse_of_sx(qubit))]
+            gates += [*gap, *inverse, *gap, gate] * folds
     return attrs.evolve(template, gates=gates)
+
+
+def _inverse_of_sx(qubit: int) -> list[Gate]:
+    half_turn = Gate("rz", (qubit,), math.pi)
+    return [half_turn, Gate("sx", (qubit,)), half_turn]

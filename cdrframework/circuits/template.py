@@ -1,5 +1,6 @@
 """A compiled circuit whose non-Clifford rotations are slots."""
 
+import copy
 import hashlib
 from collections.abc import Sequence
 from functools import cached_property
@@ -66,6 +67,14 @@ class Template:
         """The circuit with a parameter in each slot. Its `parameters` are in the order of the slots."""
         return build_circuit(self.num_qubits, self.gates, ParameterVector("slot", len(self.angles)))
 
+    def with_angles(self, angles: ArrayLike) -> "Template":
+        """The same gates with another target."""
+        other = copy.copy(self)
+        object.__setattr__(other, "angles", frozen_floats(checked_floats(angles, self.angles.shape, "The angles")))
+        for cached in ("digest", "active_qubits"):
+            object.__setattr__(other, cached, getattr(self, cached))
+        return other
+
     @cached_property
     def active_qubits(self) -> tuple[int, ...]:
         """The wires that some gate acts on, in rising order."""
@@ -80,6 +89,8 @@ class Template:
 
     def restricted(self, qubits: Sequence[int]) -> "Template":
         """The template on only these wires, renumbered from 0. They must include every active one."""
+        if tuple(qubits) == tuple(range(self.num_qubits)):
+            return self
         wire_of = {qubit: wire for wire, qubit in enumerate(qubits)}
         if not all(qubit in wire_of for qubit in self.active_qubits):
             raise CDRError("A template can only be restricted to wires that include its active_qubits.")

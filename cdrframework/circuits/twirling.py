@@ -11,7 +11,6 @@ from typing import Self
 
 import attrs
 import numpy as np
-from qiskit.quantum_info import PauliList
 
 from cdrframework.arrays import BoolArray, FloatArray, IntArray
 from cdrframework.circuits.lowering import Gate
@@ -54,29 +53,60 @@ class Twirler:
                 add_slot(qubit, 0.0)
         return cls(Template(original.num_qubits, gates, angles), np.array(original_slots, dtype=np.int64))
 
-    def twirl(self, rows: FloatArray, half_turns: BoolArray, paulis: PauliList) -> tuple[FloatArray, FloatArray]:
-        """Rows for `template`, and the signs (R, T) that turn their values into those of the given rows."""
-        x = np.zeros((self.template.num_qubits, len(rows)), dtype=bool)
-        z = np.zeros_like(x)
-        turns = np.ascontiguousarray(half_turns.T)
-        is_reversed = np.zeros_like(turns)
-        for gate in self.template.gates:
-            first, last = gate.qubits[0], gate.qubits[-1]
-            if gate.name == "rz":
-                is_reversed[gate.slot] = x[first]
-                z[first] ^= turns[gate.slot]
-            elif gate.name == "sx":
-                x[first] ^= z[first]
-            elif gate.name == "cz":
-                z[first] ^= x[last]
-                z[last] ^= x[first]
-            elif gate.name in ("cx", "ecr"):
-                if gate.name == "ecr":
-                    z[first] ^= x[first]
-                    x[last] ^= z[last]
-                x[last] ^= x[first]
-                z[first] ^= z[last]
+    def untwirled(self, rows: FloatArray) -> FloatArray:
+        """Rows of the original as rows of `template`."""
         angles = np.tile(self.template.angles, (len(rows), 1))
         angles[:, self.original_slots] = rows
-        clashes = paulis.z.astype(np.float32) @ x + paulis.x.astype(np.float32) @ z
-        return np.where(is_reversed.T, -angles, angles) + math.pi * half_turns, 1.0 - 2.0 * (clashes.T % 2)
+        return angles
+
+    def twirl(self, rows: FloatArray, half_turns: BoolArray) -> FloatArray:
+        """The same in random frames. `frames` tells which outcomes those reverse."""
+        angles = self.untwirled(rows)
+        for row, is_reversed, turns in zip(
+            angles, _unpacked(self._follow(half_turns)[0], len(rows)), half_turns, strict=True
+        ):
+            row *= 1 - 2 * is_reversed.view(np.int8)
+            row += math.pi * turns
+        return angles
+
+    def frames(self, half_turns: BoolArray) -> tuple[BoolArray, BoolArray]:
+        """The X and the Z that are left on each qubit at the end, by twirl."""
+        _, x, z = self._follow(half_turns)
+        return _unpacked(x, len(half_turns)), _unpacked(z, len(half_turns))
+
+    def _follow(self, half_turns: BoolArray) -> tuple[list[int], list[int], list[int]]:
+        """The frame's X at each slot, and its X and Z at the end, with a bit for each twirl."""
+        packed = np.packbits(np.ascontiguousarray(half_turns.T), axis=1, bitorder="little")
+        data, size = packed.tobytes(), packed.shape[1]
+        x, z = [0] * self.template.num_qubits, [0] * self.template.num_qubits
+        reversed_slots = []
+        for gate in self.template.gates:
+            if gate.slot >= 0:
+                reversed_slots.append(x[gate.qubits[0]])
+                z[gate.qubits[0]] ^= int.from_bytes(data[gate.slot * size : (gate.slot + 1) * size], "little")
+            else:
+                step_frame(gate, x, z)
+        return reversed_slots, x, z
+
+
+def step_frame(gate: Gate, x: list[int], z: list[int]) -> None:
+    """Takes Pauli frames, one to a bit, through a gate other than rz."""
+    first, last = gate.qubits[0], gate.qubits[-1]
+    if gate.name == "sx":
+        x[first] ^= z[first]
+    elif gate.name == "cz":
+        z[first] ^= x[last]
+        z[last] ^= x[first]
+    elif gate.name in ("cx", "ecr"):
+        if gate.name == "ecr":
+            z[first] ^= x[first]
+            x[last] ^= z[last]
+        x[last] ^= x[first]
+        z[first] ^= z[last]
+
+
+def _unpacked(masks: list[int], twirls: int) -> BoolArray:
+    size = -(-twirls // 8)
+    packed = np.frombuffer(b"".join([mask.to_bytes(size, "little") for mask in masks]), np.uint8).reshape(-1, size)
+    octets, numbers = np.ascontiguousarray(packed.T), np.arange(twirls)
+    return np.asarray((octets[numbers >> 3] & (1 << (numbers & 7)).astype(np.uint8)[:, np.newaxis]) != 0)

@@ -13,7 +13,7 @@ import click
 
 from cdrframework.cli.settings import options_of, parse_options
 from cdrframework.engine.options import DEFAULT_CLASSICAL_SECONDS
-from cdrframework.engine.plugins import DEFAULT_ANSATZ, DEFAULT_GENERATOR
+from cdrframework.engine.plugins import DEFAULT_ANSATZ, PLAIN_GENERATOR
 from cdrframework.errors import CDRError, unknown_name
 from cdrframework.extension import registry
 from cdrframework.extension.problem import Recipe
@@ -99,7 +99,7 @@ class Choices:
         with self._pool() as pool:
             mitigator = Mitigator(
                 self.plugin("executor", self.executor_name),
-                generator=self.plugin("generator", DEFAULT_GENERATOR, recipe and recipe.generator),
+                generator=self.plugin("generator", PLAIN_GENERATOR, recipe and recipe.generator),
                 simulator=self.plugin("simulator", None),
                 ansatz=self.plugin("ansatz", DEFAULT_ANSATZ, recipe and recipe.ansatz),
                 shots=self.shots,

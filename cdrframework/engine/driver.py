@@ -72,7 +72,7 @@ class Driver:
             loans = Loans.of(reuse, designs)
             rows = records.rows(designs, partial(trainer.train, borrowers=loans.borrowers))
             measured = records.with_borrowed(measure(designs, rows, order, entropy), loans)
-            return [infer(one, self.plugins.ansatz) for one in measured]
+            return [infer(one, self.plugins.ansatz_for(one.design.default_ansatz)) for one in measured]
 
     def mitigate(self, points: Sequence[Point], *, call: int = 0, reuse: Reuse | None = None) -> list[list[Result]]:
         """A result for each observable of each point."""
@@ -80,7 +80,7 @@ class Driver:
             context = {"call": call, "reuse_radius": reuse.radius if reuse else None}
             records, entropy = self._open(store, inputs_of(store, self.plugins, points, context))
             results = self._run(points, records, entropy, reuse)
-            records.finish(self.plugins.ansatz, results, None)
+            records.finish(results, None)
             return results
 
     def solve(self, problem: ProblemSpec) -> Solution:
@@ -96,7 +96,7 @@ class Driver:
                 records.keep_combination(index, combination)
                 answers.append(combination.apply(own, combine_results(problem, instance, own)))
             solution = Solution(tuple(answers))
-            records.finish(self.plugins.ansatz, results, solution)
+            records.finish(results, solution)
             return solution
 
     def plan(self, question: Task | ProblemSpec) -> Plan:

@@ -7,14 +7,17 @@ from warnings import warn
 
 import attrs
 
+from cdrframework.engine.options import Options
 from cdrframework.extension import registry
 from cdrframework.extension.ansatz import Ansatz
 from cdrframework.extension.executor import NoisyExecutor
 from cdrframework.extension.generator import TrainingSetGenerator
 from cdrframework.extension.simulator import ClassicalSimulator
 
-DEFAULT_GENERATOR = "steered-swap"
-DEFAULT_ANSATZ = "calibration"
+DEFAULT_ANSATZ = "twin"
+# For runs whose circuits, or lack of twirls, the caller has chosen.
+PLAIN_ANSATZ = "calibration"
+PLAIN_GENERATOR = "steered-swap"
 
 
 @attrs.frozen(kw_only=True)
@@ -24,9 +27,9 @@ class Plugins:
     executor: NoisyExecutor
     named_generator: TrainingSetGenerator | None
     named_simulator: ClassicalSimulator | None
-    generator: TrainingSetGenerator
+    named_ansatz: Ansatz | None
     simulators: Sequence[ClassicalSimulator]
-    ansatz: Ansatz
+    _default_ansatzes: dict[str, Ansatz] = attrs.field(factory=dict, init=False)
 
     @classmethod
     def of(cls, *, executor: Any, generator: Any, simulator: Any, ansatz: Any) -> Self:
@@ -35,15 +38,34 @@ class Plugins:
         def named(kind: str, choice: Any) -> Any:
             return None if choice is None else installed.resolve(kind, choice)
 
-        named_generator, named_simulator = named("generator", generator), named("simulator", simulator)
+        named_simulator = named("simulator", simulator)
         return cls(
             executor=installed.resolve("executor", executor),
-            named_generator=named_generator,
+            named_generator=named("generator", generator),
             named_simulator=named_simulator,
-            generator=installed.resolve("generator", DEFAULT_GENERATOR) if generator is None else named_generator,
+            named_ansatz=named("ansatz", ansatz),
             simulators=_simulators_on_offer(installed) if simulator is None else [named_simulator],
-            ansatz=installed.resolve("ansatz", DEFAULT_ANSATZ if ansatz is None else ansatz),
         )
+
+    def default_ansatzes(self, options: Options) -> tuple[str, ...]:
+        """What a new run's default may be, from the best to the one that needs the fewest shots."""
+        if self.named_ansatz is not None:
+            is_default = isinstance(self.named_ansatz, registry.installed().find("ansatz", DEFAULT_ANSATZ))
+            return (DEFAULT_ANSATZ if is_default else PLAIN_ANSATZ,)
+        is_plain = self.named_generator is not None or options.shots_per_circuit is not None or options.twirls == 0
+        return (PLAIN_ANSATZ,) if is_plain else (DEFAULT_ANSATZ, PLAIN_ANSATZ)
+
+    def ansatz_for(self, default: str) -> Ansatz:
+        if self.named_ansatz is not None:
+            return self.named_ansatz
+        if default not in self._default_ansatzes:
+            self._default_ansatzes[default] = registry.installed().resolve("ansatz", default)
+        return self._default_ansatzes[default]
+
+    def generator_for(self, ansatz: Ansatz) -> TrainingSetGenerator:
+        chosen = self.named_generator if self.named_generator is not None else ansatz.preferred_generator()
+        generator: TrainingSetGenerator = registry.installed().resolve("generator", chosen or PLAIN_GENERATOR)
+        return generator
 
 
 def pass_over(simulator: type, error: Exception) -> None:

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from cdrframework.arrays import FloatArray
-from cdrframework.engine.design.compiling import Source
+from cdrframework.engine.design.source import Source
 from cdrframework.engine.options import Options
 from cdrframework.errors import CDRError
 from cdrframework.extension.problem import Instance, ProblemSpec, Task

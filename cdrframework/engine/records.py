@@ -11,7 +11,6 @@ from cdrframework.engine.measure.measured import Measured
 from cdrframework.engine.point import Point
 from cdrframework.engine.train.reuse import Loans
 from cdrframework.engine.train.rows import Rows
-from cdrframework.extension.ansatz import Ansatz
 from cdrframework.results.result import Result
 from cdrframework.results.solution import Solution
 from cdrframework.store.files import Document
@@ -65,9 +64,8 @@ class Records:
     def keep_combination(self, index: int, combination: Combination) -> None:
         self.run.write(f"instances/{index}.npz", combination.to_document())
 
-    def finish(self, ansatz: Ansatz, results: Sequence[Sequence[Result]], solution: Solution | None) -> None:
+    def finish(self, results: Sequence[Sequence[Result]], solution: Solution | None) -> None:
         content = {
-            "ansatz": type(ansatz).__name__,
             "results": [[attrs.asdict(one, filter=_is_not_training) for one in group] for group in results],
             "instances": [one.to_dict() for one in solution.instances] if solution else None,
         }

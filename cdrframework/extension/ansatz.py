@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 from numpy.typing import ArrayLike
@@ -11,12 +11,13 @@ from qiskit.quantum_info import PauliList
 from cdrframework.arrays import FloatArray
 from cdrframework.circuits.folding import checked_scales
 from cdrframework.circuits.template import Template
+from cdrframework.extension.generator import TrainingSetGenerator
 from cdrframework.extension.training_set import TrainingSet
-from cdrframework.validators import number, whole_number
+from cdrframework.validators import number, true_or_false, whole_number
 
 # The defaults below suit a regression on near-Clifford circuits. They were chosen on the yardstick's development set.
 _WORTH_FOLDING, _DEEPEST = 3e7, 15
-_SHOTS_FOR_A_TWIRL, _FEWEST_TWIRLS, _MOST_TWIRLS = 200, 8, 64
+_SHOTS_FOR_A_TWIRL, _FEWEST_TWIRLS, _MOST_TWIRLS, _MOST_SINGLE_TWIRLS = 200, 8, 64, 32
 _UNSEEN_BIAS, _WITH_FOLDING, _WITHOUT_TWIRLING = 0.035, 0.5, 2.5
 
 
@@ -55,6 +56,8 @@ class Demand:
         folded_share: The share of all levels but the first.
         twirls: How many twirls share the target's shots; 0 for none.
         training_twirls: How many share a training circuit's, at most.
+        balances_twirls: Draw twirls in blocks that reverse each error exactly half of the time, not one by one.
+        readout_share: The share for a circuit that shows readout alone. The other shares are of what is left.
     """
 
     circuits: int = attrs.field(default=48, validator=whole_number(2))
@@ -64,6 +67,25 @@ class Demand:
     folded_share: float = attrs.field(default=0.3, validator=number(0.01, 0.99))
     twirls: int = attrs.field(default=0, validator=whole_number(0))
     training_twirls: int = attrs.field(default=2, validator=whole_number(1))
+    balances_twirls: bool = attrs.field(default=False, validator=true_or_false())
+    readout_share: float = attrs.field(default=0.0, validator=number(0, 0.9))
+
+
+@attrs.frozen(kw_only=True)
+class Assessment:
+    """A fit's own account of one observable.
+
+    Attributes:
+        variance: Of the mitigated value, from all causes.
+        classical_value: The value of the learnt terms from simulation alone, if the fit has one.
+        warnings: Text for `Result.warnings`.
+        diagnostics: JSON data for `Result.diagnostics`.
+    """
+
+    variance: float = attrs.field(validator=number(0))
+    classical_value: float | None = attrs.field(default=None, validator=number(optional=True))
+    warnings: tuple[str, ...] = ()
+    diagnostics: Mapping[str, Any] = attrs.field(factory=dict)
 
 
 @attrs.frozen(eq=False)
@@ -75,11 +97,14 @@ class Fit:
             estimate should rest on that term's values, as the interval assumes.
         parameters: Named arrays of shape (T,), such as slopes, for `Result.terms`.
         warnings: Text for `Result.warnings`.
+        assess: From an observable's coefficients (T,) to its `Assessment`. Without it, the interval comes from
+            fitting again on subsets of the circuits.
     """
 
     predict: Callable[[FloatArray], FloatArray]
     parameters: Mapping[str, ArrayLike] = attrs.field(factory=dict)
     warnings: tuple[str, ...] = ()
+    assess: Callable[[FloatArray], Assessment] | None = None
 
 
 class Ansatz(ABC):
@@ -97,16 +122,20 @@ class Ansatz(ABC):
         """Learns the map. It is also called on subsets of the circuits, to find the interval."""
 
     def needs(self, outline: Outline) -> Demand:
-        """What to measure. By default twirls where they are cheap, and a second level where bias would show."""
+        """What to measure. By default twirls, fewer where rows cost, and a second level where bias would show."""
         per_setting = outline.shots // outline.settings
-        twirls = min(per_setting // _SHOTS_FOR_A_TWIRL, _MOST_TWIRLS)
+        twirls = min(per_setting // _SHOTS_FOR_A_TWIRL, _MOST_TWIRLS if outline.takes_sweeps else _MOST_SINGLE_TWIRLS)
         # What one level leaves grows with the depth, and is alike in all terms, whose shot noise averages out.
         depth = sum(gate.is_entangling for gate in outline.template.gates) / len(outline.template.active_qubits)
         exposure = min(depth, _DEEPEST) ** 2 * (len(outline.paulis) / outline.settings)
         return Demand(
             noise_scales=(1, 3) if self.weighs_noise_levels and per_setting * exposure >= _WORTH_FOLDING else (1,),
-            twirls=twirls if outline.takes_sweeps and twirls >= _FEWEST_TWIRLS else 0,
+            twirls=twirls if twirls >= _FEWEST_TWIRLS else 0,
         )
+
+    def preferred_generator(self) -> TrainingSetGenerator | None:
+        """What chooses the training circuits where the caller names nothing; None for `steered-swap`."""
+        return None
 
     def unseen_bias(self, *, is_twirled: bool, is_folded: bool) -> float:
         """The error that no training circuit can show, as one standard deviation in shares of the correction.

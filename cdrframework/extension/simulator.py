@@ -11,7 +11,8 @@ from cdrframework.circuits.template import Template
 
 Evaluator: TypeAlias = Callable[[FloatArray], FloatArray]
 """From angles (K, M) to exact values (K, T). An approximate one has an attribute `truncation`, the
-estimated error of its last call, which goes into `Result.diagnostics`."""
+estimated error of its last call, which goes into `Result.diagnostics`. One may also have a method `cost(rows)`,
+the estimated seconds for those very rows; fewer rotations are then kept where a generator's rows are dear."""
 
 
 class ClassicalSimulator(ABC):

@@ -1,8 +1,48 @@
 """What an ansatz learns from."""
 
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
 import attrs
+import numpy as np
+from qiskit.quantum_info import PauliList
 
 from cdrframework.arrays import FloatArray, IntArray, checked_floats, frozen_floats
+from cdrframework.circuits.template import Template
+from cdrframework.measuring.measurement import Measurement
+from cdrframework.measuring.setting import Setting
+
+Outcomes: TypeAlias = Sequence[Sequence[Sequence[Measurement]]]
+
+
+@attrs.frozen(eq=False, kw_only=True, repr=False)
+class Experiment:
+    """The circuits and the raw data behind a `TrainingSet`, on the wires that matter.
+
+    Attributes:
+        qubits: The executor's qubit for each wire.
+        templates: The circuit at each noise level, with the target's angles. All have the same slots.
+        paulis: The T terms.
+        groups: The terms of each setting.
+        is_twirled: Whether the circuits ran in random Pauli frames.
+        classical_seconds: The caller's limit on simulation time.
+        outcomes: By training circuit, level, setting and twirl, with the twirl's signs taken out.
+        readout_setting: Z on each measured qubit, and on the qubits of each term.
+        readout: Outcomes in that setting after two sx on each qubit, with signs such that every term should
+            be 1. Empty unless the `Demand` had a `readout_share`.
+        target_variance: From weights (L, T) to the variance of that sum of the target's measured values.
+    """
+
+    qubits: tuple[int, ...]
+    templates: tuple[Template, ...]
+    paulis: PauliList
+    groups: tuple[tuple[int, ...], ...]
+    is_twirled: bool
+    classical_seconds: float
+    outcomes: Sequence[Outcomes]
+    readout_setting: Setting
+    readout: Sequence[Measurement]
+    target_variance: Callable[[FloatArray], float]
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -19,6 +59,7 @@ class TrainingSet:
         shots: The shots behind each of those, (K, L, T). Infinite where there is no shot noise.
         target: The target's measured values, (L, T).
         target_shots: The shots behind those, (L, T).
+        experiment: The circuits and single shots, for an ansatz that models the device. None for bare numbers.
     """
 
     labels: tuple[str, ...]
@@ -30,6 +71,7 @@ class TrainingSet:
     shots: FloatArray = attrs.field(converter=frozen_floats)
     target: FloatArray = attrs.field(converter=frozen_floats)
     target_shots: FloatArray = attrs.field(converter=frozen_floats)
+    experiment: Experiment | None = None
 
     def __attrs_post_init__(self) -> None:
         circuits, levels, terms = len(self.angles), len(self.noise_scales), len(self.labels)
@@ -47,10 +89,14 @@ class TrainingSet:
 
     def subset(self, rows: IntArray) -> "TrainingSet":
         """The same set with only these training circuits."""
+        if experiment := self.experiment:
+            kept = np.arange(len(self.angles))[rows]
+            experiment = attrs.evolve(experiment, outcomes=[experiment.outcomes[row] for row in kept])
         return attrs.evolve(
             self,
             angles=self.angles[rows],
             exact=self.exact[rows],
             levels=self.levels[rows],
             shots=self.shots[rows],
+            experiment=experiment,
         )

@@ -43,7 +43,7 @@ class Result:
         warnings: Reasons for doubt, and notices, in plain words.
         terms: The values and fit of each term.
         training: The training circuits' `angles`, `exact` and `noisy` values.
-        diagnostics: Figures from the generator and simulator, such as a chain's acceptance.
+        diagnostics: Figures from the plugins, such as the twin's `classical_value` and learnt `noise`.
     """
 
     value: float
@@ -91,12 +91,23 @@ class Result:
         rows = (f"<tr><th {cell}>{name}</th><td {cell}>{html.escape(text)}</td></tr>" for name, text in self._summary())
         return f"<table>{''.join(rows)}</table>"
 
+    def _classical(self) -> list[tuple[str, str]]:
+        if "classical_converged" not in self.diagnostics:
+            return []
+        verdict = (
+            "It has converged, so the device was not needed"
+            if self.diagnostics["classical_converged"]
+            else "It has not converged"
+        )
+        return [("classical", f"{self.diagnostics['classical_value']:.6g}, by simulation alone. {verdict}.")]
+
     def _summary(self) -> list[tuple[str, str]]:
         circuits, terms = self.training.exact.shape
         return [
             ("value", f"{self.value:.6g}"),
             ("95% interval", f"{self.interval[0]:.6g} to {self.interval[1]:.6g}"),
             ("noisy", f"{self.noisy:.6g}"),
+            *self._classical(),
             ("error bar", f"{self.error_bar:.3g} (the paper's)"),
             ("shots", f"{self.shots:,}"),
             ("training", f"{circuits} circuits, for {terms} of {len(self.terms)} terms"),

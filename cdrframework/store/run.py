@@ -38,7 +38,7 @@ class Run:
         self.notes: dict[str, Any] = {}
         for path in store.list(f"{self._folder}/measurements"):
             if document := store.read(path):
-                self.measurements.update(_decode_measurements(document))
+                self.measurements.update(decode_measurements(document))
         for path in store.list(f"{self._folder}/notes"):
             if document := store.read(path):
                 self.notes[path.rpartition("/")[2].removesuffix(".json")] = document.content
@@ -57,7 +57,7 @@ class Run:
     def record(self, measurements: Mapping[str, Measurement]) -> None:
         self.measurements.update(measurements)
         name = f"{self._folder}/measurements/{digest(list(measurements))}.npz"
-        self._store.write(name, _encode_measurements(measurements), is_paid_for=True)
+        self._store.write(name, encode_measurements(measurements), is_paid_for=True)
 
     def note(self, name: str, content: Any) -> None:
         if not re.fullmatch(r"[\w-]{1,100}", name):
@@ -71,7 +71,7 @@ def _versions() -> dict[str, str]:
     return {library: version(library) for library in _LIBRARIES}
 
 
-def _encode_measurements(measurements: Mapping[str, Measurement]) -> Document:
+def encode_measurements(measurements: Mapping[str, Measurement]) -> Document:
     entries = []
     bits = [np.zeros(0, np.uint8)]
     for key, one in measurements.items():
@@ -90,7 +90,7 @@ def _encode_measurements(measurements: Mapping[str, Measurement]) -> Document:
     return Document(entries, {"bits": np.concatenate(bits)})
 
 
-def _decode_measurements(document: Document) -> dict[str, Measurement]:
+def decode_measurements(document: Document) -> dict[str, Measurement]:
     measurements = {}
     start = 0
     for entry in document.content:

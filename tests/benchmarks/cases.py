@@ -13,12 +13,12 @@ from cdrframework import read_circuit, read_observable
 from cdrplugins.executors import NoisyMPS
 from cdrplugins.problems import IsingQAOA
 from tests import circuits
+from tests.benchmarks.wide_cases import WIDE_CIRCUITS, circuit_and_observable, exact_means, wide_executor
 from tests.shared_data import DATA
 
 NOISES = ("incoherent", "coherent", "readout", "device")
-SEEDS = {"development": (0, 1, 2), "held-out": (100, 101, 102)}
+SEEDS = {"development": (0, 1, 2), "held-out": (100, 101, 102), "wide-development": (0,), "wide": (100,)}
 DEVICES = {"development": "fake_montreal", "held-out": "fake_kolkata"}
-PAPERS_SHOTS = 71 * 2 * 16384
 CIRCUITS = {
     "development": (
         *("qaoa 12 2", "qaoa 14 3", "qaoa 6 8"),
@@ -31,6 +31,7 @@ CIRCUITS = {
         *("file qft_n4", "file vqe_n4", "file dnn_n8"),
         *("molecule h2_4q_jw_openfermion.data", "molecule nah_6q_labels.txt"),
     ),
+    **WIDE_CIRCUITS,
 }
 
 
@@ -47,11 +48,18 @@ class Case(NamedTuple):
         return float(np.abs(self.observable.coeffs[(paulis.x | paulis.z).any(axis=1)]).sum())
 
 
+def is_wide(name):
+    return any(name in names for names in WIDE_CIRCUITS.values())
+
+
 @cache
 def case_of(name, seed):
     kind, *arguments = name.split()
     sizes = [int(argument) for argument in arguments if argument.isdecimal()]
     rng = np.random.default_rng(seed)
+    if is_wide(name):
+        circuit, observable = circuit_and_observable(name, rng)
+        return Case(circuit, observable, float(exact_means(circuit, observable) @ observable.coeffs.real))
     if kind == "qaoa":
         problem = IsingQAOA(qubits=sizes[0], layers=sizes[1], instances=3)
         instance = problem.build(rng)[seed % 3]
@@ -96,6 +104,7 @@ def executor_of(noise, split, qubits):
     return NoisyMPS(model)
 
 
-def budgets_of(name):
-    """The paper's shots, and a hundredth of them, are defined for QAOA."""
-    return (10**4, 10**5, 10**6) + ((PAPERS_SHOTS // 100, PAPERS_SHOTS) if name.startswith("qaoa") else ())
+def device_for(split, name, noise, seed):
+    if is_wide(name):
+        return wide_executor(name, seed)
+    return executor_of(noise, split, case_of(name, seed).circuit.num_qubits)

@@ -1,46 +1,66 @@
-"""Tables and the error-against-shots picture, from the yardstick's rows.
+"""Tables and the picture, from the yardstick's rows.
 
-python -m tests.benchmarks.report held-out --picture docs/images/yardstick.png
+python -m tests.benchmarks.report wide --picture docs/images/yardstick.png
 """
 
 import argparse
 import json
+from collections import defaultdict
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from tests.benchmarks.cases import NOISES, PAPERS_SHOTS, case_of
 from tests.benchmarks.yardstick import OUTPUT
 
-
-def family_of(row):
-    return "QAOA minima" if row["circuit"].startswith("qaoa") else "other circuits"
+WITH_INTERVALS = ("default", "useless-twin", "four-paulis", "calibration")
+LABELS = {
+    "raw": "raw",
+    "ics": "importance Clifford sampling",
+    "quepp": "QuEPP",
+    "calibration": "one line (calibration)",
+    "zne": "exponential ZNE",
+    "useless-twin": "twin, capped until useless",
+    "default": "twin (the default)",
+}
 
 
 def load(split):
-    """The last row of each run."""
+    """The last row of each run. The twin's own value becomes a method, as a control."""
     lines = (OUTPUT / f"{split}.jsonl").read_text().splitlines()
-    rows = {
-        tuple(row[key] for key in ("method", "circuit", "noise", "seed", "shots")): row
-        for row in map(json.loads, lines)
-    }
-    return [
-        row | {"family": family_of(row), "error": abs(row["value"] - row["exact"]) / row["size"]}
-        for row in rows.values()
+    keys = ("method", "circuit", "noise", "seed", "shots", "repeat")
+    rows = list({tuple(map(row.get, keys)): row for row in map(json.loads, lines)}.values())
+    rows += [
+        row | {"method": f"{row['method']}, own value", "value": row["classical_value"]}
+        for row in rows
+        if row.get("classical_value") is not None
     ]
+    return [row | {"error": abs(row["value"] - row["exact"]) / row["size"]} for row in rows]
 
 
-def where(rows, conditions):
-    return [row for row in rows if conditions.items() <= row.items()]
+def grouped(rows, key):
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row[key]].append(row)
+    return groups
 
 
-def mean_error(rows, conditions):
-    chosen = where(rows, conditions)
-    return np.mean([row["error"] for row in chosen]) if chosen else np.nan
+def mean_errors(rows):
+    return {name: np.mean([row["error"] for row in own]) for name, own in grouped(rows, "circuit").items()}
 
 
-def distinct(rows, key):
-    return list(dict.fromkeys(row[key] for row in rows))
+def geometric_mean(values):
+    return np.exp(np.log(np.maximum(list(values), 1e-12)).mean())
+
+
+def ratios(rows, others):
+    """By circuit, over the instances and noises that both have."""
+
+    def cell(row):
+        return row["circuit"], row["noise"], row["seed"]
+
+    shared = set(map(cell, rows)) & set(map(cell, others))
+    above, below = (mean_errors([row for row in own if cell(row) in shared]) for own in (rows, others))
+    return {name: above[name] / max(below[name], 1e-12) for name in above}
 
 
 def print_table(corner, columns, lines):
@@ -49,64 +69,69 @@ def print_table(corner, columns, lines):
         print(f"| {name} | {' | '.join(cells)} |")
 
 
-def print_errors(rows, corner, key, columns):
-    def cell(method, column):
-        runs, most = (len(where(rows, {"method": name, key: column})) for name in (method, rows[0]["method"]))
-        return f"{1e3 * mean_error(rows, {'method': method, key: column}):.1f}{'*' * (runs < most)}" if runs else ""
+def print_errors(shots, methods):
+    errors = {method: mean_errors(rows) for method, rows in methods.items()}
+    lines = {
+        name: [f"{1e3 * own[name]:.2f}" if name in own else "" for own in errors.values()]
+        for name in sorted({name for own in errors.values() for name in own})
+    }
+    lines["geometric mean"] = [f"{1e3 * geometric_mean(own.values()):.2f}" for own in errors.values()]
+    print_table(f"{shots} shots", errors, lines)
+    lines = {}
+    for method, other in ((method, other) for method in WITH_INTERVALS for other in methods):
+        is_of_interest = method == "default" or other in ("floor", "zne")
+        if method in methods and method != other and is_of_interest and "own" not in other:
+            by_circuit = ratios(methods[method], methods[other])
+            if by_circuit:
+                worst = max(by_circuit, key=by_circuit.get)
+                mean = geometric_mean(by_circuit.values())
+                lines[f"{method} / {other}"] = [
+                    str(len(by_circuit)),
+                    f"{mean:.2f}",
+                    f"{by_circuit[worst]:.2f} ({worst})",
+                ]
+    print_table(f"{shots} shots", ["circuits", "geometric mean", "worst"], lines)
 
-    print_table(
-        corner, columns, {method: [cell(method, column) for column in columns] for method in distinct(rows, "method")}
-    )
 
+def interval_cells(rows):
+    def coverage(own):
+        return np.mean([row["error"] * row["size"] <= row["half_width"] for row in own])
 
-def shot_noise(row):
-    """The standard deviation of the unmitigated value from all of the run's shots, for independent terms."""
-    observable = case_of(row["circuit"], row["seed"]).observable
-    measured = observable[(observable.paulis.x | observable.paulis.z).any(axis=1)]
-    norms = [np.linalg.norm(group.coeffs) for group in measured.group_commuting(qubit_wise=True)]
-    return sum(norms) / np.sqrt(row["shots"]) / row["size"]
+    circuits = grouped(rows, "circuit")
+    widths = [np.mean([row["half_width"] / row["size"] for row in own]) for own in circuits.values()]
+    excess = dict(zip(circuits, np.divide(widths, list(mean_errors(rows).values())), strict=True))
+    worst, widest = min(circuits, key=lambda name: coverage(circuits[name])), max(excess, key=excess.get)
+    return [
+        str(len(rows)),
+        f"{coverage(rows):.0%}",
+        f"{coverage(circuits[worst]):.0%} of {len(circuits[worst])} ({worst})",
+        f"{geometric_mean(excess.values()):.1f}",
+        f"{excess[widest]:.1f} ({widest})",
+        f"{np.mean([bool(row['warnings']) for row in rows]):.0%}",
+    ]
 
 
 def print_intervals(rows):
-    raw = {
-        (row["circuit"], row["noise"], row["seed"], row["shots"]): row["error"]
-        for row in where(rows, {"method": "raw"})
-    }
     lines = {}
-    for method in ("default", "no-twirls"):
-        own = where(rows, {"method": method})
-        for family in distinct(own, "family"):
-            for shots in [*sorted(distinct(where(own, {"family": family}), "shots")), "all"]:
-                runs = where(own, {"family": family} | ({} if shots == "all" else {"shots": shots}))
-                errors, widths = np.array([[row["error"], row["half_width"] / row["size"]] for row in runs]).T
-                rises = errors - [
-                    raw.get((row["circuit"], row["noise"], row["seed"], row["shots"]), np.inf) for row in runs
-                ]
-                warned = np.array([row["warnings"] > 0 for row in runs])
-                is_worse = rises > 3 * np.array([shot_noise(row) for row in runs])
-                lines[f"{method}, {family}, {shots}"] = [
-                    str(len(runs)),
-                    f"{(errors <= widths).mean():.0%}",
-                    f"{widths.mean() / errors.mean():.1f}",
-                    f"{warned.mean():.0%}",
-                    f"{is_worse.sum()} ({(is_worse & ~warned).sum()})",
-                ]
-    print_table("runs", ["count", "covered", "half-width / error", "warned", "made worse (unwarned)"], lines)
+    for method, own in grouped(rows, "method").items():
+        if method in WITH_INTERVALS:
+            for shots, some in [*sorted(grouped(own, "shots").items()), ("all", own)]:
+                lines[f"{method}, {shots}"] = interval_cells(some)
+    print_table("", ["runs", "covered", "worst circuit", "half-width / error", "widest", "warned"], lines)
 
 
-def draw(rows, path):
-    figure = Figure(figsize=(10, 3.9), layout="constrained")
-    for ax, family in zip(figure.subplots(1, 2), distinct(rows, "family"), strict=True):
-        budgets = sorted(distinct(where(rows, {"family": family}), "shots"))
-        for method in distinct(rows, "method"):
-            errors = np.array(
-                [mean_error(rows, {"family": family, "method": method, "shots": shots}) for shots in budgets]
-            )
-            known = ~np.isnan(errors)
-            style = {"color": "black", "linewidth": 2.5} if method == "default" else {"linewidth": 1.2}
-            ax.loglog(np.array(budgets)[known], errors[known], "o-", markersize=4, label=method, **style)
-        ax.set(title=family, xlabel="shots", ylabel="mean error / sum of |coefficients|")
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside right center")
+def draw(methods, path):
+    figure = Figure(figsize=(7.5, 3.4), layout="constrained")
+    ax = figure.subplots()
+    shown = [method for method in LABELS if method in methods]
+    for place, method in enumerate(shown):
+        values = list(ratios(methods[method], methods["floor"]).values())
+        colour = "tab:blue" if "twin" in LABELS[method] else "tab:gray"
+        ax.plot(values, [-place] * len(values), "o", color=colour, alpha=0.45, markersize=5)
+        ax.plot(geometric_mean(values), -place, "|", color="black", markersize=18, markeredgewidth=2)
+    ax.axvline(1, color="black", linewidth=0.8, linestyle=":")
+    ax.set_yticks(-np.arange(len(shown)), [LABELS[method] for method in shown])
+    ax.set(xscale="log", xlabel="error / shot-noise floor (a dot for each circuit, a bar for their mean)")
     figure.savefig(path, dpi=100)
 
 
@@ -116,16 +141,13 @@ def main():
     parser.add_argument("--picture")
     options = parser.parse_args()
     rows = load(options.split)
-    print("Mean error, in thousandths of the sum of |coefficients|. * marks cells where some runs had too few shots.")
-    for family in distinct(rows, "family"):
-        own = where(rows, {"family": family})
-        print_errors(own, f"{family}, by shots", "shots", sorted(distinct(own, "shots")))
-        for shots in sorted({10**5, PAPERS_SHOTS} & set(distinct(own, "shots"))):
-            print_errors(where(own, {"shots": shots}), f"{family}, {shots} shots", "noise", NOISES)
-            print_errors(where(own, {"shots": shots}), f"{family}, {shots} shots", "circuit", distinct(own, "circuit"))
+    budgets = {shots: grouped(own, "method") for shots, own in sorted(grouped(rows, "shots").items())}
+    print("Mean error, in thousandths of the sum of |coefficients|.")
+    for shots, methods in budgets.items():
+        print_errors(shots, methods)
     print_intervals(rows)
     if options.picture:
-        draw(rows, options.picture)
+        draw(budgets[10**6], options.picture)
 
 
 if __name__ == "__main__":

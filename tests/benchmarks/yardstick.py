@@ -1,7 +1,7 @@
 """Accuracy of every method on every case, at every budget. Rows go to output/, for `report`.
 
-    python -m tests.benchmarks.yardstick held-out
-    python -m tests.benchmarks.yardstick development --methods default no-twirls plain-swap
+    python -m tests.benchmarks.yardstick wide --repeats 10 --methods default
+    python -m tests.benchmarks.yardstick held-out --shots 10000 100000 1000000
 
 Mitiq's methods run in an environment of their own, with mitiq and this project installed.
 """
@@ -11,87 +11,110 @@ import itertools
 import json
 import multiprocessing
 import os
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from functools import cache, lru_cache
 
-from cdrframework import CDRError, Mitigator, Task, mitigate, noisy_values
+import numpy as np
+
+from cdrframework import CDRError, Mitigator, Task, Template, mitigate, noisy_values
 from cdrframework.zne import extrapolate
+from cdrplugins.ansatzes import Twin
 from cdrplugins.generators import MCMC
-from tests.benchmarks.cases import CIRCUITS, NOISES, SEEDS, budgets_of, case_of, executor_of
+from cdrplugins.simulators import PauliPropagation
+from tests.benchmarks.cases import CIRCUITS, NOISES, SEEDS, case_of, device_for
+from tests.benchmarks.floor import floor_for_one_shot
+from tests.benchmarks.rivals import ImportanceCliffordSampling, QuEPP
 from tests.shared_data import ROOT
 
 OUTPUT = ROOT / "output" / "yardstick"
-VARIANTS = {
-    "default": {},
-    "no-twirls": {"twirls": 0},
-    "no-folding": {"noise_scales": (1,)},
-    "always-folding": {"noise_scales": (1, 3)},
-    "plain-swap": {"generator": "clifford-swap"},
-}
+METHODS = ("floor", "raw", "default", "useless-twin", "four-paulis", "calibration", "zne", "quepp", "ics")
 
 
-def settings_of(case, executor):
-    return Mitigator(executor, shots=10**6).plan(case.circuit, case.observable).settings
+def settings_of(case):
+    measured = case.observable[(case.observable.paulis.x | case.observable.paulis.z).any(axis=1)]
+    return len(measured.group_commuting(qubit_wise=True))
 
 
-def ours(method, case, executor, shots, seed):
-    result = mitigate(case.circuit, case.observable, executor, shots=shots, seed=seed, **VARIANTS[method])
-    yield {
-        "method": method,
+@lru_cache(maxsize=1)
+def twin_for(name, max_paulis):
+    """One for all runs of a circuit, so that its paths are traced once."""
+    return Twin(max_paulis=max_paulis)
+
+
+def useless_cap(case, executor):
+    """The largest power of two before the twin's own value first beats the raw one; 1 if it always does."""
+    raw_error = abs(noisy_values([Task(case.circuit, case.observable)], executor, shots=10**5, seed=0)[0] - case.exact)
+    template = Template.from_circuit(case.circuit)
+    for cap in 2 ** np.arange(1, 14):
+        simulator = PauliPropagation(cutoff=0.1 / max(cap, 16), max_paulis=int(cap))
+        means = simulator.prepare(template, case.observable.paulis)(template.angles[np.newaxis])[0]
+        if abs(means @ case.observable.coeffs.real - case.exact) < raw_error:
+            break
+    return int(cap) // 2
+
+
+def through_us(ansatz, case, executor, shots, seed):
+    result = mitigate(case.circuit, case.observable, executor, ansatz=ansatz, shots=shots, seed=seed)
+    return {
         "value": result.value,
         "half_width": result.interval[1] - result.value,
-        "warnings": len(result.warnings),
-    }
-    if method == "default":
-        known = sum(term.coefficient * term.value for term in result.terms if term.fit is None)
-        yield {"method": "constant", "value": known + result.training.exact.mean(axis=0) @ result.training.coefficients}
-
-
-def raw(method, case, executor, shots, seed):
-    each = shots // settings_of(case, executor)
-    yield {
-        "method": method,
-        "value": noisy_values([Task(case.circuit, case.observable)], executor, shots=each, seed=seed)[0],
+        "warnings": [warning[:40] for warning in result.warnings],
+        **{name: result.diagnostics.get(name) for name in ("classical_value", "damping", "paulis")},
     }
 
 
-def paper(method, case, executor, shots, seed):
+def paper(case, executor, shots, seed):
     """For circuits that minimise nothing, the paper's likelihood is the noisy one, whose shots count."""
-    plan = Mitigator(executor, shots=10**6).plan(case.circuit, case.observable)
+    plan = Mitigator(executor, ansatz="linear", shots=10**6).plan(case.circuit, case.observable)
     chain = case.problem.paper_recipe().generator if case.problem else MCMC(kept=min(28, plan.kept), circuits=70)
     each = shots // plan.settings // (71 if case.problem else 281)
-    result = mitigate(
-        case.circuit, case.observable, executor, generator=chain, ansatz="linear", shots_per_circuit=each, seed=seed
-    )
-    yield {"method": method, "value": result.value}
+    options = {"generator": chain, "ansatz": "linear", "shots_per_circuit": each, "seed": seed}
+    return mitigate(case.circuit, case.observable, executor, **options).value
 
 
-def zne(method, case, executor, shots, seed):
-    values = extrapolate(case.circuit, case.observable, executor, shots=shots, noise_scales=(1, 3), seed=seed).values
-    yield {"method": method, "value": values.get("exponential", values["linear"])}
+def run_case(split, options, name, noise, seed):
+    case, executor = case_of(name, seed), device_for(split, name, noise, seed)
+    floor, cap = cache(lambda: floor_for_one_shot(case, executor)), cache(lambda: useless_cap(case, executor))
+    ansatzes = {
+        "default": lambda: twin_for(name, None),
+        "useless-twin": lambda: twin_for(name, cap()),
+        "four-paulis": lambda: twin_for(name, 4),
+        "calibration": lambda: "calibration",
+        "quepp": QuEPP,
+        "ics": ImportanceCliffordSampling,
+    }
 
+    def run(method, shots, stream):
+        if method in ansatzes:
+            return through_us(ansatzes[method](), case, executor, shots, stream)
+        if method == "floor":
+            return {"value": case.exact + floor() / np.sqrt(shots)}
+        if method == "raw":
+            task = Task(case.circuit, case.observable)
+            return {"value": noisy_values([task], executor, shots=shots // settings_of(case), seed=stream)[0]}
+        if method == "zne":
+            fits = extrapolate(case.circuit, case.observable, executor, shots=shots, noise_scales=(1, 3), seed=stream)
+            return {"value": fits.values.get("exponential", fits.values["linear"])}
+        if method == "paper":
+            return {"value": paper(case, executor, shots, stream)}
+        from tests.benchmarks.with_mitiq import mitigated
 
-def mitiq(method, case, executor, shots, seed):
-    from tests.benchmarks.with_mitiq import mitigated
+        return {"value": mitigated(method, case, executor, shots // settings_of(case), stream)}
 
-    yield {"method": method, "value": mitigated(method, case, executor, shots // settings_of(case, executor), seed)}
-
-
-def run_case(split, methods, only_budgets, name, noise, seed):
-    case, rows = case_of(name, seed), []
-    executor = executor_of(noise, split, case.circuit.num_qubits)
-    # Each noise gets its own random numbers, so that runs are independent.
-    stream = 10 * seed + NOISES.index(noise)
-    for shots, method in itertools.product(budgets_of(name), methods):
-        if only_budgets and shots not in only_budgets:
-            continue
-        run = ours if method in VARIANTS else {"raw": raw, "paper": paper, "zne": zne}.get(method, mitiq)
-        about = {"circuit": name, "noise": noise, "seed": seed, "shots": shots, "exact": case.exact, "size": case.size}
-        try:
-            rows += [about | row for row in run(method, case, executor, shots, stream)]
-        except CDRError as error:
-            if "too few" not in str(error):
-                raise
-    return rows
+    about = {"circuit": name, "noise": noise, "seed": seed, "exact": case.exact, "size": case.size}
+    for method in options.methods:
+        method, _, repeats = method.partition(":")
+        for shots, repeat in itertools.product(options.shots, range(int(repeats or options.repeats))):
+            # Each noise, budget and repeat gets its own random numbers, so that runs are independent.
+            stream = 10 * seed + [*NOISES, "mixed"].index(noise) + 10**4 * repeat + 10**6 * len(str(shots))
+            try:
+                row = about | {"method": method, "shots": shots, "repeat": repeat} | run(method, shots, stream)
+            except CDRError as error:
+                if "too few" not in str(error):
+                    raise
+            else:
+                with (OUTPUT / f"{split}.jsonl").open("a") as file:
+                    file.write(json.dumps(row) + "\n")
 
 
 def take_a_core(counter):
@@ -105,25 +128,24 @@ def take_a_core(counter):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("split", choices=CIRCUITS)
-    parser.add_argument("--methods", nargs="+", default=["raw", "default", "no-twirls", "paper", "zne"])
-    parser.add_argument("--shots", nargs="+", type=int, help="only these budgets")
+    parser.add_argument("--methods", nargs="+", default=METHODS, help="each perhaps with its own repeats, as zne:5")
+    parser.add_argument("--shots", nargs="+", type=int, default=[10**6])
     parser.add_argument("--circuits", nargs="+", help="only these circuits")
     parser.add_argument("--noises", nargs="+", choices=NOISES, default=NOISES)
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=3, help="instances of each small circuit")
+    parser.add_argument("--repeats", type=int, default=1, help="runs of each instance")
     parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
     cases = itertools.product(
-        options.circuits or CIRCUITS[options.split], options.noises, SEEDS[options.split][: options.seeds]
+        options.circuits or CIRCUITS[options.split],
+        ["mixed"] if options.split.startswith("wide") else options.noises,
+        SEEDS[options.split][: options.seeds],
     )
     OUTPUT.mkdir(parents=True, exist_ok=True)
     context = multiprocessing.get_context("spawn")
-    with (
-        ProcessPoolExecutor(options.workers, context, take_a_core, (context.Value("i"),)) as pool,
-        (OUTPUT / f"{options.split}.jsonl").open("a") as file,
-    ):
-        for future in [pool.submit(run_case, options.split, options.methods, options.shots, *case) for case in cases]:
-            file.write("".join(json.dumps(row) + "\n" for row in future.result()))
-            file.flush()
+    with ProcessPoolExecutor(options.workers, context, take_a_core, (context.Value("i"),)) as pool:
+        for future in as_completed([pool.submit(run_case, options.split, options, *case) for case in cases]):
+            future.result()
 
 
 if __name__ == "__main__":

@@ -1,3 +1,4 @@
+from collections import Counter
 from math import cos, pi
 
 import numpy as np
@@ -18,13 +19,20 @@ from tests.references import OBSERVABLE, Depolarising, Sampling, exact, never, s
 @pytest.mark.parametrize("offset", [0.0, 0.04])
 def test_global_depolarising_noise_has_appendix_as_coefficients(ansatz, offset):
     fidelity = 0.97**9
-    result = mitigate(small_circuit(), OBSERVABLE, Depolarising(fidelity, offset), ansatz=ansatz, seed=1)
+    result = mitigate(small_circuit(), OBSERVABLE, Depolarising(fidelity, offset), ansatz=ansatz, twirls=0, seed=1)
     assert result.value == pytest.approx(exact(small_circuit(), OBSERVABLE), abs=1e-10)
     assert result.error_bar < 1e-10
     for term in result.terms[:3]:
         assert term.fit["slope"] == pytest.approx(1 / fidelity, abs=1e-10)
         assert term.fit["intercept"] == pytest.approx(-offset / fidelity, abs=1e-10)
     assert (result.terms[3].value, result.terms[3].fit) == (1, None)
+
+
+@pytest.mark.parametrize("ansatz", ["linear", "calibration", "twin"])
+def test_a_twirled_function_with_an_offset_is_still_undone_exactly(ansatz):
+    result = mitigate(small_circuit(), OBSERVABLE, Depolarising(0.76, 0.04), ansatz=ansatz, seed=1)
+    assert result.diagnostics["twirls"] == 32
+    assert result.value == pytest.approx(exact(small_circuit(), OBSERVABLE), abs=1e-8)
 
 
 def test_the_error_bar_is_the_papers_for_the_whole_sum():
@@ -48,7 +56,7 @@ def test_training_values_all_alike_do_not_become_the_answer(ansatz):
     assert spread.value == pytest.approx(cos(0.6))
 
 
-def test_a_function_gets_the_same_gates_once_for_each_circuit_and_setting():
+def test_a_function_gets_the_same_gates_in_few_calls():
     circuit = QuantumCircuit(3)
     circuit.h([0, 1])
     circuit.cx(0, 1)
@@ -56,9 +64,10 @@ def test_a_function_gets_the_same_gates_once_for_each_circuit_and_setting():
     circuit.cx(0, 1)
     device = Depolarising()
     result = mitigate(circuit, {"IIX": 1, "IZY": 1}, device, seed=1)
-    assert len(device.calls) == 2 * (1 + len(result.training.angles))
+    assert len(device.calls) == 2 * (32 + 2 * len(result.training.angles)) + 8 < 150
+    assert Counter(sent.count_ops().get("cx", 0) for sent, _, _ in device.calls) == {2: len(device.calls) - 8, 0: 8}
     for sent, _, _ in device.calls:
-        assert (sent.num_qubits, sent.count_ops()["cx"]) == (3, 2)
+        assert sent.num_qubits == 3
         assert set(sent.count_ops()) <= {"rz", "sx", "x", "cx"}
     assert result.value == pytest.approx(exact(circuit, SparsePauliOp(["IIX", "IZY"])))
 
@@ -134,15 +143,18 @@ def test_shots_per_circuit_counts_as_the_paper_does():
 
 def test_heavy_settings_and_the_target_get_more_shots():
     device = Depolarising()
-    mitigate(small_circuit(), {"IIZ": 10, "XIX": 1}, device, seed=1)
-    heavy, light = (shots for _, _, shots in device.calls[:2])
-    assert heavy == pytest.approx(10 * light, rel=0.1)
+    result = mitigate(small_circuit(), {"IIZ": 10, "XIX": 1}, device, ansatz="calibration", seed=1)
+    heavy, light = result.training.target_shots[0]
+    assert heavy == pytest.approx(10 * light, rel=0.15)
     assert 0.45 < (heavy + light) / device.shots < 0.65
 
 
-def test_the_default_keeps_at_most_half_and_fewer_when_time_is_short():
+def test_a_regression_keeps_at_most_half_and_fewer_when_time_is_short():
     circuit = hardware_efficient(10, 6, np.random.default_rng(0))
-    kept = [Mitigator(never, classical_seconds=limit).plan(circuit, ising(10)).kept for limit in (100, 0.003)]
+    kept = [
+        Mitigator(never, ansatz="linear", classical_seconds=limit).plan(circuit, ising(10)).kept
+        for limit in (100, 0.003)
+    ]
     assert kept[1] < kept[0] == 70
 
 
@@ -236,8 +248,9 @@ def test_progress_reaches_the_end_and_results_print():
     reports = []
     circuit = small_circuit()
     circuit.rz(pi / 4, 0)
-    result = mitigate(circuit, OBSERVABLE, Depolarising(), shots=2000, progress=lambda *report: reports.append(report))
-    assert reports[-1] == ("measuring", 14, 14)
+    device = Depolarising()
+    result = mitigate(circuit, OBSERVABLE, device, shots=2000, progress=lambda *report: reports.append(report))
+    assert reports[-1] == ("measuring", len(device.calls), len(device.calls))
     assert f"{result.value:.6g}" in str(result)
     assert "95% interval" in result._repr_html_()
 

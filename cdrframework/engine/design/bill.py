@@ -5,25 +5,26 @@ from collections.abc import Sequence
 import numpy as np
 
 from cdrframework.engine.design.design import Design
-from cdrframework.engine.measure.sweep import Sweep
-from cdrframework.engine.train.rows import draw_half_turns
-from cdrframework.extension.executor import NoisyExecutor, Request
+from cdrframework.engine.measure.levels import draw_half_turns
+from cdrframework.engine.measure.sweep import Sweep, interleaved
+from cdrframework.extension.executor import NoisyExecutor
 from cdrframework.results.plan import Plan
 
 
 def make_plan(designs: Sequence[Design], executor: NoisyExecutor, stored_shots: int) -> Plan:
     """From the very requests that a run makes, with the target's angles standing in for every row."""
-    probes: list[Request] = []
-    requests: list[Request] = []
+    probing: list[Sweep] = []
+    sweeps: list[Sweep] = []
     circuits = 0
     for index, design in enumerate(designs):
         if budget := design.budget:
             rows = np.tile(design.template.angles, (1 + max(budget.circuits, budget.probes), 1))
-            half_turns = draw_half_turns(design, budget, np.random.default_rng(0))
-            requests += Sweep(str(index), design, budget, rows[: 1 + budget.circuits], half_turns).requests(0)
+            half_turns = draw_half_turns(design.template, budget, np.random.default_rng(0))
+            sweeps.append(Sweep(str(index), design, budget, rows[: 1 + budget.circuits], half_turns))
             if budget.probes:
-                probes += Sweep.of_probes(index, 0, design, budget, rows[: budget.probes]).requests(0)
-            circuits += (1 + budget.circuits) * len(budget.noise_scales) + budget.probes
+                probing.append(Sweep.of_probes(index, 0, design, budget, rows[: budget.probes]))
+            circuits += (1 + budget.circuits) * len(budget.noise_scales) + budget.probes + bool(budget.readout_twirls)
+    probes, requests = interleaved(probing, 0), interleaved(sweeps, 0)
     budgets = [design.budget for design in designs if design.budget]
     return Plan(
         circuits=circuits,

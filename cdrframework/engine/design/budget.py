@@ -11,11 +11,16 @@ from cdrframework.extension.ansatz import Demand
 from cdrframework.extension.generator import Needs
 
 _FEWEST_CIRCUITS, _FEWEST_SHOTS = 6, 4
+_BLOCKS, _READOUT_TWIRLS = 4, 8
+_REPEATS, _SHOTS_FOR_REPEATS = 8, 4000
 
 
 @attrs.frozen(kw_only=True)
 class Budget:
-    """Shots are per request, by noise level and setting. A circuit is one request for each of its twirls."""
+    """Shots are per request, by noise level and setting. A circuit is one request for each of its twirls.
+
+    An untwirled target is `target_repeats` requests. The defaults are what a run of format 1 had.
+    """
 
     circuits: int
     probes: int
@@ -24,6 +29,11 @@ class Budget:
     training_twirls: int
     target_shots: list[list[int]]
     training_shots: list[list[int]]
+    target_repeats: int = 1
+    twirl_block: int = 1
+    twirls_after_folding: bool = False
+    readout_twirls: int = 0
+    readout_shots: int = 0
 
     @property
     def is_twirled(self) -> bool:
@@ -32,7 +42,7 @@ class Budget:
     @property
     def copies(self) -> IntArray:
         """The number of requests per level and setting for the target and for each training circuit."""
-        return np.array([max(1, self.target_twirls)] + [max(1, self.training_twirls)] * self.circuits)
+        return np.array([self.target_twirls or self.target_repeats] + [max(1, self.training_twirls)] * self.circuits)
 
 
 def allocate(options: Options, needs: Needs, demand: Demand, weights: FloatArray) -> Budget:
@@ -45,14 +55,16 @@ def allocate(options: Options, needs: Needs, demand: Demand, weights: FloatArray
     shots = options.shots or DEFAULT_SHOTS
     affordable = shots // len(weights) // (demand.shots_for_a_circuit * (1 + needs.probes_per_circuit))
     circuits = needs.circuits or min(max(affordable, _FEWEST_CIRCUITS), demand.circuits)
-    scales = options.noise_scales or demand.noise_scales
     twirls = demand.twirls if options.twirls is None else options.twirls
-    training_twirls = min(twirls, demand.training_twirls)
-    probes = circuits * needs.probes_per_circuit
-    target_rows = max(1, twirls)
-    training_rows = np.full((len(scales), 1), circuits * max(1, training_twirls))
-    training_rows[0] += probes
-    folded = len(scales) - 1
+    draft = attrs.evolve(
+        _draft(options.noise_scales or demand.noise_scales, twirls, circuits, needs, demand),
+        target_repeats=_REPEATS if not twirls and shots // len(weights) >= _SHOTS_FOR_REPEATS else 1,
+        readout_twirls=_READOUT_TWIRLS if demand.readout_share else 0,
+    )
+    target_rows = draft.copies[0]
+    training_rows = np.full((len(draft.noise_scales), 1), draft.copies[1:].sum())
+    training_rows[0] += draft.probes
+    folded = len(draft.noise_scales) - 1
     levels = np.array([1 - demand.folded_share] + [demand.folded_share / folded] * folded if folded else [1.0])
 
     # Every request is a multiple of one unit, because all circuits of a device's job get equal shots.
@@ -63,15 +75,14 @@ def allocate(options: Options, needs: Needs, demand: Demand, weights: FloatArray
         )
         target_units, training_units = np.round(ideal / ideal.min()).astype(np.int64)
         units = int(target_rows * target_units.sum() + (training_rows * training_units).sum())
+        readout_units = max(1, round(units * demand.readout_share / (1 - demand.readout_share) / _READOUT_TWIRLS))
+        units += draft.readout_twirls * readout_units
         if shots // units >= _FEWEST_SHOTS:
-            return Budget(
-                circuits=circuits,
-                probes=probes,
-                noise_scales=scales,
-                target_twirls=twirls,
-                training_twirls=training_twirls,
+            return attrs.evolve(
+                draft,
                 target_shots=(target_units * (shots // units)).tolist(),
                 training_shots=(training_units * (shots // units)).tolist(),
+                readout_shots=readout_units * (shots // units) if draft.readout_twirls else 0,
             )
     raise CDRError(
         f"{shots} shots are too few for the target and {circuits} training circuits in {len(weights)} "
@@ -79,21 +90,36 @@ def allocate(options: Options, needs: Needs, demand: Demand, weights: FloatArray
     )
 
 
-def _equal_shots(options: Options, shots: int, needs: Needs, demand: Demand, settings: int) -> Budget:
-    circuits = needs.circuits or demand.circuits
-    scales = options.noise_scales or (1.0,)
-    twirls = options.twirls or 0
+def _draft(scales: tuple[float, ...], twirls: int, circuits: int, needs: Needs, demand: Demand) -> Budget:
+    """All but the shots."""
     training_twirls = min(twirls, demand.training_twirls)
-    unit = shots // max(1, twirls)
-    if unit < _FEWEST_SHOTS:
-        raise CDRError(f"{shots} shots per circuit are too few. Give at least {_FEWEST_SHOTS * max(1, twirls)}.")
-    training_units = twirls // training_twirls if twirls else 1
+    block = 1
+    if demand.balances_twirls and twirls and training_twirls.bit_count() == 1:
+        # The largest power of two that leaves enough blocks to show their scatter.
+        while twirls % (2 * block) == 0 and twirls // (2 * block) >= _BLOCKS:
+            block *= 2
     return Budget(
         circuits=circuits,
         probes=circuits * needs.probes_per_circuit,
         noise_scales=scales,
         target_twirls=twirls,
         training_twirls=training_twirls,
-        target_shots=[[unit] * settings for _ in scales],
-        training_shots=[[unit * training_units] * settings for _ in scales],
+        target_shots=[],
+        training_shots=[],
+        twirl_block=block,
+        twirls_after_folding=True,
+    )
+
+
+def _equal_shots(options: Options, shots: int, needs: Needs, demand: Demand, settings: int) -> Budget:
+    twirls = options.twirls or 0
+    draft = _draft(options.noise_scales or (1.0,), twirls, needs.circuits or demand.circuits, needs, demand)
+    unit = shots // max(1, twirls)
+    if unit < _FEWEST_SHOTS:
+        raise CDRError(f"{shots} shots per circuit are too few. Give at least {_FEWEST_SHOTS * max(1, twirls)}.")
+    training_units = twirls // draft.training_twirls if twirls else 1
+    return attrs.evolve(
+        draft,
+        target_shots=[[unit] * settings for _ in draft.noise_scales],
+        training_shots=[[unit * training_units] * settings for _ in draft.noise_scales],
     )

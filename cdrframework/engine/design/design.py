@@ -12,6 +12,8 @@ from cdrframework.circuits.angles import is_clifford
 from cdrframework.circuits.lowering import Gate
 from cdrframework.circuits.template import Template
 from cdrframework.engine.design.budget import Budget
+from cdrframework.engine.options import DEFAULT_CLASSICAL_SECONDS
+from cdrframework.engine.plugins import PLAIN_ANSATZ
 from cdrframework.measuring.observables import Terms, labels_of, paulis_of
 from cdrframework.measuring.setting import Setting
 from cdrframework.store.files import Document
@@ -22,6 +24,7 @@ class Design:
     """`paulis` are `terms` on the template's wires. `fixed` has their exact values, or NaN for those to learn.
 
     `groups` index the terms to learn. Where there are none, there is no `budget`.
+    `default_ansatz` fits this run's data where the caller names none, whatever the default has become since.
     """
 
     template: Template
@@ -32,6 +35,8 @@ class Design:
     budget: Budget | None = None
     kept: int = 0
     warnings: tuple[str, ...] = ()
+    default_ansatz: str = PLAIN_ANSATZ
+    classical_seconds: float = DEFAULT_CLASSICAL_SECONDS
 
     @cached_property
     def learnt(self) -> IntArray:
@@ -56,14 +61,20 @@ class Design:
         return int((~is_clifford(self.template.angles)).sum())
 
     @cached_property
-    def compact(self) -> tuple[Template, PauliList]:
-        """The template and the terms to learn without idle wires, as simulators and generators see them."""
+    def wires(self) -> tuple[int, ...]:
+        """Those that a gate or a term to learn acts on."""
         paulis = self.learnt_paulis
-        used = np.flatnonzero((paulis.x | paulis.z).any(axis=0)).tolist()
-        wires = sorted({*self.template.active_qubits, *used})
-        if len(wires) == self.template.num_qubits:
-            return self.template, paulis
-        return self.template.restricted(wires), PauliList.from_symplectic(paulis.z[:, wires], paulis.x[:, wires])
+        return tuple(
+            sorted({*self.template.active_qubits, *np.flatnonzero((paulis.x | paulis.z).any(axis=0)).tolist()})
+        )
+
+    @cached_property
+    def compact(self) -> tuple[Template, PauliList]:
+        """The template and the terms to learn without idle wires, as plugins see them."""
+        return self.template.restricted(self.wires), self.on_wires(self.learnt_paulis)
+
+    def on_wires(self, paulis: PauliList) -> PauliList:
+        return PauliList.from_symplectic(paulis.z[:, self.wires], paulis.x[:, self.wires])
 
     def to_document(self) -> Document:
         content = {
@@ -75,6 +86,8 @@ class Design:
             "budget": attrs.asdict(self.budget) if self.budget else None,
             "kept": self.kept,
             "warnings": self.warnings,
+            "default_ansatz": self.default_ansatz,
+            "classical_seconds": self.classical_seconds,
         }
         arrays = {
             "angles": self.template.angles,
@@ -96,4 +109,5 @@ class Design:
             budget=Budget(**content["budget"]) if content["budget"] else None,
             kept=content["kept"],
             warnings=tuple(content["warnings"]),
+            **{name: content[name] for name in ("default_ansatz", "classical_seconds") if name in content},
         )

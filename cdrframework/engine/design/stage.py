@@ -3,16 +3,18 @@
 import math
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import attrs
 import numpy as np
 
+from cdrframework.arrays import FloatArray
 from cdrframework.circuits.angles import is_clifford
 from cdrframework.circuits.lowering import Gate
 from cdrframework.circuits.rotations import PauliRotations
 from cdrframework.circuits.template import Template
-from cdrframework.engine.design.budget import allocate
+from cdrframework.engine.design.budget import Budget, allocate
 from cdrframework.engine.design.compiling import Compiled
 from cdrframework.engine.design.design import Design
 from cdrframework.engine.design.fixed_terms import fixed_values
@@ -21,6 +23,7 @@ from cdrframework.engine.plugins import Plugins, pass_over
 from cdrframework.engine.point import Point
 from cdrframework.errors import CDRError
 from cdrframework.extension.ansatz import Outline
+from cdrframework.extension.generator import Needs
 from cdrframework.extension.simulator import ClassicalSimulator, Evaluator
 from cdrframework.measuring.observables import labels_of
 from cdrframework.measuring.setting import group_terms
@@ -62,7 +65,6 @@ class Designer:
     def _sized(self, design: Design, options: Options) -> Design:
         coefficients = design.leading_coefficients[design.learnt]
         groups = group_terms(design.learnt_paulis, coefficients)
-        needs = self.plugins.generator.needs(design.rotations)
         template, paulis = design.compact
         outline = Outline(
             template=template,
@@ -74,7 +76,8 @@ class Designer:
             classical_seconds=options.classical_seconds,
         )
         weights = np.array([np.linalg.norm(coefficients[list(group)]) for group in groups])
-        budget = allocate(options, needs, self.plugins.ansatz.needs(outline), weights)
+        default, needs, budget = self._afforded(design.rotations, options, outline, weights)
+        design = attrs.evolve(design, default_ansatz=default, classical_seconds=float(options.classical_seconds))
         rows = budget.circuits * needs.simulations_per_circuit
 
         def seconds(kept: int) -> float:
@@ -98,6 +101,22 @@ class Designer:
             )
         self._remember(("checked", design.template.digest), lambda: self.plugins.executor.check(design.template))
         return attrs.evolve(design, groups=groups, budget=budget, kept=kept, warnings=tuple(warnings))
+
+    def _afforded(
+        self, rotations: int, options: Options, outline: Outline, weights: FloatArray
+    ) -> tuple[str, Needs, Budget]:
+        """The first default whose demand the shots can meet."""
+
+        def budgeted(default: str) -> tuple[str, Needs, Budget]:
+            ansatz = self.plugins.ansatz_for(default)
+            needs = self.plugins.generator_for(ansatz).needs(rotations)
+            return default, needs, allocate(options, needs, ansatz.needs(outline), weights)
+
+        *preferred, last = self.plugins.default_ansatzes(options)
+        for default in preferred:
+            with suppress(CDRError):
+                return budgeted(default)
+        return budgeted(last)
 
     def _cost(self, simulator: ClassicalSimulator, design: Design, kept: int) -> float:
         key = ("cost", id(simulator), kept, *_key(design))

@@ -1,4 +1,4 @@
-"""How far a mitigated value may be from the truth, for any ansatz."""
+"""How far a mitigated value may be from the truth, for an ansatz that does not say so itself."""
 
 import math
 from typing import NamedTuple
@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cdrframework.arrays import FloatArray, checked_floats
-from cdrframework.engine.measure.measured import Measured
-from cdrframework.engine.measure.shot_noise import variance_of_mean
+from cdrframework.engine.measure.shot_noise import TargetShots, variance_of_mean
 from cdrframework.errors import CDRError
 from cdrframework.extension.ansatz import Ansatz, Fit
 from cdrframework.extension.training_set import TrainingSet
@@ -25,12 +24,9 @@ class Variances(NamedTuple):
 class CrossValidation:
     """A fit, and the same fit with each fold of the training circuits held out."""
 
-    def __init__(self, ansatz: Ansatz, training: TrainingSet) -> None:
-        self._name = type(ansatz).__name__
-        self._ansatz, self._training = ansatz, training
-        self.fit = self._fitted(ansatz, training)
-        self.values = self._predict(self.fit, training.target[np.newaxis])[0]
-        self._residuals = training.exact - self._predict(self.fit, training.levels)
+    def __init__(self, ansatz: Ansatz, training: TrainingSet, fit: Fit) -> None:
+        self._ansatz, self._training, self.fit = ansatz, training, fit
+        self.values = self._predict(fit, training.target[np.newaxis])[0]
         self._gradient = self._differentiate()
 
         circuits = np.arange(len(training.exact))
@@ -38,38 +34,33 @@ class CrossValidation:
         self._held_out = np.empty_like(training.exact)
         refitted = []
         for fold in range(fold_of.max() + 1):
-            fit = self._fitted(ansatz, training.subset(circuits[fold_of != fold]))
+            fit = checked_fit(ansatz, training.subset(circuits[fold_of != fold]))
             unseen = np.concatenate([training.target[np.newaxis], training.levels[fold_of == fold]])
             predictions = self._predict(fit, unseen)
             refitted.append(predictions[0])
             self._held_out[fold_of == fold] = training.exact[fold_of == fold] - predictions[1:]
         self._refitted = np.array(refitted)
 
-    def error_bar(self, coefficients: FloatArray) -> float:
-        """The paper's 3 sqrt(C / (L - 1)), from the residuals of the whole sum."""
-        residuals = self._residuals @ coefficients
-        return 3 * math.sqrt(residuals @ residuals / (len(residuals) - 1))
-
-    def variances(self, coefficients: FloatArray, measured: Measured) -> Variances:
+    def variances(self, coefficients: FloatArray, target: TargetShots, twirl_noise: FloatArray | None) -> Variances:
         training = self._training
         weights = self._gradient * coefficients
         errors = self._held_out * coefficients
         of_sum = float(np.mean(errors.sum(axis=1) ** 2))
         of_terms = float(np.mean(errors**2, axis=0).sum())
         correlation = of_sum / of_terms if of_terms else 1.0
-        of_target = sum(block.variance(weights, correlation) for block in measured.target_shots)
+        of_target = target.variance(weights, correlation)
         jackknife = (len(self._refitted) - 1) * float((self._refitted @ coefficients).var())
 
         # Held-out errors include the training circuits' own noise, which the target does not share. Only
         # what is beyond that, and beyond the chance in measuring it, is the model's.
-        if measured.twirl_noise is None:
+        if twirl_noise is None:
             independent = weights**2 * variance_of_mean(training.levels, training.shots)
             of_noise = float(independent.mean(axis=0).sum())
         else:
-            of_noise = float(np.mean((weights * measured.twirl_noise).sum(axis=(1, 2)) ** 2))
+            of_noise = float(np.mean((weights * twirl_noise).sum(axis=(1, 2)) ** 2))
         of_model = max(0.0, of_sum - of_noise * (1 + 2 / math.sqrt(len(errors))))
 
-        is_twirled = any(len(block.twirls) > 1 for block in measured.target_shots)
+        is_twirled = training.experiment.is_twirled if training.experiment else len(target.times) > 1
         share = self._ansatz.unseen_bias(is_twirled=is_twirled, is_folded=len(training.noise_scales) > 1)
         correction = float(np.abs(coefficients * (self.values - training.target[0])).sum())
         return Variances(of_target + jackknife, of_model + (share * correction) ** 2)
@@ -82,11 +73,16 @@ class CrossValidation:
         higher, lower = (self._predict(self.fit, target + sign * nudges) for sign in (1, -1))
         return np.asarray((higher - lower) / (2 * steps))
 
-    def _fitted(self, ansatz: Ansatz, training: TrainingSet) -> Fit:
-        fit = ansatz.fit(training)
-        if not isinstance(fit, Fit):
-            raise CDRError(f"{self._name}.fit must return a Fit, not {type(fit).__name__}.")
-        return fit
-
     def _predict(self, fit: Fit, levels: FloatArray) -> FloatArray:
-        return checked_floats(fit.predict(levels), (len(levels), levels.shape[2]), f"{self._name}'s predictions")
+        return checked_predictions(self._ansatz, fit, levels)
+
+
+def checked_fit(ansatz: Ansatz, training: TrainingSet) -> Fit:
+    fit = ansatz.fit(training)
+    if not isinstance(fit, Fit):
+        raise CDRError(f"{type(ansatz).__name__}.fit must return a Fit, not {type(fit).__name__}.")
+    return fit
+
+
+def checked_predictions(ansatz: Ansatz, fit: Fit, levels: FloatArray) -> FloatArray:
+    return checked_floats(fit.predict(levels), (len(levels), levels.shape[2]), f"{type(ansatz).__name__}'s predictions")

@@ -1,4 +1,4 @@
-"""The statistical error of a weighted sum of the target's terms."""
+"""How far a weighted sum of the target's terms scatters: by shots, by twirls, and by drift."""
 
 from collections.abc import Sequence
 
@@ -6,11 +6,14 @@ import attrs
 import numpy as np
 
 from cdrframework.arrays import FloatArray
+from cdrframework.extension.training_set import Outcomes
 from cdrframework.measuring.measurement import Measurement
 from cdrframework.measuring.setting import Setting
 
-_TWIRLS_FOR_A_VARIANCE = 4
-_TERMS_AT_ONCE = 64
+_FEWEST_FOR_A_VARIANCE = 4
+_TERMS_AT_ONCE, _SHOTS_FOR_A_VARIANCE = 64, 50_000
+# Interleaving cancels steady drift. This share of it stands for what is not steady.
+_DRIFT_LEFT, _SURE_DRIFT = 0.1, 4.5
 
 
 def variance_of_mean(means: FloatArray, shots: FloatArray) -> FloatArray:
@@ -20,37 +23,65 @@ def variance_of_mean(means: FloatArray, shots: FloatArray) -> FloatArray:
 
 @attrs.frozen(eq=False)
 class TargetShots:
-    """The target's measurements at one level in one setting, one for each twirl. `means` have its signs applied."""
+    """`means` are by copy, level and term. Copies ran at `times`, and each `block` of them is balanced."""
 
-    level: int
-    terms: list[int]
-    setting: Setting
-    twirls: Sequence[Measurement]
-    signs: FloatArray
+    outcomes: Outcomes
+    settings: Sequence[Setting]
+    groups: Sequence[Sequence[int]]
     means: FloatArray
+    times: FloatArray
+    block: int
 
-    def variance(self, weights: FloatArray, correlation: float) -> float:
+    def variance(self, weights: FloatArray, correlation: float = 1.0) -> float:
         """`weights` is by level and term. `correlation` stands in where the executor gave no single shots."""
-        signed = self.signs * weights[self.level, self.terms]
-        shots = np.array([twirl.shots for twirl in self.twirls], dtype=float)
-        per_shot = np.array(
-            [self._per_shot(*one, correlation) for one in zip(self.twirls, signed, self.means, strict=True)]
-        )
-        within = float(per_shot @ shots / shots.sum() ** 2)
-        if len(self.twirls) < _TWIRLS_FOR_A_VARIANCE:
-            return within
-        # Twirls also differ by the coherent error that is left in each.
-        return max(within, float((self.means @ weights[self.level, self.terms]).var(ddof=1)) / len(self.twirls))
+        of_shots = between = freedom = 0.0
+        for level, setting in np.ndindex(len(weights), len(self.groups)):
+            terms = list(self.groups[setting])
+            if not (own := weights[level, terms]).any():
+                continue
+            means, copies = self.means[:, level, terms], self.outcomes[level][setting]
+            within = _of_shots(copies, self.settings[setting], means, own, correlation)
+            blocks = (means @ own).reshape(-1, self.block).mean(axis=1)
+            of_shots += within
+            if len(blocks) >= _FEWEST_FOR_A_VARIANCE:
+                scatter = float(blocks.var(ddof=1)) / len(blocks)
+                between += scatter - within
+                freedom += max(scatter, within) ** 2 / (len(blocks) - 1)
+        # Twirls also differ by the coherent error that is left in each. Few of them show that only roughly.
+        doubt = freedom / (of_shots + max(between, 0)) ** 2 if freedom else 0.0
+        of_twirls = max(0.0, between - doubt * of_shots) * (1 + 3.5 * doubt)
+        return of_shots + of_twirls + (_DRIFT_LEFT * self.drift(weights)) ** 2
 
-    def _per_shot(self, twirl: Measurement, weights: FloatArray, means: FloatArray, correlation: float) -> float:
-        if not twirl.has_shot_noise:
+    def drift(self, weights: FloatArray) -> float:
+        """The sum's change from the start of the run to its end, or 0 where that may be chance."""
+        if len(self.times) < 2 * _FEWEST_FOR_A_VARIANCE:
             return 0.0
-        if twirl.packed_bits is None:
-            independent = weights**2 @ variance_of_mean(means, np.asarray(twirl.shots)) * twirl.shots
-            return float(independent * np.clip(correlation, 1, len(weights)))
-        parities = twirl.term_parities(self.setting)
-        sums = np.zeros(twirl.shots)
-        for start in range(0, len(weights), _TERMS_AT_ONCE):
-            some = slice(start, start + _TERMS_AT_ONCE)
-            sums += weights[some] @ np.unpackbits(parities[some], axis=1, count=twirl.shots)
-        return float(4 * sums.var() + 2 * (weights @ weights) / twirl.shots)
+        sums, times = np.einsum("clt,lt->c", self.means, weights), self.times - self.times.mean()
+        slope = float(sums @ times / (times @ times))
+        scatter = (sums - slope * times).var(ddof=2) / (times @ times)
+        # The second factor is Student's, for a scatter from few copies.
+        is_sure = slope**2 > _SURE_DRIFT**2 * (1 + 14 / len(times)) * scatter + 1e-20
+        return slope if is_sure else 0.0
+
+
+def _of_shots(
+    copies: Sequence[Measurement], setting: Setting, means: FloatArray, weights: FloatArray, correlation: float
+) -> float:
+    shots = np.array([copy.shots for copy in copies], dtype=float)
+    if not any(copy.has_shot_noise for copy in copies):
+        return 0.0
+    if any(copy.packed_bits is None for copy in copies):
+        independent = weights**2 @ variance_of_mean(shots @ means / shots.sum(), shots.sum())
+        return float(independent * np.clip(correlation, 1, len(weights)))
+    used = np.flatnonzero(weights)
+    squares = counted = 0.0
+    for copy in copies:
+        some = min(copy.shots, 8 + _SHOTS_FOR_A_VARIANCE // len(copies))
+        # Evenly through the shots, since counts come sorted by outcome.
+        taken = np.arange(some) * copy.shots // some
+        parities, sums = copy.term_parities(setting)[used], np.zeros(some)
+        for start in range(0, len(used), _TERMS_AT_ONCE):
+            bits = np.unpackbits(parities[start : start + _TERMS_AT_ONCE], axis=1, count=copy.shots)
+            sums += weights[used[start : start + _TERMS_AT_ONCE]] @ (bits[:, taken] if some < copy.shots else bits)
+        squares, counted = squares + 4 * some * float(sums.var()), counted + some - 1
+    return float((squares + 2 * weights @ weights) / max(counted, 1) / shots.sum())

@@ -1,4 +1,4 @@
-"""Turns a design and its training rows into requests, and their measurements back into arrays."""
+"""A design's rows in every twirl, noise level and setting: as requests, and as what came back."""
 
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,33 +9,29 @@ import attrs
 import numpy as np
 
 from cdrframework.arrays import BoolArray, FloatArray
-from cdrframework.circuits.folding import fold
-from cdrframework.circuits.template import Template
-from cdrframework.circuits.twirling import Twirler
 from cdrframework.engine.design.budget import Budget
 from cdrframework.engine.design.design import Design
 from cdrframework.engine.measure.delivery import request_seed
-from cdrframework.engine.measure.shot_noise import TargetShots
+from cdrframework.engine.measure.levels import Level, levels_of
+from cdrframework.engine.measure.readout import ReadoutSweep
+from cdrframework.engine.measure.untwirling import untwirled, without_offsets
 from cdrframework.engine.train.rows import Rows
 from cdrframework.extension.executor import Request
+from cdrframework.extension.training_set import Outcomes
 from cdrframework.measuring.measurement import Measurement
 
 
-class Readings(NamedTuple):
-    """`means` and `shots` are by row, level and term.
-
-    `twirl_noise` is half the difference of each training circuit's two twirls: a draw of the noise in their mean.
-    """
-
-    means: FloatArray
-    shots: FloatArray
-    target_shots: Sequence[TargetShots]
-    twirl_noise: FloatArray | None
+class _Address(NamedTuple):
+    key: str
+    row: int
+    copy: int
+    level: int
+    setting: int
 
 
 @attrs.frozen(eq=False)
 class Sweep:
-    """`rows[0]` is the target. Each row is measured in every twirl, noise level and setting."""
+    """`rows[0]` is the target. A copy is one twirl of one row, or without twirls one repetition."""
 
     name: str
     design: Design
@@ -51,83 +47,108 @@ class Sweep:
     @classmethod
     def of_probes(cls, point: int, turn: int, design: Design, budget: Budget, rows: FloatArray) -> "Sweep":
         """Rows that a generator asked for. They are neither twirled nor folded."""
-        plain = attrs.evolve(
-            budget,
+        plain = Budget(
             circuits=len(rows) - 1,
+            probes=0,
             noise_scales=(1.0,),
             target_twirls=0,
             training_twirls=0,
             target_shots=budget.training_shots,
+            training_shots=budget.training_shots,
         )
         return cls(f"{point}-probe{turn}", design, plain, rows, np.zeros((len(rows), 0), dtype=bool))
 
-    def requests(self, entropy: int) -> list[Request]:
-        template, rows, _ = self._twirled
-        folded = [fold(template, scale) for scale in self.budget.noise_scales]
-        shots = (self.budget.target_shots, self.budget.training_shots)
-        return [
-            Request(
-                key=key,
-                template=folded[level],
-                angles=rows[copy],
-                setting=self.design.settings[setting],
-                shots=shots[row > 0][level][setting],
-                seed=request_seed(entropy, key),
-            )
-            for key, row, copy, level, setting in self._addresses()
-        ]
+    @cached_property
+    def levels(self) -> tuple[Level, ...]:
+        return levels_of(self.design.template, self.budget)
+
+    @cached_property
+    def readout(self) -> ReadoutSweep:
+        """A point that borrows its training data borrows these too."""
+        twirls = self.budget.readout_twirls if len(self.rows) > 1 else 0
+        return ReadoutSweep(f"{self.name}/{self._stamp}", self.design, twirls, self.budget.readout_shots)
 
     def keys(self) -> list[str]:
-        return [address[0] for address in self._addresses()]
+        return [address.key for address in self._addresses] + self.readout.keys()
 
-    def read(self, measurements: Mapping[str, Measurement]) -> Readings:
-        signs, settings = self._twirled[2], self.design.settings
-        groups = [np.array(group) for group in self.design.groups]
-        totals, halves = np.zeros((2, len(self.rows), len(self.budget.noise_scales), len(self.design.learnt)))
-        shots, is_exact = np.zeros(totals.shape), np.ones(totals.shape, dtype=bool)
-        of_target: dict[tuple[int, int], list[tuple[Measurement, FloatArray]]] = {}
-        for key, row, copy, level, setting in self._addresses():
-            measurement, terms = measurements[key], groups[setting]
-            means = signs[copy, terms] * measurement.term_means(settings[setting])
-            totals[row, level, terms] += measurement.shots * means
-            halves[row, level, terms] += (-1) ** copy * means / 2
-            shots[row, level, terms] += measurement.shots
-            is_exact[row, level, terms] &= not measurement.has_shot_noise
-            if row == 0:
-                of_target.setdefault((level, setting), []).append((measurement, means))
-        target_shots = [
-            TargetShots(
-                level,
-                groups[setting].tolist(),
-                settings[setting],
-                [measurement for measurement, _ in twirls],
-                signs[: len(twirls), groups[setting]],
-                np.array([means for _, means in twirls]),
+    def timed_requests(self, entropy: int) -> Iterator[tuple[float, Request]]:
+        """Each with its place in time, from 0 to 1. Every kind is spread evenly, so that all see the same drift."""
+        plain = self.rows[self._row_of_copy]
+        templates, rows = [], []
+        for level in self.levels:
+            if level.twirler is None:
+                templates.append(level.running.with_angles(self.rows[0]))
+                rows.append(plain)
+            else:
+                templates.append(level.running.with_angles(level.twirler.untwirled(self.rows[:1])[0]))
+                rows.append(level.twirler.twirl(plain, self.half_turns[: len(plain), level.columns]))
+        shots, times = (self.budget.target_shots, self.budget.training_shots), self.times
+        for key, row, copy, at, setting in self._addresses:
+            request = Request(
+                key=key,
+                template=templates[at],
+                angles=rows[at][copy],
+                setting=self.design.settings[setting],
+                shots=shots[row > 0][at][setting],
+                seed=request_seed(entropy, key),
             )
-            for (level, setting), twirls in of_target.items()
+            yield times[copy], request
+        yield from self.readout.timed_requests(entropy)
+
+    @cached_property
+    def times(self) -> FloatArray:
+        """By copy. The target's blocks take turns, and the training circuits go round once for each twirl."""
+        copies, others, each = self.budget.copies[0], len(self.rows) - 1, self.budget.copies[-1]
+        of_target = np.arange(copies).reshape(self.budget.twirl_block, -1).T.ravel()
+        of_training = np.arange(others * each).reshape(each, others).T.copy()
+        # Back and forth, or the first circuits would run earlier on average than the last.
+        of_training[:, 1::2] = of_training[::-1, 1::2]
+        return np.concatenate([(of_target + 0.5) / copies, (of_training.ravel() + 0.5) / max(1, others * each)])
+
+    def read(self, measurements: Mapping[str, Measurement]) -> list[Outcomes]:
+        """By row."""
+        settings, rows = self.design.settings, self._row_of_copy
+        outcomes: list[list[list[list[Measurement]]]] = [
+            [[[] for _ in settings] for _ in self.levels] for _ in self.rows
         ]
-        has_pairs = self.budget.training_twirls == 2 and len(self.rows) > 1
-        return Readings(
-            totals / shots, np.where(is_exact, np.inf, shots), target_shots, halves[1:] if has_pairs else None
-        )
+        for at, level in enumerate(self.levels):
+            x, z = np.zeros((2, len(rows), self.design.template.num_qubits), dtype=bool)
+            if level.twirler is not None:
+                x, z = level.twirler.frames(self.half_turns[: len(rows), level.columns])
+            reversing = {"X": z, "Y": x ^ z, "Z": x}
+            for number, setting in enumerate(settings):
+                flips = np.column_stack(
+                    [reversing[basis][:, qubit] for qubit, basis in zip(setting.qubits, setting.bases, strict=True)]
+                )
+                own = self._addresses[at * len(settings) + number :: len(self.levels) * len(settings)]
+                copies: Sequence[Measurement] = [measurements[address.key] for address in own]
+                if self.budget.is_twirled and self.budget.twirls_after_folding:
+                    copies = without_offsets(copies, setting, flips, rows)
+                for row, copy, own_flips in zip(rows, copies, flips, strict=True):
+                    outcomes[row][at][number].append(untwirled(copy, setting, own_flips))
+        return list(outcomes)
 
     @cached_property
     def _row_of_copy(self) -> list[int]:
         return list(np.repeat(np.arange(len(self.rows)), self.budget.copies[: len(self.rows)]).tolist())
 
     @cached_property
-    def _twirled(self) -> tuple[Template, FloatArray, FloatArray]:
-        if not self.budget.is_twirled:
-            return self.design.template, self.rows, np.ones((len(self.rows), len(self.design.learnt)))
-        twirler = Twirler.of(self.design.template)
-        rows = self.rows[self._row_of_copy]
-        return twirler.template, *twirler.twirl(rows, self.half_turns[: len(rows)], self.design.learnt_paulis)
-
-    def _addresses(self) -> Iterator[tuple[str, int, int, int, int]]:
-        # The stamp ties a measurement to the very circuits that it was made for.
+    def _stamp(self) -> str:
+        """It ties a measurement to the very circuits that it was made for."""
         circuits = self.design.template.digest.encode() + self.rows.tobytes() + self.half_turns.tobytes()
-        stamp = hashlib.sha256(circuits).hexdigest()[:12]
-        for copy, row in enumerate(self._row_of_copy):
-            for level in range(len(self.budget.noise_scales)):
-                for setting in range(len(self.design.groups)):
-                    yield f"{self.name}/{stamp}/{row}/{copy}/{level}/{setting}", row, copy, level, setting
+        return hashlib.sha256(circuits).hexdigest()[:12]
+
+    @cached_property
+    def _addresses(self) -> list[_Address]:
+        return [
+            _Address(f"{self.name}/{self._stamp}/{row}/{copy}/{level}/{setting}", row, copy, level, setting)
+            for copy, row in enumerate(self._row_of_copy)
+            for level in range(len(self.budget.noise_scales))
+            for setting in range(len(self.design.groups))
+        ]
+
+
+def interleaved(sweeps: list[Sweep], entropy: int) -> list[Request]:
+    """The requests in the order in which they should run."""
+    timed = [entry for sweep in sweeps for entry in sweep.timed_requests(entropy)]
+    return [request for _, request in sorted(timed, key=lambda entry: entry[0])]

@@ -13,13 +13,15 @@ from cdrframework.arrays import FloatArray, checked_floats
 from cdrframework.circuits.angles import is_clifford
 from cdrframework.engine.design.budget import Budget
 from cdrframework.engine.design.design import Design
+from cdrframework.engine.measure.levels import draw_half_turns
 from cdrframework.engine.parallel import spread
-from cdrframework.engine.train.rows import Rows, draw_half_turns
+from cdrframework.engine.train.rows import Rows
 from cdrframework.errors import CDRError
 from cdrframework.extension.generator import Search, TrainingSetGenerator
 from cdrframework.extension.simulator import ClassicalSimulator, Evaluator
 
 _SECONDS_WORTH_SENDING = 0.25
+_OVERRUN, _BATCHES_TO_PRICE = 3, 4
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -41,6 +43,10 @@ class _NeedsMeasuring(BaseException):
         self.rows = rows
 
 
+class _TooDear(BaseException):
+    """Leaves a generator whose rows the simulator cannot afford."""
+
+
 def generate(
     generation: Generation,
     evaluator: Evaluator | None = None,
@@ -48,9 +54,22 @@ def generate(
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Rows | FloatArray:
     """The training rows, or those that must be measured before the generator can go on."""
+    design = generation.design
+    evaluator = evaluator or generation.simulator.prepare(*design.compact)
+    needs = generation.generator.needs(design.rotations)
+    # N was sized on typical rows, and the generator's own may cost far more. Probes tie it to those paid for.
+    may_shrink = needs.kept is None and not needs.probes_per_circuit
+    while True:
+        allowance = _OVERRUN * design.classical_seconds + 1 if may_shrink and generation.design.kept else None
+        try:
+            return _attempt(generation, _ExactValues(generation, evaluator, pool, allowance), progress)
+        except _TooDear:
+            generation = attrs.evolve(generation, design=attrs.evolve(design, kept=generation.design.kept * 2 // 3))
+
+
+def _attempt(generation: Generation, exact: "_ExactValues", progress: Callable[[int, int], None]) -> Rows | FloatArray:
     design, budget = generation.design, generation.budget
     template, paulis = design.compact
-    exact = _ExactValues(generation, evaluator or generation.simulator.prepare(template, paulis), pool)
     name = type(generation.generator).__name__
     answers = iter(generation.answers)
 
@@ -89,11 +108,11 @@ def generate(
         **({"simulator_truncation": exact.truncation} if hasattr(exact.evaluator, "truncation") else {}),
         **search.diagnostics,
     }
-    half_turns = draw_half_turns(design, budget, twirl_rng)
-    return Rows(angles, values, half_turns, _as_json(diagnostics, name), tuple(search.warnings))
+    half_turns = draw_half_turns(design.template, budget, twirl_rng)
+    return Rows(angles, values, half_turns, as_json(diagnostics, name), tuple(search.warnings))
 
 
-def _as_json(diagnostics: dict[str, Any], owner: str) -> dict[str, Any]:
+def as_json(diagnostics: dict[str, Any], owner: str) -> dict[str, Any]:
     try:
         return dict(json.loads(json.dumps(diagnostics, default=lambda value: value.tolist())))
     except (AttributeError, TypeError, ValueError):
@@ -102,12 +121,17 @@ def _as_json(diagnostics: dict[str, Any], owner: str) -> dict[str, Any]:
 
 @attrs.define
 class _ExactValues:
-    """An evaluator whose answers are checked, and whose long batches go to the pool."""
+    """An evaluator whose answers are checked, and whose long batches go to the pool.
+
+    `allowance` is the seconds that a batch may take, where fewer rotations could be kept instead.
+    """
 
     generation: Generation
     evaluator: Evaluator
     pool: Executor | None
+    allowance: float | None
     truncation: float = 0.0
+    _priced: int = attrs.field(init=False, default=0)
     _seconds_per_row: float = attrs.field(init=False, default=0.0)
 
     def __attrs_post_init__(self) -> None:
@@ -117,6 +141,10 @@ class _ExactValues:
             self._seconds_per_row = 1e-3 if seconds is None else seconds
 
     def __call__(self, rows: FloatArray) -> FloatArray:
+        if self.allowance is not None and self._priced < _BATCHES_TO_PRICE and hasattr(self.evaluator, "cost"):
+            self._priced += 1
+            if self.evaluator.cost(rows) > self.allowance:
+                raise _TooDear
         pieces = min(len(rows), int(len(rows) * self._seconds_per_row / _SECONDS_WORTH_SENDING))
         if pieces > 1:
             work = partial(_evaluate_elsewhere, self.generation.simulator, self.generation.design)
@@ -124,7 +152,12 @@ class _ExactValues:
             values = np.concatenate([answers[piece][0] for piece in range(pieces)])
             truncation = max(answer[1] for answer in answers.values())
         else:
-            values, truncation = _evaluate(self.evaluator, rows)
+            try:
+                values, truncation = _evaluate(self.evaluator, rows)
+            except CDRError:
+                if self.allowance is None or not hasattr(self.evaluator, "cost"):
+                    raise
+                raise _TooDear from None
         self.truncation = max(self.truncation, truncation)
         shape = (len(rows), len(self.generation.design.learnt))
         return checked_floats(values, shape, f"{type(self.generation.simulator).__name__}'s values")

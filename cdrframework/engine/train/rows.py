@@ -3,12 +3,8 @@
 from typing import Any, Self
 
 import attrs
-import numpy as np
 
 from cdrframework.arrays import BoolArray, FloatArray
-from cdrframework.circuits.twirling import Twirler
-from cdrframework.engine.design.budget import Budget
-from cdrframework.engine.design.design import Design
 from cdrframework.store.files import Document
 
 
@@ -40,8 +36,3 @@ class Rows:
             tuple(content["warnings"]),
             tuple(content["probe_keys"]),
         )
-
-
-def draw_half_turns(design: Design, budget: Budget, rng: np.random.Generator) -> BoolArray:
-    slots = len(Twirler.of(design.template).template.angles) if budget.is_twirled else 0
-    return rng.integers(2, size=(budget.copies.sum(), slots), dtype=np.bool_)

@@ -11,11 +11,13 @@ from cdrframework.arrays import FloatArray
 from cdrframework.engine.design.design import Design
 from cdrframework.engine.design.stage import Designer
 from cdrframework.engine.measure.delivery import PlaceOrder
-from cdrframework.engine.measure.sweep import Sweep
+from cdrframework.engine.measure.levels import draw_half_turns
+from cdrframework.engine.measure.readings import read_terms
+from cdrframework.engine.measure.sweep import Sweep, interleaved
 from cdrframework.engine.parallel import spread
 from cdrframework.engine.progress import Progress
 from cdrframework.engine.train.generating import Generation, generate
-from cdrframework.engine.train.rows import Rows, draw_half_turns
+from cdrframework.engine.train.rows import Rows
 
 _TRAINING_STREAM = 1
 
@@ -35,11 +37,13 @@ class Trainer:
             assert design.budget is not None
             seed = (self.entropy, _TRAINING_STREAM, index)
             if index in borrowers:
-                half_turns = draw_half_turns(design, design.budget, np.random.default_rng(seed))
+                half_turns = draw_half_turns(design.template, design.budget, np.random.default_rng(seed))
                 nothing = np.zeros((0, len(design.template.angles))), np.zeros((0, len(design.learnt)))
                 yield index, Rows(*nothing, half_turns, {"reused_fit": True}, ())
             else:
-                generator, simulator = self.designer.plugins.generator, self.designer.simulator_for(design)
+                plugins = self.designer.plugins
+                generator = plugins.generator_for(plugins.ansatz_for(design.default_ansatz))
+                simulator = self.designer.simulator_for(design)
                 waiting[index] = Generation(
                     design=design, budget=design.budget, generator=generator, simulator=simulator, seed=seed
                 )
@@ -55,11 +59,11 @@ class Trainer:
                     yield index, attrs.evolve(outcome, probe_keys=tuple(probe_keys[index]))
                 else:
                     probes[index] = Sweep.of_probes(index, len(asked.answers), asked.design, asked.budget, outcome)
-            measurements = self.order([one for index in sorted(probes) for one in probes[index].requests(self.entropy)])
+            measurements = self.order(interleaved([probes[index] for index in sorted(probes)], self.entropy))
             waiting = {index: waiting[index] for index in sorted(probes)}
             for index, sweep in probes.items():
                 probe_keys[index] += sweep.keys()
-                answers = (*waiting[index].answers, sweep.read(measurements).means[:, 0])
+                answers = (*waiting[index].answers, read_terms(sweep.design, sweep.read(measurements)).means[:, 0])
                 waiting[index] = attrs.evolve(waiting[index], answers=answers)
 
     def _one_round(self, waiting: dict[int, Generation]) -> Iterator[tuple[int, Rows | FloatArray]]:

@@ -39,22 +39,14 @@ class StimSimulator(ClassicalSimulator):
     max_seconds: float = attrs.field(default=3600.0, validator=number(0, 1e9, positive=True), eq=False)
 
     def prepare(self, template: Template, paulis: PauliList) -> Evaluator:
-        rotations = PauliRotations.of(template, paulis)
-        return _Prepared(self, blocks_of(rotations), len(rotations.axes), len(rotations.terms))
+        return self._prepared(template, paulis)
 
     def cost(self, template: Template, paulis: PauliList, kept: int) -> float:
-        from cdrplugins.simulators.near_clifford.row_kernel import evaluate_rows
+        return self._prepared(template, paulis).seconds_per_row(typical_rows(template, kept, 8))
 
+    def _prepared(self, template: Template, paulis: PauliList) -> "_Prepared":
         rotations = PauliRotations.of(template, paulis)
-        rows = typical_rows(template, kept, 8)
-        values, go_on = np.zeros((len(rows), len(rotations.terms))), np.zeros(1, np.int64)
-        seconds = 0.0
-        for block in blocks_of(rotations):
-            done, spent = evaluate_rows(
-                block, rows, values, 30 * _NANOSECONDS_FOR_A_PROBE, _NANOSECONDS_FOR_A_PROBE, go_on
-            )
-            seconds += spent * 1e-9 / max(done, 1)
-        return seconds
+        return _Prepared(self, blocks_of(rotations), len(rotations.axes), len(rotations.terms))
 
 
 @attrs.frozen(eq=False)
@@ -70,6 +62,22 @@ class _Prepared:
         for block in self.blocks:
             self._fill(block, rows, values)
         return values
+
+    def cost(self, angles: FloatArray) -> float:
+        rows = checked_rows(angles, self.slots)
+        return len(rows) * self.seconds_per_row(np.ascontiguousarray(rows[:: max(1, len(rows) // 8)]))
+
+    def seconds_per_row(self, rows: FloatArray) -> float:
+        from cdrplugins.simulators.near_clifford.row_kernel import evaluate_rows
+
+        values, go_on = np.zeros((len(rows), self.terms)), np.zeros(1, np.int64)
+        seconds = 0.0
+        for block in self.blocks:
+            done, spent = evaluate_rows(
+                block, rows, values, 30 * _NANOSECONDS_FOR_A_PROBE, _NANOSECONDS_FOR_A_PROBE, go_on
+            )
+            seconds += spent * 1e-9 / max(done, 1)
+        return seconds
 
     def _fill(self, block: Block, rows: FloatArray, values: FloatArray) -> None:
         from cdrplugins.simulators.near_clifford.row_kernel import evaluate_rows

@@ -5,7 +5,7 @@ from tests.references import OBSERVABLE, Depolarising, small_circuit
 def test_a_new_default_generator_does_not_rename_a_run(tmp_path, monkeypatch):
     device = Depolarising()
     first = mitigate(small_circuit(), OBSERVABLE, device, ansatz="linear", shots=2000, store=tmp_path)
-    monkeypatch.setattr("cdrframework.engine.plugins.DEFAULT_GENERATOR", "clifford-swap")
+    monkeypatch.setattr("cdrframework.engine.plugins.PLAIN_GENERATOR", "clifford-swap")
     again = mitigate(small_circuit(), OBSERVABLE, device, ansatz="linear", shots=2000, store=tmp_path)
     assert (again.value, device.shots, len(list_runs(tmp_path))) == (first.value, first.shots, 1)
 

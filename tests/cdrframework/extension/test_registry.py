@@ -31,10 +31,10 @@ def with_built_ins(**plugins):
 
 def test_the_fixed_names_are_registered():
     assert {kind: installed().names(kind) for kind in KINDS} == {
-        "generator": ["clifford-swap", "mcmc", "steered-swap"],
-        "simulator": ["mps", "stim"],
-        "executor": ["aer-density-matrix", "ibm", "noisy-mps"],
-        "ansatz": ["calibration", "constant", "linear", "scikit-learn"],
+        "generator": ["clifford-paths", "clifford-swap", "mcmc", "steered-swap"],
+        "simulator": ["mps", "pauli-propagation", "stim"],
+        "executor": ["aer-density-matrix", "ibm", "noisy-mps", "noisy-pauli"],
+        "ansatz": ["calibration", "constant", "linear", "scikit-learn", "twin"],
         "problem": ["ising-qaoa", "somma-qpe"],
     }
 

@@ -58,7 +58,7 @@ def test_a_problem_resumes_without_a_seed_and_is_refitted_without_a_device(tmp_p
     assert len(executor.batches) == 1
     stored = load_run(tmp_path)
     assert stored.solution.to_dict() == linear.to_dict()
-    for refitted, original in zip(stored.refit("calibration").solution.instances, first.instances, strict=True):
+    for refitted, original in zip(stored.refit("twin").solution.instances, first.instances, strict=True):
         assert refitted.mitigated == pytest.approx(original.mitigated, abs=1e-12)
     assert stored.inputs["versions"]["numpy"] == np.__version__
 

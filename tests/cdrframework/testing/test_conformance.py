@@ -6,11 +6,11 @@ import pytest
 from qiskit.quantum_info import PauliList
 
 from cdrframework import CDRError, Fit, Measurement, NoisyExecutor, Task, testing
-from cdrplugins.ansatzes import Calibration, Constant, Linear, ScikitLearn
-from cdrplugins.executors import AerDensityMatrix, FunctionExecutor, IBMExecutor, NoisyMPS
-from cdrplugins.generators import MCMC, CliffordSwap, SteeredSwap
+from cdrplugins.ansatzes import Calibration, Constant, Linear, ScikitLearn, Twin
+from cdrplugins.executors import AerDensityMatrix, FunctionExecutor, IBMExecutor, NoisyMPS, NoisyPauli
+from cdrplugins.generators import MCMC, CliffordPaths, CliffordSwap, SteeredSwap
 from cdrplugins.problems import IsingQAOA, SommaQPE
-from cdrplugins.simulators import MPSSimulator, StimSimulator
+from cdrplugins.simulators import MPSSimulator, PauliPropagation, StimSimulator
 from tests.references import Depolarising, Sampling
 
 
@@ -25,6 +25,10 @@ def run_suite(suite, make, **settings):
 BUILT_INS = {
     "stim": (testing.SimulatorConformance, StimSimulator),
     "mps": (testing.SimulatorConformance, MPSSimulator),
+    "pauli-propagation": (testing.SimulatorConformance, PauliPropagation),
+    "clifford-paths": (testing.GeneratorConformance, CliffordPaths),
+    "noisy-pauli": (testing.ExecutorConformance, NoisyPauli),
+    "twin": (testing.AnsatzConformance, Twin),
     "clifford-swap": (testing.GeneratorConformance, CliffordSwap),
     "steered-swap": (testing.GeneratorConformance, SteeredSwap),
     "mcmc, noisy": (testing.GeneratorConformance, MCMC),

@@ -1,0 +1,82 @@
+"""A design's template at each noise level, as it runs."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from cdrframework.arrays import BoolArray, IntArray
+from cdrframework.circuits.balancing import balanced_half_turns, balancing_code
+from cdrframework.circuits.folding import fold
+from cdrframework.circuits.template import Template
+from cdrframework.circuits.twirling import Twirler
+from cdrframework.engine.design.budget import Budget
+
+
+class Level(NamedTuple):
+    """`folded` has the design's slots. `running` is what requests carry, and `twirler` makes its rows.
+
+    `columns` are those of the half turns that belong to this level.
+    """
+
+    folded: Template
+    running: Template
+    twirler: Twirler | None
+    columns: slice
+
+
+@attrs.frozen
+class _Gates:
+    """A template, as equal to all with the same gates."""
+
+    digest: str
+    template: Template = attrs.field(eq=False)
+
+
+def levels_of(template: Template, budget: Budget) -> tuple[Level, ...]:
+    """Their angles are those of any template with these gates."""
+    gates = _Gates(template.digest, template)
+    return _levels(gates, budget.noise_scales, budget.is_twirled, budget.twirls_after_folding)
+
+
+def draw_half_turns(template: Template, budget: Budget, rng: np.random.Generator) -> BoolArray:
+    """A row for each twirl of the target, then of each training circuit, with the levels side by side."""
+    if not budget.is_twirled:
+        return np.zeros((budget.copies.sum(), 0), dtype=bool)
+    levels = levels_of(template, budget)
+    if budget.twirl_block == 1:
+        return rng.integers(2, size=(budget.copies.sum(), levels[-1].columns.stop), dtype=np.bool_)
+    parts = [
+        (budget.twirl_block, budget.target_twirls // budget.twirl_block),
+        (budget.training_twirls, budget.circuits),
+    ]
+    return np.block(
+        [
+            [
+                balanced_half_turns(_code(_Gates(one.running.digest, one.running), block), block, blocks, rng)
+                for one in levels
+            ]
+            for block, blocks in parts
+        ]
+    )
+
+
+@lru_cache(maxsize=16)
+def _code(gates: _Gates, block: int) -> IntArray:
+    return balancing_code(gates.template, block)
+
+
+@lru_cache(maxsize=4)
+def _levels(gates: _Gates, scales: tuple[float, ...], is_twirled: bool, after_folding: bool) -> tuple[Level, ...]:
+    levels: list[Level] = []
+    for scale in scales:
+        folded = fold(gates.template, scale, for_twirling=is_twirled and after_folding)
+        if not is_twirled:
+            levels.append(Level(folded, folded, None, slice(0, 0)))
+            continue
+        twirler = Twirler.of(folded if after_folding else gates.template)
+        start = levels[-1].columns.stop if levels and after_folding else 0
+        running = twirler.template if after_folding else fold(twirler.template, scale)
+        levels.append(Level(folded, running, twirler, slice(start, start + len(running.angles))))
+    return tuple(levels)

@@ -1,0 +1,70 @@
+"""The circuit that shows readout by itself: each measured qubit in 0 or 1, with no other gates than two sx."""
+
+import math
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+
+import attrs
+import numpy as np
+from qiskit.quantum_info import PauliList
+
+from cdrframework.arrays import BoolArray
+from cdrframework.circuits.lowering import Gate
+from cdrframework.circuits.template import Template
+from cdrframework.engine.design.design import Design
+from cdrframework.engine.measure.delivery import request_seed
+from cdrframework.engine.measure.untwirling import untwirled, without_offsets
+from cdrframework.extension.executor import Request
+from cdrframework.measuring.measurement import Measurement
+from cdrframework.measuring.setting import Setting
+
+
+@attrs.frozen(eq=False)
+class ReadoutSweep:
+    name: str
+    design: Design
+    twirls: int
+    shots: int
+
+    @cached_property
+    def setting(self) -> Setting:
+        """Z on each measured qubit, and on the qubits of each term."""
+        paulis = self.design.learnt_paulis
+        supports = paulis.x | paulis.z
+        z = np.unique(np.vstack([np.diag(supports.any(axis=0))[supports.any(axis=0)], supports]), axis=0)
+        return Setting(PauliList.from_symplectic(z, np.zeros_like(z)))
+
+    def keys(self) -> list[str]:
+        return [f"{self.name}/readout/{twirl}" for twirl in range(self.twirls)]
+
+    def timed_requests(self, entropy: int) -> Iterator[tuple[float, Request]]:
+        if not self.twirls:
+            return
+        gates = [
+            gate
+            for slot, qubit in enumerate(self.setting.qubits)
+            for gate in (Gate("sx", (qubit,)), Gate("rz", (qubit,), slot=slot), Gate("sx", (qubit,)))
+        ]
+        template = Template(self.design.template.num_qubits, gates, np.full(len(self.setting.qubits), math.pi))
+        for twirl, key in enumerate(self.keys()):
+            angles, seed = np.where(self._ones(twirl), 0.0, math.pi), request_seed(entropy, key)
+            request = Request(
+                key=key, template=template, angles=angles, setting=self.setting, shots=self.shots, seed=seed
+            )
+            yield (twirl + 0.5) / self.twirls, request
+
+    def read(self, measurements: Mapping[str, Measurement]) -> tuple[Measurement, ...]:
+        """As if every qubit had been in 0."""
+        if not self.twirls:
+            return ()
+        flips, copies = (
+            np.array([self._ones(twirl) for twirl in range(self.twirls)]),
+            [measurements[key] for key in self.keys()],
+        )
+        levelled = without_offsets(copies, self.setting, flips, [0] * self.twirls)
+        return tuple(untwirled(copy, self.setting, own) for copy, own in zip(levelled, flips, strict=True))
+
+    def _ones(self, twirl: int) -> BoolArray:
+        """In four twirls each qubit is twice in 1, and two neighbours are in each of their four states."""
+        masks = 1 + np.arange(len(self.setting.qubits)) % 3
+        return np.asarray(np.bitwise_count(masks & twirl) % 2 != twirl // 4 % 2)

@@ -1,0 +1,40 @@
+"""Notices an executor that takes fewer shots than it is asked for, and reports only means."""
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+
+import attrs
+import numpy as np
+
+from cdrframework.measuring.measurement import Measurement
+
+_FEWEST_VALUES, _FEWEST_SHOTS, _MOST_SHOTS = 6, 16, 200_000
+
+
+def with_true_shots(measurements: Mapping[str, Measurement]) -> Mapping[str, Measurement]:
+    """A mean of n shots is a multiple of 2/n away from 1. Where all are, and n is below what was asked, n counts."""
+    claims = {key: one for key, one in measurements.items() if one.means is not None and one.has_shot_noise}
+    if not claims:
+        return measurements
+    chances = np.unique(np.round((1 - np.concatenate([np.asarray(one.means) for one in claims.values()])) / 2, 13))
+    most, shots = min(max(one.shots for one in claims.values()) - 1, _MOST_SHOTS), 1
+    if len(chances) < _FEWEST_VALUES or most < _FEWEST_SHOTS:
+        return measurements
+    while (misfits := np.abs(chances * shots - np.round(chances * shots)) > 1e-12 * shots).any():
+        denominator = Fraction(chances[misfits][0]).limit_denominator(most).denominator
+        if shots % denominator == 0 or math.lcm(shots, denominator) > most:
+            return measurements
+        shots = math.lcm(shots, denominator)
+    if shots < _FEWEST_SHOTS:
+        return measurements
+    warning = (
+        f"Every mean from the executor is one of {shots} shots, though it was asked for more. The interval counts "
+        "only those. Have the executor use the shots that it is given."
+    )
+    corrected = {
+        key: attrs.evolve(one, shots=shots, warnings=(*one.warnings, warning))
+        for key, one in claims.items()
+        if one.shots > shots
+    }
+    return {**measurements, **corrected}

@@ -1,0 +1,43 @@
+"""Takes a twirl's signs out of a measurement."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from cdrframework.arrays import BoolArray, FloatArray
+from cdrframework.measuring.measurement import Measurement
+from cdrframework.measuring.setting import Setting
+
+
+def untwirled(measurement: Measurement, setting: Setting, flips: BoolArray) -> Measurement:
+    """`flips` says for each of the setting's qubits whether the twirl has reversed its outcome."""
+    if not flips.any():
+        return measurement
+    if measurement.packed_bits is None:
+        return attrs.evolve(measurement, means=measurement.term_means(setting) * _signs(setting, flips[np.newaxis])[0])
+    every_shot = np.packbits(np.ones(measurement.shots, dtype=bool))
+    return attrs.evolve(measurement, packed_bits=measurement.packed_bits ^ np.outer(flips, every_shot).astype(np.uint8))
+
+
+def without_offsets(
+    copies: Sequence[Measurement], setting: Setting, flips: BoolArray, rows: Sequence[int]
+) -> Sequence[Measurement]:
+    """For means alone: takes out what does not follow a twirl's sign, such as the bias of uneven readout.
+
+    It would average out over many twirls. The twirls of each row show it, and a training circuit has only few.
+    """
+    if any(one.means is None for one in copies):
+        return copies
+    means, signs = np.array([one.means for one in copies]), _signs(setting, flips)
+    totals = np.zeros((max(rows) + 1, signs.shape[1]))
+    np.add.at(totals, list(rows), signs)
+    varying = signs - (totals / np.bincount(rows)[:, np.newaxis])[list(rows)]
+    weighted = np.array([one.shots for one in copies])[:, np.newaxis] * varying
+    offsets = (weighted * signs * means).sum(axis=0) / np.maximum((weighted * varying).sum(axis=0), 1e-9)
+    return [attrs.evolve(one, means=own - offsets) for one, own in zip(copies, means, strict=True)]
+
+
+def _signs(setting: Setting, flips: BoolArray) -> FloatArray:
+    """By twirl and term."""
+    return np.asarray(1.0 - 2 * (np.pad(flips, ((0, 0), (0, 1)))[:, setting.supports].sum(axis=2) % 2))

@@ -1,0 +1,70 @@
+"""The default ansatz."""
+
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from cdrframework import Ansatz, Demand, Fit, FloatArray, Outline, TrainingSet, TrainingSetGenerator
+from cdrframework.validators import number, whole_number
+from cdrplugins.ansatzes.calibration import Calibration
+from cdrplugins.ansatzes.twin.correction import Correction
+from cdrplugins.ansatzes.twin.demand import demand_for, shot_noise
+from cdrplugins.ansatzes.twin.ladder import Ladders
+from cdrplugins.ansatzes.twin.observations import observe
+from cdrplugins.ansatzes.twin.regression import LearntNoise
+from cdrplugins.generators.clifford_paths import CliffordPaths
+from cdrplugins.kernels.propagation.program import letters_of
+from cdrplugins.kernels.threads import single_threaded_blas
+
+
+@attrs.frozen(kw_only=True)
+class Twin(Ansatz):
+    """Learns Pauli noise from Clifford circuits, and follows the target through it to find each term's damping.
+
+    The twin sets only a factor: the value stays proportional to what the target measured. What it misses shows
+    as a trend over the noise levels, which is extrapolated away. Without any usable twin that is exponential ZNE.
+
+    Attributes:
+        max_paulis: The most that are held for one term. By default as many as the shots can tell from fewer,
+            within `classical_seconds` and 1 GB.
+    """
+
+    max_paulis: int | None = attrs.field(
+        default=None, validator=[whole_number(1, optional=True), number(1, 1e8, optional=True)]
+    )
+    _ladders: Ladders = attrs.field(factory=Ladders, init=False, eq=False, repr=False)
+
+    weighs_noise_levels: ClassVar[bool] = True
+
+    def needs(self, outline: Outline) -> Demand:
+        return demand_for(outline, self._ladders.of(outline.template, letters_of(outline.paulis), self.max_paulis))
+
+    def preferred_generator(self) -> TrainingSetGenerator:
+        generator = CliffordPaths()
+        return attrs.evolve(generator, max_paulis=min(generator.max_paulis, self.max_paulis or generator.max_paulis))
+
+    def fit(self, training: TrainingSet) -> Fit:
+        if (experiment := training.experiment) is None:
+            fit = Calibration().fit(training)
+            bare = "These data have no circuits with them, so the twin gave way to the calibration ansatz."
+            return attrs.evolve(fit, warnings=(*fit.warnings, bare))
+        letters, coefficients = letters_of(experiment.paulis), training.coefficients
+        ladder = self._ladders.of(experiment.templates[0], letters, self.max_paulis)
+        shots = min(float(training.target_shots.sum(axis=0).mean()), 1e10)
+        rungs = ladder.climb(coefficients, shot_noise(coefficients, shots), experiment.classical_seconds)
+        model = ladder.model.with_levels(experiment.templates)
+        with single_threaded_blas():
+            noise = LearntNoise(model, observe(training, experiment, model))
+            correction = Correction(training, experiment, letters, model, noise, rungs)
+            weights = correction.weights
+        return Fit(
+            lambda levels: np.clip((weights * levels).sum(axis=1), -1, 1),
+            {"damping": correction.dampings, "classical_value": rungs[-1].values, **_slopes(training, weights)},
+            assess=correction.assess,
+        )
+
+
+def _slopes(training: TrainingSet, weights: FloatArray) -> dict[str, FloatArray]:
+    names = ["slope"] + [f"slope_at_{scale:g}" for scale in training.noise_scales[1:]]
+    return dict(zip(names, weights, strict=True))

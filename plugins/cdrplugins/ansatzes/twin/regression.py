@@ -1,0 +1,110 @@
+"""Learns the rates of an `ErrorModel` from observations, with priors that pool over pairs and letters."""
+
+from typing import Any
+
+import numpy as np
+
+from cdrframework import FloatArray
+from cdrplugins.ansatzes.twin.observations import Observations
+from cdrplugins.kernels.propagation.error_model import KINDS, ErrorModel, Spread
+from cdrplugins.kernels.propagation.information import Information
+
+# The widths of the prior on each kind's mean rate, in the order of KINDS.
+_WIDTHS = np.array([0.03, 1e-3, 1e-3, 3e-3, 0.1, 0.2, 1e-3])
+_ROUNDS, _ROUGH_ROUNDS = 4, 2
+_SMALLEST_VARIANCE = 1e-14
+
+
+class LearntNoise:
+    """The posterior of the rates, as a Gaussian.
+
+    `misfit` is how far a path's exponent is from the model's beyond shot noise, as a share of it.
+    """
+
+    def __init__(self, model: ErrorModel, seen: Observations) -> None:
+        self._model, self._seen, self.typical_counts = model, seen, seen.typical
+        self.misfit, self._is_exact = 0.05, bool(np.isinf(seen.shots).all())
+        self.rates: FloatArray
+        means, errors = self._fit_means()
+        self.rates = model.means() @ means
+        sizes = dict(zip(KINDS, np.hypot(means, errors), strict=True))
+        widths = np.maximum(_WIDTHS * (np.array(KINDS) != "folded"), 0.1 * sizes["pair"])
+        of_pairs = np.full(len(model.pairs), sizes["pair"])
+        for turn in range(_ROUNDS):
+            spread = Spread(0.6 * sizes["pair"], 0.25 * of_pairs, sizes["gate"], sizes["waiting"], sizes["readout"])
+            self._prior = model.prior(widths, spread)
+            self._step(is_rough=turn < _ROUGH_ROUNDS)
+            of_pairs = np.maximum(self.rates[model.places["pair"]].reshape(-1, 15).mean(axis=1), 0.5 * sizes["pair"])
+            if turn < _ROUNDS - 1:
+                self._rescale(self._information.degrees_used())
+
+    def covariance(self, gradients: FloatArray) -> FloatArray:
+        """Of the quantities that have these rows as their gradients in the rates."""
+        wanted = np.ascontiguousarray((gradients @ self._prior).T)
+        solved = self._information.solve(wanted)
+        # The observations' own pulls on each quantity, whose correlations the fit has not weighed.
+        pulls = np.sqrt(self._weights)[:, np.newaxis] * (self._design @ solved)
+        wanted[self._information.learnt] = solved[self._information.learnt]
+        covariance, start = wanted.T @ wanted, 0
+        for block in self._seen.correlations:
+            own = pulls[start : (start := start + len(block))]
+            covariance += own.T @ (block @ own)
+        return np.asarray(covariance)
+
+    @property
+    def typical_exponents(self) -> FloatArray:
+        """Of the gates' damping on an average path of the training circuits, by level."""
+        return np.asarray(self.typical_counts @ self.rates)
+
+    def is_learnt(self) -> Any:
+        """For each pair, whether the data have shown its rate."""
+        touched = np.sqrt(self._weights) @ abs(self._seen.counts)
+        return touched[self._model.places["pair"]].reshape(-1, 15).sum(axis=1) > 0
+
+    def _variances(self, exponents: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Of each damping: from shots, and from a misfit of one. Weights from the measured value would be biased."""
+        seen, expected = self._seen, np.exp(-np.maximum(exponents, 0))
+        of_shots = (1 - (seen.signals * expected) ** 2 + 4 / np.sqrt(seen.shots)) / seen.shots / seen.signals**2
+        return of_shots + _SMALLEST_VARIANCE, (expected * (np.abs(exponents) + 0.02)) ** 2
+
+    def _linearised(self, exponents: FloatArray, is_rough: bool) -> tuple[FloatArray, FloatArray]:
+        """The exponents that the data point to, and their weights."""
+        of_shots, of_misfit = self._variances(exponents)
+        variances, measured = of_shots + self.misfit**2 * of_misfit, self._seen.dampings
+        expected = np.exp(-np.clip(exponents, -1, 30))
+        pointed = exponents + 1 - measured / expected
+        if is_rough:
+            # Far from the answer, a tangent overshoots where the logarithm does not.
+            is_clear = measured > 5 * np.sqrt(of_shots)
+            pointed[is_clear], expected[is_clear] = -np.log(measured[is_clear]), measured[is_clear]
+        return pointed, expected**2 / variances
+
+    def _fit_means(self) -> tuple[FloatArray, FloatArray]:
+        design = (self._seen.counts @ self._model.means()).toarray() * _WIDTHS
+        scaled, covariance = np.zeros(len(KINDS)), np.eye(len(KINDS))
+        for turn in range(12):
+            pointed, weights = self._linearised(design @ scaled, is_rough=turn < 8)
+            covariance = np.linalg.pinv(np.eye(len(KINDS)) + design.T @ (weights[:, np.newaxis] * design), rcond=1e-15)
+            scaled = covariance @ (design.T @ (weights * pointed))
+            if self._is_exact and turn >= 4:
+                self.rates = self._model.means() @ (scaled * _WIDTHS)
+                self._rescale(0)
+        return scaled * _WIDTHS, np.sqrt(np.abs(np.diag(covariance))) * _WIDTHS
+
+    def _step(self, is_rough: bool) -> None:
+        pointed, self._weights = self._linearised(self._seen.counts @ self.rates, is_rough)
+        self._design = self._seen.counts @ self._prior
+        self._information = Information(self._design, self._weights)
+        self.rates = self._prior @ self._information.solve((self._weights * pointed) @ self._design)
+
+    def _rescale(self, degrees_used: float) -> None:
+        """Sets the misfit so that the residuals are as large as they should be."""
+        exponents = self._seen.counts @ self.rates
+        squares = (self._seen.dampings - np.exp(-np.clip(exponents, -1, 30))) ** 2
+        freedom = len(squares) - degrees_used
+        if freedom < 4 and not self._is_exact:
+            return
+        of_shots, of_misfit = self._variances(exponents)
+        misfits = np.concatenate([[0], np.geomspace(1e-9, 1e-3, 6, endpoint=False), np.geomspace(1e-3, 3, 36)])
+        is_enough = [(squares / (of_shots + misfit**2 * of_misfit)).sum() <= max(freedom, 1) for misfit in misfits[:-1]]
+        self.misfit = float(misfits[[*is_enough, True].index(True)])

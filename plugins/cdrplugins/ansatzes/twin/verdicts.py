@@ -1,0 +1,80 @@
+"""What a twin has found, in plain words and figures."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cdrframework import Experiment
+from cdrplugins.ansatzes.twin.regression import LearntNoise
+from cdrplugins.kernels.propagation.error_model import ErrorModel
+
+
+class Findings(NamedTuple):
+    """Errors are standard deviations. `size` is the most that the observable can be."""
+
+    value: float
+    size: float
+    error: float
+    error_of_twin: float
+    classical_value: float
+    classical_error: float
+    damping: float
+    misfit: float
+    is_folded: bool
+    is_twirled: bool
+
+    @property
+    def has_converged(self) -> bool:
+        """Whether the twin's own value is surer than the mitigated one."""
+        return self.classical_error < max(min(self.error, 0.002 * self.size), 1e-6 * self.size)
+
+
+def verdicts(found: Findings) -> tuple[str, ...]:
+    gap, warnings = abs(found.value - found.classical_value), []
+    if found.damping < 0.03 or found.error > 0.2 * found.size:
+        warnings.append(
+            "Noise has erased the signal: hardly any of it is left above the shot noise, so the value cannot be "
+            "trusted. Use a shallower circuit, better qubits or more shots."
+        )
+    elif found.has_converged and gap > 5 * np.hypot(found.error, found.classical_error) + 1e-6 * found.size:
+        warnings.append(
+            "The value differs from the twin's own, which has converged, by far more than the interval. The device "
+            "has errors that the training circuits do not show, or it did not run the target as given."
+        )
+    elif not found.has_converged and found.classical_error > 0.02 * found.size:
+        if not found.is_folded:
+            warnings.append(
+                "The twin cannot follow this circuit, and there is no folded level to show what it has missed, so "
+                "nothing bounds the error. Give noise_scales=(1, 2, 3), or more classical_seconds."
+            )
+        elif found.error_of_twin > 0.03 * max(abs(found.value), 0.2 * found.size):
+            warnings.append(
+                "The twin cannot follow this circuit, so the value rests on extrapolating the noise levels, and "
+                "its interval is rough. More classical_seconds may help."
+            )
+    if not found.is_twirled:
+        warnings.append(
+            "The twin assumes Pauli noise, but the run was not twirled, so nothing bounds the effect of coherent "
+            "errors and of uneven readout. Leave twirls at its default."
+        )
+    elif found.misfit > 0.5:
+        warnings.append(
+            "The training circuits do not fit a model of Pauli noise on each pair, so the correction is rough. "
+            "Look for drift, leakage, or an executor that changes the gates."
+        )
+    return tuple(warnings)
+
+
+def learnt_noise(model: ErrorModel, noise: LearntNoise, experiment: Experiment) -> dict[str, Any]:
+    """Chances of an error, on the executor's qubits: for one entangling gate of each pair, and for readout."""
+    rates, qubits = noise.rates, experiment.qubits
+    of_pairs = -np.expm1(-rates[model.places["pair"]].reshape(-1, 15)).sum(axis=1) / 16
+    of_readout = -np.expm1(-rates[model.places["readout"]] - rates[model.places["constant"]]) / 2
+    return {
+        "pairs": [
+            [qubits[first], qubits[second], float(error)]
+            for (first, second), error, is_learnt in zip(model.pairs, of_pairs, noise.is_learnt(), strict=True)
+            if is_learnt
+        ],
+        "readout": [[qubits[wire], float(of_readout[wire])] for wire in experiment.readout_setting.qubits],
+    }

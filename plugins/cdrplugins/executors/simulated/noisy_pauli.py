@@ -1,0 +1,190 @@
+"""The simulation of noise for wide circuits on any coupling."""
+
+import hashlib
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import PauliLindbladMap
+
+from cdrframework import (
+    CDRError,
+    FloatArray,
+    Gate,
+    IntArray,
+    Measurement,
+    NoisyExecutor,
+    Order,
+    Request,
+    Setting,
+    Template,
+)
+from cdrframework.validators import number, true_or_false, whole_number
+from cdrplugins.executors.devices.device import as_layout
+from cdrplugins.executors.noise.model import Noise, as_noise, compile_for, device_of, gaps_in
+from cdrplugins.executors.simulated.twirled_noise import (
+    Generator,
+    NoisyOperations,
+    as_generators,
+    noisy_operations,
+    twirled_fidelities,
+)
+from cdrplugins.executors.simulated.twirled_states import TwirledState
+from cdrplugins.kernels.propagation.program import letters_of
+
+_TRUNCATION_THAT_MATTERS = 2e-3
+_REMEMBERED_TEMPLATES, _REMEMBERED_MEANS, _DELIVERY = 8, 256, 500
+
+
+def _or_perfect(noise: Any) -> Noise:
+    if isinstance(noise, PauliLindbladMap):
+        raise CDRError("Give a Pauli-Lindblad map as lindblad=, with noise=None if it is all the noise there is.")
+    return Noise.from_process_matrices({}) if noise is None else as_noise(noise)
+
+
+@attrs.frozen
+class NoisyPauli(NoisyExecutor):
+    """Twirled noise by Pauli propagation, for circuits of any width and coupling that `noisy-mps` cannot hold.
+
+    Every error is replaced by its Pauli twirl, and readout is symmetric. A Clifford circuit gives exact single
+    shots. Any other gives the mean of each term with its own shot noise, and so no correlations between terms.
+    It warns when truncation may have moved the means by more than 0.002.
+
+    Attributes:
+        noise: As for `noisy-mps`, or None for perfect gates.
+        lindblad: More noise: a `PauliLindbladMap` that follows every layer of entangling gates, or a dict from
+            pairs to maps that follow each gate on that pair, where the key () stands for every layer.
+        alpha: Mixes every error with none: 1 is the full noise and 0 is none.
+        infinite_shots: Return the noisy means themselves. The budget is counted as usual.
+        layout: With a backend, the device's qubit for each of the circuit's.
+        cutoff: Paulis with a smaller coefficient are dropped.
+        max_paulis: The most that are held for one term.
+    """
+
+    noise: Noise = attrs.field(default="ourense", converter=_or_perfect)  # type: ignore[assignment]
+    lindblad: tuple[Generator, ...] = attrs.field(default=None, kw_only=True, converter=as_generators, repr=False)
+    alpha: float = attrs.field(default=1.0, kw_only=True, validator=number(0, 1))
+    infinite_shots: bool = attrs.field(default=False, kw_only=True, validator=true_or_false())
+    layout: tuple[int, ...] | None = attrs.field(default=None, kw_only=True, converter=as_layout)
+    cutoff: float = attrs.field(default=1e-6, kw_only=True, validator=number(0, 1))
+    max_paulis: int = attrs.field(default=30_000, kw_only=True, validator=[whole_number(1), number(1, 1e8)])
+    _noise: Noise = attrs.field(init=False, alias="mixed_noise", repr=False, eq=False)
+    _operations: dict[str, tuple[NoisyOperations, tuple[str, ...]]] = attrs.field(
+        init=False, factory=dict, repr=False, eq=False
+    )
+    _means: dict[tuple[Any, ...], tuple[FloatArray, FloatArray]] = attrs.field(
+        init=False, factory=dict, repr=False, eq=False
+    )
+
+    takes_sweeps: ClassVar[bool] = True
+
+    def __attrs_post_init__(self) -> None:
+        if self.layout is not None and device_of(self.noise) is None:
+            raise CDRError("A layout needs a backend as the noise. Leave it out.")
+        object.__setattr__(self, "_noise", self.noise if self.alpha == 1 else self.noise.mixed(self.alpha))
+
+    def compile(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        compiled = compile_for(self.noise, circuit, self.layout)
+        return super().compile(circuit) if compiled is None else compiled
+
+    def check(self, template: Template) -> None:
+        self._operations_of(template)
+
+    def measure(self, request: Request, rng: np.random.Generator) -> Measurement:
+        answers: dict[str, Measurement] = {}
+        seeded = attrs.evolve(request, seed=int(rng.integers(2**63)))
+        self.run(Order(requests=[seeded], deliver=answers.update, notes={}, note=lambda name, content: None))
+        return answers[request.key]
+
+    def run(self, order: Order) -> None:
+        """Under twirled noise all twirls of a row differ only in signs, so they are simulated once."""
+        from cdrplugins.executors.simulated.twirled_kernel import untwirl
+
+        def untwirled(request: Request) -> tuple[FloatArray, IntArray]:
+            operations = self._operations_of(request.template)[0].operations
+            return untwirl(operations, request.template.num_qubits, np.require(request.angles, float, ["C", "W"]))
+
+        alike: dict[tuple[str, bytes], dict[Setting, list[tuple[Request, IntArray]]]] = {}
+        for request in order.requests:
+            row, frame = untwirled(request)
+            key = request.template.digest, hashlib.sha256(row.data).digest()
+            alike.setdefault(key, {}).setdefault(request.setting, []).append((request, frame))
+        measurements: dict[str, Measurement] = {}
+        for key, by_setting in alike.items():
+            first = next(iter(by_setting.values()))[0][0]
+            state = TwirledState(self._operations_of(first.template)[0], first.template.num_qubits, untwirled(first)[0])
+            for setting, twirls in by_setting.items():
+                read = self._bits if state.is_clifford and not self.infinite_shots else self._sampled_means
+                measurements |= read(state, key, setting, twirls)
+            if len(measurements) >= _DELIVERY or not state.is_clifford:
+                order.deliver(measurements)
+                measurements = {}
+        if measurements:
+            order.deliver(measurements)
+
+    def _bits(
+        self, state: TwirledState, key: tuple[str, bytes], setting: Setting, twirls: Sequence[tuple[Request, IntArray]]
+    ) -> dict[str, Measurement]:
+        bases, contrasts = letters_of(setting.paulis).max(axis=0), self._contrasts(setting)
+        sample, measurements = state.sampler(bases), {}
+        for request, frame in twirls:
+            rng = request.rng()
+            misread = rng.random((request.shots, len(contrasts)), np.float32) < (1 - contrasts) / 2
+            bits = sample(request.shots, rng) ^ misread ^ _reversed(frame, bases)[bases != 0]
+            measurements[request.key] = Measurement.from_bits(bits, warnings=self._operations_of(request.template)[1])
+        return measurements
+
+    def _sampled_means(
+        self, state: TwirledState, key: tuple[str, bytes], setting: Setting, twirls: Sequence[tuple[Request, IntArray]]
+    ) -> dict[str, Measurement]:
+        letters = letters_of(setting.paulis)
+        if (known := self._means.get(whole := (*key, letters.tobytes()))) is None:
+            known = state.means(letters, self.cutoff, self.max_paulis)
+            if not state.is_clifford:
+                _remember(self._means, whole, known, _REMEMBERED_MEANS)
+        means = np.clip(known[0], -1, 1) * np.append(self._contrasts(setting), 1)[setting.supports].prod(axis=1)
+        warnings = self._operations_of(twirls[0][0].template)[1]
+        if np.sqrt(np.mean(known[1] ** 2)) > _TRUNCATION_THAT_MATTERS:
+            warnings += (
+                f"Truncation in noisy-pauli may have moved the simulated means by over {_TRUNCATION_THAT_MATTERS}. "
+                "Raise its max_paulis, or lower its cutoff.",
+            )
+        measurements = {}
+        for request, frame in twirls:
+            signed = means * (1 - 2 * (_reversed(frame, letters).sum(axis=1) % 2))
+            if not self.infinite_shots:
+                signed = 2 * request.rng().binomial(request.shots, np.round((1 + signed) / 2, 12)) / request.shots - 1
+            measurements[request.key] = Measurement.from_means(
+                signed, request.shots, has_shot_noise=not self.infinite_shots, warnings=warnings
+            )
+        return measurements
+
+    def _contrasts(self, setting: Setting) -> FloatArray:
+        """What the change of basis and the readout leave of each measured qubit's Pauli."""
+        contrasts = []
+        for qubit, basis in zip(setting.qubits, setting.bases, strict=True):
+            # Each gate, with the letter that the Pauli has after it.
+            steps = [("rz", 3)] * (basis == "X") + [("sx", 2)] * (basis != "Z") + [("measure", 2)]
+            errors = [(self._noise.error_after(Gate(name, (qubit,))), letter) for name, letter in steps]
+            kept = [twirled_fidelities(error)[letter] for error, letter in errors if error is not None]
+            contrasts.append((np.trace(self._noise.readout(qubit)) - 1) * np.prod(kept))
+        return np.array(contrasts)
+
+    def _operations_of(self, template: Template) -> tuple[NoisyOperations, tuple[str, ...]]:
+        if template.digest not in self._operations:
+            operations = noisy_operations(template, self._noise, self.lindblad, self.alpha)
+            gaps = gaps_in(self._noise, template.gates)
+            _remember(self._operations, template.digest, (operations, gaps), _REMEMBERED_TEMPLATES)
+        return self._operations[template.digest]
+
+
+def _reversed(frame: IntArray, letters: IntArray) -> Any:
+    return (frame != 0) & (letters != 0) & (frame != letters)
+
+
+def _remember(memory: dict[Any, Any], key: Any, value: Any, most: int) -> None:
+    if len(memory) >= most:
+        del memory[next(iter(memory))]
+    memory[key] = value

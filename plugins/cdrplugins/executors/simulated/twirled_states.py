@@ -1,0 +1,64 @@
+"""The state after one row under twirled noise: exact shots for a Clifford row, and means for any."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from cdrframework import FloatArray, IntArray
+from cdrplugins.executors.simulated.twirled_noise import NoisyOperations
+from cdrplugins.kernels.propagation.frame import Frame
+from cdrplugins.kernels.propagation.program import Program, split_angles, with_clifford_slots_fixed
+from cdrplugins.kernels.propagation.stabilisers import single_letters, unpacked, values_of
+
+
+@attrs.frozen(eq=False)
+class TwirledState:
+    noisy: NoisyOperations
+    qubits: int
+    row: FloatArray
+
+    @property
+    def is_clifford(self) -> bool:
+        return not self._angles[1].any()
+
+    def means(self, letters: IntArray, cutoff: float, most: int) -> tuple[FloatArray, FloatArray]:
+        """With an estimate of each one's error."""
+        if self.is_clifford:
+            _, values, passes = values_of(self._program, self._angles[0], letters)
+            paths = np.split(self._fidelities.ravel()[passes.indices], passes.indptr[1:-1])
+            return values * [path.prod() for path in paths], np.zeros(len(values))
+        return Frame.of(self._program, self.row, letters).values(cutoff, most, self._fidelities)
+
+    def sampler(self, bases: IntArray) -> Callable[[int, np.random.Generator], Any]:
+        """For a Clifford row: from a number of shots to their bits, by shot and measured qubit."""
+        from cdrplugins.executors.simulated.twirled_kernel import cumulative_chances, sample_flips
+        from cdrplugins.kernels.propagation.clifford_kernel import diagonal_products, pull_back
+
+        program, turns, singles = self._program, self._angles[0], single_letters(bases)
+        starts, _, at_sites = pull_back(program.operations, program.anchors, turns, singles)
+        products, own = diagonal_products(starts, len(singles))
+        letters = np.zeros((len(own), self.qubits), np.int64)
+        letters[:, bases != 0] = products * bases[bases != 0]
+        one_outcome = np.zeros(len(singles), dtype=bool)
+        one_outcome[own] = unpacked(pull_back(program.operations, program.anchors[:0], turns, letters)[1], len(own))
+        cumulative = cumulative_chances(self._fidelities)
+
+        def sample(shots: int, rng: np.random.Generator) -> Any:
+            return unpacked(sample_flips(at_sites, cumulative, starts, shots, rng), len(singles)) ^ one_outcome
+
+        return sample
+
+    @cached_property
+    def _angles(self) -> tuple[IntArray, FloatArray]:
+        return split_angles(self.row)
+
+    @cached_property
+    def _program(self) -> Program:
+        return Program.of(self.qubits, with_clifford_slots_fixed(self.noisy.operations, self.row))
+
+    @cached_property
+    def _fidelities(self) -> FloatArray:
+        return self._program.fidelities(self.noisy.tables)

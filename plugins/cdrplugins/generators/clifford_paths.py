@@ -1,0 +1,112 @@
+"""The twin's generator: Clifford circuits that each carry some of the target's own Pauli paths."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from cdrframework import FloatArray, IntArray, Needs, Search, TrainingSetGenerator
+from cdrframework.validators import whole_number
+from cdrplugins.kernels.propagation.error_model import ErrorModel, Spread
+from cdrplugins.kernels.propagation.frame import Frame, Paths
+from cdrplugins.kernels.propagation.information import Information
+from cdrplugins.kernels.propagation.program import letters_of
+from cdrplugins.kernels.propagation.stabilisers import values_of
+from cdrplugins.kernels.threads import single_threaded_blas
+
+_CANDIDATES, _PATHS_FOR_A_CANDIDATE, _MOST_STEPS = 4, 8, 3e8
+# The device that the choice is made for: a pair's rate, the damping's exponent at most, and a circuit's shots.
+_USUAL_RATE, _DEEPEST, _USUAL_SHOTS = 0.007, 1.2, 3000
+
+
+@attrs.frozen(kw_only=True)
+class CliffordPaths(TrainingSetGenerator):
+    """Pure Clifford circuits along the target's Pauli paths, chosen to pin down the target's damping.
+
+    Each candidate carries as many paths as agree with each other. Those are taken that most reduce the variance
+    of the observable's damping, in a regression of Pauli noise on their values.
+
+    Attributes:
+        circuits: The number of training circuits. By default chosen from the shots.
+        max_paulis: The most that are held for one term while its paths are traced.
+    """
+
+    circuits: int | None = attrs.field(default=None, validator=whole_number(2, optional=True))
+    max_paulis: int = attrs.field(default=1024, validator=whole_number(1))
+
+    def needs(self, rotations: int) -> Needs:
+        return Needs(circuits=self.circuits, kept=0)
+
+    def generate(self, search: Search, rng: np.random.Generator) -> FloatArray:
+        model, letters = ErrorModel([search.template]), letters_of(search.paulis)
+        frame = Frame.of(model.program, search.template.angles, letters)
+        most = min(self.max_paulis, max(16, int(_MOST_STEPS / len(letters) / max(1, len(frame.slots)))))
+        paths = frame.paths(0.1 / most, most)
+        candidates = _candidates(frame, paths, np.abs(search.coefficients), _CANDIDATES * search.circuits, rng)
+        with single_threaded_blas():
+            chosen = _most_telling(model, letters, search.coefficients, paths, candidates, search.circuits)
+        return candidates[chosen] * (np.pi / 2)
+
+
+def _candidates(frame: Frame, paths: Paths, importance: FloatArray, count: int, rng: np.random.Generator) -> IntArray:
+    from scipy import sparse
+
+    from cdrplugins.generators.path_kernel import FREE, TURNS, draw_paths, pack_paths
+
+    shares = importance * np.array([len(graph.ends) > 0 for graph in paths.graphs]) * (0.1 + np.abs(paths.values()))
+    drawn = rng.multinomial(_PATHS_FOR_A_CANDIDATE * count, shares / shares.sum()) if shares.any() else ()
+    parts = [
+        sparse.csr_array(draw_paths(graph, frame.rotations.axes, term, int(number), rng))
+        for graph, term, number in zip(paths.graphs, frame.terms, drawn, strict=False)
+        if number
+    ]
+    pool = sparse.vstack([sparse.csr_array((0, len(frame.slots)), dtype=np.int8), *parts], format="csr")
+    starts, rotations = pool.indptr.astype(np.int64), pool.indices.astype(np.int64)
+    rows = np.tile(frame.turns, (count, 1))
+    for number, row in enumerate(rows):
+        needs = pack_paths(starts, rotations, pool.data, rng.permutation(pool.shape[0]), len(frame.slots))
+        # A few turns that no path needs lead other Paulis through letters that the paths have missed.
+        strays = (needs == FREE) & (rng.random(len(needs)) < (number % 2) * min(0.3, 10 / max(1, len(needs))))
+        row[frame.slots] += np.where(frame.rotations.sines > 0, 1, 3) * ((needs == TURNS) | strays)
+    return rows % 4
+
+
+def _most_telling(
+    model: ErrorModel, letters: IntArray, coefficients: FloatArray, paths: Paths, candidates: IntArray, count: int
+) -> list[int]:
+    from scipy import sparse
+
+    counts, final = model.counts[0], model.final_counts(letters)
+    values = paths.values()
+    exposure = paths.exposure(coefficients, np.ones(counts.shape[0])) @ counts
+    depth = abs(exposure[model.places["pair"]].sum()) / (np.abs(coefficients * values).sum() + 1e-12)
+    rate = min(_USUAL_RATE, _DEEPEST / max(depth, 1))
+    # Readout is left out: a circuit of its own shows it.
+    spread = Spread(0.5 * rate, np.full(len(model.pairs), 0.3 * rate), 0.05 * rate, 0.1 * rate, 0.0)
+    prior = model.prior(rate * np.array([1, 0.1, 0.1, 0.1, 0, 0, 0]), spread)
+    rates = model.means() @ (rate * np.array([1, 0.1, 0, 0.1, 1, 0, 0]))
+
+    found = [values_of(model.program, row, letters) for row in candidates]
+    owners, terms = np.nonzero([one.values for one in found])
+    errors = (
+        sparse.vstack([one.passes[np.flatnonzero(one.values)] for one in found], format="csr") @ counts + final[terms]
+    )
+    shots = _USUAL_SHOTS * np.maximum(np.abs(coefficients) / np.abs(coefficients).max(), 0.1)[terms]
+    weights = shots / np.expm1(np.clip(2 * errors @ rates, 0.02, 40))
+    design: Any = errors @ prior
+    wanted = exposure @ prior
+
+    chosen: list[int] = []
+    batch = max(1, count // (16 if design.nnz < 2e5 else 5))
+    while len(chosen) < count:
+        is_taken = np.isin(owners, chosen)
+        information = Information(design[is_taken], weights[is_taken])
+        unknown = wanted.copy()
+        unknown[information.learnt] = information.solve(wanted)[information.learnt]
+        # What a circuit would tell is limited by what it shares with the target, and by its own length.
+        along, lengths = design @ unknown, design.power(2) @ np.ones(design.shape[1]) / (1 + len(chosen))
+        gains = np.bincount(owners, along**2 / (1 / weights + lengths), len(candidates))
+        gains = np.round(gains / (gains.max() + 1e-300), 9) + 1e-10 * np.bincount(owners, minlength=len(candidates))
+        gains[chosen] = -1
+        chosen += np.argsort(-gains, kind="stable")[: min(batch, count - len(chosen))].tolist()
+    return chosen

@@ -1,0 +1,173 @@
+"""Takes many Paulis back through a Clifford row at once, one to a bit."""
+
+from typing import Any
+
+import numpy as np
+
+from cdrframework import IntArray
+from cdrplugins.kernels.jit import count_ones, kernel, lowest_one
+from cdrplugins.kernels.propagation.operations import CX, CZ, FIRST, KIND, NONE, RZ, SECOND, SLOT, SX, TURNS, X
+
+
+@kernel
+def pull_back(
+    operations: IntArray, anchors: IntArray, turns: IntArray, letters: IntArray
+) -> tuple[IntArray, IntArray, IntArray]:
+    """The Paulis' X bits on each qubit at the start, their signs, and the four bits of their letters at each site."""
+    paulis, qubits = letters.shape
+    words = (paulis + 63) // 64
+    x, z = np.zeros((qubits, words), np.int64), np.zeros((qubits, words), np.int64)
+    for pauli in range(paulis):
+        for qubit in range(qubits):
+            x[qubit, pauli >> 6] |= (letters[pauli, qubit] & 1) << (pauli & 63)
+            z[qubit, pauli >> 6] |= (letters[pauli, qubit] >> 1) << (pauli & 63)
+    signs, at_sites = np.zeros(words, np.int64), np.zeros((len(anchors), 4, words), np.int64)
+    site = len(anchors) - 1
+    for index in range(len(operations) - 1, -1, -1):
+        kind, a, b = operations[index, KIND], operations[index, FIRST], operations[index, SECOND]
+        quarters = operations[index, TURNS] if operations[index, SLOT] == NONE else turns[operations[index, SLOT]]
+        for word in range(words):
+            if kind == RZ:
+                signs[word] ^= x[a, word] & -(quarters >> 1)
+                if quarters & 1:
+                    signs[word] ^= x[a, word] & ~z[a, word]
+                    z[a, word] ^= x[a, word]
+            elif kind == SX:
+                signs[word] ^= x[a, word] & z[a, word]
+                x[a, word] ^= z[a, word]
+            elif kind == X:
+                signs[word] ^= z[a, word]
+            elif kind == CX:
+                signs[word] ^= x[a, word] & z[b, word] & ~(x[b, word] ^ z[a, word])
+                x[b, word] ^= x[a, word]
+                z[a, word] ^= z[b, word]
+            elif kind == CZ:
+                signs[word] ^= x[a, word] & x[b, word] & (z[a, word] ^ z[b, word])
+                z[a, word] ^= x[b, word]
+                z[b, word] ^= x[a, word]
+        if site >= 0 and anchors[site] == index:
+            for word in range(words):
+                at_sites[site, 0, word], at_sites[site, 1, word] = x[a, word], z[a, word]
+                if b != NONE:
+                    at_sites[site, 2, word], at_sites[site, 3, word] = x[b, word], z[b, word]
+            site -= 1
+    return x, signs, at_sites
+
+
+@kernel
+def list_codes(at_sites: IntArray, paulis: int) -> tuple[IntArray, Any]:
+    """Where each Pauli's codes start, and the codes: 16 times a site, plus the letter that it has there."""
+    starts, codes = np.zeros(paulis + 2, np.int64), np.empty(0, np.int32)
+    for is_counting in (True, False):
+        for site in range(len(at_sites)):
+            for word in range(at_sites.shape[2]):
+                touched = 0
+                for part in range(4):
+                    touched |= at_sites[site, part, word]
+                while touched:
+                    bit = lowest_one(touched)
+                    touched &= touched - 1
+                    if is_counting:
+                        starts[64 * word + bit + 2] += 1
+                        continue
+                    code = 16 * site
+                    for part in range(4):
+                        code |= ((at_sites[site, part, word] >> bit) & 1) << part
+                    codes[starts[64 * word + bit + 1]] = code
+                    starts[64 * word + bit + 1] += 1
+        if is_counting:
+            starts = np.cumsum(starts)
+            codes = np.empty(starts[-1], np.int32)
+    return starts[:-1], codes
+
+
+@kernel
+def diagonal_products(x: IntArray, paulis: int) -> tuple[Any, IntArray]:
+    """A basis of the products that have no X at the start, and for each a factor that no other has."""
+    rows, pivot_of = x.copy(), np.full(len(x), NONE)
+    is_pivot = np.zeros(paulis, np.bool_)
+    for row in range(len(rows)):
+        for word in range(rows.shape[1]):
+            if rows[row, word] and pivot_of[row] == NONE:
+                pivot_of[row] = 64 * word + lowest_one(rows[row, word])
+        if pivot_of[row] != NONE:
+            is_pivot[pivot_of[row]] = True
+            for other in range(len(rows)):
+                if other != row and (rows[other, pivot_of[row] >> 6] >> (pivot_of[row] & 63)) & 1:
+                    for word in range(rows.shape[1]):
+                        rows[other, word] ^= rows[row, word]
+    own = np.flatnonzero(~is_pivot)
+    products = np.zeros((len(own), paulis), np.bool_)
+    for product, factor in enumerate(own):
+        products[product, factor] = True
+        for row in range(len(rows)):
+            if (rows[row, factor >> 6] >> (factor & 63)) & 1:
+                products[product, pivot_of[row]] = True
+    return products, own
+
+
+@kernel
+def lighten(products: Any, at_sites: IntArray) -> Any:
+    """The basis, with each product multiplied by others for as long as that makes it pass fewer sites.
+
+    After it come the lightest products of two that share sites, up to as many again.
+    """
+    count, factors = products.shape
+    words = (len(at_sites) + 63) // 64
+    of_factors, paths = np.zeros((factors, 4, words), np.int64), np.zeros((count, 4, words), np.int64)
+    for site in range(len(at_sites)):
+        for part in range(4):
+            for word in range(at_sites.shape[2]):
+                bits = at_sites[site, part, word]
+                while bits:
+                    of_factors[64 * word + lowest_one(bits), part, site >> 6] |= 1 << (site & 63)
+                    bits &= bits - 1
+    lighter, lengths = np.zeros((2 * count, factors), np.bool_), np.zeros(count, np.int64)
+    for one in range(count):
+        for factor in range(factors):
+            if products[one, factor]:
+                lighter[one, factor] = True
+                _multiply(paths[one], of_factors[factor])
+        lengths[one] = _length(paths[one], np.zeros_like(paths[one]))
+    best, is_changed = np.full(count, NONE), True
+    while is_changed:
+        is_changed = False
+        for one in range(count):
+            best[one], shortest = NONE, 1 << 60
+            for other in range(count):
+                if other == one:
+                    continue
+                length = _length(paths[one], paths[other])
+                if length < lengths[one]:
+                    _multiply(paths[one], paths[other])
+                    for factor in range(factors):
+                        lighter[one, factor] ^= lighter[other, factor]
+                    lengths[one], is_changed = length, True
+                elif other > one and length < min(shortest, lengths[one] + lengths[other]):
+                    best[one], shortest = other, length
+    made = count
+    for one in range(count):
+        if best[one] != NONE:
+            for factor in range(factors):
+                lighter[made, factor] = lighter[one, factor] ^ lighter[best[one], factor]
+            made += 1
+    return lighter[:made]
+
+
+@kernel
+def _multiply(path: IntArray, other: IntArray) -> None:
+    for part in range(4):
+        for word in range(path.shape[1]):
+            path[part, word] ^= other[part, word]
+
+
+@kernel
+def _length(path: IntArray, other: IntArray) -> int:
+    """The sites that the product of two passes."""
+    length = 0
+    for word in range(path.shape[1]):
+        touched = 0
+        for part in range(4):
+            touched |= path[part, word] ^ other[part, word]
+        length += count_ones(touched)
+    return length

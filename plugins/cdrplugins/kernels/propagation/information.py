@@ -1,0 +1,45 @@
+"""Solves the regression of rates: (1 + A' W A) v = g, for a sparse A on standard normal unknowns."""
+
+from typing import Any
+
+import numpy as np
+
+from cdrframework import FloatArray
+
+_MOST_UNKNOWNS, _LEAST_INFORMATION = 3500, 0.02
+
+
+class Information:
+    """Unknowns on which the data say next to nothing keep their prior, which bounds the size of the matrix."""
+
+    def __init__(self, design: Any, weights: FloatArray) -> None:
+        from scipy.linalg import cho_factor
+
+        from cdrplugins.kernels.propagation.normal_kernel import add_information
+
+        diagonal = np.bincount(
+            design.indices, design.data**2 * np.repeat(weights, np.diff(design.indptr)), design.shape[1]
+        )
+        ranked = np.argsort(-diagonal, kind="stable")[:_MOST_UNKNOWNS]
+        self.learnt = np.sort(ranked[: max(1, int((diagonal > _LEAST_INFORMATION).sum()))])
+        own = design[:, self.learnt]
+        own.sort_indices()
+        matrix = np.diag(1 + 1e-13 * diagonal[self.learnt])
+        add_information(own.indptr.astype(np.int64), own.indices.astype(np.int64), own.data, weights, matrix)
+        self._factor = cho_factor(matrix.T, overwrite_a=True, check_finite=False)
+
+    def solve(self, right: FloatArray) -> FloatArray:
+        """The solution for the unknowns that are learnt, and zero for the others."""
+        from scipy.linalg import cho_solve
+
+        solution = np.zeros_like(right)
+        solution[self.learnt] = cho_solve(self._factor, right[self.learnt], check_finite=False)
+        return solution
+
+    def degrees_used(self) -> float:
+        """How many of the data's degrees of freedom the fit takes up, from a few fixed probes where it is large."""
+        from scipy.linalg import solve_triangular
+
+        size = len(self.learnt)
+        probes = np.eye(size) if size <= 256 else np.random.default_rng(0).choice([-0.125, 0.125], (size, 64))
+        return float(size - (solve_triangular(self._factor[0], probes, check_finite=False) ** 2).sum())
