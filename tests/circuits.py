@@ -7,6 +7,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 from qiskit.synthesis import synth_qft_full
 
+from cdrframework import Gate, Template
 from tests.shared_data import DATA
 
 
@@ -48,6 +49,20 @@ def trotter_xxz(qubits, steps, rng):
             circuit.ryy(hopping, qubit, qubit + 1)
             circuit.rzz(anisotropy, qubit, qubit + 1)
     return circuit
+
+
+def random_template(qubits, length, rng):
+    """With every gate that a device's template can have."""
+    gates, slots = [], 0
+    for name in rng.choice(["rz", "slot", "slot", "sx", "sx", "x", "cx", "cz", "ecr"], length).tolist():
+        pair = tuple(rng.permutation(qubits)[:2].tolist())
+        if name == "slot":
+            gates.append(Gate("rz", pair[:1], slot=slots))
+            slots += 1
+        else:
+            angle = int(rng.integers(1, 4)) * np.pi / 2 if name == "rz" else 0.0
+            gates.append(Gate(name, pair if name in ("cx", "cz", "ecr") else pair[:1], angle))
+    return Template(qubits, gates, rng.uniform(-4, 4, slots))
 
 
 def fourier(qubits, rng):

@@ -14,7 +14,6 @@ from qiskit.quantum_info import PauliList
 from cdrframework import Measurement, Setting, TrainingSet
 from cdrframework.engine.infer.cross_validation import CrossValidation
 from cdrframework.engine.infer.diagnosis import diagnose
-from cdrframework.engine.measure.measured import Measured
 from cdrframework.engine.measure.shot_noise import TargetShots
 from cdrplugins.ansatzes import Calibration, Constant, Linear
 from tests.shared_data import DATA
@@ -42,20 +41,11 @@ def trial(ansatz, exact, levels, truth, target, scales, shots):
         target=target,
         target_shots=np.full(target.shape, shots),
     )
-    blocks = [
-        TargetShots(
-            level,
-            list(range(terms)),
-            Setting(PauliList(labels)),
-            [Measurement.from_means(means, shots)],
-            np.ones((1, terms)),
-            means[np.newaxis],
-        )
-        for level, means in enumerate(target)
-    ]
-    inference = CrossValidation(ansatz, training)
+    outcomes = [[[Measurement.from_means(means, shots)]] for means in target]
+    measured = TargetShots(outcomes, [Setting(PauliList(labels))], [range(terms)], target[np.newaxis], np.zeros(1), 1)
+    inference = CrossValidation(ansatz, training, ansatz.fit(training))
     for term, weights in enumerate(np.eye(terms)):
-        variances = inference.variances(weights, Measured(None, training, blocks))
+        variances = inference.variances(weights, measured, None)
         warnings = diagnose(training, weights, inference.values[term] - target[0, term], variances)
         yield abs(inference.values[term] - truth[term]), 1.96 * np.sqrt(sum(variances)), bool(warnings)
 

@@ -1,5 +1,6 @@
 """How far a weighted sum of the target's terms scatters: by shots, by twirls, and by drift."""
 
+import math
 from collections.abc import Sequence
 
 import attrs
@@ -34,23 +35,19 @@ class TargetShots:
 
     def variance(self, weights: FloatArray, correlation: float = 1.0) -> float:
         """`weights` is by level and term. `correlation` stands in where the executor gave no single shots."""
-        of_shots = between = freedom = 0.0
+        of_shots, sums = [], []
         for level, setting in np.ndindex(len(weights), len(self.groups)):
             terms = list(self.groups[setting])
-            if not (own := weights[level, terms]).any():
-                continue
-            means, copies = self.means[:, level, terms], self.outcomes[level][setting]
-            within = _of_shots(copies, self.settings[setting], means, own, correlation)
-            blocks = (means @ own).reshape(-1, self.block).mean(axis=1)
-            of_shots += within
-            if len(blocks) >= _FEWEST_FOR_A_VARIANCE:
-                scatter = float(blocks.var(ddof=1)) / len(blocks)
-                between += scatter - within
-                freedom += max(scatter, within) ** 2 / (len(blocks) - 1)
-        # Twirls also differ by the coherent error that is left in each. Few of them show that only roughly.
-        doubt = freedom / (of_shots + max(between, 0)) ** 2 if freedom else 0.0
-        of_twirls = max(0.0, between - doubt * of_shots) * (1 + 3.5 * doubt)
-        return of_shots + of_twirls + (_DRIFT_LEFT * self.drift(weights)) ** 2
+            if (own := weights[level, terms]).any():
+                means, copies = self.means[:, level, terms], self.outcomes[level][setting]
+                of_shots.append(_of_shots(copies, self.settings[setting], means, own, correlation))
+                sums.append(means @ own)
+        if not sums:
+            return 0.0
+        # Twirls also differ by the coherent error that is left in each. Balanced blocks cancel much of it.
+        blocks = np.reshape(sums, (len(sums), -1, self.block)).mean(axis=2)
+        of_twirls = min(_excess(np.array(of_shots), parts) for parts in (np.array(sums), blocks))
+        return sum(of_shots) + of_twirls + (_DRIFT_LEFT * self.drift(weights)) ** 2
 
     def drift(self, weights: FloatArray) -> float:
         """The sum's change from the start of the run to its end, or 0 where that may be chance."""
@@ -62,6 +59,17 @@ class TargetShots:
         # The second factor is Student's, for a scatter from few copies.
         is_sure = slope**2 > _SURE_DRIFT**2 * (1 + 14 / len(times)) * scatter + 1e-20
         return slope if is_sure else 0.0
+
+
+def _excess(of_shots: FloatArray, parts: FloatArray) -> float:
+    """The variance of the mean of each row's parts beyond shot noise, in all; more where few parts show it roughly."""
+    count = parts.shape[1]
+    if count < _FEWEST_FOR_A_VARIANCE:
+        return 0.0
+    scatters = parts.var(axis=1, ddof=1) / count
+    larger = np.maximum(scatters, of_shots)
+    doubt = (larger @ larger) / (larger.sum() ** 2 + 1e-300) / (count - 1)
+    return float(max(0.0, scatters.sum() - (1 + math.sqrt(doubt)) * of_shots.sum()) * (1 + 3.5 * doubt))
 
 
 def _of_shots(

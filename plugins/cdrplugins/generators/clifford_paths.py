@@ -45,7 +45,7 @@ class CliffordPaths(TrainingSetGenerator):
         candidates = _candidates(frame, paths, np.abs(search.coefficients), _CANDIDATES * search.circuits, rng)
         with single_threaded_blas():
             chosen = _most_telling(model, letters, search.coefficients, paths, candidates, search.circuits)
-        return candidates[chosen] * (np.pi / 2)
+        return np.asarray(candidates[chosen] * (np.pi / 2), dtype=float)
 
 
 def _candidates(frame: Frame, paths: Paths, importance: FloatArray, count: int, rng: np.random.Generator) -> IntArray:

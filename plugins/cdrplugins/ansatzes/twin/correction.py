@@ -16,7 +16,7 @@ from cdrplugins.ansatzes.twin.verdicts import Findings, learnt_noise, verdicts
 from cdrplugins.kernels.propagation.error_model import ErrorModel
 
 # Noise outside the model, as a share of the exponent: always, and for each share of misfit in the training circuits.
-_UNMODELLED, _PER_MISFIT, _UNTWIRLED = 0.0025, 0.1, 0.1
+_UNMODELLED, _PER_MISFIT, _UNTWIRLED = 0.0035, 0.1, 0.1
 _FAINT = 0.002
 
 

@@ -60,5 +60,5 @@ def factors_of(
         trust,
         -np.log(usual),
         readout,
-        backing / (ideal @ weights + backing),
+        float(backing) / float(ideal @ weights + backing),
     )

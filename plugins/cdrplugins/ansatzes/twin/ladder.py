@@ -1,5 +1,6 @@
 """The target's paths at finer and finer truncation, until they converge or the classical budget ends."""
 
+import math
 from collections import OrderedDict
 from typing import NamedTuple
 
@@ -71,7 +72,7 @@ def unsteadiness(rungs: list[Rung], coefficients: FloatArray) -> float:
         return at_most
     change = float(coefficients @ (rungs[-1].values - rungs[-2].values))
     scatter = float(np.linalg.norm(coefficients * term_doubts(rungs)))
-    return min(at_most, float(np.linalg.norm([change, scatter, 0.2 * sizes @ dropped])))
+    return min(at_most, math.hypot(change, scatter, 0.2 * float(sizes @ dropped)))
 
 
 @attrs.define

@@ -66,9 +66,18 @@ def verdicts(found: Findings) -> tuple[str, ...]:
 
 
 def learnt_noise(model: ErrorModel, noise: LearntNoise, experiment: Experiment) -> dict[str, Any]:
-    """Chances of an error, on the executor's qubits: for one entangling gate of each pair, and for readout."""
-    rates, qubits = noise.rates, experiment.qubits
+    """Chances of an error, on the executor's qubits: for one entangling gate of each pair, and for readout.
+
+    The data cannot tell a pair's errors from those of the gates around it, so it is given its share of them.
+    """
+    rates, qubits, gates = noise.rates, experiment.qubits, experiment.templates[0].gates
+    own, entangling = (
+        np.bincount([qubit for gate in gates if gate.name in names for qubit in gate.qubits], minlength=len(qubits))
+        for names in (("sx", "x"), ("cx", "cz", "ecr"))
+    )
+    shares = 0.75 * rates[model.places["gate"]] * own / np.maximum(entangling, 1)
     of_pairs = -np.expm1(-rates[model.places["pair"]].reshape(-1, 15)).sum(axis=1) / 16
+    of_pairs += [shares[list(pair)].sum() for pair in model.pairs]
     of_readout = -np.expm1(-rates[model.places["readout"]] - rates[model.places["constant"]]) / 2
     return {
         "pairs": [

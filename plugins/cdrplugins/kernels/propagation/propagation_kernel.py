@@ -10,6 +10,7 @@ from cdrplugins.kernels.propagation.rotations import Rotations
 from cdrplugins.kernels.propagation.scanning import find_clashes, letter_at, may_clash
 
 _KEPT_AFTER_A_CULL, _RELAXATION = 0.85, 0.98
+_FEW = 64
 # Nominal nanoseconds. Work is counted and never timed, so that every choice is repeatable.
 _PER_STEP, _PER_BLOCK, _PER_CLASH = 10.0, 15.0, 14.0
 index = np.uint64  # An unsigned index spares numba its check for negative ones.
@@ -139,10 +140,12 @@ def propagate(
                 support[word] |= axes[rotation, word]
         if top - spare > most:
             threshold, spare, lost = _cull(words, weights, top, free, spare, int(_KEPT_AFTER_A_CULL * most) + 1)
+            # Among a few Paulis one rotation could take all below the lightest.
+            threshold = threshold if most > _FEW else cutoff
             dropped += lost
             work += _PER_CLASH * top
         elif top - spare < _KEPT_AFTER_A_CULL * most:
-            threshold = max(cutoff, threshold * _RELAXATION)
+            threshold = max(cutoff, threshold * (_RELAXATION if 2 * (top - spare) > most else _RELAXATION**8))
 
     value, ends, count = 0.0, np.empty(top, np.int64), 0
     for place in range(top):

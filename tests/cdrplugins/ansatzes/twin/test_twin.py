@@ -1,0 +1,163 @@
+import attrs
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
+from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
+
+from cdrframework import Measurement, Mitigator, is_clifford, load_run, mitigate
+from cdrplugins.ansatzes import Twin
+from cdrplugins.executors import NoisyMPS, NoisyPauli
+from tests.circuits import hardware_efficient, ising
+from tests.references import OBSERVABLE, Depolarising, exact, never, small_circuit
+
+STAGGERED = SparsePauliOp.from_sparse_list([("Z", [site], (-1) ** site / 5) for site in range(5)], 5)
+
+
+def xxz_chain():
+    circuit = QuantumCircuit(5)
+    circuit.x([1, 3])
+    for _ in range(7):
+        for pair in ((0, 1), (2, 3), (1, 2), (3, 4)):
+            circuit.rxx(0.2, *pair)
+            circuit.ryy(0.2, *pair)
+            circuit.rzz(0.8, *pair)
+    return circuit
+
+
+def half_width(result):
+    return result.interval[1] - result.value
+
+
+def test_a_deep_chain_whose_paths_interfere_is_right():
+    result = mitigate(xxz_chain(), STAGGERED, "noisy-mps", shots=10**6, seed=1)
+    assert result.noisy < 0.4
+    assert abs(result.value - 0.8265) < half_width(result) < 0.012
+    assert result.warnings == ()
+    assert is_clifford(result.training.angles).all()
+    assert result.diagnostics["classical_value"] == pytest.approx(0.8265, abs=1e-3)
+    assert "the device was not needed" in str(result)
+
+
+def test_the_interval_holds_on_the_readmes_layers():
+    circuit = QuantumCircuit(4)
+    for _ in range(4):
+        circuit.rx(0.3, range(4))
+        circuit.rzz(0.5, [0, 2, 1], [1, 3, 2])
+    circuit.ry(0.4, 0)
+    observable = SparsePauliOp(["IIIZ", "IZZI", "IIXX"], [1, 1, 0.5])
+    results = [mitigate(circuit, observable, "noisy-mps", shots=10**6, seed=seed) for seed in range(12)]
+    errors, widths = np.array([[abs(one.value - exact(circuit, observable)), half_width(one)] for one in results]).T
+    assert (errors < widths).sum() >= 10
+    assert widths.mean() < min(0.008, 5 * errors.mean())
+
+
+@attrs.frozen
+class WeakTarget(NoisyPauli):
+    """Only the target, which alone is not Clifford, loses a tenth of its signal."""
+
+    def run(self, order):
+        targets = {request.key for request in order.requests if not is_clifford(request.angles).all()}
+
+        def deliver(measurements):
+            weakened = {
+                key: attrs.evolve(measurements[key], means=0.9 * measurements[key].means)
+                for key in targets & {*measurements}
+            }
+            order.deliver(measurements | weakened)
+
+        NoisyPauli.run(self, attrs.evolve(order, deliver=deliver))
+
+
+@pytest.mark.parametrize("max_paulis", [None, 4])
+def test_the_twin_sets_only_a_factor(max_paulis):
+    options = {"ansatz": Twin(max_paulis=max_paulis), "shots": 10**7, "seed": 1}
+    full, weak = (mitigate(xxz_chain(), STAGGERED, kind(alpha=0.4), **options) for kind in (NoisyPauli, WeakTarget))
+    assert weak.value / full.value == pytest.approx(0.9, abs=0.005)
+    assert any("differs from the twin's own" in warning for warning in weak.warnings) == (max_paulis is None)
+
+
+def test_a_useless_twin_still_mitigates_and_says_when_nothing_bounds_it():
+    options = {"ansatz": Twin(max_paulis=2), "shots": 10**6, "seed": 1}
+    result = mitigate(xxz_chain(), STAGGERED, NoisyPauli(alpha=0.4), **options)
+    assert abs(result.diagnostics["classical_value"] - 0.8265) > abs(result.noisy - 0.8265) > 0.2
+    assert abs(result.value - 0.8265) < min(0.03, half_width(result))
+    assert "has not converged" in str(result)
+    unfolded = mitigate(xxz_chain(), STAGGERED, NoisyPauli(alpha=0.4), noise_scales=(1,), **options)
+    assert any("nothing bounds the error" in warning for warning in unfolded.warnings)
+    assert abs(unfolded.value - 0.8265) < half_width(unfolded)
+
+
+def test_the_learnt_noise_is_the_devices():
+    model, errors, flips = NoiseModel(), {(0, 1): 0.004, (1, 2): 0.02, (2, 3): 0.008}, [0.01, 0.05, 0.0, 0.02]
+    for pair, error in errors.items():
+        model.add_quantum_error(depolarizing_error(error * 16 / 15, 2), "cx", pair)
+    for qubit, flip in enumerate(flips):
+        model.add_readout_error(ReadoutError([[1 - flip / 2, flip / 2], [1.5 * flip, 1 - 1.5 * flip]]), [qubit])
+    circuit = hardware_efficient(4, 6, np.random.default_rng(0), spread=0.6)
+    noise = mitigate(circuit, ising(4), NoisyMPS(model), shots=3 * 10**6, seed=1).diagnostics["noise"]
+    assert {(first, second): error for first, second, error in noise["pairs"]} == pytest.approx(errors, rel=0.2)
+    assert [flip for _, flip in noise["readout"]] == pytest.approx(flips, abs=0.003)
+
+
+@attrs.frozen
+class OnlyMeans(NoisyMPS):
+    def run(self, order):
+        settings = {request.key: request.setting for request in order.requests}
+
+        def deliver(measurements):
+            order.deliver(
+                {
+                    key: Measurement.from_means(one.term_means(settings[key]), one.shots)
+                    for key, one in measurements.items()
+                }
+            )
+
+        NoisyMPS.run(self, attrs.evolve(order, deliver=deliver))
+
+
+def test_means_alone_are_enough():
+    result = mitigate(xxz_chain(), STAGGERED, OnlyMeans(), shots=10**6, seed=1)
+    assert abs(result.value - 0.8265) < half_width(result) < 0.015
+
+
+def test_it_refits_data_that_were_taken_for_a_line(tmp_path):
+    line = mitigate(xxz_chain(), STAGGERED, "noisy-mps", ansatz="calibration", shots=10**6, seed=1, store=tmp_path)
+    (twin,) = load_run(tmp_path).refit("twin").results
+    assert abs(twin.value - 0.8265) < min(half_width(twin), abs(line.value - 0.8265) / 3)
+
+
+def test_a_wide_circuit_on_a_routed_fake_device():
+    circuit = QuantumCircuit(60)
+    for _ in range(4):
+        circuit.rxx(0.5, [*range(0, 59, 2), *range(1, 59, 2)], [*range(1, 60, 2), *range(2, 60, 2)])
+        circuit.rz(0.45, range(60))
+    middle = SparsePauliOp.from_sparse_list([("Z", [site], 0.05) for site in range(20, 40)], 60)
+    # Each light cone is that of the middle of a chain of 18.
+    short = QuantumCircuit(18)
+    for _ in range(4):
+        short.rxx(0.5, [*range(0, 17, 2), *range(1, 17, 2)], [*range(1, 18, 2), *range(2, 18, 2)])
+        short.rz(0.45, range(18))
+    truth = exact(short, "I" * 9 + "Z" + "I" * 8)
+    result = mitigate(circuit, middle, NoisyPauli("fake_torino"), shots=300_000, seed=1)
+    assert abs(result.value - truth) < half_width(result) < abs(result.noisy - truth) / 10
+
+
+@pytest.mark.parametrize(
+    "options", [{"generator": "steered-swap"}, {"twirls": 0}, {"shots_per_circuit": 100}, {"shots": 150}]
+)
+def test_where_it_cannot_have_its_own_data_the_default_is_a_line(options):
+    result = mitigate(small_circuit(), OBSERVABLE, Depolarising(), seed=1, **options)
+    assert "classical_value" not in result.diagnostics
+    assert result.value == pytest.approx(exact(small_circuit(), OBSERVABLE))
+
+
+def test_without_twirls_it_warns():
+    result = mitigate(small_circuit(), OBSERVABLE, "noisy-mps", ansatz="twin", twirls=0, seed=1)
+    assert any("not twirled" in warning for warning in result.warnings)
+
+
+def test_more_classical_time_buys_more_paulis_and_a_converged_twin_needs_fewer_levels():
+    circuit = hardware_efficient(7, 8, np.random.default_rng(0), spread=0.4)
+    plans = [Mitigator(never, shots=10**6, classical_seconds=seconds).plan(circuit, "IIIZIII") for seconds in (1e-4, 5)]
+    assert [len(plan.noise_scales) > 1 for plan in plans] == [True, False]
