@@ -59,7 +59,7 @@ def case_of(name, seed):
     rng = np.random.default_rng(seed)
     if is_wide(name):
         circuit, observable = circuit_and_observable(name, rng)
-        return Case(circuit, observable, float(exact_means(circuit, observable) @ observable.coeffs.real))
+        return Case(circuit, observable, float(exact_means(name, circuit, observable) @ observable.coeffs.real))
     if kind == "qaoa":
         problem = IsingQAOA(qubits=sizes[0], layers=sizes[1], instances=3)
         instance = problem.build(rng)[seed % 3]

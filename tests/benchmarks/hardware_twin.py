@@ -2,7 +2,7 @@
 
     python -m tests.benchmarks.hardware_twin
 
-The sets have means, but no single shots and no readout data. Nominal shot counts stand in.
+The sets have means, but no single shots and no readout data. Nominal shot counts stand in for Eagle.
 """
 
 import json
@@ -29,7 +29,7 @@ def assess(template, observable, gains, clifford, target, shots):
         paulis=paulis,
         groups=(tuple(range(len(paulis))),),
         is_twirled=True,
-        classical_seconds=0.3,
+        classical_seconds=0.1,
         outcomes=[[[[Measurement.from_means(means, shots)]] for means in levels]],
         readout_setting=Setting(paulis),
         readout=(),
@@ -95,6 +95,14 @@ def eagle():
 def brisbane():
     """The Clifford circuit has signal at even depths."""
     rows = read("brisbane100")
+    # With only five twirls, values scatter far beyond their shots. The Clifford circuits without signal show how far.
+    zeros = [
+        float(row[gain])
+        for row in rows
+        if row["circuit"] == "0" and int(row["steps"]) % 2
+        for gain in ("gain1", "gain3")
+    ]
+    shots = round(1 / np.mean(np.square(zeros)))
     for steps in range(2, 11, 2):
         circuit = QuantumCircuit(100)
         for _ in range(steps):
@@ -111,7 +119,7 @@ def brisbane():
         observable = SparsePauliOp.from_sparse_list([("Z", [int(row["qubit"])], 1) for row in own], 100)
         clifford = nearest_clifford(points[0][0]), *points[0][1:]
         for angles, exact, target in points[1:]:
-            values, account = assess(template.with_angles(angles), observable, (1, 3), clifford, target, 50_000)
+            values, account = assess(template.with_angles(angles), observable, (1, 3), clifford, target, shots)
             rescaled = target[0] * clifford[1] / clifford[2][0]
             trials += [
                 (abs(target[0, term] - truth), abs(rescaled[term] - truth), outcome(values[term], account(unit), truth))

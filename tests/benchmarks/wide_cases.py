@@ -11,7 +11,7 @@ from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 
 from cdrframework import Template
 from cdrplugins.executors import NoisyPauli
-from cdrplugins.simulators import PauliPropagation
+from cdrplugins.simulators import MPSSimulator, PauliPropagation
 from tests import circuits
 
 # A family, a lattice with its size, and a depth.
@@ -90,10 +90,12 @@ def circuit_and_observable(name, rng):
     return circuit, bonds + mean_of("X", every, width) if family == "annealing" else bonds
 
 
-def exact_means(circuit, observable):
+def exact_means(name, circuit, observable):
     """Free fermions need few Paulis and the light cones are small, so next to nothing is truncated."""
     template = Template.from_circuit(circuit)
-    evaluate = PauliPropagation(cutoff=1e-8, max_paulis=MOST_PAULIS).prepare(template, observable.paulis)
+    is_shallow = name.split()[0] in ("layers", "xxz")
+    simulator = MPSSimulator() if is_shallow else PauliPropagation(cutoff=1e-8, max_paulis=MOST_PAULIS)
+    evaluate = simulator.prepare(template, observable.paulis)
     means = evaluate(template.angles[np.newaxis])[0]
     assert evaluate.truncation < 1e-4, evaluate.truncation
     return means

@@ -58,14 +58,23 @@ def shares_of(covariance: FloatArray) -> FloatArray:
     return np.asarray(shares / shares.sum())
 
 
-def leftover_decay(scales: FloatArray, corrected: FloatArray, variances: FloatArray, weights: FloatArray) -> float:
-    """The rate at which the terms still fade from level to level, as far as it stands above shot noise."""
+def leftover_decay(
+    scales: FloatArray, corrected: FloatArray, variances: FloatArray, weights: FloatArray, width: float
+) -> float:
+    """The rate at which the terms still fade from level to level, as far as it stands above their noise.
+
+    `width` is that of the prior, which also bounds it.
+    """
     if len(scales) == 1:
         return 0.0
-    rates = np.linspace(-1.5, 2.5, 2001)
+    rates = width * np.linspace(-3, 4, 1401)
     reference = weights * corrected[0]
     overlaps = corrected[1:] @ reference / max(reference @ corrected[0] - weights @ variances[0], 1e-12)
-    noise = (variances[1:] + variances[0]) @ reference**2 / max(reference @ corrected[0], 1e-12) ** 2 + 1e-8
-    misfits = ((overlaps - np.exp(-np.outer(rates, scales[1:] - 1))) ** 2 / noise).sum(axis=1) + (rates / 0.5) ** 2
+    noises = variances[1:] + variances[0]
+    if len(weights) > 2:
+        # Terms that do not fade alike say little about a common rate.
+        noises = np.maximum(noises, (corrected[1:] - np.outer(overlaps, corrected[0])) ** 2)
+    noise = noises @ reference**2 / max(reference @ corrected[0] - weights @ variances[0], 1e-12) ** 2 + 1e-8
+    misfits = ((overlaps - np.exp(-np.outer(rates, scales[1:] - 1))) ** 2 / noise).sum(axis=1) + (rates / width) ** 2
     gain = misfits[np.abs(rates).argmin()] - misfits.min()
     return float(rates[misfits.argmin()] * gain / (gain + 4))

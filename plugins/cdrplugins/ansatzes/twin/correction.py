@@ -90,7 +90,13 @@ class Correction:
 
     @cached_property
     def _shot_variances(self) -> FloatArray:
-        return np.asarray(np.maximum(1 - self.training.target**2, 0.05) / self.training.target_shots)
+        """By level and term, with their share of whatever else makes the target scatter."""
+        nominal = np.maximum(1 - self.training.target**2, 0.05) / self.training.target_shots
+        coefficients = self.training.coefficients
+        for level, own in zip(np.eye(len(nominal)), nominal, strict=True):
+            excess = self.experiment.target_variance(np.outer(level, coefficients)) - coefficients**2 @ own
+            own += max(excess, 0) / (coefficients @ coefficients)
+        return np.asarray(nominal)
 
     def _factors_at(self, rungs: list[Rung]) -> Factors:
         coefficients = self.training.coefficients
@@ -108,7 +114,10 @@ class Correction:
     def _decay(self) -> float:
         factors = self._twin.factors
         corrected, variances = factors * self.training.target, factors**2 * self._shot_variances
-        return leftover_decay(self._scales, corrected, variances, self.training.coefficients**2)
+        # A twin that has lost its paths may be wrong by all of the exponent, and more.
+        lost = np.average(self.rungs[-1].paths.dropped, weights=self.training.coefficients**2)
+        width = (0.1 + 0.5 * lost) * (abs(self._twin.exponents[0]) + 0.1) + 0.3 * self._twin.borrowed * lost
+        return leftover_decay(self._scales, corrected, variances, self.training.coefficients**2, width)
 
     @cached_property
     def _factors(self) -> FloatArray:

@@ -45,10 +45,10 @@ def factors_of(
     readout = np.exp(-np.clip(model.final_counts(letters) @ rates, -1, 10))
     damped = np.array([rungs[-1].paths.values(fidelities) for fidelities in fidelities_of(model, rates)])
     weights = np.abs(coefficients) * ideal
-    # Where next to no path is left, the training circuits' stand in.
-    backing = 1e-12 + 0.01 * np.abs(coefficients) @ doubts**2
+    # Where next to no signal is left in the twin, the training circuits' stand in.
+    backing = 1e-12 + np.abs(coefficients) @ (0.3 * doubts**2 + shot_variances[0])
     usual = (damped @ weights + backing * np.exp(-noise.typical_exponents)) / (ideal @ weights + backing)
-    usual = np.clip(usual, _WEAKEST_DAMPING, 2)
+    usual = np.clip(usual, np.maximum(np.exp(-4 * np.abs(noise.typical_exponents) - 1), _WEAKEST_DAMPING), 2)
     dampings, noisy = np.outer(usual, readout), damped * readout
     # A ratio means nothing where shot noise, truncation or the last percent of the rates could zero its divisor.
     blur = shot_variances + (dampings * doubts) ** 2 + (0.01 * dampings * np.log(usual)[:, np.newaxis]) ** 2 + 1e-18
