@@ -1,11 +1,31 @@
-"""The one exception that the framework raises on purpose."""
+"""What the framework raises, and warns of, on purpose."""
 
 import difflib
 from collections.abc import Iterable
+from pathlib import Path
 
 
 class CDRError(Exception):
     """Bad input, or a job that cannot be done. The message names the cause and the cure."""
+
+
+class CountsNeeded(CDRError):
+    """Circuits have been written to files, and the call goes on once their counts are there.
+
+    Attributes:
+        folder: Has the circuits and their `manifest.json`, and takes the counts in its `counts` folder.
+    """
+
+    def __init__(self, message: str, folder: Path) -> None:
+        super().__init__(message)
+        self.folder = folder
+
+    def __reduce__(self) -> tuple[type, tuple[str, Path]]:
+        return type(self), (str(self), self.folder)
+
+
+class CDRWarning(UserWarning):
+    """A reason to doubt a value, where `Result.warnings` would come too late or go unread."""
 
 
 def unknown_name(what: str, name: str, known: Iterable[str]) -> CDRError:
