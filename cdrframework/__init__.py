@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from cdrframework.circuits.template import Template as Template
     from cdrframework.engine.parallel import spread as spread
     from cdrframework.errors import CDRError as CDRError
+    from cdrframework.errors import CDRWarning as CDRWarning
+    from cdrframework.errors import CountsNeeded as CountsNeeded
     from cdrframework.estimator import CDREstimator as CDREstimator
     from cdrframework.extension.ansatz import Ansatz as Ansatz
     from cdrframework.extension.ansatz import Demand as Demand
@@ -59,7 +61,7 @@ _NAMES_BY_MODULE = {
     "extension.ansatz": ("Ansatz", "Demand", "Fit", "Outline"),
     "extension.training_set": ("TrainingSet",),
     "arrays": ("FloatArray", "IntArray"),
-    "errors": ("CDRError",),
+    "errors": ("CDRError", "CDRWarning", "CountsNeeded"),
     "estimator": ("CDREstimator",),
     "extension.executor": ("NoisyExecutor", "Order", "Request"),
     "extension.generator": ("Needs", "Search", "TrainingSetGenerator"),
