@@ -27,14 +27,22 @@ def describe(thing: Any, *, with_counters: bool = True) -> Any:
 
     The fields of a frozen class always count. In loose state (attributes, closures, globals), lists count only
     for their floats, dicts for floats and text, and integers only `with_counters`: a function that logs its
-    calls must still resume.
+    calls must still resume. An attrs field with `metadata={"omit_default": True}` counts only where it is not
+    at its default, so that an option can be added without renaming stored runs.
     """
-    return _Describer(with_counters).describe(thing, 0)
+    describer = _Describer(with_counters)
+    description = describer.describe(thing, 0)
+    return Guess(description) if describer.has_guessed and isinstance(description, list) else description
 
 
-@attrs.frozen
+class Guess(list[Any]):
+    """A description that rests on loose state, and so may change while the thing behaves the same."""
+
+
+@attrs.define
 class _Describer:
     with_counters: bool
+    has_guessed: bool = False
 
     def describe(self, thing: Any, depth: int) -> Any:
         if thing is None or isinstance(thing, bool | str):
@@ -60,7 +68,7 @@ class _Describer:
         if _is_from_qiskit(thing):
             return _qiskit_parts(thing)
         if attrs.has(kind):
-            fields = {one.name: getattr(thing, one.name) for one in attrs.fields(kind) if one.init and one.eq}
+            fields = {one.name: getattr(thing, one.name) for one in attrs.fields(kind) if _counts(one, thing)}
             return fields if "frozen" in kind.__setattr__.__name__ else self._settled(fields)
         if dataclasses.is_dataclass(kind):
             fields = {one.name: getattr(thing, one.name) for one in dataclasses.fields(kind) if one.compare}
@@ -106,6 +114,7 @@ class _Describer:
         return [function.__qualname__, instructions, constants, self._settled(state)]
 
     def _settled(self, state: Mapping[Any, Any]) -> dict[Any, Any]:
+        self.has_guessed = True
         settled = {}
         for name, value in state.items():
             if isinstance(value, dict | list):
@@ -116,6 +125,11 @@ class _Describer:
             elif self.with_counters or not isinstance(value, int | np.integer | None):
                 settled[name] = value
         return settled
+
+
+def _counts(field: Any, owner: Any) -> bool:
+    is_omitted = field.metadata.get("omit_default") and getattr(owner, field.name) == field.default
+    return bool(field.init and field.eq and not is_omitted)
 
 
 def _nested(code: CodeType) -> list[CodeType]:
