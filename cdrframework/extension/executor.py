@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import attrs
 import numpy as np
@@ -12,6 +12,7 @@ from qiskit import ClassicalRegister, QuantumCircuit
 from cdrframework.arrays import FloatArray
 from cdrframework.circuits.lowering import build_circuit, lower
 from cdrframework.circuits.template import Template
+from cdrframework.errors import CDRError
 from cdrframework.measuring.measurement import Measurement
 from cdrframework.measuring.setting import Setting
 from cdrframework.store.fingerprint import describe
@@ -62,12 +63,15 @@ class Order:
     """A batch of requests, and the means to keep what is paid for.
 
     Attributes:
-        requests: What is still to be measured.
+        requests: What is still to be measured. Run them in this order, as nearly as you can: it is what keeps a
+            drift of the device from telling the target and its training circuits apart.
         deliver: Takes measurements by request key, and stores them at once. Call it as early as you can,
             from the thread that called `run`.
         notes: What was passed to `note` in this run, also before an interruption.
         note: Takes a name and JSON data, such as a job's id, and stores them at once.
         pool: The user's workers. A simulation may use them; a device's jobs stay with the caller.
+        must_wait: False where the same order will be placed again. An executor that can find its jobs from its
+            notes may then return as soon as they are submitted.
     """
 
     requests: Sequence[Request]
@@ -75,10 +79,20 @@ class Order:
     notes: Mapping[str, Any]
     note: Callable[[str, Any], None]
     pool: Executor | None = None
+    must_wait: bool = True
 
 
-class NoisyExecutor(ABC):
-    """Runs circuits on a device, or on a model of one.
+# `measure` is abstract, but a type checker cannot see that overriding `run` supplies it.
+if TYPE_CHECKING:
+    Method = TypeVar("Method")
+
+    def _unless_run_is_overridden(method: Method) -> Method: ...
+else:
+    _unless_run_is_overridden = abstractmethod
+
+
+class NoisyExecutor(ABC):  # noqa: B024
+    """Runs circuits on a device, or on a model of one. Override `measure`, or `run`, or both.
 
     Attributes:
         takes_sweeps: Whether more rows of angles cost little beyond their shots. Only then is twirling,
@@ -87,12 +101,20 @@ class NoisyExecutor(ABC):
 
     takes_sweeps: ClassVar[bool] = False
 
-    @abstractmethod
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if cls.run is not NoisyExecutor.run and cls.measure is NoisyExecutor.measure:
+            cls.measure = _measure_by_run  # type: ignore[method-assign]
+
+    @_unless_run_is_overridden
     def measure(self, request: Request, rng: np.random.Generator) -> Measurement:
-        """Runs one request. A simulation draws its shots from `rng`."""
+        """Runs one request. A simulation draws its shots from `rng`. Where only `run` is overridden, it calls that."""
+        raise NotImplementedError
 
     def run(self, order: Order) -> None:
         """Runs a batch. Override it to send many requests at once."""
+        if type(self).measure is _measure_by_run:
+            raise CDRError(f"{type(self).__name__}.run calls the default run, which needs measure. Override that too.")
         for request in order.requests:
             order.deliver({request.key: self.measure(request, request.rng())})
 
@@ -112,6 +134,13 @@ class NoisyExecutor(ABC):
         """Estimated device time for one batch: 2 s and 0.35 ms a shot, as on IBM's devices, by default."""
         return 2.0 + 0.35e-3 * sum(request.shots for request in requests)
 
+    def is_in_batch(self) -> bool:
+        """Whether jobs would now go into a batch or session that the caller may close.
+
+        `CDREstimator.run` then returns only once they are submitted.
+        """
+        return False
+
     def fingerprint(self) -> Any:
         """JSON data that differ whenever this executor would give different data. Only a hash is stored.
 
@@ -119,3 +148,13 @@ class NoisyExecutor(ABC):
         may be counters.
         """
         return describe(self, with_counters=False)
+
+
+def _measure_by_run(self: NoisyExecutor, request: Request, rng: np.random.Generator) -> Measurement:
+    answers: dict[str, Measurement] = {}
+    notes: dict[str, Any] = {}
+    seeded = attrs.evolve(request, seed=int(rng.integers(2**63)))
+    self.run(Order(requests=[seeded], deliver=answers.update, notes=notes, note=notes.__setitem__))
+    if request.key not in answers:
+        raise CDRError(f"{type(self).__name__}.run returned without delivering its request. Deliver every one.")
+    return answers[request.key]

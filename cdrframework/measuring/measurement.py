@@ -1,6 +1,7 @@
 """What comes back from an executor."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Self
 
 import attrs
@@ -43,10 +44,22 @@ class Measurement:
     @classmethod
     def from_counts(cls, counts: Mapping[str, int]) -> Self:
         """From Qiskit's counts for `Request.measured_circuit`."""
-        if len({len(key) for key in counts}) != 1 or not set("".join(counts)) <= {"0", "1"}:
-            raise CDRError("An executor's counts must have bit strings of one length as their keys.")
+        keys = list(counts) if isinstance(counts, Mapping) else []
+        are_bits = all(isinstance(key, str) and key and not key.strip("01") for key in keys)
+        if not are_bits or len({len(key) for key in keys}) != 1:
+            raise CDRError(
+                f"An executor's counts must have bit strings of one length as their keys, not {keys or counts!r:.60}."
+            )
+        for key, count in counts.items():
+            if isinstance(count, bool) or not isinstance(count, Real) or not count >= 0 or count % 1:
+                raise CDRError(
+                    f"An executor's counts must be whole numbers of shots, but {key} has {count!r:.60}. "
+                    "Probabilities do not show their shot noise."
+                )
+        if not any(counts.values()):
+            raise CDRError("An executor's counts have no shots in them.")
         outcomes = np.array([[bit == "1" for bit in reversed(key)] for key in counts])
-        return cls.from_bits(np.repeat(outcomes, list(counts.values()), axis=0))
+        return cls.from_bits(np.repeat(outcomes, [int(count) for count in counts.values()], axis=0))
 
     @classmethod
     def from_means(

@@ -1,8 +1,10 @@
 """Sends requests to the executor, checks what comes back, and records it at once."""
 
 import hashlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeAlias
 
 import attrs
@@ -14,6 +16,22 @@ from cdrframework.measuring.measurement import Measurement
 from cdrframework.store.run import Run
 
 PlaceOrder: TypeAlias = Callable[[Sequence[Request]], Mapping[str, Measurement]]
+
+_WILL_COME_BACK = ContextVar("will_come_back", default=False)
+
+
+class StillRunning(Exception):
+    """Ends a call that was made `without_waiting`, once its jobs are submitted."""
+
+
+@contextmanager
+def without_waiting() -> Iterator[None]:
+    """For a call that will be made again on the same store."""
+    token = _WILL_COME_BACK.set(True)
+    try:
+        yield
+    finally:
+        _WILL_COME_BACK.reset(token)
 
 
 def request_seed(entropy: int, key: str) -> int:
@@ -50,7 +68,14 @@ def place_order(
         progress("measuring", len(requests) - len(missing), len(requests))
 
     progress("measuring", len(requests) - len(missing), len(requests))
-    executor.run(Order(requests=tuple(missing.values()), deliver=deliver, notes=run.notes, note=run.note, pool=pool))
+    # More jobs follow from the answers to a generator's probes.
+    must_wait = not _WILL_COME_BACK.get() or any("-probe" in key for key in missing)
+    wanted = tuple(missing.values())
+    executor.run(
+        Order(requests=wanted, deliver=deliver, notes=run.notes, note=run.note, pool=pool, must_wait=must_wait)
+    )
+    if missing and not must_wait:
+        raise StillRunning
     if missing:
         raise CDRError(f"{name}.run returned without delivering {len(missing)} requests. Deliver every one.")
     return run.measurements
