@@ -1,8 +1,27 @@
-"""Finds backends by name."""
+"""Finds backends by name, and tells their kinds apart."""
 
 from typing import Any
 
 from cdrframework import CDRError
+
+
+def is_aer(backend: Any) -> bool:
+    from qiskit_aer import AerSimulator
+
+    return isinstance(backend, AerSimulator)
+
+
+def is_real_ibm(backend: Any) -> bool:
+    from qiskit_ibm_runtime import IBMBackend
+
+    return isinstance(backend, IBMBackend)
+
+
+def uses_runtime(backend: Any) -> bool:
+    """The runtime's local mode would simulate another provider's device instead of running on it."""
+    from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
+
+    return is_real_ibm(backend) or is_aer(backend) or isinstance(backend, FakeBackendV2)
 
 
 def fake_backend(name: str) -> Any:

@@ -3,21 +3,22 @@
 import operator
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from math import pi
-from typing import Any
+from typing import Any, Self
 
 import attrs
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
-from qiskit.circuit.library import RZGate, SXGate, U1Gate, U2Gate, U3Gate, XGate
+from qiskit.circuit.library import CXGate, CZGate, ECRGate, RZGate, SXGate, XGate
 from qiskit.exceptions import QiskitError
 from qiskit.transpiler import Target, generate_preset_pass_manager
 
-from cdrframework import CDRError, Gate
+from cdrframework import CDRError, Gate, Request
+from cdrplugins.executors.devices.dialect import ENTANGLERS, Dialect, with_single_entanglers
+from cdrplugins.executors.devices.timing import Timing
 
-ENTANGLERS = ("cx", "ecr", "cz")
-# What a device with u1, u2 and u3 calls the template's gates.
-OLD_NAMES = {"rz": "u1", "sx": "u2", "x": "u3"}
+SECONDS_FOR_A_JOB = 2.0
+# IBM's usual figures, for a device that gives none.
+_USUAL_REP_DELAY, _USUAL_DURATION = 250e-6, 100e-6
 _DEAD_ERROR = 0.5
 
 
@@ -28,23 +29,45 @@ def as_layout(layout: Iterable[int] | None) -> tuple[int, ...] | None:
         raise CDRError(f"layout must be a list of the device's qubit numbers, not {layout!r}.") from None
 
 
+def all_gates(request: Request) -> tuple[Gate, ...]:
+    """With the basis change and the measurements."""
+    measurements = (Gate("measure", (qubit,)) for qubit in request.setting.qubits)
+    return (*request.template.gates, *request.setting.basis_change, *measurements)
+
+
 @attrs.frozen(eq=False)
 class Device:
+    """`rep_delay` is the seconds between two shots."""
+
     name: str
     target: Target
+    rep_delay: float = _USUAL_REP_DELAY
 
-    @property
-    def has_old_names(self) -> bool:
-        return "rz" not in self.target.operation_names and "u1" in self.target.operation_names
+    @classmethod
+    def of(cls, backend: Any) -> Self:
+        """From a backend, or a bare `Target`."""
+        if isinstance(backend, Target):
+            return cls("the target", backend)
+        configuration = backend.configuration() if hasattr(backend, "configuration") else None
+        return cls(backend.name, backend.target, getattr(configuration, "default_rep_delay", None) or _USUAL_REP_DELAY)
 
-    def native_name(self, gate: str) -> str:
-        return OLD_NAMES.get(gate, gate) if self.has_old_names else gate
+    @cached_property
+    def dialect(self) -> Dialect:
+        return Dialect.of(self.name, self.target)
+
+    @cached_property
+    def timing(self) -> Timing:
+        return Timing(self.dialect)
+
+    def shot_seconds(self, request: Request) -> float:
+        return self.rep_delay + (self.timing.duration(all_gates(request)) or _USUAL_DURATION)
 
     def compile(
         self, circuit: QuantumCircuit, layout: Sequence[int] | None, pass_manager: Any = None
     ) -> QuantumCircuit:
         is_placed = circuit.layout is not None or circuit.num_qubits == self.target.num_qubits
         if is_placed and self._runs(circuit) and (circuit.layout is not None or not (layout or pass_manager)):
+            self.check(_gates_of(circuit))
             return circuit
         if self.target.num_qubits and circuit.num_qubits > self.target.num_qubits:
             raise CDRError(
@@ -53,40 +76,38 @@ class Device:
             )
         try:
             if pass_manager is not None:
-                return pass_manager.run(circuit)
+                return self._sparing(pass_manager.run(circuit))
             # Measured, so that the layout avoids poor readout. The framework drops the measurements.
-            measured = circuit.measure_all(inplace=False)
+            measured = self._sparing(circuit).measure_all(inplace=False)
             return self._preset(layout).run(measured)
         except (QiskitError, ValueError) as error:
             raise CDRError(f"The circuit cannot be compiled for {self.name}: {error}") from error
 
     def check(self, gates: Iterable[Gate]) -> None:
-        for name, qubits in {(gate.name, gate.qubits) for gate in gates if gate.name != "barrier"}:
-            if not self.target.instruction_supported(self.native_name(name), qubits):
+        for name, qubits in sorted({(gate.name, gate.qubits) for gate in gates if gate.name != "barrier"}):
+            if self.dialect.native_qubits(name, qubits) is None:
                 raise CDRError(
                     f"{self.name} has no instruction {name} on qubits {list(qubits)}. Pass the circuit as it was "
                     "before compiling, or use a pass manager for this backend without fractional gates."
                 )
+            if name in (*ENTANGLERS, "sx", "x") and _is_dead(calibration := self.dialect.calibration(name, qubits)):
+                raise CDRError(
+                    f"The {name} on qubits {list(qubits)} of {self.name} is out of order: its error is "
+                    f"{calibration.error:.2g}. Pass the circuit as it was before compiling, or choose a layout "
+                    "without it."
+                )
 
-    def in_native_names(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        if not self.has_old_names:
-            return circuit
-        renamed = circuit.copy_empty_like()
-        fixed = {"sx": U2Gate(-pi / 2, pi / 2), "x": U3Gate(pi, 0, pi)}
-        for one in circuit.data:
-            gate = U1Gate(*one.params) if one.name == "rz" else fixed.get(one.name, one.operation)
-            renamed.append(gate, one.qubits, one.clbits, copy=False)
-        return renamed
+    def _sparing(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        return with_single_entanglers(circuit) if self.dialect.other_entangler else circuit
 
     def _runs(self, circuit: QuantumCircuit) -> bool:
-        known = {*OLD_NAMES, *ENTANGLERS, "id", "delay", *(OLD_NAMES.values() if self.has_old_names else ())}
+        known = {"rz", "sx", "x", *ENTANGLERS, "id", "delay"}
+        if self.dialect.pulses == ("u2", "u3"):
+            known = known - {"rz", "sx", "x"} | {"u1", "u2", "u3"}
         return all(
-            one.name in known
-            and self.target.instruction_supported(
-                one.name, tuple(circuit.find_bit(qubit).index for qubit in one.qubits)
-            )
-            for one in circuit.data
-            if one.name != "barrier"
+            gate.name in known and self.dialect.native_qubits(gate.name, gate.qubits) is not None
+            for gate in _gates_of(circuit)
+            if gate.name != "barrier"
         )
 
     def _preset(self, layout: Sequence[int] | None) -> Any:
@@ -102,24 +123,28 @@ class Device:
 
     @cached_property
     def _working_target(self) -> Target:
-        """Only rz, sx, x and one entangling gate, and none that the calibration marks as dead."""
-        source = self.target
-        entanglers = [name for name in ENTANGLERS if name in source.operation_names]
+        """The device in the template's gates, without the couplers that the calibration marks as dead."""
+        source, dialect = self.target, self.dialect
         gates = {"rz": RZGate(Parameter("angle")), "sx": SXGate(), "x": XGate()}
-        missing = [name for name in gates if self.native_name(name) not in source.operation_names]
-        if missing or (not entanglers and source.num_qubits != 1):
-            raise CDRError(
-                f"{self.name} lacks {', '.join(missing) or 'cx, ecr and cz'}. Write a NoisyExecutor for it, "
-                "which can translate each bound circuit."
-            )
-        others = [name for name in (*entanglers, "measure", "delay", "id") if name in source.operation_names]
-        gates |= {name: source.operation_from_name(name) for name in others}
+        gates |= {name: {"cx": CXGate, "ecr": ECRGate, "cz": CZGate}[name]() for name in dialect.entanglers}
+        gates |= {name: source.operation_from_name(name) for name in ("measure", "delay", "id") if name in source}
         working = Target(num_qubits=source.num_qubits, dt=source.dt)
         for name, gate in gates.items():
-            properties = {
-                qubits: calibration
-                for qubits, calibration in source[self.native_name(name)].items()
-                if name not in ENTANGLERS or (getattr(calibration, "error", None) or 0) < _DEAD_ERROR
-            }
+            if name == "rz" and dialect.phase is None:
+                properties = dict.fromkeys(source[dialect.pulses[0]])
+            else:
+                properties = dict(source[dialect.native_name(name)].items())
+            if name in ENTANGLERS:
+                properties = {qubits: one for qubits, one in properties.items() if not _is_dead(one)}
+                if dialect.other_entangler:
+                    properties = {qubits[::-1]: one for qubits, one in properties.items() if qubits} | properties
             working.add_instruction(gate, properties)
         return working
+
+
+def _is_dead(calibration: Any) -> bool:
+    return (getattr(calibration, "error", None) or 0) >= _DEAD_ERROR
+
+
+def _gates_of(circuit: QuantumCircuit) -> list[Gate]:
+    return [Gate(one.name, tuple(circuit.find_bit(qubit).index for qubit in one.qubits)) for one in circuit.data]

@@ -1,23 +1,27 @@
 """IBM's devices through the runtime's Sampler, and any other Qiskit backend."""
 
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
 import attrs
-import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit.transpiler import PassManager
 
-from cdrframework import CDRError, Gate, Measurement, NoisyExecutor, Order, Request, Template, describe
-from cdrframework.validators import number, whole_number
-from cdrplugins.executors.devices.backends import named_backend
-from cdrplugins.executors.devices.device import Device, as_layout
+from cdrframework import CDRError, CDRWarning, NoisyExecutor, Order, Request, Template, describe
+from cdrframework.validators import number, true_or_false, whole_number
+from cdrplugins.executors.devices.backend_route import BackendRoute
+from cdrplugins.executors.devices.backends import is_aer, is_real_ibm, named_backend, uses_runtime
+from cdrplugins.executors.devices.circuits import check_all
+from cdrplugins.executors.devices.device import SECONDS_FOR_A_JOB, Device, as_layout
 from cdrplugins.executors.devices.job_queue import JobQueue
-from cdrplugins.executors.devices.packing import PackedJob, pack
-from cdrplugins.executors.devices.sampler_options import checked_options, job_options
-from cdrplugins.executors.noise.aer_models import MOST_DENSITY_MATRIX_QUBITS
+from cdrplugins.executors.devices.ledger import job_notes
+from cdrplugins.executors.devices.packing import pack
+from cdrplugins.executors.devices.providers import Provider, as_run_options, provider_of
+from cdrplugins.executors.devices.runtime_route import RuntimeRoute, ServiceRoute
+from cdrplugins.executors.devices.sampler_options import checked_options, is_twirling
 from cdrplugins.executors.noise.model import Noise, compile_for
 
 
@@ -41,6 +45,9 @@ class IBMExecutor(NoisyExecutor):
         layout: The device's qubit for each of the circuit's. By default chosen by error rates.
         pass_manager: Compiles in place of Qiskit's preset one.
         options: The Sampler's options, as a dict or `SamplerOptions`.
+        run_options: For another provider's backend, keywords for its `run`.
+        decoupling: Fill long waits with pairs of X pulses, on IBM's devices and with `idle_noise`.
+        idle_noise: On a fake device, schedule the circuits, and let qubits relax while they wait.
         max_executions: The shots that one job may hold.
         retries: How often a passing fault is retried.
         retry_seconds: The wait before the first retry. It doubles each time.
@@ -51,6 +58,9 @@ class IBMExecutor(NoisyExecutor):
     layout: tuple[int, ...] | None = attrs.field(default=None, kw_only=True, converter=as_layout)
     pass_manager: Any = attrs.field(default=None, kw_only=True)
     options: Any = attrs.field(default=None, kw_only=True, converter=checked_options)
+    run_options: dict[str, Any] | None = attrs.field(default=None, kw_only=True, converter=as_run_options)
+    decoupling: bool = attrs.field(default=True, kw_only=True, validator=true_or_false())
+    idle_noise: bool = attrs.field(default=False, kw_only=True, validator=true_or_false())
     max_executions: int = attrs.field(default=10_000_000, kw_only=True, validator=whole_number(1))
     retries: int = attrs.field(default=4, kw_only=True, validator=whole_number(0))
     retry_seconds: float = attrs.field(default=5.0, kw_only=True, validator=number(0))
@@ -62,93 +72,84 @@ class IBMExecutor(NoisyExecutor):
             raise CDRError(f"pass_manager must be a Qiskit PassManager, not {type(self.pass_manager).__name__}.")
         if self.layout is not None and self.pass_manager is not None:
             raise CDRError("Give a layout or a pass_manager, not both: put the layout into the pass manager.")
+        if self.run_options and self._provider is None:
+            raise CDRError("run_options are for other providers' backends. Give the Sampler's as options.")
+        if self._provider is not None and self.options.model_dump(exclude_defaults=True):
+            raise CDRError(
+                f"options are for IBM's Sampler, which does not run {self._backend.name}. "
+                "Give the keywords of that backend's run as run_options."
+            )
+        if self.idle_noise:
+            if not self._is_local or is_aer(self._backend):
+                raise CDRError("idle_noise is for IBM's fake devices. Leave it out, or rehearse with noisy-mps.")
+            self._device.timing.require_schedule(self._device.name)
 
     def compile(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        if self._is_aer and self.pass_manager is None and self._backend.target.build_coupling_map() is None:
+        if is_aer(self._backend) and self.pass_manager is None and self._backend.target.build_coupling_map() is None:
             compiled = compile_for(Noise.of(self._backend), circuit, None)
             return super().compile(circuit) if compiled is None else compiled
         return self._device.compile(circuit, self.layout, self.pass_manager)
 
     def check(self, template: Template) -> None:
         self._device.check(template.gates)
+        for doubt in self._provider.warnings if self._provider else ():
+            warnings.warn(doubt, CDRWarning, stacklevel=2)
 
     def qpu_seconds(self, requests: Sequence[Request]) -> float:
-        jobs = ([request for pub in job.pubs for request, _ in pub] for job in self._pack(requests))
-        return sum(NoisyExecutor.qpu_seconds(self, job) for job in jobs)
+        limits = self._route(requests).limits(self.max_executions)
+        return sum(
+            SECONDS_FOR_A_JOB + job.shots * sum(part.rows * limits.size_of(part.request).seconds for part in job.parts)
+            for job in pack(requests, limits)
+        )
+
+    def is_in_batch(self) -> bool:
+        from qiskit_ibm_runtime.utils.default_session import get_cm_session
+
+        return self.backend is not self._backend or (is_real_ibm(self._backend) and get_cm_session() is not None)
 
     def fingerprint(self) -> Any:
         passes = self.pass_manager and self.pass_manager.to_flow_controller().tasks
         options = self.options.model_dump(exclude={"environment", "max_execution_time"}, exclude_defaults=True)
-        return describe([self._backend, self.layout, [_describe_pass(one) for one in passes or ()], options])
-
-    def measure(self, request: Request, rng: np.random.Generator) -> Measurement:
-        answers: dict[str, Measurement] = {}
-        notes: dict[str, Any] = {}
-        seeded = attrs.evolve(request, seed=int(rng.integers(2**63)))
-        self.run(Order(requests=[seeded], deliver=answers.update, notes=notes, note=notes.__setitem__))
-        return answers[request.key]
+        parts = [self._backend, self.layout, [_describe_pass(one) for one in passes or ()], options]
+        # Only where they are given, so that stored runs keep their names.
+        added = {"run_options": self.run_options, "undecoupled": not self.decoupling, "idle_noise": self.idle_noise}
+        return describe(parts + [{name: value} for name, value in added.items() if value])
 
     def run(self, order: Order) -> None:
-        width = max(len(request.template.active_qubits) for request in order.requests)
-        shares_shots = self._is_simulated and (width > MOST_DENSITY_MATRIX_QUBITS or self.backend is not self._backend)
-        warning = (
-            "This local simulation may share random numbers between circuits, which understates shot noise. "
-            "For a faithful one, use noisy-mps with the backend as its noise."
-        )
+        check_all(order.requests, self._device)
+        # A run that was begun without the pulses has to end without them.
+        is_unmixed = all(note.get("is_decoupled") for note in job_notes(order).values())
+        route = self._route(order.requests, may_decouple=is_unmixed)
         queue = JobQueue(
-            order=order,
-            service=self._service,
-            prepare=self._prepare,
-            retries=self.retries,
-            retry_seconds=self.retry_seconds,
-            timeout=self.timeout,
-            warnings=(warning,) if shares_shots else (),
+            order=order, route=route, retries=self.retries, retry_seconds=self.retry_seconds, timeout=self.timeout
         )
-        if unsent := queue.recover():
-            queue.submit(self._pack(unsent))
-        queue.collect()
+        queue.run(route.limits(self.max_executions))
 
-    def _pack(self, requests: Sequence[Request]) -> list[PackedJob]:
-        limit = None if self._is_simulated else getattr(self._backend, "max_shots", None)
-        return pack(requests, self.max_executions, limit or self.max_executions)
+    def _route(self, requests: Sequence[Request], *, may_decouple: bool = True) -> RuntimeRoute | BackendRoute:
+        if self._provider is not None:
+            return BackendRoute(self._provider, self._device)
+        # The Sampler's twirling adds gates, which would undo our timing.
+        decouples = self.decoupling and may_decouple and not is_twirling(self.options)
+        if not self._is_local:
+            return ServiceRoute(
+                mode=self.backend,
+                device=self._device,
+                options=self.options,
+                decouples=decouples and self._device.timing.can_schedule,
+                service=self._backend.service,
+            )
+        from cdrplugins.executors.devices.local_mode import LocalRoute
 
-    def _prepare(self, job: PackedJob, tag: str) -> Callable[[], Any]:
-        pubs = []
-        for members in job.pubs:
-            first = members[0][0]
-            # The Sampler checks neither the instruction set nor the angles.
-            measured = (Gate("measure", (qubit,)) for qubit in first.setting.qubits)
-            self._device.check((*first.template.gates, *first.setting.basis_change, *measured))
-            rows = np.repeat([request.angles for request, _ in members], [count for _, count in members], axis=0)
-            if not np.isfinite(rows).all():
-                raise CDRError("An angle is NaN or infinite, so nothing was submitted.")
-            if not rows.size:
-                # Rows need a parameter to sweep, and an rz of zero changes nothing.
-                gates = (Gate("rz", first.setting.qubits[:1], slot=0), *first.template.gates)
-                first = attrs.evolve(first, template=Template(first.template.num_qubits, gates, [0.0]))
-                rows = np.zeros((len(rows), 1))
-            pubs.append((self._device.in_native_names(first.measured_circuit(bound=False)), rows))
-        options, shots = job_options(self.options, tag, job.shots)
-        sampler = self._sampler(job, options)
-        return lambda: sampler.run(pubs, shots=shots)
-
-    def _sampler(self, job: PackedJob, options: Any) -> Any:
-        from qiskit.primitives import BackendSamplerV2
-        from qiskit_ibm_runtime.executor_sampler import Sampler
-
-        if self._service is not None or self.backend is not self._backend:
-            return Sampler(mode=self.backend, options=options)
-        if not self._is_simulated:
-            # The runtime's local mode would simulate another provider's device instead of running on it.
-            is_seedable = hasattr(self._backend.options, "seed_simulator") or "Generic" in type(self._backend).__name__
-            seed = {"seed_simulator": job.pubs[0][0][0].seed % 2**31} if is_seedable else None
-            return BackendSamplerV2(backend=self._backend, options=seed)
-        from cdrplugins.executors.devices.local_mode import local_simulator
-
-        simulator = local_simulator(
-            self._backend, self._device, self._fake_noise, job, options.simulator.seed_simulator
+        return LocalRoute(
+            mode=self.backend,
+            device=self._device,
+            options=self.options,
+            decouples=decouples and self.idle_noise,
+            backend=self._backend,
+            noise=self._fake_noise,
+            idle_noise=self.idle_noise,
+            width=max(len(request.template.active_qubits) for request in requests),
         )
-        return Sampler(mode=simulator, options=options)
 
     @cached_property
     def _backend(self) -> Any:
@@ -159,30 +160,20 @@ class IBMExecutor(NoisyExecutor):
         return Sampler(mode=self.backend).backend()
 
     @cached_property
+    def _provider(self) -> Provider | None:
+        return None if uses_runtime(self._backend) else provider_of(self._backend, self.run_options or {})
+
+    @cached_property
     def _device(self) -> Device:
-        return Device(self._backend.name, self._backend.target)
+        return Device.of(self._backend if self._provider is None else self._provider.backend)
 
     @cached_property
     def _fake_noise(self) -> Noise | None:
-        return None if self._is_aer else Noise.of(self._backend)
+        return None if is_aer(self._backend) else Noise.of(self._backend)
 
     @property
-    def _service(self) -> Any:
-        from qiskit_ibm_runtime import IBMBackend
-
-        return self._backend.service if isinstance(self._backend, IBMBackend) else None
-
-    @property
-    def _is_aer(self) -> bool:
-        from qiskit_aer import AerSimulator
-
-        return isinstance(self._backend, AerSimulator)
-
-    @property
-    def _is_simulated(self) -> bool:
-        from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
-
-        return self._is_aer or isinstance(self._backend, FakeBackendV2)
+    def _is_local(self) -> bool:
+        return self._provider is None and not is_real_ibm(self._backend)
 
 
 def _describe_pass(task: Any) -> str:

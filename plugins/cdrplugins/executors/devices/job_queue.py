@@ -1,85 +1,118 @@
 """Submits jobs at most once, finds them again, and collects them."""
 
+import logging
+import re
 import time
 import uuid
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import attrs
-from qiskit.exceptions import QiskitError
 
-from cdrframework import CDRError, Order, Request
-from cdrplugins.executors.devices.packing import PackedJob, unpack
+from cdrframework import CDRError, Order
+from cdrplugins.executors.devices.ledger import TAG_PREFIX, Ledger
+from cdrplugins.executors.devices.limits import Limits
+from cdrplugins.executors.devices.packing import PackedJob, pack
+from cdrplugins.executors.devices.route import Route
 
 Answer = TypeVar("Answer")
 
+_LOG = logging.getLogger("cdrframework")
+_ABOUT_SIZE = re.compile(
+    r"MaxTimeout|too (long|large|big)|too many (circuits|shots|gates|instructions|executions)"
+    r"|maximum (number of (?!jobs)|execution|size)|size limit|out of memory",
+    re.IGNORECASE,
+)
+_IN_HALVES = " That points to its size, so its work will go into jobs half as large."
 
-@attrs.frozen(kw_only=True)
+
+@attrs.define(kw_only=True)
 class JobQueue:
-    """Each job has a tag that is noted before it is submitted, so that it is found even if its id never was.
-
-    `service` is None where jobs cannot be looked up. `prepare` returns the call that submits.
-    """
+    """Each job has a tag that is noted before it is submitted, so that it is found even if its id never was."""
 
     order: Order
-    service: Any
-    prepare: Callable[[PackedJob, str], Callable[[], Any]]
-    retries: int
-    retry_seconds: float
-    timeout: float | None
-    warnings: tuple[str, ...]
+    route: Route
+    retries: int = 4
+    retry_seconds: float = 5.0
+    timeout: float | None = None
+    _ledger: Ledger = attrs.field(init=False)
     _waiting: dict[str, Any] = attrs.field(factory=dict, init=False)
+    _faults: list[str] = attrs.field(factory=list, init=False)
 
-    def recover(self) -> list[Request]:
-        """Takes up the jobs of earlier attempts, and returns the requests that none of them holds."""
-        missing = {request.key: request for request in self.order.requests}
-        for tag, note in list(self.order.notes.items()):
-            keys = [key for pub in note["contents"] for key, _ in pub if key in missing]
-            if not keys or note["has_failed"] or self.service is None:
-                continue
-            job = self._find_by_tag(tag) if note["job_id"] is None else self._find_by_id(note["job_id"], tag)
-            if job is not None:
-                self._take_up(tag, job)
-                for key in keys:
-                    del missing[key]
-        return list(missing.values())
-
-    def submit(self, jobs: Sequence[PackedJob]) -> None:
-        tags = [f"cdr-{uuid.uuid4().hex[:20]}" for _ in jobs]
-        for tag, packed, send in [
-            (tag, packed, self.prepare(packed, tag)) for tag, packed in zip(tags, jobs, strict=True)
-        ]:
-            self.order.note(tag, {"contents": packed.contents(), "job_id": None, "has_failed": False})
-            self._take_up(tag, self._send_once(tag, send))
-
-    def collect(self) -> None:
-        """Delivers each job as it ends. One that fails does not keep the others' data from being stored."""
-        faults: list[str] = []
-        deadline = None if self.timeout is None else time.monotonic() + self.timeout
-        pause = 0.01
-        while self._waiting:
-            for tag, job in list(self._waiting.items()):
-                try:
-                    if not self._patiently(job.in_final_state, f"ask after job {job.job_id()}"):
-                        continue
-                    self._deliver(tag, job)
-                except _JobFault as fault:
-                    faults.append(str(fault))
-                del self._waiting[tag]
-            if self._waiting and deadline is not None and time.monotonic() >= deadline:
-                ids = ", ".join(job.job_id() for job in self._waiting.values())
-                faults.append(f"After {self.timeout:g} s these jobs are still queued or running, and live on: {ids}.")
-                break
-            if self._waiting:
-                time.sleep(pause)
-                pause = min(1.5 * pause, 10.0 if self.service else 0.2)
-        if faults:
+    def run(self, limits: Limits) -> None:
+        self._ledger = Ledger(self.order, self.route.warnings())
+        self._ledger.deliver_completed()
+        self._recover()
+        if unsent := self._ledger.unsent():
+            executions = min(limits.executions, self._ledger.most_executions() or limits.executions)
+            self._submit(pack(unsent, attrs.evolve(limits, executions=executions)))
+        # A job that cannot be found again is lost unless it is collected now.
+        if not self.route.finds_ids or (self.order.must_wait and not self._faults):
+            self._collect()
+        if self._faults:
             raise CDRError(
-                " ".join(faults) + " All other data are kept. The same call on the same store goes on from here."
+                " ".join(self._faults) + " All other data are kept. The same call on the same store goes on from here."
             )
 
+    def _recover(self) -> None:
+        for tag, job_id in self._ledger.open_jobs():
+            if job_id is None and self.route.finds_tags:
+                job = self._find_by_tag(tag)
+            elif job_id is not None and self.route.finds_ids:
+                job = self._find_by_id(job_id, tag)
+            else:
+                _LOG.warning("Job %s of an earlier attempt cannot be looked up, so it is sent again.", job_id or tag)
+                job = None
+            if job is not None:
+                self._ledger.count_on(tag)
+                self._take_up(tag, job)
+
+    def _submit(self, jobs: Sequence[PackedJob]) -> None:
+        tags = [TAG_PREFIX + uuid.uuid4().hex[:20] for _ in jobs]
+        sends = [self.route.prepare(packed, tag) for tag, packed in zip(tags, jobs, strict=True)]
+        for tag, packed, send in zip(tags, jobs, sends, strict=True):
+            self._ledger.enter(tag, packed, self.route.details())
+            try:
+                self._take_up(tag, self._send_once(tag, send))
+            except _JobFault as fault:
+                # Any fault but a refusal may have left a job behind, which the next attempt has to look for.
+                cause = fault.__cause__
+                if cause and not _may_pass(cause) and (_status_of(cause) == 413 or _ABOUT_SIZE.search(str(cause))):
+                    fault = self._failure(tag, str(fault), is_too_large=True)
+                self._faults.append(str(fault))
+            if not self.route.finds_ids:
+                self._harvest()
+            if self._faults:
+                return
+
+    def _collect(self) -> None:
+        deadline = None if self.timeout is None or not self.route.finds_ids else time.monotonic() + self.timeout
+        began = time.monotonic()
+        while self._harvest():
+            if deadline is not None and time.monotonic() >= deadline:
+                ids = ", ".join(job.job_id() for job in self._waiting.values())
+                self._faults.append(
+                    f"After {self.timeout:g} s these jobs are still queued or running, and live on: {ids}."
+                )
+                return
+            time.sleep(min(0.01 + (time.monotonic() - began) / (2 if self.route.finds_ids else 20), 10.0))
+
+    def _harvest(self) -> int:
+        """Delivers each job that has ended, and counts the rest. One that fails does not hold up the others."""
+        for tag, job in list(self._waiting.items()):
+            try:
+                if not self._patiently(job.in_final_state, f"ask after job {job.job_id()}"):
+                    continue
+                self._deliver(tag, job)
+            except _JobFault as fault:
+                if _reports_a_failed_job(fault.__cause__):
+                    fault = self._failure(tag, f"Job {job.job_id()} failed: {fault.__cause__}.")
+                self._faults.append(str(fault))
+            del self._waiting[tag]
+        return len(self._waiting)
+
     def _take_up(self, tag: str, job: Any) -> None:
-        self.order.note(tag, {**self.order.notes[tag], "job_id": job.job_id()})
+        self._ledger.enter_id(tag, str(job.job_id()))
         self._waiting[tag] = job
 
     def _send_once(self, tag: str, send: Callable[[], Any]) -> Any:
@@ -93,50 +126,59 @@ class JobQueue:
             has_been_sent = True
             return send()
 
-        return self._patiently(attempt, "submit a job")
+        return self._patiently(attempt, "submit a job", may_repeat=self.route.finds_tags)
 
     def _find_by_tag(self, tag: str) -> Any:
-        jobs = self._patiently(lambda: self.service.jobs(job_tags=[tag], limit=None), "look for a submitted job")
-        return jobs[0] if jobs else None
+        return self._patiently(lambda: self.route.job_by_tag(tag), "look for a submitted job")
 
     def _find_by_id(self, job_id: str, tag: str) -> Any:
         try:
-            return self._patiently(lambda: self.service.job(job_id), f"find job {job_id}")
+            return self._patiently(lambda: self.route.job_by_id(job_id, tag), f"find job {job_id}")
         except _JobFault as fault:
+            if _reports_a_failed_job(fault.__cause__):
+                _LOG.warning("%s", self._failure(tag, f"Job {job_id} failed: {fault.__cause__}."))
+                return None
             raise CDRError(
                 f"{fault} Check the account. To pay for it again, delete the run's notes/{tag}.json."
             ) from fault
 
     def _deliver(self, tag: str, job: Any) -> None:
-        note, job_id = self.order.notes[tag], job.job_id()
+        job_id = job.job_id()
         if not self._patiently(job.done, f"ask after job {job_id}"):
-            self.order.note(tag, {**note, "has_failed": True})
-            raise _JobFault(f"Job {job_id} {'was cancelled' if job.cancelled() else 'failed'}: {_reason(job)}")
+            if job.cancelled():
+                raise self._failure(tag, f"Job {job_id} was cancelled.", is_too_large=False)
+            raise self._failure(tag, f"Job {job_id} failed: {_reason(job)}")
 
         def fetch() -> Any:
             if (result := job.result()) is None:
                 raise OSError("its result is empty")
-            return result
+            return self.route.rows_of(result)
 
         try:
-            result = self._patiently(fetch, f"fetch job {job_id}")
-            measurements = unpack(result, note["contents"], self.warnings)
-        except (_JobFault, ValueError, KeyError) as fault:
-            raise _JobFault(
-                f"Job {job_id} is done, but its data cannot be read ({fault}). "
-                f"If that lasts, delete the run's notes/{tag}.json to pay for it again."
-            ) from fault
-        wanted = {request.key for request in self.order.requests}
-        self.order.deliver({key: measurement for key, measurement in measurements.items() if key in wanted})
+            bits = self._ledger.read(tag, self._patiently(fetch, f"fetch job {job_id}"))
+        except CDRError as fault:
+            cure = f" If that lasts, delete the run's notes/{tag}.json to pay for it again." * self.route.finds_ids
+            raise _JobFault(f"Job {job_id} is done, but its data cannot be read ({fault}).{cure}") from fault
+        if lacking := self._ledger.keep(tag, bits):
+            raise self._failure(tag, f"Job {job_id} brought nothing for {lacking} of its circuits.", is_too_large=False)
 
-    def _patiently(self, call: Callable[[], Answer], purpose: str) -> Answer:
+    def _failure(self, tag: str, message: str, *, is_too_large: bool | None = None) -> "_JobFault":
+        if is_too_large is None:
+            # Providers word their limits in many ways, so a second failure counts as well.
+            is_too_large = bool(_ABOUT_SIZE.search(message)) or self._ledger.has_failed_before(tag)
+        self._ledger.enter_failure(tag, is_too_large=is_too_large)
+        return _JobFault(message + _IN_HALVES * is_too_large)
+
+    def _patiently(self, call: Callable[[], Answer], purpose: str, *, may_repeat: bool = True) -> Answer:
         attempts = 0
         while True:
             try:
                 return call()
-            except (QiskitError, OSError) as error:
+            except CDRError:
+                raise
+            except self.route.faults as error:
                 attempts += 1
-                if attempts > self.retries or self.service is None or not _may_pass(error):
+                if attempts > self.retries or not may_repeat or not _may_pass(error):
                     raise _JobFault(f"Could not {purpose} (attempts: {attempts}): {error}.") from error
             time.sleep(self.retry_seconds * 2 ** (attempts - 1))
 
@@ -147,16 +189,27 @@ class _JobFault(CDRError):
 
 def _reason(job: Any) -> str:
     try:
-        job.result()
+        result = job.result()
     except Exception as error:
-        return f"{error}."
-    return "no reason was given."
+        return f"{error} ({type(error).__name__})."
+    return f"{getattr(result, 'status', None) or 'no reason was given'}."
+
+
+def _reports_a_failed_job(error: BaseException | None) -> bool:
+    """IonQ's client raises where others answer with a state."""
+    return type(error).__name__ == "IonQJobFailureError"
+
+
+def _status_of(error: BaseException | None) -> int:
+    # The runtime wraps the HTTP error, and keeps it only as the context.
+    return int(getattr(error, "status_code", None) or getattr(error and error.__context__, "status_code", None) or -1)
 
 
 def _may_pass(error: BaseException) -> bool:
     from qiskit_ibm_runtime.exceptions import IBMNotAuthorizedError, RuntimeJobNotFound
 
-    # The runtime wraps the HTTP error, and keeps it only as the context.
-    status = getattr(error, "status_code", None) or getattr(error.__context__, "status_code", -1)
+    status = _status_of(error)
     is_refusal = 400 <= status < 500 and status not in (408, 429)
-    return not is_refusal and not isinstance(error, ValueError | IBMNotAuthorizedError | RuntimeJobNotFound)
+    is_refusal |= "session is closed" in str(error)
+    lasting = (ValueError, TypeError, LookupError, AttributeError, IBMNotAuthorizedError, RuntimeJobNotFound)
+    return not is_refusal and not isinstance(error, lasting) and not _reports_a_failed_job(error)

@@ -19,12 +19,22 @@ def checked_options(options: Any) -> Any:
     return checked.model_copy(deep=True)
 
 
+def is_twirling(options: Any) -> bool:
+    return bool(options.twirling.enable_gates or options.twirling.enable_measure)
+
+
+def most_randomisations(options: Any) -> int:
+    """How many circuits the Sampler's own twirling makes of a row, unless the user fixed the shots of each."""
+    count = options.twirling.num_randomizations if is_twirling(options) else 1
+    return _RANDOMISATIONS if count == "auto" else int(count)
+
+
 def job_options(options: Any, tag: str, shots: int) -> tuple[Any, int]:
     """The options with the job's tag, and the shots to ask for. The runtime's twirling would round them up."""
     own = options.model_copy(deep=True)
     own.environment.job_tags = [*own.environment.job_tags, tag]
     twirling = own.twirling
-    if not (twirling.enable_gates or twirling.enable_measure):
+    if not is_twirling(own):
         return own, shots
     count, each = twirling.num_randomizations, twirling.shots_per_randomization
     if count == "auto":

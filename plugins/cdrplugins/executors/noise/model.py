@@ -16,9 +16,11 @@ from qiskit.quantum_info import PTM, Operator
 from cdrframework import CDRError, FloatArray, Gate
 from cdrframework.validators import number
 from cdrplugins.executors.devices.backends import fake_backend
-from cdrplugins.executors.devices.device import ENTANGLERS, Device
+from cdrplugins.executors.devices.device import Device
+from cdrplugins.executors.devices.dialect import ENTANGLERS
 from cdrplugins.executors.noise.sources import (
     CalibratedNoise,
+    IdlingNoise,
     NoiseSource,
     Place,
     TabulatedNoise,
@@ -115,6 +117,15 @@ def as_noise(noise: Any) -> Noise:
 
 def device_of(noise: Noise) -> Device | None:
     return noise._source.device if isinstance(noise._source, CalibratedNoise) else None
+
+
+def idling(noise: Noise, detuning: float) -> Noise:
+    """The noise of the same device, for circuits that are scheduled."""
+    source = noise._source
+    if not isinstance(source, CalibratedNoise):
+        raise CDRError("idle_noise needs a backend as the noise, for its gate durations and relaxation times.")
+    source.device.timing.require_schedule(source.device.name)
+    return Noise(IdlingNoise(source.device, source.readouts, source.calibration, detuning=detuning), noise._alpha)
 
 
 def compile_for(noise: Noise, circuit: QuantumCircuit, layout: Sequence[int] | None) -> QuantumCircuit | None:

@@ -10,7 +10,8 @@ import numpy as np
 from qiskit.quantum_info import PTM
 
 from cdrframework import CDRError, FloatArray, Gate
-from cdrplugins.executors.devices.device import ENTANGLERS, Device
+from cdrplugins.executors.devices.device import Device
+from cdrplugins.executors.devices.dialect import ENTANGLERS
 
 Place = tuple[str, tuple[int, ...] | None]
 _ALIASES = {"rz": ("rz", "u1", "p"), "sx": ("sx", "u2"), "x": ("x", "u3")}
@@ -103,23 +104,46 @@ class CalibratedNoise(NoiseSource):
             known = properties.qubit_property(qubit) if properties else {}
             up, down = (known.get(name, (error,))[0] for name in ("prob_meas1_prep0", "prob_meas0_prep1"))
             readouts[qubit] = np.array([[1 - up, up], [down, 1 - down]])
-        return cls(Device(backend.name, backend.target), readouts)
+        return cls(Device.of(backend), readouts)
 
     @cached_property
     def _qubit_properties(self) -> Any:
         return self.device.target.qubit_properties
 
     def error(self, gate: Gate) -> FloatArray | None:
-        target, name = self.device.target, self.device.native_name(gate.name)
         properties = self._qubit_properties and [self._qubit_properties[qubit] for qubit in gate.qubits]
-        if name == "delay":
-            units = {"dt": target.dt or 0.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
-            return calibrated_error(None, gate.value * units[gate.unit], 1, properties)
-        calibration = target[name].get(gate.qubits) if name != "measure" and name in target else None
+        if gate.name == "delay":
+            return calibrated_error(None, self.device.timing.seconds(gate), 1, properties)
+        calibration = None if gate.name == "measure" else self.device.dialect.calibration(gate.name, gate.qubits)
         return calibration and calibrated_error(calibration.error, calibration.duration, len(gate.qubits), properties)
 
     def readout(self, qubit: int) -> FloatArray | None:
         return self.readouts[qubit]
+
+
+@attrs.frozen(eq=False)
+class IdlingNoise(CalibratedNoise):
+    """For scheduled circuits, which have delays of many lengths. In them each qubit also turns about Z.
+
+    Its frequency is off by a constant, drawn for each qubit with the standard deviation `detuning`, in hertz.
+    """
+
+    detuning: float = attrs.field(kw_only=True)
+
+    def error(self, gate: Gate) -> FloatArray | None:
+        if gate.name != "delay":
+            return super().error(gate)
+        (qubit,), seconds = gate.qubits, self.device.timing.seconds(gate)
+        t1, t2 = relaxation_times(self._qubit_properties and self._qubit_properties[qubit])
+        angle = 2 * np.pi * self.detuning * np.random.default_rng(qubit).normal() * seconds
+        (cos, sin), kept = np.exp(-seconds / t2) * np.array([np.cos(angle), np.sin(angle)]), np.exp(-seconds / t1)
+        return np.array([[1, 0, 0, 0], [0, cos, -sin, 0], [0, sin, cos, 0], [1 - kept, 0, 0, kept]])
+
+
+def relaxation_times(properties: Any) -> tuple[float, float]:
+    """One qubit's T1 and T2. A calibration may lack them, or give a T2 above what its T1 allows."""
+    t1, t2 = (getattr(properties, name, None) or np.inf for name in ("t1", "t2"))
+    return t1, min(t2, 2 * t1)
 
 
 def calibrated_error(error: float | None, seconds: float | None, qubits: int, properties: Any) -> FloatArray | None:

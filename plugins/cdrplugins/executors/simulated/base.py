@@ -21,14 +21,25 @@ from cdrframework import (
     spread,
 )
 from cdrframework.validators import number, true_or_false
-from cdrplugins.executors.devices.device import as_layout
-from cdrplugins.executors.noise.model import Noise, as_noise, compile_for, device_of, gaps_in, noisy_transfer_matrix
+from cdrplugins.executors.devices.device import SECONDS_FOR_A_JOB, as_layout
+from cdrplugins.executors.devices.limits import once_for_each_circuit
+from cdrplugins.executors.devices.timing import default_sequence
+from cdrplugins.executors.noise.model import (
+    Noise,
+    as_noise,
+    compile_for,
+    device_of,
+    gaps_in,
+    idling,
+    noisy_transfer_matrix,
+)
 from cdrplugins.executors.simulated.pauli_states import ZERO_STATE, PauliState
 from cdrplugins.kernels.chain_order import chain_order
 from cdrplugins.kernels.threads import in_threads, single_threaded_blas
 
 _OUTCOMES_OF_Z = np.array([[0.5, 0, 0, 0.5], [0.5, 0, 0, -0.5]])
 _GATES_IN_A_BATCH = 40_000
+_ADDED = {"omit_default": True}
 
 
 class Batch(NamedTuple):
@@ -49,19 +60,29 @@ class SimulatedExecutor(NoisyExecutor):
         alpha: Mixes every noisy gate with the perfect one: 1 is the full noise and 0 is none.
         infinite_shots: Return the noisy means themselves. The budget is counted as usual.
         layout: With a backend, the device's qubit for each of the circuit's.
+        idle_noise: With a backend, schedule the circuits, and let qubits relax while they wait.
+        decoupling: With `idle_noise`, fill long waits with pairs of X pulses, as `ibm` does.
+        detuning: With `idle_noise`, slow dephasing: the standard deviation, in hertz, of a constant offset in
+            each qubit's frequency.
     """
 
     noise: Noise = attrs.field(default="ourense", converter=as_noise)  # type: ignore[assignment]
     alpha: float = attrs.field(default=1.0, kw_only=True, validator=number(0, 1))
     infinite_shots: bool = attrs.field(default=False, kw_only=True, validator=true_or_false())
     layout: tuple[int, ...] | None = attrs.field(default=None, kw_only=True, converter=as_layout)
+    idle_noise: bool = attrs.field(default=False, kw_only=True, validator=true_or_false(), metadata=_ADDED)
+    decoupling: bool = attrs.field(default=True, kw_only=True, validator=true_or_false(), metadata=_ADDED)
+    detuning: float = attrs.field(default=0.0, kw_only=True, validator=number(0), metadata=_ADDED)
     _noise: Noise = attrs.field(init=False, alias="mixed_noise", repr=False, eq=False)
     takes_sweeps: ClassVar[bool] = True
 
     def __attrs_post_init__(self) -> None:
         if self.layout is not None and device_of(self.noise) is None:
             raise CDRError("A layout needs a backend as the noise. Leave it out.")
-        object.__setattr__(self, "_noise", self.noise if self.alpha == 1 else self.noise.mixed(self.alpha))
+        if self.detuning and not self.idle_noise:
+            raise CDRError("detuning acts while qubits wait. Set idle_noise=True as well.")
+        noise = idling(self.noise, self.detuning) if self.idle_noise else self.noise
+        object.__setattr__(self, "_noise", noise if self.alpha == 1 else noise.mixed(self.alpha))
 
     @abstractmethod
     def _states(self, batch: Batch) -> Iterator[tuple[PauliState, tuple[str, ...]]]:
@@ -74,6 +95,12 @@ class SimulatedExecutor(NoisyExecutor):
     def compile(self, circuit: QuantumCircuit) -> QuantumCircuit:
         compiled = compile_for(self.noise, circuit, self.layout)
         return super().compile(circuit) if compiled is None else compiled
+
+    def qpu_seconds(self, requests: Sequence[Request]) -> float:
+        if (device := device_of(self.noise)) is None:
+            return super().qpu_seconds(requests)
+        shot_seconds = once_for_each_circuit(device.shot_seconds)
+        return SECONDS_FOR_A_JOB + sum(request.shots * shot_seconds(request) for request in requests)
 
     def measure(self, request: Request, rng: np.random.Generator) -> Measurement:
         seeded = attrs.evolve(request, seed=int(rng.integers(2**63)))
@@ -96,6 +123,9 @@ class SimulatedExecutor(NoisyExecutor):
             return self._measure_batch(batch)
 
     def _measure_batch(self, batch: Batch) -> dict[str, Measurement]:
+        if self.idle_noise and (device := device_of(self.noise)):
+            sequence = default_sequence(batch.template) if self.decoupling else None
+            batch = batch._replace(template=device.timing.scheduled(batch.template, sequence))
         site_of = {qubit: site for site, qubit in enumerate(batch.qubits)}
         effects_of: dict[Setting, dict[int, FloatArray]] = {}
         measurements, gaps = {}, gaps_in(self._noise, batch.template.gates)

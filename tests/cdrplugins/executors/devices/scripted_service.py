@@ -35,7 +35,7 @@ class AlreadyDecoded:
 class ScriptedService:
     """`faults` has, for each call, what to raise in turn (None for nothing). `fates` has each job's states."""
 
-    def __init__(self, faults=None, fates=None, shots_returned=1.0):
+    def __init__(self, faults=None, fates=None, shots_returned=1.0, fake=None):
         self.faults, self.fates, self.shots_returned = faults or {}, fates or {}, shots_returned
         self.jobs, self.log = {}, []
         self.client = create_autospec(RuntimeClient, instance=True)
@@ -46,7 +46,12 @@ class ScriptedService:
         self.service._run.side_effect = self._run
         self.service.job.side_effect = self._job
         self.service.jobs.side_effect = self._jobs
-        fake = FakeManilaV2()
+        self.active = "crn:open"
+        self.service.active_instance.side_effect = lambda: self.active
+        self.service.instances.return_value = [{"crn": "crn:open"}, {"crn": "crn:paid"}]
+        self.service._get_api_client.return_value = self.client
+        self.client.create_session.return_value = {"id": "held"}
+        fake = fake or FakeManilaV2()
         self.client.backend_properties.return_value = fake.properties().to_dict()
         self.backend = IBMBackend(fake.configuration(), self.service, self.client)
         self.backend._properties = fake.properties()
@@ -65,7 +70,9 @@ class ScriptedService:
                 item.samplex.finalize()
         job_id = f"job-{len(self.jobs)}"
         states = list(self.fates.get(len(self.jobs), ["Queued", "Running", "Completed"]))
-        self.jobs[job_id] = SimpleNamespace(program=program, options=options, states=states, others=others)
+        self.jobs[job_id] = SimpleNamespace(
+            program=program, inputs=inputs, options=options, states=states, others=others, instance=self.active
+        )
         self._step("reply")
         return self._handle(job_id)
 
@@ -74,13 +81,15 @@ class ScriptedService:
 
     def _job(self, job_id):
         self._step("find")
-        if job_id not in self.jobs:
+        if job_id not in self.jobs or self.jobs[job_id].instance != self.active:
             raise RuntimeJobNotFound(f"Job not found: {job_id}")
         return self._handle(job_id)
 
-    def _jobs(self, job_tags, limit):
+    def _jobs(self, job_tags, limit, instance=None):
         self._step("search")
-        return [self._handle(name) for name, job in self.jobs.items() if set(job_tags) <= set(job.options["job_tags"])]
+        self.active = instance or self.active
+        tagged = (name for name, job in self.jobs.items() if set(job_tags) <= set(job.options["job_tags"]))
+        return [self._handle(name) for name in tagged if self.jobs[name].instance == self.active]
 
     def _job_get(self, job_id):
         self._step("status")

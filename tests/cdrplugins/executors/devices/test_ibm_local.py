@@ -9,7 +9,7 @@ from qiskit_aer.noise import NoiseModel, depolarizing_error
 from qiskit_ibm_runtime import Batch
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
-from cdrframework import CDRError, Mitigator, Order, Request, Setting, Template, mitigate
+from cdrframework import CDRError, CDRWarning, Mitigator, Order, Request, Setting, Template, mitigate
 from cdrplugins.executors import IBMExecutor
 from cdrplugins.generators import CliffordSwap
 from tests.references import OBSERVABLE, exact, small_circuit
@@ -57,7 +57,7 @@ def test_the_users_pass_manager_is_used_and_its_output_checked():
         exact(small_circuit(), OBSERVABLE), abs=0.08
     )
     assert executor.fingerprint() == before != IBMExecutor(backend).fingerprint()
-    with pytest.raises(CDRError, match="has no instruction cx"):
+    with pytest.raises(CDRError, match="has no instruction cx"), pytest.warns(CDRWarning, match="12 rzz"):
         Mitigator(IBMExecutor(backend, pass_manager=PassManager())).plan(needs_routing(), RING)
 
 

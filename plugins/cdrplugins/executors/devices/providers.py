@@ -1,0 +1,99 @@
+"""What other providers' backends need to be told, and where they keep their limits. None of them is imported."""
+
+import inspect
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from cdrframework import CDRError
+
+# Where a backend states no limit, a failed job should still not take the whole run with it.
+_USUAL_CIRCUITS = 100
+_MAY_RECOMPILE = (
+    "{name} {doubt}. A compiler deletes gates from training circuits and cancels folds, and then the value "
+    "is wrong by more than its interval. {cure}"
+)
+
+
+class Provider(NamedTuple):
+    """`backend` is the one that runs the circuits, with `run_options`."""
+
+    backend: Any
+    run_options: dict[str, Any]
+    warnings: tuple[str, ...]
+    max_circuits: int
+    max_shots: float = math.inf
+    max_executions: float = math.inf
+
+
+def as_run_options(options: Mapping[str, Any] | None) -> dict[str, Any] | None:
+    if options is not None and not isinstance(options, Mapping):
+        raise CDRError(f"run_options must be a dict of keywords for the backend's run, not {type(options).__name__}.")
+    if options and "shots" in options:
+        raise CDRError("Leave shots out of run_options, and give the whole bill as shots= to the call.")
+    return dict(options) if options else None
+
+
+def provider_of(backend: Any, run_options: Mapping[str, Any]) -> Provider:
+    """Asks for the circuits to be run as they are, unless the user has `verbatim=False` among the options."""
+    stated = getattr(backend, "max_shots", None) or getattr(backend, "MAX_SHOTS", None) or math.inf
+    provider = Provider(backend, dict(run_options), (), backend.max_circuits or _USUAL_CIRCUITS, stated)
+    packages = {kind.__module__.partition(".")[0] for kind in type(backend).__mro__}
+    if "qiskit_ionq" in packages:
+        return _ionq(provider)
+    if "qiskit_braket_provider" in packages:
+        return _braket(provider)
+    if "verbatim" in inspect.signature(backend.run).parameters:
+        return _verbatim(provider)
+    if {"GenericBackendV2", "BasicSimulator"} & {kind.__name__ for kind in type(backend).__mro__}:
+        return provider
+    return _doubting(provider, "has no switch that we know of to run circuits as they are", "Ask the provider.")
+
+
+def _verbatim(provider: Provider) -> Provider:
+    if provider.run_options.setdefault("verbatim", True):
+        return provider
+    return _doubting(provider, "is free to recompile the circuits", "Leave verbatim out of run_options.")
+
+
+def _doubting(provider: Provider, doubt: str, cure: str) -> Provider:
+    return provider._replace(warnings=(_MAY_RECOMPILE.format(name=provider.backend.name, doubt=doubt, cure=cure),))
+
+
+def _ionq(provider: Provider) -> Provider:
+    """IonQ leaves circuits alone only in its native gates, and without debiasing, which compiles variants."""
+    backend, options = provider.backend, provider.run_options
+    provider = _verbatim(provider)
+    is_verbatim = options.pop("verbatim")
+    if "simulator" in backend.name:
+        if options.get("noise_model", backend.options.noise_model) == "ideal":
+            return provider._replace(warnings=())
+    else:
+        provider = provider._replace(max_shots=min(provider.max_shots, backend._max_shots or math.inf))
+        settings = dict(options.get("job_settings") or backend.options.job_settings or {})
+        if is_verbatim and not (options.get("error_mitigation") or backend.options.error_mitigation):
+            options["job_settings"] = {"error_mitigation": {"debiasing": False}} | settings
+    if backend.gateset() == "native":
+        return provider._replace(warnings=())
+    if not is_verbatim:
+        return provider
+    if not hasattr(backend, "with_name"):
+        return _doubting(provider, "recompiles circuits in its default gates", 'Open it with gateset="native".')
+    native = backend.with_name(backend.name, gateset="native")
+    native.set_options(**dict(backend.options))
+    # The simulator's entangler is that of its noise model.
+    native.set_options(noise_model=options.get("noise_model", backend.options.noise_model))
+    return provider._replace(backend=native)
+
+
+def _braket(provider: Provider) -> Provider:
+    device = provider.backend._device
+    provider = provider._replace(max_shots=min(provider.max_shots, device.properties.service.shotsRange[1] or math.inf))
+    for action in device.properties.action.values():
+        if hasattr(action, "maximumExecutables"):
+            provider = provider._replace(
+                max_circuits=min(provider.max_circuits, action.maximumExecutables),
+                max_executions=action.maximumTotalShots,
+            )
+    # Braket's simulators have no native gates to keep to.
+    return _verbatim(provider) if hasattr(device.properties.paradigm, "nativeGateSet") else provider
