@@ -3,10 +3,12 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import BackendV2
 
 from cdrframework import NoisyExecutor, hookimpl
 from cdrplugins import ansatzes, executors, generators, problems, simulators
+from cdrplugins.executors.devices.sampler import executor_for
 
 
 @hookimpl
@@ -20,6 +22,7 @@ def cdr_extensions() -> Mapping[str, type]:
         "aer-density-matrix": executors.AerDensityMatrix,
         "noisy-mps": executors.NoisyMPS,
         "ibm": executors.IBMExecutor,
+        "files": executors.FileExecutor,
         "linear": ansatzes.Linear,
         "constant": ansatzes.Constant,
         "calibration": ansatzes.Calibration,
@@ -31,4 +34,4 @@ def cdr_extensions() -> Mapping[str, type]:
 
 @hookimpl
 def cdr_executor_adapters() -> Mapping[Any, Callable[[Any], NoisyExecutor]]:
-    return {BackendV2: executors.IBMExecutor, Callable: executors.FunctionExecutor}
+    return {BackendV2: executors.IBMExecutor, BaseSamplerV2: executor_for, Callable: executors.FunctionExecutor}

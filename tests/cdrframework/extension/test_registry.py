@@ -33,7 +33,7 @@ def test_the_fixed_names_are_registered():
     assert {kind: installed().names(kind) for kind in KINDS} == {
         "generator": ["clifford-swap", "mcmc", "steered-swap"],
         "simulator": ["mps", "stim"],
-        "executor": ["aer-density-matrix", "ibm", "noisy-mps"],
+        "executor": ["aer-density-matrix", "files", "ibm", "noisy-mps"],
         "ansatz": ["calibration", "constant", "linear", "scikit-learn"],
         "problem": ["ising-qaoa", "somma-qpe"],
     }
