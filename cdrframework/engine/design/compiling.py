@@ -1,10 +1,12 @@
 """Takes a user's circuit through the executor's compiler, once."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any, Self
 
 import attrs
 import numpy as np
+from qiskit import QuantumCircuit
 from qiskit.circuit import ParameterExpression
 from qiskit.quantum_info import PauliList
 
@@ -14,9 +16,13 @@ from cdrframework.circuits.flattening import final_wires, flatten
 from cdrframework.circuits.lowering import Gate, lower
 from cdrframework.circuits.template import Template
 from cdrframework.engine.design.source import Source
-from cdrframework.errors import CDRError
+from cdrframework.errors import CDRError, CDRWarning
 from cdrframework.extension.executor import NoisyExecutor
 from cdrframework.measuring.observables import Terms, paulis_of
+
+# A template's own gates, and those that a device runs as the very pulses that they become.
+_KEPT = {"rz", "sx", "x", "cx", "cz", "ecr", "id", "delay", "barrier", "measure", "reset", "global_phase"}
+_KEPT |= {"p", "z", "s", "sdg", "t", "tdg", "u1", "u2", "u3"}
 
 
 @attrs.frozen(eq=False)
@@ -26,16 +32,23 @@ class Compiled:
     gates: tuple[Gate, ...]
     slots: list[Any]
     final_wires: Sequence[int]
+    warnings: tuple[str, ...]
 
     @classmethod
     def of(cls, source: Source, executor: NoisyExecutor) -> Self:
         given = source.flat.copy()
-        compiled = flatten(executor.compile(given))
+        answer = executor.compile(given)
+        compiled = flatten(answer)
         is_laid_out_anew = compiled.layout is not None and compiled.layout != given.layout
         wires = final_wires(compiled) if is_laid_out_anew else range(compiled.num_qubits)
         if len(wires) < given.num_qubits or not set(compiled.parameters) <= set(source.parameters):
             raise CDRError(f"{type(executor).__name__}.compile must not drop qubits or add parameters.")
-        return cls(source, compiled.num_qubits, *lower(compiled, for_device=True), wires)
+        gates, slots = lower(compiled, for_device=True)
+        doubts = _rewriting(answer, gates, type(executor).__name__)
+        for doubt in doubts:
+            # The result will say so too, but by then the shots are spent.
+            warnings.warn(doubt, CDRWarning, stacklevel=2)
+        return cls(source, compiled.num_qubits, gates, slots, wires, doubts)
 
     def template(self, values: FloatArray) -> Template:
         binding = dict(zip(self.source.parameters, values.tolist(), strict=True))
@@ -53,3 +66,15 @@ class Compiled:
         z, x = np.zeros((2, len(paulis), self.num_qubits), dtype=bool)
         z[:, wires], x[:, wires] = paulis.z, paulis.x
         return PauliList.from_symplectic(z, x)
+
+
+def _rewriting(answer: QuantumCircuit, gates: Sequence[Gate], executor: str) -> tuple[str, ...]:
+    foreign = [f"{count} {name}" for name, count in answer.count_ops().items() if name not in _KEPT]
+    if not foreign:
+        return ()
+    before = sum(len(one.qubits) > 1 and one.name != "barrier" for one in answer.data)
+    return (
+        f"{executor}.compile returned {', '.join(foreign)}, which had to be rewritten in rz, sx, x and cx. The circuit "
+        f"that runs has {sum(gate.is_entangling for gate in gates)} entangling gates, where that one had {before}. "
+        "Compile to rz, sx, x and cx, cz or ecr, and translate gate for gate when the circuits are sent.",
+    )
