@@ -33,6 +33,7 @@ from cdrframework.store.fingerprint import digest
 from cdrframework.store.folder import Store, reading, writing
 from cdrframework.store.notices import announce
 from cdrframework.store.run import Run
+from cdrframework.store.unfinished import refuse_to_pay_again, settled, split_store
 
 
 def _as_folder(store: Any) -> Path | None:
@@ -50,8 +51,11 @@ class Driver:
     progress: bool | Progress
     _designer: Designer = attrs.field(init=False, default=attrs.Factory(lambda self: Designer(self.plugins), True))
     _lock: threading.Lock = attrs.field(init=False, factory=threading.Lock)
+    _taken_up: str | None = attrs.field(init=False)
 
     def __attrs_post_init__(self) -> None:
+        for name, part in zip(("store", "_taken_up"), split_store(self.store), strict=True):
+            object.__setattr__(self, name, part)
         if self.pool is not None and not isinstance(self.pool, Executor):
             raise CDRError(
                 f"pool must be a concurrent.futures.Executor, not {type(self.pool).__name__}. "
@@ -108,7 +112,7 @@ class Driver:
                 inputs = inputs_of(store, self.plugins, points, {})
             else:
                 _, points, inputs = self._pose(question, store)
-            records = Records(Run(store, digest(inputs)))
+            records = Records(Run(store, digest(settled(store, inputs, self.plugins.executor, self._taken_up))))
             designs = [records.design(index) or self._designer.design(one) for index, one in enumerate(points)]
             stored_shots = sum(one.shots for one in records.run.measurements.values())
             return make_plan(designs, self.plugins.executor, stored_shots)
@@ -120,6 +124,9 @@ class Driver:
         return instances, points, inputs_of(store, self.plugins, points, {"problem": name})
 
     def _open(self, store: Store, inputs: Mapping[str, Any]) -> tuple[Records, int]:
+        inputs = settled(store, inputs, self.plugins.executor, self._taken_up)
+        if self._taken_up is None:
+            refuse_to_pay_again(store, inputs, self.plugins.executor)
         run, entropy = Run(store, digest(inputs)), entropy_of(store, self.options.seed, inputs["call"], inputs)
         announce(store, run, inputs)
         run.begin({**inputs, "entropy": str(entropy)})
