@@ -1,18 +1,17 @@
 """CDR behind Qiskit's estimator interface."""
 
 import math
-import uuid
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextvars import copy_context
+from functools import partial
 from os import PathLike
 from typing import Any
 
 import attrs
 import numpy as np
-from qiskit.exceptions import QiskitError
 from qiskit.primitives import BaseEstimatorV2, BasePrimitiveJob, DataBin, PrimitiveResult, PubResult
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
-from qiskit.providers import JobStatus
 
 from cdrframework.arrays import IntArray
 from cdrframework.engine.design.source import Source
@@ -22,13 +21,15 @@ from cdrframework.engine.plugins import Plugins
 from cdrframework.engine.point import Point
 from cdrframework.engine.progress import Progress
 from cdrframework.engine.train.reuse import Reuse
-from cdrframework.errors import CDRError
 from cdrframework.extension.ansatz import Ansatz
 from cdrframework.extension.generator import TrainingSetGenerator
 from cdrframework.extension.simulator import ClassicalSimulator
 from cdrframework.measuring.observables import Terms, collect_terms, paulis_of
 from cdrframework.measuring.setting import group_terms
 from cdrframework.mitigator import ExecutorLike
+from cdrframework.primitive.calls import Calls
+from cdrframework.primitive.job import EstimatorJob, Warner
+from cdrframework.primitive.pubs import coerced_pubs
 from cdrframework.results.result import NORMAL_QUANTILE, Result
 
 # The target gets half of the shots, and the fit adds as much variance again.
@@ -80,36 +81,52 @@ class CDREstimator(BaseEstimatorV2):  # type: ignore[misc]
             pool=pool,
             progress=progress,
         )
-        self._reuse = None if reuse_radius is None else Reuse(reuse_radius)
-        self._finished_calls = 0
+        self._calls = Calls(self._driver, None if reuse_radius is None else Reuse(reuse_radius))
+        self._warner = Warner()
         # One thread, so that jobs run in the order of their calls.
         self._background = ThreadPoolExecutor(1, "cdr-estimator")
+
+    @property
+    def default_precision(self) -> float | None:
+        """None: a pub without a precision gets `shots`. Qiskit's algorithms ask for this."""
+        return None
 
     def run(self, pubs: Iterable[Any], *, precision: float | None = None) -> BasePrimitiveJob:
         """Checks the pubs, and returns a job at once. All points of all pubs go out as one batch.
 
+        Inside a provider's Batch or Session it returns once the jobs are submitted, and they can be collected
+        after the block.
+
         A pub's result has `evs` and `stds`, the latter from the 95% interval. Its metadata has `shots`,
-        `target_precision`, `warnings`, and `results`: an array of `Result` in the shape of `evs`.
+        `target_precision`, `warnings`, and `results`: an array of `Result` in the shape of `evs`. The job's
+        `result` raises each kind of warning as a `CDRWarning`, the first time that this estimator meets it.
         """
-        try:
-            coerced = [EstimatorPub.coerce(pub, precision) for pub in pubs]
-        except (QiskitError, TypeError, ValueError) as error:
-            raise CDRError(f"That is not a valid list of estimator pubs: {error}") from error
+        coerced = coerced_pubs(pubs, precision)
         batch = _Batch(self._driver.options)
         layouts = [batch.add(pub) for pub in coerced]
         points = batch.points()
-        return _Job(self._background.submit(self._finish, coerced, layouts, points))
+        # The open batch is in a context variable, which a thread does not inherit.
+        context = copy_context()
 
-    def _finish(
-        self, pubs: Sequence[EstimatorPub], layouts: Sequence[IntArray], points: Sequence[Point]
-    ) -> PrimitiveResult:
-        # A call that fails keeps its number, so that making it again resumes it.
-        results = self._driver.mitigate(points, call=self._finished_calls + 1, reuse=self._reuse)
-        self._finished_calls += 1
-        return PrimitiveResult(
-            [_pub_result(pub, layout, results) for pub, layout in zip(pubs, layouts, strict=True)],
-            metadata={"version": 2, "shots": sum(group[0].shots for group in results)},
-        )
+        def in_background(work: Callable[[], Any]) -> Future[Any]:
+            return self._background.submit(context.run, work)
+
+        if self._driver.plugins.executor.is_in_batch():
+            collect = in_background(partial(self._calls.submit, points)).result()
+            # Not before it is asked for, or the next call in the batch would have to wait for these results.
+            return EstimatorJob(lambda: in_background(partial(_finish, coerced, layouts, collect)), self._warner)
+        make = partial(self._calls.make, points)
+        return EstimatorJob(in_background(partial(_finish, coerced, layouts, make)), self._warner)
+
+
+def _finish(
+    pubs: Sequence[EstimatorPub], layouts: Sequence[IntArray], mitigate: Callable[[], list[list[Result]]]
+) -> PrimitiveResult:
+    results = mitigate()
+    return PrimitiveResult(
+        [_pub_result(pub, layout, results) for pub, layout in zip(pubs, layouts, strict=True)],
+        metadata={"version": 2, "shots": sum(group[0].shots for group in results)},
+    )
 
 
 @attrs.define
@@ -187,34 +204,3 @@ def _pub_result(pub: EstimatorPub, layout: IntArray, results: Sequence[Sequence[
         "results": own,
     }
     return PubResult(DataBin(evs=evs, stds=stds, shape=pub.shape), metadata=metadata)
-
-
-class _Job(BasePrimitiveJob):  # type: ignore[misc]
-    def __init__(self, future: Future[PrimitiveResult]) -> None:
-        super().__init__(str(uuid.uuid4()))
-        self._future = future
-
-    def result(self) -> PrimitiveResult:
-        return self._future.result()
-
-    def status(self) -> JobStatus:
-        if self.cancelled():
-            return JobStatus.CANCELLED
-        if self.in_final_state():
-            return JobStatus.ERROR if self._future.exception() else JobStatus.DONE
-        return JobStatus.RUNNING if self.running() else JobStatus.QUEUED
-
-    def done(self) -> bool:
-        return bool(self.status() == JobStatus.DONE)
-
-    def running(self) -> bool:
-        return self._future.running()
-
-    def cancelled(self) -> bool:
-        return self._future.cancelled()
-
-    def in_final_state(self) -> bool:
-        return self._future.done()
-
-    def cancel(self) -> bool:
-        return self._future.cancel()

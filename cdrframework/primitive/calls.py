@@ -1,0 +1,96 @@
+"""Numbers an estimator's calls, and splits those inside a provider's batch into submitting and collecting.
+
+A batch closes when its block ends, so jobs have to be submitted before `run` returns. Collecting is then the same
+call once more: it finds the jobs in the store, as it would after a crash.
+"""
+
+import copy
+import shutil
+import tempfile
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import attrs
+
+from cdrframework.engine.driver import Driver
+from cdrframework.engine.measure.delivery import StillRunning, without_waiting
+from cdrframework.engine.point import Point
+from cdrframework.engine.train.reuse import Reuse
+from cdrframework.results.result import Result
+
+
+class _Call(NamedTuple):
+    number: int
+    driver: Driver
+    reuse: Reuse | None
+
+
+@attrs.define
+class Calls:
+    """All methods run in one thread. A call that fails keeps its number, so that making it again resumes it."""
+
+    driver: Driver
+    reuse: Reuse | None
+    _count: int = 0
+    _interrupted: dict[Hashable, _Call] = attrs.field(factory=dict)
+
+    def make(self, points: Sequence[Point]) -> list[list[Result]]:
+        if call := self._interrupted.pop(_identity(points), None):
+            return self._collect(call, points)
+        results = self.driver.mitigate(points, call=self._count + 1, reuse=self.reuse)
+        self._count += 1
+        return results
+
+    def submit(self, points: Sequence[Point]) -> Callable[[], list[list[Result]]]:
+        """Returns what collects the jobs."""
+        call = self._interrupted.pop(_identity(points), None) or self._begin()
+        try:
+            with without_waiting():
+                # A copy, so that both passes choose the same points to borrow from.
+                reuse = copy.deepcopy(call.reuse)
+                results = call.driver.mitigate(points, call=call.number, reuse=reuse)
+        except StillRunning:
+            return partial(self._collect, call, points)
+        except BaseException as failure:
+            self._keep(call, points, failure)
+            raise
+        self._end(call._replace(reuse=reuse))
+        return lambda: results
+
+    def _begin(self) -> _Call:
+        self._count += 1
+        driver = self.driver
+        if driver.store is None:
+            driver = attrs.evolve(driver, store=tempfile.mkdtemp(prefix="cdr-batch-"))
+        return _Call(self._count, driver, copy.deepcopy(self.reuse))
+
+    def _collect(self, call: _Call, points: Sequence[Point]) -> list[list[Result]]:
+        try:
+            reuse = copy.deepcopy(call.reuse)
+            results = call.driver.mitigate(points, call=call.number, reuse=reuse)
+        except BaseException as failure:
+            self._keep(call, points, failure)
+            raise
+        self._end(call._replace(reuse=reuse))
+        return results
+
+    def _keep(self, call: _Call, points: Sequence[Point], failure: BaseException) -> None:
+        self._interrupted[_identity(points)] = call
+        if call.driver is not self.driver:
+            failure.add_note(
+                f"What was measured or submitted so far is saved in {call.driver.store}. "
+                "Give this estimator the same pubs again to go on from there."
+            )
+
+    def _end(self, call: _Call) -> None:
+        self.reuse = call.reuse
+        if call.driver is not self.driver:
+            shutil.rmtree(str(call.driver.store), ignore_errors=True)
+
+
+def _identity(points: Sequence[Point]) -> Hashable:
+    return tuple(
+        (one.source.digest, one.values.tobytes(), one.terms.labels, one.terms.coefficients.tobytes(), repr(one.options))
+        for one in points
+    )
