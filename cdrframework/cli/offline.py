@@ -1,0 +1,107 @@
+"""`cdr export` and `cdr finish`: a run on a device with no connection, a week apart if need be."""
+
+import json
+import os
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cdrframework.cli.shared_options import output_options, running_options
+from cdrframework.errors import CDRError, CountsNeeded
+
+_CALL = "call.json"
+# What names a run, and so has to be said again to finish it.
+_REMEMBERED = (
+    *("--backend", "--generator", "--simulator", "--ansatz", "--set", "--shots", "--shots-per-circuit"),
+    *("--noise-scales", "--twirls", "--classical-seconds", "--seed"),
+)
+_FLAGS = (*_REMEMBERED, "--qubit-zero")
+
+
+def _export_options() -> list[click.Parameter]:
+    options: list[click.Parameter] = [one for one in running_options() if one.opts[0] in (*_REMEMBERED, "--quiet")]
+    for option in options:
+        if isinstance(option, click.Option) and option.name == "backend":
+            option.help = "Compile for this IBM device, or a fake such as fake_torino."
+    ends = click.Choice(["right", "left"])
+    return [*options, click.Option(["--qubit-zero"], type=ends, help="The end of a dense label that is qubit 0.")]
+
+
+@click.command(params=_export_options())
+@click.argument("circuit", type=click.Path(path_type=Path, exists=True, dir_okay=False))
+@click.argument("observable")
+@click.argument("folder", type=click.Path(path_type=Path, file_okay=False))
+@click.option("--format", "kind", type=click.Choice(["qasm2", "qasm3", "qpy"]), default="qasm2", show_default=True)
+def export(circuit: Path, observable: str, folder: Path, kind: str, **_: Any) -> None:
+    """Write a run's circuits into FOLDER, to be run anywhere. 'cdr finish' takes their counts.
+
+    CIRCUIT and OBSERVABLE are as for 'cdr mitigate'.
+    """
+    if (folder / _CALL).exists():
+        raise CDRError(f"{folder} already has an export. Finish that with 'cdr finish', or give another folder.")
+    call: dict[str, Any] = {"options": [*_given(_FLAGS), ["--set", f"executor.format={kind}"]]}
+    try:
+        # Copies, so that the folder is all that is needed later, whatever becomes of the originals.
+        call["circuit"] = _copied(circuit, folder, "circuit")
+        is_file = os.path.isfile(observable)
+        call["observable"] = {"file": _copied(Path(observable), folder, "observable")} if is_file else observable
+        try:
+            _mitigate(folder, call, _given(["--quiet"]))
+        except CountsNeeded as needed:
+            click.echo(f"{needed} To come back: cdr finish {folder}")
+        (folder / _CALL).write_text(json.dumps(call, indent=1))
+    except OSError as error:
+        raise CDRError(f"Cannot write to {folder}: {error.strerror}.") from None
+
+
+@click.command(params=[*output_options(), click.Option(["--quiet"], is_flag=True, help="Show no progress bars.")])
+@click.argument("folder", type=click.Path(path_type=Path, exists=True, file_okay=False))
+@click.option("--lenient", is_flag=True, help="Accept counts with other shots than asked, or that look like copies.")
+def finish(folder: Path, lenient: bool, **_: Any) -> None:
+    """Finish the run that 'cdr export' wrote into FOLDER, from the counts that are there now."""
+    try:
+        call = json.loads((folder / _CALL).read_bytes())
+        observable = call["observable"]
+        texts = [call["circuit"], observable["file"] if isinstance(observable, dict) else observable]
+        texts += [value for _, value in call["options"]]
+        if not all(isinstance(text, str) for text in texts) or any(flag not in _FLAGS for flag, _ in call["options"]):
+            raise ValueError("it has been changed")
+    except (OSError, ValueError, LookupError, TypeError) as error:
+        raise CDRError(
+            f"Cannot read {folder / _CALL} ({error}). Give the folder that 'cdr export' wrote. "
+            "A run that a program began is finished by that program."
+        ) from None
+    leniency = [["--set", "executor.lenient=true"]] * lenient
+    _mitigate(folder, call, [*_given(["--ansatz", "--set", "--plot", "--json", "--quiet"]), *leniency])
+
+
+def _given(flags: Sequence[str]) -> list[list[str]]:
+    """The running command's options among `flags`, as words again."""
+    context, words = click.get_current_context(), []
+    for option in context.command.params:
+        if option.opts[0] in flags and (value := context.params[str(option.name)]) is not None and value is not False:
+            values = value if option.multiple else [value]
+            words += [[option.opts[0]] if one is True else [option.opts[0], str(one)] for one in values]
+    return words
+
+
+def _copied(file: Path, folder: Path, stem: str) -> str:
+    folder.mkdir(parents=True, exist_ok=True)
+    copy = folder / f"given-{stem}{file.suffix}"
+    if not (copy.exists() and copy.samefile(file)):
+        shutil.copyfile(file, copy)
+    return copy.name
+
+
+def _mitigate(folder: Path, call: dict[str, Any], more: list[list[str]]) -> None:
+    from cdrframework.cli.commands import mitigate
+
+    observable = call["observable"]
+    inputs = [folder / call["circuit"], folder / observable["file"] if isinstance(observable, dict) else observable]
+    options = [*call["options"], *more, ["--executor", "files", "--set", f"executor.folder={folder}"]]
+    words = [word for option in options for word in option] + ["--store", str(folder), "--", *map(str, inputs)]
+    with mitigate.make_context("mitigate", words) as context:
+        mitigate.invoke(context)
