@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from cdrframework.cli.offline import export, finish
 from cdrframework.cli.shared_options import output_options, running_options, with_options
 from cdrframework.errors import CDRError
 
@@ -41,6 +42,8 @@ def main() -> None:
 
 
 main.add_command(_Problems("run", help="Solve a registered problem, such as ising-qaoa."))
+main.add_command(export)
+main.add_command(finish)
 
 
 @with_options(running_options())
