@@ -17,7 +17,10 @@ def _check_signature(owner: Any, field: Any, function: Any) -> None:
     try:
         inspect.signature(function).bind("circuit", "paulis", "shots")
     except TypeError as error:
-        raise CDRError(f"A function as executor must take (circuit, paulis, shots): {error}.") from None
+        raise CDRError(
+            f"A function as executor must take (circuit, paulis, shots): {error}. "
+            "Wrap one from (circuits, shots) to counts in CountsExecutor."
+        ) from None
     except ValueError:
         return  # A compiled function may have no signature to check.
 

@@ -74,6 +74,9 @@ class Device:
                 f"The circuit has {circuit.num_qubits} qubits, but {self.name} has {self.target.num_qubits}. "
                 "Choose a larger device."
             )
+        if circuit.layout is not None and circuit.num_qubits == self.target.num_qubits and not self.dialect.is_plain:
+            # It was compiled to gates that a template lacks. They are rewritten, but stay on their qubits.
+            layout = layout or range(circuit.num_qubits)
         try:
             if pass_manager is not None:
                 return self._sparing(pass_manager.run(circuit))

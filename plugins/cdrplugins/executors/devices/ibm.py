@@ -1,4 +1,4 @@
-"""IBM's devices through the runtime's Sampler, and any other Qiskit backend."""
+"""IBM's devices through the runtime's Sampler, and any other Qiskit backend through its own `run`."""
 
 import warnings
 from collections.abc import Sequence
@@ -37,7 +37,7 @@ def _as_mode(mode: Any) -> Any:
 
 @attrs.frozen(eq=False)
 class IBMExecutor(NoisyExecutor):
-    """Compiles once, sends parametrised circuits in as few jobs as it can, and never submits work twice.
+    """Any Qiskit backend. Compiles once, sends as few jobs as the limits allow, and never submits work twice.
 
     Attributes:
         backend: A Qiskit backend, a backend's name (opened with the saved account, or a fake such as
@@ -51,7 +51,7 @@ class IBMExecutor(NoisyExecutor):
         max_executions: The shots that one job may hold.
         retries: How often a passing fault is retried.
         retry_seconds: The wait before the first retry. It doubles each time.
-        timeout: Seconds to wait for the jobs. They live on, and the same call collects them later.
+        timeout: Seconds to wait for jobs that can be found again. They live on, and the same call collects them later.
     """
 
     backend: Any = attrs.field(converter=_as_mode)
@@ -75,9 +75,11 @@ class IBMExecutor(NoisyExecutor):
         if self.run_options and self._provider is None:
             raise CDRError("run_options are for other providers' backends. Give the Sampler's as options.")
         if self._provider is not None and self.options.model_dump(exclude_defaults=True):
-            raise CDRError(
-                f"options are for IBM's Sampler, which does not run {self._backend.name}. "
-                "Give the keywords of that backend's run as run_options."
+            warnings.warn(
+                f"options are for IBM's Sampler, and are ignored on {self._backend.name}. "
+                "Give the keywords of that backend's run as run_options.",
+                CDRWarning,
+                stacklevel=3,
             )
         if self.idle_noise:
             if not self._is_local or is_aer(self._backend):

@@ -54,7 +54,7 @@ class SamplerExecutor(CompilingExecutor):
         return getattr(self.sampler, "mode", None) is not None
 
     def fingerprint(self) -> Any:
-        return describe([self.sampler, self._device_parts()], with_counters=False)
+        return describe([self.sampler, _backend_of(self.sampler), self._device_parts()], with_counters=False)
 
     def _default_backend(self) -> Any:
         return _backend_of(self.sampler)

@@ -13,7 +13,7 @@ from cdrplugins.executors.offline.count_files import Counts
 
 _OVERRIDE = "If the counts are right, finish with lenient=True, or --lenient."
 _LEAST_CONTRAST = 0.3
-_UNLIKELY = 1e-10
+_UNLIKELY = 1e-6
 
 
 class Entry(NamedTuple):
