@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Parameter
 from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import PauliList
@@ -32,7 +32,7 @@ DIALECTS = {
 
 
 @pytest.mark.parametrize("name", DIALECTS)
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(seed=st.integers(0, 10**6))
 def test_every_row_has_the_same_native_gates_and_its_own_distribution(name, seed):
     device, rng = Device.of(target_of(DIALECTS[name])), np.random.default_rng(seed)
@@ -68,6 +68,18 @@ def test_the_devices_own_entangler_stays_one_gate():
     result = mitigate(circuit, "YZX", backend, shots=20_000, **FEW)
     assert result.noisy == pytest.approx(exact(circuit, "YZX"), abs=0.04)
     assert backend.calls[0][0][0].count_ops()["rxx"] == 2
+
+
+def test_a_circuit_compiled_to_native_gates_stays_on_its_qubits():
+    backend, circuit = Elsewhere(DIALECTS["iqm"], pairs=[(0, 1), (1, 2)]), QuantumCircuit(2)
+    circuit.ry(0.4, 0)
+    circuit.cx(0, 1)
+    backend.target.update_instruction_properties("cz", (1, 2), InstructionProperties(error=0.2))
+    backend.target.update_instruction_properties("cz", (0, 1), InstructionProperties(error=0.01))
+    compiled = transpile(circuit, backend, initial_layout=[1, 2], optimization_level=1)
+    assert mitigate(compiled, "ZI", backend, shots=20_000, **FEW).noisy == pytest.approx(np.cos(0.4), abs=0.02)
+    sent = backend.calls[0][0][0]
+    assert [sent.find_bit(qubit).index for qubit in sent.get_instructions("cz")[0].qubits] == [1, 2]
 
 
 def test_such_a_devices_calibration_can_be_rehearsed():

@@ -89,7 +89,6 @@ def test_a_circuit_that_failed_among_others_is_the_only_one_repeated():
     [
         (Elsewhere(), {"run_options": {"shots": 5}}, "Leave shots out"),
         (Elsewhere(), {"run_options": "fast"}, "must be a dict"),
-        (Elsewhere(), {"options": {"twirling": {"enable_gates": True}}}, "as run_options"),
         (Elsewhere(), {"idle_noise": True}, "fake devices"),
         ("fake_manila", {"run_options": {"a": 1}}, "other providers"),
     ],
@@ -97,6 +96,11 @@ def test_a_circuit_that_failed_among_others_is_the_only_one_repeated():
 def test_options_that_would_be_ignored_are_refused(backend, options, message):
     with pytest.raises(CDRError, match=message):
         IBMExecutor(backend, **options)
+
+
+def test_the_samplers_options_are_not_ignored_in_silence():
+    with pytest.warns(CDRWarning, match="as run_options"):
+        IBMExecutor(Elsewhere(), options={"twirling": {"enable_gates": True}})
 
 
 def test_options_that_change_the_data_rename_the_run():
