@@ -34,7 +34,7 @@ def _export_options() -> list[click.Parameter]:
 @click.argument("circuit", type=click.Path(path_type=Path, exists=True, dir_okay=False))
 @click.argument("observable")
 @click.argument("folder", type=click.Path(path_type=Path, file_okay=False))
-@click.option("--format", "kind", type=click.Choice(["qasm2", "qasm3", "qpy"]), default="qasm2", show_default=True)
+@click.option("--format", "kind", type=click.Choice(["qasm2", "qasm3", "qpy"]), default="qasm3", show_default=True)
 def export(circuit: Path, observable: str, folder: Path, kind: str, **_: Any) -> None:
     """Write a run's circuits into FOLDER, to be run anywhere. 'cdr finish' takes their counts.
 

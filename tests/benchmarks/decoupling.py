@@ -35,7 +35,7 @@ def errors(executor, ansatz):
 
 
 def main(ansatz=None):
-    print("| device | detuning (kHz) | raw | raw, decoupled | mitigated | mitigated, decoupled |")
+    print("| device | detuning (kHz) | raw | raw, decoupled | mitigated | mitigated, decoupled |\n|" + " --- |" * 6)
     for device in ("fake_sherbrooke", "fake_torino"):
         for kilohertz in (0, 5, 20, 50):
             plain, decoupled = (

@@ -126,11 +126,12 @@ class Device:
 
     @cached_property
     def _working_target(self) -> Target:
-        """The device in the template's gates, without the couplers that the calibration marks as dead."""
+        """The device in the template's gates, without the couplers that are dead, or that lead to a dead qubit."""
         source, dialect = self.target, self.dialect
         gates = {"rz": RZGate(Parameter("angle")), "sx": SXGate(), "x": XGate()}
         gates |= {name: {"cx": CXGate, "ecr": ECRGate, "cz": CZGate}[name]() for name in dialect.entanglers}
         gates |= {name: source.operation_from_name(name) for name in ("measure", "delay", "id") if name in source}
+        dead = {qubits[0] for qubits, one in source[dialect.pulses[0]].items() if qubits and _is_dead(one)}
         working = Target(num_qubits=source.num_qubits, dt=source.dt)
         for name, gate in gates.items():
             if name == "rz" and dialect.phase is None:
@@ -138,7 +139,11 @@ class Device:
             else:
                 properties = dict(source[dialect.native_name(name)].items())
             if name in ENTANGLERS:
-                properties = {qubits: one for qubits, one in properties.items() if not _is_dead(one)}
+                properties = {
+                    qubits: one
+                    for qubits, one in properties.items()
+                    if not _is_dead(one) and dead.isdisjoint(qubits or ())
+                }
                 if dialect.other_entangler:
                     properties = {qubits[::-1]: one for qubits, one in properties.items() if qubits} | properties
             working.add_instruction(gate, properties)

@@ -40,12 +40,12 @@ class FileExecutor(CompilingExecutor):
 
     Attributes:
         folder: Takes the circuits and the counts. It must be the call's `store` too, and may be moved.
-        format: qasm2, qasm3 or qpy.
+        format: qasm3, qpy, or qasm2, which needs Qiskit's extended qelib1.inc.
         lenient: Accept counts whose shots differ from the manifest's, or that look like copies of each other.
     """
 
     folder: Path = attrs.field(converter=_as_folder)
-    format: str = attrs.field(default="qasm2", kw_only=True, validator=one_of("qasm2", "qasm3", "qpy"))
+    format: str = attrs.field(default="qasm3", kw_only=True, validator=one_of("qasm2", "qasm3", "qpy"))
     lenient: bool = attrs.field(default=False, kw_only=True, validator=true_or_false())
 
     def run(self, order: Order) -> None:
@@ -134,5 +134,6 @@ def _dumped(circuit: QuantumCircuit, format: str) -> bytes:
     if format != "qpy":
         return str((qasm2 if format == "qasm2" else qasm3).dumps(circuit) + "\n").encode()
     buffer = io.BytesIO()
-    qpy.dump(circuit, buffer)
+    # The oldest version, since providers often pin an older Qiskit.
+    qpy.dump(circuit, buffer, version=qpy.QPY_COMPATIBILITY_VERSION)
     return buffer.getvalue()

@@ -72,6 +72,13 @@ def test_dead_edges_are_avoided():
     assert {1, 2} not in pairs
 
 
+def test_no_route_leads_through_a_dead_qubit():
+    backend = GenericBackendV2(5, coupling_map=[[0, 1], [1, 2], [2, 3], [3, 4], [4, 0]], seed=1)
+    backend.target["sx"][4,].error = 1.0
+    compiled = IBMExecutor(backend, layout=[0, 1, 2, 3]).compile(needs_routing())
+    assert compiled.qubits[4] not in {qubit for one in compiled.get_instructions("cx") for qubit in one.qubits}
+
+
 def test_another_providers_backend_really_runs_the_circuits():
     class Elsewhere(GenericBackendV2):
         shots = 0

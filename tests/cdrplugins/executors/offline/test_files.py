@@ -38,7 +38,9 @@ def bring_back(batch, counts, name="all.json"):
 
 def call(folder, options=FEW, **executor_options):
     options = options | {"seed": None, "store": folder, "shots": 40_000}
-    return mitigate(small_circuit(), LOPSIDED, FileExecutor(folder, **executor_options), **options)
+    return mitigate(
+        small_circuit(), LOPSIDED, FileExecutor(folder, **{"format": "qasm2"} | executor_options), **options
+    )
 
 
 def exported(folder, **options):
@@ -49,7 +51,7 @@ def exported(folder, **options):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"format": "qasm3"}, {"format": "qpy", "backend": "fake_manila"}, {"backend": target_of(["r", "cz"])}],
+    [{"format": "qpy", "backend": "fake_manila"}, {"format": "qasm3", "backend": target_of(["r", "cz"])}],
 )
 def test_a_run_is_finished_from_a_moved_folder_for_the_planned_shots(tmp_path, options):
     batch = exported(tmp_path / "here", **options)
@@ -180,7 +182,7 @@ def test_the_command_finishes_from_the_folder_alone(tmp_path, monkeypatch):
     qasm2.dump(small_circuit(), "circuit.qasm")
     (tmp_path / "terms.txt").write_text("ZII 1\nIZZ -0.5\nIXX 0.7\n")
     options = "--backend fake_manila --shots 4e4 --qubit-zero left --ansatz calibration --set generator.circuits=8"
-    outcome = cdr("export", "circuit.qasm", "terms.txt", "job", "--twirls", "0", *options.split())
+    outcome = cdr("export", "circuit.qasm", "terms.txt", "job", "--twirls", "0", "--format", "qpy", *options.split())
     assert (outcome.exit_code, "cdr finish job" in outcome.stdout) == (0, True), outcome.output
     assert "already has an export" in cdr("export", "circuit.qasm", "Z0", "job").output
     for name in ("circuit.qasm", "terms.txt"):
