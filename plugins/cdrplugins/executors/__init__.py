@@ -8,6 +8,7 @@ from cdrplugins.executors.noise.model import Noise
 from cdrplugins.executors.offline.files import FileExecutor
 from cdrplugins.executors.simulated.aer_density_matrix import AerDensityMatrix
 from cdrplugins.executors.simulated.noisy_mps import NoisyMPS
+from cdrplugins.executors.simulated.noisy_pauli import NoisyPauli
 
 __all__ = [
     "AerDensityMatrix",
@@ -17,5 +18,6 @@ __all__ = [
     "IBMExecutor",
     "Noise",
     "NoisyMPS",
+    "NoisyPauli",
     "SamplerExecutor",
 ]
