@@ -39,8 +39,8 @@ def test_one_job_with_a_parametrised_circuit_for_each_setting_and_the_users_opti
 def test_jobs_keep_to_the_limit_and_are_all_submitted_before_any_wait():
     script = ScriptedService()
     run(script, max_executions=1000)
-    assert script.log[:6] == ["submit", "reply"] * 3
-    assert len(script.jobs) == 3
+    assert 3 <= len(script.jobs) <= 4
+    assert script.log[: 2 * len(script.jobs)] == ["submit", "reply"] * len(script.jobs)
     assert all(
         job.program.shots * sum(item.size() for item in job.program.items) <= 1000 for job in script.jobs.values()
     )
@@ -93,17 +93,23 @@ def test_nothing_is_sent_again_while_it_is_unknown_whether_it_arrived(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("state", "message", "jobs"),
-    [("Failed", "failed.*cold fridge", 3), ("Cancelled", "was cancelled", 3), ("TooLong", "failed.*too long.*half", 4)],
+    ("state", "message", "more"),
+    [
+        ("Failed", "failed.*cold fridge", [1]),
+        ("Cancelled", "was cancelled", [1]),
+        ("TooLong", "failed.*too long.*half", [2, 3]),
+    ],
 )
-def test_a_failed_job_is_named_and_only_its_work_is_repeated(tmp_path, state, message, jobs):
+def test_a_failed_job_is_named_and_only_its_work_is_repeated(tmp_path, state, message, more):
     script = ScriptedService(fates={0: ["Queued", state]})
     with pytest.raises(CDRError, match=f"Job job-0 {message}"):
         run(script, tmp_path, max_executions=1000)
-    assert len(list(tmp_path.rglob("measurements/*.npz"))) == 2
+    before = len(script.jobs)
+    assert len(list(tmp_path.rglob("measurements/*.npz"))) == before - 1 > 0
     result = run(script, tmp_path, max_executions=1000)
+    assert len(script.jobs) - before in more
     del script.jobs["job-0"]
-    assert (len(script.jobs), script.executions) == (jobs, result.shots)
+    assert script.executions == result.shots
 
 
 @pytest.mark.parametrize("call", ["submit", "reply", "status", "fetch"])

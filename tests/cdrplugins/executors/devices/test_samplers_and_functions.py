@@ -9,7 +9,7 @@ from qiskit_ibm_runtime.executor_sampler import Sampler
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from cdrframework import CDRError, mitigate
-from cdrplugins.executors import CountsExecutor, SamplerExecutor
+from cdrplugins.executors import CountsExecutor, NoisyMPS, SamplerExecutor
 from tests.cdrplugins.executors.devices.scripted_service import ScriptedService
 from tests.cdrplugins.executors.devices.stand_ins import FEW, Elsewhere, counts_of, measured_by, requests_of, target_of
 from tests.references import OBSERVABLE, exact, small_circuit
@@ -29,19 +29,22 @@ class ThirdParty(BaseSamplerV2):
 
 
 @pytest.mark.parametrize(
-    "make",
+    ("make", "noise"),
     [
-        StatevectorSampler,
-        AerSampler,
-        ThirdParty,
-        lambda: BackendSamplerV2(backend=GenericBackendV2(3, seed=1)),
-        lambda: BackendSamplerV2(backend=FakeManilaV2()),
-        lambda: Sampler(FakeManilaV2()),
-        lambda: OlderSampler(FakeManilaV2()),
+        (StatevectorSampler, NoiseModel()),
+        (AerSampler, NoiseModel()),
+        (ThirdParty, NoiseModel()),
+        (lambda: BackendSamplerV2(backend=GenericBackendV2(3, seed=1)), GenericBackendV2(3, seed=1)),
+        (lambda: BackendSamplerV2(backend=FakeManilaV2()), "fake_manila"),
+        (lambda: Sampler(FakeManilaV2()), "fake_manila"),
+        (lambda: OlderSampler(FakeManilaV2()), "fake_manila"),
     ],
 )
-def test_any_sampler_is_an_executor(make):
-    assert mitigate(small_circuit(), OBSERVABLE, make(), shots=20_000, **FEW).value == pytest.approx(TRUTH, abs=0.08)
+def test_any_sampler_is_an_executor(make, noise):
+    expected = mitigate(small_circuit(), OBSERVABLE, NoisyMPS(noise, infinite_shots=True), **FEW)
+    result = mitigate(small_circuit(), OBSERVABLE, make(), **FEW)
+    assert result.noisy == pytest.approx(expected.noisy, abs=0.02)
+    assert result.value == pytest.approx(TRUTH, abs=0.06)
 
 
 def test_aers_sampler_keeps_its_noise():
