@@ -33,7 +33,7 @@ def test_the_fixed_names_are_registered():
     assert {kind: installed().names(kind) for kind in KINDS} == {
         "generator": ["clifford-paths", "clifford-swap", "mcmc", "steered-swap"],
         "simulator": ["mps", "pauli-propagation", "stim"],
-        "executor": ["aer-density-matrix", "ibm", "noisy-mps", "noisy-pauli"],
+        "executor": ["aer-density-matrix", "files", "ibm", "noisy-mps", "noisy-pauli"],
         "ansatz": ["calibration", "constant", "linear", "scikit-learn", "twin"],
         "problem": ["ising-qaoa", "somma-qpe"],
     }

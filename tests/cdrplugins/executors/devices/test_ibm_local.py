@@ -9,7 +9,7 @@ from qiskit_aer.noise import NoiseModel, depolarizing_error
 from qiskit_ibm_runtime import Batch
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
-from cdrframework import CDRError, Mitigator, Order, Request, Setting, Template, mitigate
+from cdrframework import CDRError, CDRWarning, Mitigator, Order, Request, Setting, Template, mitigate
 from cdrplugins.executors import IBMExecutor
 from cdrplugins.generators import CliffordSwap
 from tests.references import OBSERVABLE, exact, small_circuit
@@ -57,7 +57,7 @@ def test_the_users_pass_manager_is_used_and_its_output_checked():
         exact(small_circuit(), OBSERVABLE), abs=0.08
     )
     assert executor.fingerprint() == before != IBMExecutor(backend).fingerprint()
-    with pytest.raises(CDRError, match="has no instruction cx"):
+    with pytest.raises(CDRError, match="has no instruction cx"), pytest.warns(CDRWarning, match="12 rzz"):
         Mitigator(IBMExecutor(backend, pass_manager=PassManager())).plan(needs_routing(), RING)
 
 
@@ -70,6 +70,13 @@ def test_dead_edges_are_avoided():
     }
     assert len(pairs) == 3
     assert {1, 2} not in pairs
+
+
+def test_no_route_leads_through_a_dead_qubit():
+    backend = GenericBackendV2(5, coupling_map=[[0, 1], [1, 2], [2, 3], [3, 4], [4, 0]], seed=1)
+    backend.target["sx"][4,].error = 1.0
+    compiled = IBMExecutor(backend, layout=[0, 1, 2, 3]).compile(needs_routing())
+    assert compiled.qubits[4] not in {qubit for one in compiled.get_instructions("cx") for qubit in one.qubits}
 
 
 def test_another_providers_backend_really_runs_the_circuits():
