@@ -8,9 +8,9 @@ from qiskit.quantum_info import SparsePauliOp
 from cdrframework.circuits.flattening import MAX_QUBITS
 from cdrframework.errors import CDRError, unknown_name
 from cdrframework.measuring.observables import paulis_of
-from cdrframework.readers.pauli_json import looks_like_json, parse_json
-from cdrframework.readers.pauli_tables import parse_lines
-from cdrframework.readers.pauli_text import Term, fault
+from cdrframework.readers.paulis.json_pairs import looks_like_json, parse_json
+from cdrframework.readers.paulis.lines import parse_lines
+from cdrframework.readers.paulis.terms import Term, fault
 from cdrframework.readers.text import decode, naming, read_bytes, tidy
 
 MAX_TERMS = 1_000_000

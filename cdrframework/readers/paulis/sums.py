@@ -2,15 +2,13 @@
 
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
 
-from cdrframework.errors import CDRError
+from cdrframework.readers.paulis.numbers import REAL, parse_number
+from cdrframework.readers.paulis.terms import EXAMPLES, Term, fault
 
-EXAMPLES = "Terms look like '0.5 Z0 Z1', '0.5 ZZI' or '0.5 [Z0 Z1]'."
-_REAL = r"(?:\d+[.,]\d*|[.,]\d+|\d+)(?:[ed][+-]?\d+)?"
 _TOKEN = re.compile(
     rf"""\s*(?:
-      (?P<number>\(\s*[+-]?{_REAL}j?(?:\s*[+-]\s*{_REAL}[ji])?\s*\) | {_REAL}(?:[+-]{_REAL})?j | {_REAL})
+      (?P<number>\(\s*[+-]?{REAL}j?(?:\s*[+-]\s*{REAL}[ji])?\s*\) | {REAL}(?:[+-]{REAL})?j | {REAL})
     | (?P<indexed>[ixyz]_?\d+ | [ixyz]\(\d+\))
     | (?P<dense>[ixyz]+\b)
     | (?P<sign>[+-])
@@ -18,36 +16,6 @@ _TOKEN = re.compile(
     )""",
     re.IGNORECASE | re.VERBOSE | re.ASCII,
 )
-
-
-class Term(NamedTuple):
-    """Either letters by qubit, or a dense label whose qubit order is still open."""
-
-    coefficient: complex
-    paulis: dict[int, str] | str
-    line: int | None
-
-
-def fault(line: int | None, message: str) -> CDRError:
-    return CDRError(message if line is None else f"line {line}: {message}")
-
-
-def parse_number(text: str, line: int | None, *, has_decimal_commas: bool = False) -> complex:
-    """`has_decimal_commas` settles a number such as 1,234, where the rest of the file shows it."""
-    plain = re.sub(r"\s*([()+-])\s*", r"\1", text.strip().lower()).strip("()")
-    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", plain) and not has_decimal_commas:
-        raise fault(line, f"{text!r} is ambiguous: its comma may mark decimals or thousands. Write it with a point.")
-    if re.fullmatch(r"[+-]?[1-9]\d{0,2}\.\d{3}", plain) and has_decimal_commas:
-        raise fault(line, f"{text!r} is ambiguous beside decimal commas: its point may mark thousands. Use one style.")
-    try:
-        if not re.fullmatch(rf"[+-]?{_REAL}[ji]?(?:[+-]{_REAL}[ji])?", plain, re.ASCII):
-            raise ValueError
-        number = complex(plain.replace(",", ".").replace("d", "e").replace("i", "j"))
-        if abs(number) == float("inf"):
-            raise ValueError
-    except (ValueError, OverflowError):
-        raise fault(line, f"{text[:40]!r} is not a finite number.") from None
-    return number
 
 
 def parse_sum(text: str, line: int | None, *, has_decimal_commas: bool = False) -> list[Term]:
@@ -80,6 +48,10 @@ def parse_sum(text: str, line: int | None, *, has_decimal_commas: bool = False) 
 def parse_label(text: str, line: int | None) -> dict[int, str] | str:
     """One term without a coefficient. Empty text is the identity."""
     return _paulis(list(_tokens(text, line)), line)
+
+
+def is_label(text: str) -> bool:
+    return bool(re.fullmatch(r"\[\s*\]|\[?\s*(?:[ixyz]+|(?:[ixyz]_?\d+\s*)+)\s*\]?", text.strip(), re.IGNORECASE))
 
 
 def _tokens(text: str, line: int | None) -> Iterator[tuple[str, str]]:

@@ -5,7 +5,9 @@ import re
 from typing import Any
 
 from cdrframework.errors import CDRError
-from cdrframework.readers.pauli_text import Term, fault, parse_label, parse_number
+from cdrframework.readers.paulis.numbers import parse_number
+from cdrframework.readers.paulis.sums import parse_label
+from cdrframework.readers.paulis.terms import Term, fault
 
 
 class _Pairs(list[tuple[str, Any]]):
