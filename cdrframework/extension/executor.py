@@ -1,7 +1,7 @@
 """The extension point that measures noisy values."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, ClassVar
 
@@ -95,6 +95,10 @@ class NoisyExecutor(ABC):
         """Runs a batch. Override it to send many requests at once."""
         for request in order.requests:
             order.deliver({request.key: self.measure(request, request.rng())})
+
+    def on_qubits(self, names: Sequence[Hashable]) -> "NoisyExecutor":
+        """The executor for a circuit whose wires have these `Task.qubit_names`. By default names do not matter."""
+        return self
 
     def compile(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """The circuit as it will run, by default in rz, sx, x and cx on the same wires.
