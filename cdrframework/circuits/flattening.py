@@ -7,24 +7,21 @@ from typing import Any
 from qiskit import QuantumCircuit
 from qiskit.circuit import (
     Barrier,
-    BoxOp,
     CircuitInstruction,
-    ControlFlowOp,
     Delay,
     Measure,
     ParameterExpression,
     Reset,
-    Store,
 )
-from qiskit.circuit.library import PauliEvolutionGate, get_standard_gate_name_mapping
-from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import SparseObservable, SparsePauliOp
+from qiskit.circuit.library import get_standard_gate_name_mapping
 
+from cdrframework.circuits.definitions import definitions_of, is_approximate, unrolled_size
 from cdrframework.errors import CDRError
 
 MAX_QUBITS = 10_000
 MAX_GATES = 2_000_000
 HAS_PRODUCT_FORMULA = "has_product_formula"
+MEASURED = "measured"
 # By class, because a file may give a gate of its own a standard name.
 _LEAF_CLASSES = {gate.base_class for gate in get_standard_gate_name_mapping().values()} | {Barrier}
 
@@ -32,7 +29,8 @@ _LEAF_CLASSES = {gate.base_class for gate in get_standard_gate_name_mapping().va
 def flatten(circuit: QuantumCircuit) -> QuantumCircuit:
     """The unitary part of a circuit in standard gates, barriers and delays, with its layout.
 
-    Its metadata has HAS_PRODUCT_FORMULA where an evolution gate was only approximated.
+    Its metadata has HAS_PRODUCT_FORMULA where an evolution gate was only approximated, and under MEASURED a pair
+    of a classical bit and its qubit for each final measurement.
     """
     if not isinstance(circuit, QuantumCircuit):
         raise CDRError(f"The circuit must be a Qiskit QuantumCircuit, not {type(circuit).__name__}.")
@@ -46,8 +44,8 @@ def flatten(circuit: QuantumCircuit) -> QuantumCircuit:
     try:
         for count, (operation, qubits) in enumerate(_leaves(circuit, range(circuit.num_qubits))):
             if count >= MAX_GATES:
-                raise CDRError(f"The circuit expands to more than {MAX_GATES} gates, which is the limit.")
-            if isinstance(operation, PauliEvolutionGate):
+                raise too_many_gates()
+            if operation is HAS_PRODUCT_FORMULA:
                 flat.metadata[HAS_PRODUCT_FORMULA] = True
             elif isinstance(operation, Measure):
                 measured.update(qubits)
@@ -64,7 +62,17 @@ def flatten(circuit: QuantumCircuit) -> QuantumCircuit:
                 flat._append(CircuitInstruction(operation, [wires[qubit] for qubit in qubits]))
     except RecursionError:
         raise CDRError("The circuit's gate definitions nest too deeply. Expand some of them.") from None
+    if measured:
+        flat.metadata[MEASURED] = sorted(
+            (circuit.find_bit(one.clbits[0]).index, circuit.find_bit(one.qubits[0]).index)
+            for one in circuit.get_instructions("measure")
+            if isinstance(one.operation, Measure)
+        )
     return flat
+
+
+def too_many_gates() -> CDRError:
+    return CDRError(f"The circuit expands to more than {MAX_GATES} gates, which is the limit.")
 
 
 def final_wires(circuit: QuantumCircuit) -> list[int]:
@@ -106,51 +114,15 @@ def _leaves(circuit: QuantumCircuit, wires: Sequence[int]) -> Iterator[tuple[Any
         is_standard = getattr(operation, "base_class", None) in _LEAF_CLASSES
         if is_standard and not _has_open_controls(operation):
             yield operation, qubits
-        else:
-            if isinstance(operation, PauliEvolutionGate) and not _commutes(operation.operator):
-                yield operation, qubits
-            yield from _leaves(_definition(operation), qubits)
-
-
-def _commutes(operator: Any) -> bool:
-    parts = operator if isinstance(operator, list) else [operator]
-    sums = [SparsePauliOp.from_sparse_observable(one) if isinstance(one, SparseObservable) else one for one in parts]
-    paulis = SparsePauliOp.sum(sums).paulis
-    return all(paulis.commutes(pauli).all() for pauli in paulis)
+            continue
+        if unrolled_size(operation) > MAX_GATES:
+            raise too_many_gates()
+        if is_approximate(operation):
+            yield HAS_PRODUCT_FORMULA, qubits
+        for part in definitions_of(operation):
+            yield from _leaves(part, qubits)
 
 
 def _has_open_controls(gate: Any) -> bool:
     controls = getattr(gate, "num_ctrl_qubits", 0)
     return bool(controls and gate.ctrl_state != 2**controls - 1)
-
-
-def _definition(operation: Any) -> QuantumCircuit:
-    if isinstance(operation, BoxOp):
-        return operation.body
-    if isinstance(operation, ControlFlowOp | Store):
-        raise CDRError(
-            f"The circuit has control flow ({operation.name}). CDR needs a unitary circuit: "
-            "unroll loops, and replace conditions with controlled gates."
-        )
-    try:
-        definition = getattr(operation, "definition", None)
-        return _synthesised(operation) if definition is None else definition
-    except (QiskitError, ArithmeticError, ValueError) as error:
-        raise CDRError(
-            f"Instruction {operation.name!r} cannot be written in unitary gates ({error}). "
-            "Give it a definition, or remove it."
-        ) from None
-
-
-def _synthesised(operation: Any) -> QuantumCircuit:
-    from qiskit import transpile
-
-    if type(operation).__name__ in ("Gate", "Instruction"):
-        # The transpiler would take an opaque gate for the standard one of the same name.
-        raise ValueError("it is opaque")
-    alone = QuantumCircuit(operation.num_qubits)
-    alone.append(operation, alone.qubits)
-    synthesised = transpile(alone, basis_gates=["u", "cx"], optimization_level=0, qubits_initially_zero=False)
-    if not set(synthesised.count_ops()) <= {"u", "cx"}:
-        raise ValueError("it is a directive for a simulator")
-    return synthesised
