@@ -1,5 +1,6 @@
 """Checks observables, and lists their distinct Pauli terms."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -13,6 +14,9 @@ from cdrframework.errors import CDRError
 
 ObservableLike: TypeAlias = SparsePauliOp | SparseObservable | Pauli | str | Mapping[str, float]
 """A Hermitian Pauli sum. Labels have qubit 0 on the right, as in Qiskit."""
+# Of the largest coefficient. Chemistry codes leave up to about 1e-8, and the value's real part does not depend on it.
+NEGLIGIBLE_IMAGINARY_PART = 1e-6
+_MOST_TERMS_FROM_PROJECTORS = 2**16
 
 
 @attrs.frozen(eq=False)
@@ -42,10 +46,11 @@ def collect_terms(observables: Sequence[ObservableLike]) -> Terms:
     coefficients = np.array(list(columns.values())).T
     if not np.isfinite(coefficients).all():
         raise CDRError("The observable has a coefficient that is NaN or infinite. Give it a finite one.")
-    imaginary = np.abs(coefficients.imag).max(axis=0)
-    if imaginary.max() > 1e-10 * np.abs(coefficients).max():
+    largest = np.abs(coefficients).max(axis=1, keepdims=True)
+    is_complex = (np.abs(coefficients.imag) > NEGLIGIBLE_IMAGINARY_PART * largest).any(axis=0)
+    if is_complex.any():
         raise CDRError(
-            f"The observable is not Hermitian: term {list(columns)[imaginary.argmax()]} has a complex "
+            f"The observable is not Hermitian: term {list(columns)[is_complex.argmax()]} has a complex "
             "coefficient. Mitigate its real and imaginary parts separately."
         )
     return Terms(tuple(columns), np.ascontiguousarray(coefficients.real))
@@ -64,12 +69,38 @@ def paulis_of(labels: Sequence[str], num_qubits: int) -> PauliList:
     return PauliList.from_symplectic(is_y | (letters == ord("Z")), is_y | (letters == ord("X")))
 
 
+def with_projectors_expanded(observable: SparseObservable) -> SparsePauliOp:
+    """Each projector doubles its term, so the count is checked before they are made."""
+    projectors = [sum(letter not in "XYZ" for letter in letters) for letters, _, _ in observable.to_sparse_list()]
+    if sum(2**count - 1 for count in projectors) > _MOST_TERMS_FROM_PROJECTORS:
+        raise CDRError(
+            f"The observable's projectors, up to {max(projectors)} in a term, make more than "
+            f"{_MOST_TERMS_FROM_PROJECTORS} Pauli terms, which is the limit. Project fewer qubits."
+        )
+    return SparsePauliOp.from_sparse_observable(observable)
+
+
+def label_for_widths(label: str, widths: Sequence[int]) -> ObservableLike:
+    """A label with projectors as such. Qiskit also reads "-Z" and "1Z" as a Pauli, which wins where it fits."""
+    signed = re.fullmatch(r"[+-]?1?([IXYZ]+)", label)
+    if not re.fullmatch(r"[IXYZ01+\-rl]+", label) or (
+        signed and (len(signed[1]) in widths or len(label) not in widths)
+    ):
+        return label
+    if re.search(r"[XYZ]\d", label) and re.fullmatch(r"([+-]?[IXYZ]\d+)+", label):
+        raise CDRError(
+            f"The observable {label!r} is ambiguous. For numbered factors use parse_observable, and for "
+            "projectors SparseObservable."
+        )
+    return SparseObservable.from_label(label)
+
+
 def _as_pauli_sum(observable: Any) -> SparsePauliOp:
     try:
         if isinstance(observable, Mapping):
             observable = SparseObservable.from_list(list(observable.items()))
         if isinstance(observable, SparseObservable):
-            return SparsePauliOp.from_sparse_observable(observable)
+            return with_projectors_expanded(observable)
         if isinstance(observable, SparsePauliOp | Pauli | str):
             operator = SparsePauliOp(observable)
             return SparsePauliOp(operator.paulis, np.asarray(operator.coeffs, dtype=complex))

@@ -1,15 +1,16 @@
 """Reads observables, whatever their format."""
 
+import cmath
+import re
 from collections.abc import Sequence
 from os import PathLike
 
-from qiskit.quantum_info import SparsePauliOp
+from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
 from cdrframework.circuits.flattening import MAX_QUBITS
 from cdrframework.errors import CDRError, unknown_name
-from cdrframework.measuring.observables import paulis_of
-from cdrframework.readers.paulis.json_pairs import looks_like_json, parse_json
-from cdrframework.readers.paulis.lines import parse_lines
+from cdrframework.measuring.observables import NEGLIGIBLE_IMAGINARY_PART, paulis_of, with_projectors_expanded
+from cdrframework.readers.paulis.formats import terms_of
 from cdrframework.readers.paulis.terms import Term, fault
 from cdrframework.readers.text import decode, naming, read_bytes, tidy
 
@@ -26,7 +27,7 @@ def read_observable(
 
 
 def parse_observable(text: str, *, num_qubits: int | None = None, qubit_zero: str = "right") -> SparsePauliOp:
-    """An observable from a sum of terms, OpenFermion's text, JSON, HamLib's JSON, CSV or plain columns.
+    """An observable as a sum of terms, JSON, a table, or what Qiskit, OpenFermion, PennyLane, Cirq or Qulacs prints.
 
     Args:
         text: The observable.
@@ -37,34 +38,50 @@ def parse_observable(text: str, *, num_qubits: int | None = None, qubit_zero: st
         >>> parse_observable("0.5 Z0 Z1 - X2").to_list()
         [('IZZ', (0.5+0j)), ('XII', (-1+0j))]
     """
+    return parse_for_widths(text, [num_qubits] if num_qubits else [], qubit_zero)
+
+
+def parse_for_widths(text: str, widths: Sequence[int], qubit_zero: str) -> SparsePauliOp:
+    """Dense labels may have any of the `widths`. Numbered factors have none of their own, and take the first."""
     if qubit_zero not in ("left", "right"):
         raise unknown_name("qubit_zero", str(qubit_zero), ("left", "right"))
     text = tidy(text)
-    if text.count("\n") > 20 * MAX_TERMS or (not looks_like_json(text) and text.count("\n") > 2 * MAX_TERMS):
+    if text.count("\n") > MAX_TERMS * (20 if re.match(r"\s*[\[{]", text) else 2):
         raise CDRError(f"There are more lines than {MAX_TERMS} terms need, which is the limit.")
-    terms = parse_json(text) if looks_like_json(text) else parse_lines(text)
-    width = _width(terms, num_qubits)
+    terms = terms_of(text)
+    width = _width(terms, widths)
     if len(terms) > MAX_TERMS or len(terms) * width > _MAX_LETTERS:
         raise CDRError(
             f"{len(terms)} terms on {width} qubits are past the limit: {MAX_TERMS} terms, {_MAX_LETTERS} letters."
         )
-    largest = max(abs(term.coefficient) for term in terms)
+    _check_real(terms)
+    labels = [_label(term, width, qubit_zero) for term in terms]
+    coefficients = [term.coefficient.real for term in terms]
+    if not any(label.strip("IXYZ") for label in labels):
+        return SparsePauliOp(paulis_of(labels, width), coefficients)
+    if any(term.paulis and isinstance(term.paulis, dict) for term in terms):
+        raise CDRError("Beside projectors, a label such as Z0 is ambiguous. Pass a SparseObservable to mitigate.")
+    return with_projectors_expanded(SparseObservable.from_list(list(zip(labels, coefficients, strict=True))))
+
+
+def _check_real(terms: Sequence[Term]) -> None:
+    largest = max(max(abs(term.coefficient.real), abs(term.coefficient.imag)) for term in terms)
     for term in terms:
-        if abs(term.coefficient.imag) > 1e-10 * largest:
+        if not cmath.isfinite(term.coefficient):
+            raise fault(term.line, "A product of coefficients is not a finite number.")
+        if abs(term.coefficient.imag) > NEGLIGIBLE_IMAGINARY_PART * largest:
             raise fault(
                 term.line,
                 f"The coefficient {term.coefficient} is complex, so the observable is not Hermitian.",
             )
-    labels = [_label(term, width, qubit_zero) for term in terms]
-    return SparsePauliOp(paulis_of(labels, width), [term.coefficient.real for term in terms])
 
 
-def _width(terms: Sequence[Term], num_qubits: int | None) -> int:
+def _width(terms: Sequence[Term], widths: Sequence[int]) -> int:
     def least(term: Term) -> int:
         return len(term.paulis) if isinstance(term.paulis, str) else max(term.paulis, default=0) + 1
 
-    dense = [term for term in terms if isinstance(term.paulis, str)]
-    width = num_qubits or (least(dense[0]) if dense else max(map(least, terms)))
+    dense = next((least(term) for term in terms if isinstance(term.paulis, str)), None)
+    width = widths[0] if widths and dense not in widths else dense or max(map(least, terms))
     for term in terms:
         if least(term) > MAX_QUBITS:
             raise fault(term.line, f"A term reaches past {MAX_QUBITS} qubits, which is the limit.")

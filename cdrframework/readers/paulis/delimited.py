@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Sequence
 
-from cdrframework.readers.paulis.numbers import parse_number
+from cdrframework.readers.paulis.numbers import is_number, parse_number
 from cdrframework.readers.paulis.sums import is_label, parse_label
 from cdrframework.readers.paulis.terms import Term, fault
 
@@ -36,19 +36,26 @@ def parse_row(cells: Sequence[str], line: int, header: Sequence[str], has_decima
         for name, cell in zip(names, cells, strict=True)
         if cell and not is_label(cell) and (not chosen or name in chosen)
     ]
-    if not labels and len(numbers) == 1:
-        raise fault(line, f"The row {numbers[0][1][:30]!r} has no Pauli label. Write I for the identity.")
-    if len(labels) != 1 or [name.startswith("im") for name, _ in numbers] not in ([False], [False, True]):
+    if not labels:
+        raise fault(line, _why_there_is_no_label(cells))
+    if len(labels) > 1 or [name.startswith("im") for name, _ in numbers] not in ([False], [False, True]):
+        may_be_split = len(numbers) == 2 and numbers[1][1].isdecimal() and "." not in numbers[0][1]
         raise fault(
             line,
-            "A row needs one label of I, X, Y and Z and one coefficient, or columns headed real and imag. "
-            "With decimal commas, separate the cells by semicolons.",
+            f"A row needs one label and one coefficient, or columns headed real and imag, but this has {len(labels)} "
+            f"and {len(numbers)}." + " With decimal commas, separate the cells by semicolons." * may_be_split,
         )
     for _, cell in numbers:
         if re.fullmatch(r"\([\d.,]+\)", cell):
             raise fault(line, f"{cell} is ambiguous: spreadsheets bracket negative numbers. Write it with its sign.")
     parts = [parse_number(cell, line, has_decimal_commas=has_decimal_commas) for _, cell in numbers]
     return Term(parts[0] + 1j * sum(parts[1:]), parse_label(labels[0], line), line)
+
+
+def _why_there_is_no_label(cells: Sequence[str]) -> str:
+    if words := [cell for cell in cells if cell and not is_number(cell) and not cell.startswith("(")]:
+        return f"{words[0][:30]!r} is not a Pauli label. Use I, X, Y and Z, as in ZZI or Z0 Z1."
+    return f"The row {' '.join(cells).strip()[:30]!r} has no Pauli label. Write I for the identity."
 
 
 def _has_only_decimal_commas(text: str, cells: Sequence[str]) -> bool:

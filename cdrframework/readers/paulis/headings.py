@@ -1,10 +1,12 @@
 """Tells a title or a header, which may be skipped, from a mistyped term, which must not be."""
 
 import re
+import warnings
 
 from cdrframework.readers.paulis.delimited import cells_of
 from cdrframework.readers.paulis.numbers import is_number
 from cdrframework.readers.paulis.sums import is_label
+from cdrframework.readers.paulis.terms import Line, fault
 
 _LONGEST = 500
 _WORD = re.compile(r"[^\W\d_]{2,}")
@@ -21,6 +23,48 @@ _TRACE_OF_A_TERM = re.compile(
     """,
     re.IGNORECASE | re.VERBOSE,
 )
+_NAMES_A_CONSTANT = re.compile(r"ident|const|offset|shift|nuc|repuls|core|zero.?point|^e_?0\b", re.IGNORECASE)
+_STARTS_A_PRINTED_OPERATOR = re.compile(
+    r"\s*(?:[\[{(]|\w+\s*=|[-+\d.\s*(]*(?:SparsePauliOp|qml\.|Pauli[XYZ]\(|Identity\())"
+)
+# "H =" before a sum, but not a spreadsheet's "sep=".
+_NAME_AND_EQUALS = re.compile(r"\s*(?!sep)([A-Za-z]\w*)\s*=(?!=)")
+
+
+def pass_over(text: str, line: int | None) -> None:
+    """For text that is no term. If it has a number, the user gets to know."""
+    shown = repr(text.strip()[:60])
+    if _NAMES_A_CONSTANT.search(text) and re.search(r"\d[.,]\d|[=:]\W*\d|-\d", text):
+        cure = "If it is, write it as a term with I. If not, make it a # comment or remove it."
+        raise fault(line, f"{shown} may be a constant term. {cure}")
+    if re.search(r"\d", text):
+        place = f"Line {line} of the observable, {shown}, was taken for a title" if line else f"{shown} is no term"
+        warnings.warn(f"{place}, so its numbers were left out.", stacklevel=2)
+
+
+def split_titles(text: str) -> tuple[list[Line], str]:
+    """The titles before an operator that is not read line by line, and the text with those lines left empty."""
+    titles, start = [], 0
+    for number, line in enumerate(re.finditer(r"(?m)^.*\n", text), 1):
+        if line[0].strip():
+            if _STARTS_A_PRINTED_OPERATOR.match(line[0]) or not is_heading(line[0][:-1]):
+                break
+            titles.append(Line(number, line[0]))
+            start = line.end()
+    return titles, "\n" * text.count("\n", 0, start) + text[start:]
+
+
+def without_name(text: str) -> str:
+    """Without the 'H =' in front. 'R = 0.74' on a line of its own names a number, and not what follows."""
+    if not (name := _NAME_AND_EQUALS.match(text)):
+        return text
+    value, _, rest = text[name.end() :].partition("\n")
+    is_continued = not rest.strip() or re.match(r"\s*(\+|-\s)", rest)
+    is_the_operators = re.fullmatch(r"H|[hH]am\w*", name[1]) or _NAMES_A_CONSTANT.search(name[1])
+    if is_number(value.partition("#")[0]) and not is_continued and not is_the_operators:
+        cause = f"{name[1]} = {value.strip()} is ambiguous: a note, or a term? Put # before it, or I after it."
+        raise fault(name[0].count("\n") + 1, cause)
+    return "\n" * name[0].count("\n") + text[name.end() :]
 
 
 def is_heading(text: str) -> bool:

@@ -7,21 +7,20 @@ from itertools import pairwise
 from cdrframework.errors import CDRError
 from cdrframework.readers.paulis.columns import columns_of, refuse_rows_like_sums
 from cdrframework.readers.paulis.delimited import cells_of, is_row, parse_row
-from cdrframework.readers.paulis.headings import is_heading
+from cdrframework.readers.paulis.headings import is_heading, pass_over, without_name
 from cdrframework.readers.paulis.numbers import is_number, shows_decimal_comma
 from cdrframework.readers.paulis.sums import is_label, parse_sum
 from cdrframework.readers.paulis.terms import EXAMPLES, Line, Term, fault
 
-# "H =" before a sum, but not a spreadsheet's "sep=".
-_NAME_AND_EQUALS = re.compile(r"\A\s*(?!sep)[A-Za-z]\w*\s*=(?!=)")
 _RULE_OR_SEPARATOR_HINT = re.compile(r"[\s|:=-]{3,}|\W*sep=.\W*")
 
 
 def parse_lines(text: str) -> list[Term]:
     """A title or header may come before the first term. After it, every line must be one or more terms."""
-    lines = _filled_lines(_NAME_AND_EQUALS.sub(lambda name: "\n" * name[0].count("\n"), text))
+    lines = _filled_lines(without_name(text))
     has_decimal_commas = any(shows_decimal_comma(line.text) for line in lines)
     terms: list[Term] = []
+    titles: list[Line] = []
     header: list[str] = []
     for line, following in pairwise([*lines, Line(0, "")]):
         if line.text.strip().lower() in ("fermionoperator:", "bosonoperator:", "quadoperator:"):
@@ -31,6 +30,7 @@ def parse_lines(text: str) -> list[Term]:
         except CDRError:
             if terms or not is_heading(line.text) or re.match(r"\s*[+-]\s", following.text):
                 raise
+            titles.append(line)
             header = [cell.lower() for cell in cells_of(line.text)]
     refuse_rows_like_sums(lines, is_inline="\n" not in text)
     _refuse_stray_numbers(lines)
@@ -39,6 +39,8 @@ def parse_lines(text: str) -> list[Term]:
     if lines[-1].text.rstrip().endswith("+"):
         cause = "The text ends with a plus, so it may be cut short. Complete it, or remove the plus."
         raise fault(lines[-1].number, cause)
+    for title in titles:
+        pass_over(title.text, title.number)
     return terms
 
 

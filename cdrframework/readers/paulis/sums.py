@@ -54,6 +54,10 @@ def is_label(text: str) -> bool:
     return bool(re.fullmatch(r"\[\s*\]|\[?\s*(?:[ixyz]+|(?:[ixyz]_?\d+\s*)+)\s*\]?", text.strip(), re.IGNORECASE))
 
 
+def has_only_tokens_of_a_sum(text: str) -> bool:
+    return not _TOKEN.sub("", text).strip()
+
+
 def _tokens(text: str, line: int | None) -> Iterator[tuple[str, str]]:
     position, text = 0, text.rstrip()
     while position < len(text):

@@ -35,6 +35,7 @@ FORMS = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore:.*3 qubits.*title")
 @pytest.mark.parametrize("text", FORMS)
 def test_every_form_gives_the_same_observable(text):
     assert parse_observable(text).equiv(EXPECTED)
