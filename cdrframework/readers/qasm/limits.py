@@ -2,17 +2,18 @@
 
 import re
 
-from cdrframework.circuits.flattening import MAX_GATES, MAX_QUBITS
+from cdrframework.circuits.flattening import MAX_GATES, MAX_QUBITS, too_many_gates
 from cdrframework.errors import CDRError
 
-_COMMENT = re.compile(r"//[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
+_COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*|/\*.*?\*/|(/\*.*)', re.DOTALL)
 _DEFINITION = re.compile(r"\b(?:gate|opaque)\s+(\w+)[^{;]*(?:\{([^}]*)\}?|;|\Z)")
 _REGISTER = re.compile(r"\b(qreg|creg|qubit|bit)\b\s*\w*\s*\[([^\]\[]*)\]\s*(\w*)")
 _CALL = re.compile(r"((?:[^@;]*@)*)\s*(\w*)")
 
 
 def without_comments(text: str) -> str:
-    return _COMMENT.sub(" ", text)
+    """Lines keep their numbers. A comment that is never closed stays, for the parser to refuse."""
+    return _COMMENT.sub(lambda match: match[1] or match[2] or " " + "\n" * match[0].count("\n"), text)
 
 
 def own_gates(code: str) -> set[str]:
@@ -42,7 +43,7 @@ def check_size(code: str) -> None:
         default=1,
     )
     if _count(_DEFINITION.sub("", code), sizes, widest) > MAX_GATES:
-        raise CDRError(f"The circuit expands to more than {MAX_GATES} gates, which is the limit.")
+        raise too_many_gates()
 
 
 def _count(code: str, sizes: dict[str, float], widest: int) -> float:

@@ -1,0 +1,68 @@
+"""Reads OpenQASM 3. Qiskit's importer builds the circuit, from a program in the part of the language it gets right."""
+
+import io
+import re
+from contextlib import redirect_stderr, suppress
+from itertools import accumulate
+from typing import Any
+
+import openqasm3
+import qiskit_qasm3_import
+from openqasm3 import ast
+from qiskit import QuantumCircuit
+from qiskit.exceptions import QiskitError
+
+from cdrframework.circuits.flattening import flatten
+from cdrframework.errors import CDRError
+from cdrframework.readers.qasm.undeclared_gates import DEFINITIONS
+from cdrframework.readers.qasm.unrolling import Unroller
+
+_MAX_CHARACTERS = 8 * 2**20
+_DEEPEST = 200
+
+
+def load(code: str, defined: set[str]) -> QuantumCircuit:
+    """`code` has no comments, and `defined` are the gates that it defines."""
+    if len(code) > _MAX_CHARACTERS:
+        raise CDRError("The file is larger than the limit of 8 MB for OpenQASM 3. Save it as QPY.")
+    # The parser's time grows with the square of the depth.
+    if max(accumulate(1 if mark in "([{" else -1 for mark in re.findall(r"[][(){}]", code)), default=0) > _DEEPEST:
+        raise CDRError(f"Brackets nest more than {_DEEPEST} deep, which is the limit. Simplify the expressions.")
+    statements = _parsed(code)
+    # Qiskit cannot bind a gate's parameters through a power, a function or some controls. Numbers it can take.
+    with suppress(qiskit_qasm3_import.ConversionError, QiskitError, TypeError):
+        circuit = _converted(statements, defined, Unroller())
+        if not defined or set(flatten(circuit).parameters) <= set(circuit.parameters):
+            return circuit
+    return _converted(statements, defined, Unroller(specialises=True))
+
+
+def _converted(statements: list[Any], defined: set[str], unroller: Unroller) -> QuantumCircuit:
+    plain = unroller.block(statements, {})
+    undefined = unroller.called - defined - {"U"}
+    includes = [one for one in plain if isinstance(one, ast.Include)]
+    supplied = "".join(f"gate {name} {text}" for name, text in DEFINITIONS.items() if name in undefined)
+    preamble = 'include "stdgates.inc";' * bool(undefined and not includes) + supplied
+    added = Unroller().block(_parsed(preamble), {}) if preamble else []
+    rest = [one for one in plain if not isinstance(one, ast.Include)]
+    return qiskit_qasm3_import.convert(ast.Program([*includes, *added, *unroller.specialised, *rest]))
+
+
+def _parsed(code: str) -> list[Any]:
+    printed = io.StringIO()
+    try:
+        with redirect_stderr(printed):
+            statements = list(openqasm3.parse(code).statements)
+    except openqasm3.parser.QASM3ParsingError as error:
+        raise ValueError(printed.getvalue().partition("\n")[0] or _syntax_fault(error)) from None
+    if printed.getvalue().startswith("line "):
+        # Its lexer may skip what it cannot read, and only say so.
+        raise ValueError(printed.getvalue().partition("\n")[0])
+    return statements
+
+
+def _syntax_fault(error: Exception) -> str:
+    """The parser may raise without a place, and leave the token in the cause."""
+    causes = getattr(error.__cause__, "args", ())
+    token = getattr(causes[0], "offendingToken", None) if causes else None
+    return f"line {token.line}:{token.column} unexpected {token.text!r}" if token else str(error) or "a syntax error"
