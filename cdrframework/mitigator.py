@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 from os import PathLike
 from typing import TypeAlias
 
+import attrs
 from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
@@ -13,7 +14,7 @@ from qiskit.quantum_info import PauliList
 from cdrframework.engine.driver import Driver
 from cdrframework.engine.options import DEFAULT_CLASSICAL_SECONDS, Options
 from cdrframework.engine.plugins import Plugins
-from cdrframework.engine.point import points_of
+from cdrframework.engine.point import in_qiskit, points_of
 from cdrframework.engine.progress import Progress
 from cdrframework.extension import registry
 from cdrframework.extension.ansatz import Ansatz
@@ -33,8 +34,8 @@ class Mitigator:
     """Clifford Data Regression on one executor. Plugins are given as instances or by registered name.
 
     Args:
-        executor: A `NoisyExecutor`, a name, a Qiskit backend, or a function `f(circuit, paulis, shots)` that
-            returns the mean of each Pauli.
+        executor: A `NoisyExecutor`, a name, a Qiskit backend, a Cirq sampler, a PennyLane device, or a function
+            `f(circuit, paulis, shots)` that returns the mean of each Pauli.
         generator: Chooses the training circuits; `steered-swap` by default.
         simulator: Finds their exact values; by default the cheapest that is accurate.
         ansatz: Learns the map; `calibration` by default.
@@ -86,8 +87,12 @@ class Mitigator:
         )
 
     def mitigate(self, circuit: QuantumCircuit, observable: ObservableLike) -> Result:
-        """The observable's value after the circuit, without the noise. Final measurements are ignored."""
-        return self._driver.mitigate(points_of([Task(circuit, observable)], self._driver.options))[0][0]
+        """The observable's value after the circuit, without the noise. Final measurements are ignored.
+
+        The circuit may also be OpenQASM text, or Cirq's, PennyLane's or pytket's with an observable of that package.
+        """
+        task = in_qiskit(Task(circuit, observable))
+        return self._driver_for(task).mitigate(points_of([task], self._driver.options))[0][0]
 
     def solve(self, problem: ProblemSpec | str) -> Solution:
         """Mitigates every task of a problem, in one batch, and combines the values."""
@@ -97,7 +102,14 @@ class Mitigator:
         """What `mitigate` would spend, or `solve` if given a problem. It runs nothing on the device."""
         if observable is None and isinstance(circuit, ProblemSpec | str):
             return self._driver.plan(registry.installed().resolve("problem", circuit))
-        return self._driver.plan(Task(circuit, observable))
+        task = in_qiskit(Task(circuit, observable))
+        return self._driver_for(task).plan(task)
+
+    def _driver_for(self, task: Task) -> Driver:
+        plugins = self._driver.plugins
+        if not task.qubit_names or (executor := plugins.executor.on_qubits(task.qubit_names)) is plugins.executor:
+            return self._driver
+        return attrs.evolve(self._driver, plugins=attrs.evolve(plugins, executor=executor))
 
 
 def mitigate(

@@ -11,6 +11,8 @@ from cdrframework.engine.design.compiling import Compiled
 from cdrframework.engine.design.source import Source
 from cdrframework.engine.measure.delivery import place_order, request_seed
 from cdrframework.engine.options import Options
+from cdrframework.engine.point import in_qiskit
+from cdrframework.errors import CDRError
 from cdrframework.extension import registry
 from cdrframework.extension.executor import NoisyExecutor, Request
 from cdrframework.extension.problem import Task
@@ -34,7 +36,8 @@ class Placed(NamedTuple):
 def noisy_values(tasks: Sequence[Task], executor: Any, *, shots: int, seed: int | None = None) -> FloatArray:
     """The unmitigated value of each task, from one batch with `shots` for each circuit and setting."""
     options = Options(shots_per_circuit=shots, seed=seed)
-    resolved = registry.installed().resolve("executor", executor)
+    tasks = [in_qiskit(task) for task in tasks]
+    resolved = executor_for(tasks, executor)
     placed = [place(task, resolved) for task in tasks]
     wanted = [(one.template, setting, int(shots)) for one in placed for setting in one.settings]
     outcomes = iter(measure_all(wanted, resolved, options.seed, None))
@@ -48,6 +51,15 @@ def noisy_values(tasks: Sequence[Task], executor: Any, *, shots: int, seed: int 
             for one in placed
         ]
     )
+
+
+def executor_for(tasks: Sequence[Task], executor: Any) -> NoisyExecutor:
+    """The executor, on the qubits that the tasks name."""
+    resolved: NoisyExecutor = registry.installed().resolve("executor", executor)
+    choices = [resolved.on_qubits(names) if names else resolved for names in {task.qubit_names for task in tasks}]
+    if len({id(one) for one in choices}) > 1:
+        raise CDRError("The circuits of one batch must name the same qubits for this executor. Make a call for each.")
+    return choices[0] if choices else resolved
 
 
 def place(task: Task, executor: NoisyExecutor) -> Placed:

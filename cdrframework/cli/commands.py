@@ -1,6 +1,6 @@
 """The subcommands."""
 
-import os
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +10,18 @@ from cdrframework.cli.shared_options import output_options, running_options, wit
 from cdrframework.errors import CDRError
 
 
+def _show_plainly(
+    message: Warning | str, category: type[Warning], filename: str, lineno: int, file: Any = None, line: Any = None
+) -> None:
+    click.echo(f"Warning: {message}", err=True)
+
+
 class _Main(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with warnings.catch_warnings():
+                warnings.showwarning = _show_plainly
+                return super().invoke(ctx)
         except CDRError as error:
             raise click.ClickException("\n".join([str(error), *getattr(error, "__notes__", ())])) from None
         except KeyboardInterrupt as interruption:
@@ -45,7 +53,7 @@ main.add_command(_Problems("run", help="Solve a registered problem, such as isin
 
 @with_options(running_options())
 @main.command()
-@click.argument("circuit", type=click.Path(path_type=Path))
+@click.argument("circuit", type=click.Path())
 @click.argument("observable")
 @click.option(
     "--qubit-zero",
@@ -54,30 +62,20 @@ main.add_command(_Problems("run", help="Solve a registered problem, such as isin
     show_default=True,
     help="The end of a dense label such as ZZI that is qubit 0.",
 )
-def mitigate(circuit: Path, observable: str, qubit_zero: str) -> None:
+def mitigate(circuit: str, observable: str, qubit_zero: str) -> None:
     """Mitigate one expectation value.
 
-    CIRCUIT is an OpenQASM 2, OpenQASM 3 or QPY file. OBSERVABLE is a file, or text such as "0.5 Z0 Z1 - X2".
-    Put -- before text that starts with a minus.
+    CIRCUIT is an OpenQASM 2, OpenQASM 3 or QPY file, or OpenQASM text. OBSERVABLE is a file, or text such as
+    "0.5 Z0 Z1 - X2". Put -- before text that starts with a minus.
     """
-    from cdrframework.circuits.flattening import final_wires
     from cdrframework.cli.choices import Choices
+    from cdrframework.cli.observable import observable_for
     from cdrframework.cli.output import chatter_to_stderr, report
     from cdrframework.readers.circuits import read_circuit
-    from cdrframework.readers.observables import parse_observable, read_observable
 
     choices = Choices.current("generator", "simulator", "executor", "ansatz")
     loaded = read_circuit(circuit)
-    # A compiled circuit's observable is written on the qubits that it had before.
-    wires = final_wires(loaded)
-    if os.path.exists(observable):
-        operator = read_observable(observable, num_qubits=len(wires), qubit_zero=qubit_zero)
-    else:
-        try:
-            operator = parse_observable(observable, num_qubits=len(wires), qubit_zero=qubit_zero)
-        except CDRError as error:
-            raise CDRError(f"There is no file {observable!r}, and as text it is no observable: {error}") from None
-    operator = operator.apply_layout(wires, loaded.num_qubits)
+    operator = observable_for(loaded, observable, qubit_zero)
     with chatter_to_stderr(), choices.mitigator(None) as mitigator:
         outcome = mitigator.plan(loaded, operator) if choices.dry_run else mitigator.mitigate(loaded, operator)
     report(outcome, choices, choices.describe_executor())

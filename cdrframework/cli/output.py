@@ -54,7 +54,7 @@ def _save(outcome: Result | Solution, path: Path) -> None:
     if not panels:
         click.echo("The value is exact, so there is nothing to plot.", err=True)
         return
-    figure = Figure(figsize=(4.6 * len(panels), 3.6), layout="constrained")
+    figure = Figure(figsize=(4.6 * len(panels), 4.0), layout="constrained")
     for draw, ax in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True):
         draw(ax)
     try:

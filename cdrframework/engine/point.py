@@ -5,13 +5,17 @@ from collections.abc import Sequence
 
 import attrs
 import numpy as np
+from qiskit import QuantumCircuit
 
 from cdrframework.arrays import FloatArray
-from cdrframework.engine.design.compiling import Source
+from cdrframework.engine.design.source import Source
 from cdrframework.engine.options import Options
 from cdrframework.errors import CDRError
+from cdrframework.extension import registry
 from cdrframework.extension.problem import Instance, ProblemSpec, Task
-from cdrframework.measuring.observables import Terms, collect_terms
+from cdrframework.measuring.observables import Terms, collect_terms, label_for_widths
+from cdrframework.measuring.placement import placement_warnings, widths_for
+from cdrframework.readers.circuits import is_qasm, read_circuit
 
 _PROBLEM_STREAM = 2
 
@@ -28,8 +32,23 @@ class Point:
     def __attrs_post_init__(self) -> None:
         self.source.wires_of(self.terms)
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return (*self.source.warnings, *placement_warnings(self.source.flat, self.terms))
 
-def points_of(tasks: Sequence[Task], options: Options) -> list[Point]:
+
+def in_qiskit(task: Task) -> Task:
+    """The task with a Qiskit circuit, and an observable that needs no circuit to be understood."""
+    if is_qasm(task.circuit):
+        task = attrs.evolve(task, circuit=read_circuit(task.circuit))
+    task = registry.installed().converted(task)
+    if isinstance(task.observable, str) and isinstance(task.circuit, QuantumCircuit):
+        return attrs.evolve(task, observable=label_for_widths(task.observable, widths_for(task.circuit)))
+    return task
+
+
+def points_of(given: Sequence[Task], options: Options) -> list[Point]:
+    tasks = [in_qiskit(task) for task in given]
     circuits = {id(task.circuit): task.circuit for task in tasks}
     sources = {key: Source.of(circuit) for key, circuit in circuits.items()}
     return [

@@ -1,7 +1,7 @@
 """The extension point that turns a question into circuits, and their values into an answer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -21,15 +21,17 @@ class Task:
     """One expectation value.
 
     Attributes:
-        circuit: Any unitary circuit.
+        circuit: Any unitary circuit: Qiskit's, OpenQASM text, or one that a converter knows.
         observable: Any Hermitian Pauli sum.
         parameter_values: Values in the order of `circuit.parameters`, if it has any. Tasks that share a
             parametrised circuit share its compilation.
+        qubit_names: What the circuit's own package calls each wire. A converter sets them, for the executor.
     """
 
     circuit: QuantumCircuit
     observable: ObservableLike
     parameter_values: ArrayLike | None = None
+    qubit_names: tuple[Hashable, ...] = attrs.field(default=(), kw_only=True)
 
 
 @attrs.frozen(eq=False)
@@ -51,6 +53,11 @@ class Instance:
     def __attrs_post_init__(self) -> None:
         if not self.tasks or not all(isinstance(task, Task) for task in self.tasks):
             raise CDRError("An Instance needs a list of one or more Task objects.")
+        for name in ("exact", "axis"):
+            try:
+                np.asarray(getattr(self, name), dtype=float)
+            except (TypeError, ValueError):
+                raise CDRError(f"An Instance's {name} must be numbers. Put anything else into its details.") from None
 
 
 @attrs.frozen(kw_only=True)

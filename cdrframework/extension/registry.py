@@ -12,10 +12,11 @@ import pluggy
 
 from cdrframework.errors import CDRError, unknown_name
 from cdrframework.extension import hooks
+from cdrframework.extension.adapters import Adapter, adapters_of, nearest
 from cdrframework.extension.ansatz import Ansatz
 from cdrframework.extension.executor import NoisyExecutor
 from cdrframework.extension.generator import TrainingSetGenerator
-from cdrframework.extension.problem import ProblemSpec
+from cdrframework.extension.problem import ProblemSpec, Task
 from cdrframework.extension.simulator import ClassicalSimulator
 
 KINDS: dict[str, type] = {
@@ -35,20 +36,14 @@ class Extension:
     plugin: str
 
 
-@attrs.frozen
-class _Adapter:
-    accepts: type
-    adapt: Callable[[Any], Any]
-    plugin: str
-
-
 class Registry:
     """Every extension on offer. A plugin that is at fault goes into `broken`, and stops no other."""
 
     def __init__(self) -> None:
         self.extensions: list[Extension] = []
         self.broken: dict[str, str] = {}
-        self._adapters: list[_Adapter] = []
+        self._adapters: list[Adapter] = []
+        self._converters: list[Adapter] = []
 
     def add(self, plugin: str, load: Callable[[], object]) -> None:
         # A manager for each plugin, so that every fault has one owner.
@@ -62,20 +57,16 @@ class Registry:
                 for offer in manager.hook.cdr_extensions()
                 for name, implementation in offer.items()
             ]
-            adapters = [
-                _Adapter(accepts, adapt, plugin)
-                for offer in manager.hook.cdr_executor_adapters()
-                for accepts, adapt in offer.items()
-            ]
-            if not all(isinstance(adapter.accepts, type) for adapter in adapters):
-                raise CDRError("the keys of cdr_executor_adapters must be classes")
-            if not extensions and not adapters:
+            adapters = adapters_of(manager.hook.cdr_executor_adapters(), plugin)
+            converters = adapters_of(manager.hook.cdr_converters(), plugin)
+            if not extensions and not adapters and not converters:
                 raise CDRError("it offers nothing; mark its cdr_extensions with @hookimpl")
         except (Exception, SystemExit) as error:
             self.broken[plugin] = f"{type(error).__name__}: {error}"
         else:
             self.extensions += extensions
             self._adapters += adapters
+            self._converters += converters
 
     def names(self, kind: str) -> list[str]:
         return sorted({extension.name for extension in self.extensions if extension.kind == kind})
@@ -111,7 +102,7 @@ class Registry:
             return choice
         if isinstance(choice, type):
             raise CDRError(f"The {kind} is the class {choice.__name__}. Pass an instance of it.")
-        if kind == "executor" and (adapter := self._adapter_for(choice)):
+        if kind == "executor" and (adapter := nearest(self._adapters, choice, "an executor")):
             return adapter.adapt(choice)
         others = ", a Qiskit backend, a function" if kind == "executor" else ""
         raise CDRError(
@@ -119,19 +110,13 @@ class Registry:
             f"{', '.join(self.names(kind))}, not {type(choice).__name__}."
         )
 
-    def _adapter_for(self, choice: object) -> _Adapter | None:
-        ancestry = type(choice).__mro__
-
-        def distance(adapter: _Adapter) -> int:
-            return ancestry.index(adapter.accepts) if adapter.accepts in ancestry else len(ancestry)
-
-        ranked = sorted((one for one in self._adapters if isinstance(choice, one.accepts)), key=distance)
-        if len(ranked) > 1 and distance(ranked[0]) == distance(ranked[1]):
-            raise CDRError(
-                f"Both {ranked[0].plugin} and {ranked[1].plugin} turn a {type(choice).__name__} into an "
-                "executor. Uninstall one of them, or pass a NoisyExecutor."
-            )
-        return ranked[0] if ranked else None
+    def converted(self, task: Task) -> Task:
+        """The task in Qiskit's types, if a plugin knows its circuit's."""
+        if (converter := nearest(self._converters, task.circuit, "a Qiskit circuit")) is None:
+            return task
+        if not isinstance(answer := converter.adapt(task), Task):
+            raise CDRError(f"The converter of {converter.plugin} must return a Task, not {type(answer).__name__}.")
+        return answer
 
 
 def _kind_of(name: object, implementation: object) -> str:

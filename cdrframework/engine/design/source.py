@@ -1,17 +1,19 @@
 """A user's circuit, checked and flattened, before any executor has seen it."""
 
 import hashlib
+from numbers import Real
 from typing import Any, Self
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
+from qiskit.circuit import ParameterExpression
 
 from cdrframework.arrays import FloatArray, checked_floats
 from cdrframework.circuits.flattening import HAS_PRODUCT_FORMULA, final_wires, flatten, require_bound
-from cdrframework.errors import CDRError
 from cdrframework.measuring.observables import Terms
+from cdrframework.measuring.placement import wires_for
 
 
 @attrs.frozen(eq=False)
@@ -21,6 +23,7 @@ class Source:
     flat: QuantumCircuit
     parameters: tuple[Any, ...]
     digest: str
+    has_open_delays: bool = False
 
     @classmethod
     def of(cls, circuit: QuantumCircuit) -> Self:
@@ -35,7 +38,8 @@ class Source:
         layout = final_wires(flat) if flat.layout else None
         names = [parameter.name for parameter in circuit.parameters]
         digest = hashlib.sha256(repr((flat.num_qubits, layout, names, content, *units)).encode()).hexdigest()[:24]
-        return cls(flat, tuple(circuit.parameters), digest)
+        timed = _without_open_delays(flat) if units else flat
+        return cls(timed, tuple(circuit.parameters), digest, len(timed.data) < len(flat.data))
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -43,7 +47,8 @@ class Source:
             "A PauliEvolutionGate's terms do not commute, so this is the value of its product formula and not of "
             "the exact evolution. Give the gate a synthesis with more steps to come closer."
         )
-        return (approximation,) if HAS_PRODUCT_FORMULA in self.flat.metadata else ()
+        dropped = "Delays whose length is a stretch or a parameter were left out. Give them numbers to keep them."
+        return (approximation,) * (HAS_PRODUCT_FORMULA in self.flat.metadata) + (dropped,) * self.has_open_delays
 
     def checked_values(self, values: ArrayLike | None) -> FloatArray:
         if values is None:
@@ -53,11 +58,14 @@ class Source:
 
     def wires_of(self, terms: Terms) -> list[int]:
         """The wire of `flat` for each qubit of the observable."""
-        if terms.num_qubits == self.flat.num_qubits:
-            return list(range(terms.num_qubits))
-        if len(wires := final_wires(self.flat)) == terms.num_qubits:
-            return wires
-        raise CDRError(
-            f"The observable has {terms.num_qubits} qubits, but the circuit has {self.flat.num_qubits}. "
-            "Pad it with identities, or use its apply_layout."
-        )
+        return wires_for(self.flat, terms.num_qubits)
+
+
+def _without_open_delays(flat: QuantumCircuit) -> QuantumCircuit:
+    """A template's gates are the same for every row, and idle time changes no exact value."""
+    timed = flat.copy_empty_like()
+    for one in flat.data:
+        length = one.params[0] if one.name == "delay" else 0
+        if isinstance(length, Real) or (isinstance(length, ParameterExpression) and not length.parameters):
+            timed._append(one)
+    return timed

@@ -139,5 +139,12 @@ def test_openqasm_3_on_physical_qubits(tmp_path):
     assert value == pytest.approx(exact(small_circuit(), "IIZ"), abs=0.02)
 
 
+@pytest.mark.filterwarnings("default")
+def test_text_for_both_arguments_and_a_plain_warning():
+    outcome = cdr("mitigate 'OPENQASM 3; qubit[2] q; h q[0]; cnot q[0], q[1];' 'Run 7 of today\n0.5 Z0 Z1' --json")
+    assert json.loads(outcome.stdout)["value"] == 0.5
+    assert outcome.stderr.startswith("Warning: Line 1 of the observable, 'Run 7 of today', was taken for a title")
+
+
 def test_naming_the_recipes_own_generator_keeps_its_settings():
     assert as_json("run ising-qaoa --recipe paper --generator mcmc --dry-run")["circuits"] == 3 * 71

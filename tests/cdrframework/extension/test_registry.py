@@ -2,6 +2,8 @@ import ast
 import importlib
 import subprocess
 import sys
+from decimal import Decimal
+from fractions import Fraction
 from types import SimpleNamespace
 
 import pytest
@@ -9,7 +11,7 @@ from qiskit.providers import BackendV2
 from qiskit.providers.fake_provider import GenericBackendV2
 
 import cdrframework
-from cdrframework import Ansatz, CDRError, hookimpl
+from cdrframework import Ansatz, CDRError, Task, hookimpl
 from cdrframework.extension.registry import KINDS, Registry, installed
 from cdrplugins import registration
 from cdrplugins.ansatzes import Constant, Linear
@@ -48,6 +50,7 @@ def test_the_fixed_names_are_registered():
         (offering("cdr_extensions", {"mine": dict}), "not a subclass"),
         (offering("cdr_extensions", {"mine": Ansatz}), "does not implement fit"),
         (offering("cdr_extensions", [Constant]), "items"),
+        (offering("cdr_converters", {"Circuit": print}), "dotted names"),
         (SimpleNamespace, "offers nothing"),
     ],
 )
@@ -72,6 +75,18 @@ def test_the_most_specific_adapter_wins_and_a_tie_names_both():
     assert isinstance(registry.resolve("executor", backend), Sampling)
     with pytest.raises(CDRError, match="mine and built-in"):
         with_built_ins(mine=offering("cdr_executor_adapters", {BackendV2: Sampling})).resolve("executor", backend)
+
+
+def test_a_converter_is_found_by_the_name_of_its_type_without_importing_anything():
+    def from_fraction(task):
+        return Task(small_circuit(float(task.circuit)), task.observable)
+
+    offer = {"fractions.Fraction": from_fraction, "tabnanny.Circuit": print, "decimal.Decimal": str}
+    registry = with_built_ins(mine=offering("cdr_converters", offer))
+    assert registry.converted(Task(Fraction(1, 2), "IIZ")).circuit == small_circuit(0.5)
+    assert "tabnanny" not in sys.modules
+    with pytest.raises(CDRError, match="converter of mine must return a Task"):
+        registry.converted(Task(Decimal(1), "IIZ"))
 
 
 def imports_in(folder):
@@ -102,8 +117,8 @@ def test_every_public_name_resolves_and_is_declared_for_type_checkers():
     [
         ("import cdrframework.cli", "qiskit numpy"),
         (
-            "from cdrframework import *; import cdrplugins.registration",
-            "qiskit_aer qiskit_ibm_runtime quimb stim numba",
+            "from cdrframework import *; import cdrplugins.registration; Mitigator(print)",
+            "qiskit_aer qiskit_ibm_runtime quimb stim numba cirq pennylane pytket openqasm3",
         ),
     ],
 )
