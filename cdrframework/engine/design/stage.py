@@ -45,7 +45,7 @@ class Designer:
         rotating = _without_clifford_slots(template)
         key = ("fixed", rotating.digest, *labels_of(paulis))
         fixed = self._remember(key, lambda: fixed_values(PauliRotations.of(rotating, paulis)))
-        design = attrs.evolve(design, fixed=fixed, warnings=point.source.warnings)
+        design = attrs.evolve(design, fixed=fixed, warnings=point.warnings)
         if not len(design.learnt):
             reason = "The circuit is Clifford" if not design.rotations else "No rotation can change the observable"
             notice = f"{reason}, so the value is exact and no shots were spent."
