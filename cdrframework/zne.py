@@ -14,14 +14,14 @@ from cdrframework.circuits.folding import fold
 from cdrframework.circuits.lowering import Gate
 from cdrframework.circuits.template import Template
 from cdrframework.engine.options import DEFAULT_SHOTS, Options
+from cdrframework.engine.point import in_qiskit
 from cdrframework.errors import CDRError
-from cdrframework.extension import registry
 from cdrframework.extension.problem import Task
 from cdrframework.measuring.measurement import Measurement
 from cdrframework.measuring.observables import ObservableLike
 from cdrframework.measuring.setting import Setting
 from cdrframework.mitigator import ExecutorLike
-from cdrframework.raw import Placed, measure_all, place
+from cdrframework.raw import Placed, executor_for, measure_all, place
 
 __all__ = ["Extrapolation", "extrapolate"]
 
@@ -65,8 +65,9 @@ def extrapolate(
     `shots` is the whole bill. Readout correction takes a tenth of it to calibrate each qubit by itself.
     """
     options = Options(shots=shots, noise_scales=noise_scales, seed=seed)
-    resolved = registry.installed().resolve("executor", executor)
-    placed = place(Task(circuit, observable), resolved)
+    task = in_qiskit(Task(circuit, observable))
+    resolved = executor_for([task], executor)
+    placed = place(task, resolved)
     if not placed.settings:
         raise CDRError("The observable is a multiple of the identity, so there is nothing to extrapolate.")
     resolved.check(placed.template)
