@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 __all__ = ["plot_errors", "plot_instances", "plot_spectrum", "plot_trace", "plot_training"]
 
 _COLOURS = {"noisy": "tab:red", "mitigated": "tab:blue", "exact": "black"}
+_LABELS = {"noisy": "noisy", "mitigated": "mitigated, 95% interval", "exact": "exact"}
 _OTHER_COLOURS = ("tab:green", "tab:purple", "tab:orange", "tab:brown", "tab:cyan", "tab:gray")
 
 
@@ -41,12 +42,12 @@ def plot_training(result: Result, ax: "Axes | None" = None, *, term: str | None 
     ax.plot(chosen.noisy, chosen.value, "*", color=_COLOURS["noisy"], markersize=14, label="target")
     factors = [f"{letter}{qubit}" for qubit, letter in enumerate(reversed(chosen.label)) if letter != "I"]
     ax.set(xlabel="noisy value", ylabel="exact value", title=" ".join(factors[:8]) + " ..." * (len(factors) > 8))
-    ax.legend()
+    _legend(ax)
     return ax
 
 
 def plot_instances(solution: Solution, ax: "Axes | None" = None, *, divisor: float = 1.0) -> "Axes":
-    """Each instance's exact, noisy and mitigated value over `divisor`, with the paper's error bars."""
+    """Each instance's exact, noisy and mitigated value over `divisor`, with 95% intervals."""
     if any(np.ndim(one.mitigated) for one in solution.instances):
         raise CDRError("These answers are lists. Plot each instance with plot_spectrum.")
     ax = _axes(ax)
@@ -54,7 +55,11 @@ def plot_instances(solution: Solution, ax: "Axes | None" = None, *, divisor: flo
     for name, marker in (("noisy", "o"), ("mitigated", "o"), ("exact", "_")):
         values = [getattr(one, name) for one in solution.instances]
         if None not in values:
-            bars = np.array([one.error_bar for one in solution.instances]) / divisor if name == "mitigated" else None
+            bars = (
+                np.array([_half_width(one) for one in solution.instances]) / abs(divisor)
+                if name == "mitigated"
+                else None
+            )
             size = 16 if name == "exact" else 5
             ax.errorbar(
                 numbers,
@@ -64,11 +69,11 @@ def plot_instances(solution: Solution, ax: "Axes | None" = None, *, divisor: flo
                 markersize=size,
                 capsize=3,
                 color=_COLOURS[name],
-                label=name,
+                label=_LABELS[name],
             )
     ax.set(xlabel="instance", ylabel="value")
     ax.locator_params(axis="x", integer=True)
-    ax.legend()
+    _legend(ax)
     return ax
 
 
@@ -93,23 +98,27 @@ def plot_errors(
         ax.semilogy(parameters, [size.mean() for size in sizes], "o-", color=colour, label=_literal(name))
         ax.semilogy(parameters, [size.max() for size in sizes], "s:", color=colour, markerfacecolor="none")
     ax.set(xlabel=_literal(label), ylabel="error (mean and largest)")
-    ax.legend()
+    _legend(ax)
     return ax
 
 
 def plot_spectrum(instance: InstanceResult, ax: "Axes | None" = None) -> "Axes":
-    """An answer that is a list, such as binned weights, with the paper's error bars."""
-    if np.ndim(instance.mitigated) != 1:
+    """An answer that is a list, such as binned weights, with 95% intervals. A table is drawn row after row."""
+    if not np.ndim(instance.mitigated):
         raise CDRError("This answer is not a list. Plot it with plot_instances.")
     ax = _axes(ax)
-    places = np.arange(np.size(instance.mitigated)) if instance.axis is None else instance.axis
-    width = 0.27 * (np.diff(places).min() if len(places) > 1 else 1)
+    size = np.size(instance.mitigated)
+    has_axis = instance.axis is not None and instance.axis.shape == (size,)
+    places = np.asarray(instance.axis) if has_axis else np.arange(size)
+    width = 0.27 * min(np.diff(np.unique(places)), default=1)
     for shift, name in enumerate(("noisy", "mitigated", "exact"), -1):
         if (values := getattr(instance, name)) is not None:
-            bars = instance.error_bar if name == "mitigated" else None
-            ax.bar(places + shift * width, values, width, yerr=bars, capsize=2, color=_COLOURS[name], label=name)
-    ax.set(xlabel="bin", ylabel="weight")
-    ax.legend()
+            bars = np.ravel(_half_width(instance)) if name == "mitigated" else None
+            centres, heights = places + shift * width, np.ravel(values)
+            ax.bar(centres, heights, width, yerr=bars, capsize=2, color=_COLOURS[name], label=_LABELS[name])
+    is_list = np.ndim(instance.mitigated) == 1
+    ax.set(xlabel="bin" if is_list else "entry, row after row", ylabel="weight" if is_list else "value")
+    _legend(ax)
     return ax
 
 
@@ -124,11 +133,29 @@ def plot_trace(result: Result, ax: "Axes | None" = None) -> "Axes":
         diagnostics["trace"],
         linewidth=0.8,
     )
+    ax.set(xlabel="step", ylabel="exact value", title=f"acceptance {diagnostics['acceptance']:.1%}")
     if diagnostics["burn_in"]:
         ax.axvspan(0, diagnostics["burn_in"], color="tab:gray", alpha=0.25, label="burn-in")
-        ax.legend()
-    ax.set(xlabel="step", ylabel="exact value", title=f"acceptance {diagnostics['acceptance']:.1%}")
+        _legend(ax)
     return ax
+
+
+def _half_width(instance: InstanceResult) -> ArrayLike:
+    return np.subtract(instance.interval[1], instance.mitigated)
+
+
+def _legend(ax: "Axes") -> None:
+    """Below the axes and their label, where it can hide no point."""
+    ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=4,
+        ncols=3,
+        frameon=False,
+        fontsize="small",
+        handletextpad=0.5,
+        columnspacing=1,
+    )
 
 
 def _axes(ax: "Axes | None") -> "Axes":

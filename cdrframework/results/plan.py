@@ -2,6 +2,8 @@
 
 import attrs
 
+from cdrframework.results.tables import html_summary
+
 
 @attrs.frozen(kw_only=True)
 class Plan:
@@ -28,15 +30,18 @@ class Plan:
     twirls: int
 
     def __str__(self) -> str:
-        return "\n".join(
-            [
-                f"circuits      {self.circuits:,}",
-                f"settings      {self.settings:,}",
-                f"shots         {self.shots:,}"
-                + f", of which {self.stored_shots:,} are stored" * bool(self.stored_shots),
-                f"QPU time      about {self.qpu_seconds:,.0f} s",
-                f"kept          {self.kept} rotations",
-                f"noise scales  {', '.join(f'{scale:g}' for scale in self.noise_scales)}",
-                f"twirls        {self.twirls}",
-            ]
-        )
+        return "\n".join(f"{name:<14}{text}" for name, text in self._summary())
+
+    def _repr_html_(self) -> str:
+        return html_summary(self._summary())
+
+    def _summary(self) -> list[tuple[str, str]]:
+        return [
+            ("circuits", f"{self.circuits:,}"),
+            ("settings", f"{self.settings:,}"),
+            ("shots", f"{self.shots:,}" + f", of which {self.stored_shots:,} are stored" * bool(self.stored_shots)),
+            ("QPU time", f"about {self.qpu_seconds:,.0f} s"),
+            ("kept", f"{self.kept} rotations"),
+            ("noise scales", ", ".join(f"{scale:g}" for scale in self.noise_scales)),
+            ("twirls", f"{self.twirls}"),
+        ]

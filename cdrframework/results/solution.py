@@ -9,6 +9,7 @@ import numpy as np
 
 from cdrframework.arrays import FloatArray
 from cdrframework.results.result import Result
+from cdrframework.results.tables import html_summary, html_table
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -58,7 +59,7 @@ class InstanceResult:
 
 @attrs.frozen(eq=False)
 class Solution:
-    """What `Mitigator.solve` returns. It prints as a table.
+    """What `Mitigator.solve` returns. It prints as a table, in a notebook too.
 
     Attributes:
         instances: One answer for each instance of the problem.
@@ -71,16 +72,38 @@ class Solution:
         return {"instances": [instance.to_dict() for instance in self.instances]}
 
     def __str__(self) -> str:
+        lines = ["".join(f" {cell:>12}" for cell in row) for row in self._table()]
+        return "\n".join([*lines, f"{self._shots()} shots", *(f"{name}: {text}" for name, text in self._warnings())])
+
+    def _repr_html_(self) -> str:
+        header, *rows = self._table()
+        return html_table(header, rows) + html_summary([("shots", self._shots()), *self._warnings()])
+
+    def _table(self) -> list[list[str]]:
+        """The header, and a row for each entry of each answer, whatever its shape."""
         has_axis = any(np.ndim(instance.mitigated) for instance in self.instances)
-        header = ["instance", *["at"] * has_axis, "exact", "noisy", "mitigated", "95% within"]
-        lines = ["".join(f"{name:>13}" for name in header)]
-        notes = [f"{sum(instance.shots for instance in self.instances):,} shots"]
+        rows = [["instance", *["at"] * has_axis, "exact", "noisy", "mitigated", "95% within"]]
         for number, one in enumerate(self.instances, 1):
-            places = np.arange(np.size(one.mitigated)) if one.axis is None else one.axis
-            half_width = np.subtract(one.interval[1], one.mitigated)
-            columns = [*[places] * has_axis, one.exact, one.noisy, one.mitigated, half_width]
-            for row in np.broadcast(*(np.ravel(np.asarray(column)) for column in columns)):
-                cells = ("unknown" if value is None else f"{value:.5f}" for value in row)
-                lines.append(f"{number:>13}" + "".join(f"{cell:>13}" for cell in cells))
-            notes += [f"warning, instance {number}: {warning}" for warning in one.warnings]
-        return "\n".join(lines + notes)
+            columns = (one.exact, one.noisy, one.mitigated, np.subtract(one.interval[1], one.mitigated))
+            for index in np.ndindex(np.shape(one.mitigated)):
+                cells = ["unknown" if column is None else f"{np.asarray(column)[index]:.5f}" for column in columns]
+                rows.append([str(number), *[_place(one, index)] * has_axis, *cells])
+        return rows
+
+    def _shots(self) -> str:
+        return f"{sum(instance.shots for instance in self.instances):,}"
+
+    def _warnings(self) -> list[tuple[str, str]]:
+        numbered = enumerate(self.instances, 1)
+        return [(f"warning, instance {number}", warning) for number, one in numbered for warning in one.warnings]
+
+
+def _place(instance: InstanceResult, index: tuple[int, ...]) -> str:
+    """The axis stands in for the index along the first dimension that is as long, or for all if it has their shape."""
+    shape, axis, parts = np.shape(instance.mitigated), instance.axis, [str(position) for position in index]
+    if axis is not None and axis.shape == shape:
+        return f"{axis[index]:.5f}"
+    if axis is not None and axis.ndim == 1 and len(axis) in shape:
+        dimension = shape.index(len(axis))
+        parts[dimension] = f"{axis[index[dimension]]:g}"
+    return ", ".join(parts)

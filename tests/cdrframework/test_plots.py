@@ -48,3 +48,18 @@ def test_errors_with_labels_that_stay_text(ax):
     plots.plot_errors([1, 2], {r"$\nope$": [[1, -3], [2, 6]]}, ax, label=r"$\neither$")
     assert [list(line.get_ydata()) for line in ax.lines] == [[2, 4], [3, 6]]
     ax.figure.draw_without_rendering()
+
+
+def test_bars_are_the_tables_intervals_and_the_legend_hides_nothing():
+    solution = Mitigator("noisy-mps", ansatz="calibration", shots=2000, seed=1).solve(IsingQAOA(qubits=4, instances=2))
+    figure = Figure(figsize=(4.6, 4), layout="constrained")
+    ax = plots.plot_instances(solution, figure.subplots(), divisor=4)
+    bars = ax.containers[1]
+    ends = [segment[:, 1] * 4 for segment in bars.lines[2][0].get_segments()]
+    assert np.array(ends) == pytest.approx(np.array([one.interval for one in solution.instances]))
+    assert "95% interval" in bars.get_label()
+    figure.draw_without_rendering()
+    legend = ax.get_legend().get_window_extent()
+    assert not legend.overlaps(ax.bbox)
+    assert not legend.overlaps(ax.xaxis.label.get_window_extent())
+    assert all(figure.bbox.contains(*corner) for corner in legend.corners())
