@@ -16,6 +16,8 @@ from cdrplugins.kernels.gate_program import GateProgram
 from cdrplugins.kernels.threads import single_threaded_blas
 
 _TRUNCATION_THAT_MATTERS = 2e-3
+# A few seconds. A plan must not take as long as the simulation, which still refuses what this lets by.
+_MOST_WORK_OF_A_CHECK = 2e10
 
 
 @attrs.frozen
@@ -39,7 +41,7 @@ class NoisyMPS(SimulatedExecutor):
         qubits = simulated_qubits(template)
         if len(qubits) > self.dense_qubits:
             with single_threaded_blas():
-                next(self._evolve(template, qubits, [template.angles]))
+                next(self._evolve(template, qubits, [template.angles], _MOST_WORK_OF_A_CHECK))
 
     def _gains_from_threads(self, width: int) -> bool:
         return 7 <= width <= self.dense_qubits
@@ -48,7 +50,7 @@ class NoisyMPS(SimulatedExecutor):
         return self._evolve(batch.template, batch.qubits, [requests[0].angles for requests in batch.rows])
 
     def _evolve(
-        self, template: Template, qubits: Sequence[int], rows: Sequence[FloatArray]
+        self, template: Template, qubits: Sequence[int], rows: Sequence[FloatArray], most_work: float = np.inf
     ) -> Iterator[tuple[PauliState, tuple[str, ...]]]:
         program = GateProgram.of(
             template,
@@ -64,7 +66,7 @@ class NoisyMPS(SimulatedExecutor):
             if len(qubits) <= self.dense_qubits:
                 yield DenseState.evolved(fused), ()
                 continue
-            state = PauliMPS(fused, self.max_bond, self.cutoff)
+            state = PauliMPS(fused, self.max_bond, self.cutoff, most_work)
             warning = (
                 f"Truncation in noisy-mps changed the state by more than {_TRUNCATION_THAT_MATTERS:.1%}, so the "
                 "simulated noisy values are approximate. Raise max_bond, or lower cutoff."

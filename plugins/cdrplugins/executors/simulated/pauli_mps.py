@@ -16,14 +16,19 @@ _SHOTS_AT_ONCE = 4096
 
 
 class PauliMPS(PauliState):
-    """Tensors are (left, Pauli, right). `truncation` is the relative error of the state, cuts added in squares."""
+    """Tensors are (left, Pauli, right). `truncation` is the relative error of the state, cuts added in squares.
 
-    def __init__(self, fused: Fused, max_bond: int, cutoff: float) -> None:
+    Past `most_work`, a count of operations, it stops, and is good only for having found no fault so far.
+    """
+
+    def __init__(self, fused: Fused, max_bond: int, cutoff: float, most_work: float = math.inf) -> None:
         self._tensors: list[FloatArray] = [ZERO_STATE.reshape(1, 4, 1) / math.sqrt(2) for _ in fused.last]
         self._centre = 0
         self._max_bond, self._cutoff = max_bond, cutoff
-        self.truncation = 0.0
+        self.truncation, self._work = 0.0, 0
         for index in _sweeping_order(fused.pairs.tolist(), len(fused.last)):
+            if self._work > most_work:
+                break
             left, right = fused.pairs[index]
             # These swaps are bookkeeping, and so are perfect.
             for site in range(left, right - 1):
@@ -93,6 +98,7 @@ class PauliMPS(PauliState):
         left, right = len(tensors[site]), tensors[site + 1].shape[2]
         pair = tensors[site].reshape(4 * left, -1) @ tensors[site + 1].reshape(-1, 4 * right)
         pair = (block @ pair.reshape(left, 16, right)).reshape(4 * left, 4 * right)
+        self._work += pair.size * max(pair.shape)
         isometry, rest, lost = _split(pair.T if is_going_left else pair, self._cutoff, self._max_bond)
         first, second = (rest.T, isometry.T) if is_going_left else (isometry, rest)
         tensors[site], tensors[site + 1] = first.reshape(left, 4, -1), second.reshape(-1, 4, right)
