@@ -1,6 +1,7 @@
 """Makes designs: compiles, sets aside what is known exactly, and sizes the training set."""
 
 import math
+from bisect import bisect_left
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
@@ -130,9 +131,13 @@ def _key(design: Design) -> tuple[Hashable, ...]:
 
 
 def _most_affordable(most: int, is_affordable: Callable[[int], bool]) -> int:
-    while most > 0 and not is_affordable(most):
-        most = most * 4 // 5
-    return most
+    """By bisection, since each count that is far too high takes a simulator a second or more to turn down."""
+    if most == 0 or is_affordable(most):
+        return most
+    counts = [most * 4 // 5]
+    while counts[-1]:
+        counts.append(counts[-1] * 4 // 5)
+    return counts[bisect_left(counts, True, hi=len(counts) - 1, key=is_affordable)]
 
 
 def _without_clifford_slots(template: Template) -> Template:
