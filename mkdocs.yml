@@ -11,6 +11,7 @@ nav:
   - noise.md
   - files.md
   - command.md
+  - stacks.md
   - mitiq.md
   - plugins.md
   - architecture.md
