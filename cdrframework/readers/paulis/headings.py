@@ -23,7 +23,11 @@ _TRACE_OF_A_TERM = re.compile(
     """,
     re.IGNORECASE | re.VERBOSE,
 )
-_NAMES_A_CONSTANT = re.compile(r"ident|const|offset|shift|nuc|repuls|core|zero.?point|^e_?0\b", re.IGNORECASE)
+# But not "coupling constant" or "on-site repulsion", which are a model's parameters.
+_NAMES_A_CONSTANT = re.compile(
+    r"identity|offset|nuclear|^\W*(?:const|shift|e_?(?:nuc|core|0\b))|constant (?:term|part)|core energy|energy shift",
+    re.IGNORECASE,
+)
 _STARTS_A_PRINTED_OPERATOR = re.compile(
     r"\s*(?:[\[{(]|\w+\s*=|[-+\d.\s*(]*(?:SparsePauliOp|qml\.|Pauli[XYZ]\(|Identity\())"
 )

@@ -141,6 +141,7 @@ def test_the_message_names_the_cause(text, message, capsys):
     ("text", "shown"),
     [
         ("Bond length 0.74 A\nZZ,1", "Line 1 .*0.74"),
+        ("Coupling constant J = 1.5\nZZ,1", "Line 1 .*1.5"),
         ("A model\nwith 2 sites\n[('ZZ', 1)]", "Line 2 .*2 sites"),
         ('{"paulis": [["ZZ", 1]], "energy": -1.1}', "energy"),
     ],
