@@ -1,6 +1,7 @@
 """Makes designs: compiles, sets aside what is known exactly, and sizes the training set."""
 
 import math
+from bisect import bisect_left
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from contextlib import suppress
@@ -48,7 +49,7 @@ class Designer:
         rotating = _without_clifford_slots(template)
         key = ("fixed", rotating.digest, *labels_of(paulis))
         fixed = self._remember(key, lambda: fixed_values(PauliRotations.of(rotating, paulis)))
-        design = attrs.evolve(design, fixed=fixed, warnings=point.source.warnings + compiled.warnings)
+        design = attrs.evolve(design, fixed=fixed, warnings=point.warnings + compiled.warnings)
         if not len(design.learnt):
             reason = "The circuit is Clifford" if not design.rotations else "No rotation can change the observable"
             notice = f"{reason}, so the value is exact and no shots were spent."
@@ -149,9 +150,13 @@ def _key(design: Design) -> tuple[Hashable, ...]:
 
 
 def _most_affordable(most: int, is_affordable: Callable[[int], bool]) -> int:
-    while most > 0 and not is_affordable(most):
-        most = most * 4 // 5
-    return most
+    """By bisection, since each count that is far too high takes a simulator a second or more to turn down."""
+    if most == 0 or is_affordable(most):
+        return most
+    counts = [most * 4 // 5]
+    while counts[-1]:
+        counts.append(counts[-1] * 4 // 5)
+    return counts[bisect_left(counts, True, hi=len(counts) - 1, key=is_affordable)]
 
 
 def _without_clifford_slots(template: Template) -> Template:
