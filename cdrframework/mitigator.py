@@ -36,17 +36,17 @@ class Mitigator:
     Args:
         executor: A `NoisyExecutor`, a name, a Qiskit backend, a Cirq sampler, a PennyLane device, or a function
             `f(circuit, paulis, shots)` that returns the mean of each Pauli.
-        generator: Chooses the training circuits; `steered-swap` by default.
+        generator: Chooses the training circuits; by default the ansatz's own, or else `steered-swap`.
         simulator: Finds their exact values; by default the cheapest that is accurate.
-        ansatz: Learns the map; `calibration` by default.
+        ansatz: Learns the map; `twin` by default, or `calibration` with a generator, `shots_per_circuit` or no twirls.
         shots: The whole bill for one circuit and observable, never exceeded; 100000 by default.
         shots_per_circuit: In place of `shots`: for each circuit and setting, as the paper counts.
         noise_scales: Noise levels made by folding gates, such as (1, 3); (1,) for no folding. By default
             chosen from `shots`.
         twirls: How many Pauli twirls share the target's shots; 0 for none. By default chosen from `shots`
             and the executor.
-        classical_seconds: The estimated simulation time that one training set may take. It limits the
-            rotations kept, unless the generator fixes their number.
+        classical_seconds: The estimated simulation time that one training set or the twin may take. It limits
+            the twin's Paulis, and the rotations kept unless the generator fixes their number.
         seed: Makes the result repeatable, on any number of workers.
         store: A folder that keeps everything paid for. The same call again resumes.
         pool: Workers for training sets and simulations. A device's jobs never leave the caller.

@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdrframework.errors import CDRError, unknown_name
+from cdrframework.results.coupling_layout import positions_of
 from cdrframework.results.result import Result
 from cdrframework.results.solution import InstanceResult, Solution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["plot_errors", "plot_instances", "plot_spectrum", "plot_trace", "plot_training"]
+__all__ = ["plot_errors", "plot_instances", "plot_noise", "plot_spectrum", "plot_trace", "plot_training"]
 
 _COLOURS = {"noisy": "tab:red", "mitigated": "tab:blue", "exact": "black"}
 _LABELS = {"noisy": "noisy", "mitigated": "mitigated, 95% interval", "exact": "exact"}
@@ -43,6 +44,46 @@ def plot_training(result: Result, ax: "Axes | None" = None, *, term: str | None 
     factors = [f"{letter}{qubit}" for qubit, letter in enumerate(reversed(chosen.label)) if letter != "I"]
     ax.set(xlabel="noisy value", ylabel="exact value", title=" ".join(factors[:8]) + " ..." * (len(factors) > 8))
     _legend(ax)
+    return ax
+
+
+def plot_noise(result: Result, ax: "Axes | None" = None) -> "Axes":
+    """The errors that the twin has learnt, on the coupling map: each pair's for a gate, and each qubit's in readout."""
+    from matplotlib.collections import LineCollection
+    from matplotlib.colors import Normalize
+
+    if "noise" not in result.diagnostics:
+        raise CDRError("This result has no learnt noise to plot. Use the twin ansatz.")
+    pairs, readout = (
+        np.reshape(result.diagnostics["noise"][key], (-1, width)) for key, width in (("pairs", 3), ("readout", 2))
+    )
+    qubits = np.union1d(pairs[:, :2], readout[:, 0]).astype(int)
+    ends = np.searchsorted(qubits, pairs[:, :2])
+    positions, size = positions_of(len(qubits), ends), min(220, 3500 / len(qubits))
+    ax = _axes(ax)
+    lines = LineCollection(
+        list(positions[ends]), cmap="viridis_r", norm=Normalize(0), linewidths=size**0.5 / 2, zorder=1
+    )
+    lines.set_array(100 * np.maximum(pairs[:, 2], 0))
+    ax.add_collection(lines)
+    ax.scatter(*positions.T, s=size, c="white", edgecolors="tab:gray", linewidths=0.5)
+    measured, errors = positions[np.searchsorted(qubits, readout[:, 0])], 100 * np.maximum(readout[:, 1], 0)
+    dots = ax.scatter(
+        *measured.T,
+        s=size,
+        c=errors,
+        cmap="Reds",
+        vmin=0,
+        vmax=max(1, 1.3 * errors.max()),
+        edgecolors="tab:gray",
+        linewidths=0.5,
+    )
+    for qubit, place in zip(qubits, positions, strict=True):
+        ax.annotate(str(qubit), place, ha="center", va="center", fontsize=size**0.5 / 1.8)
+    for colours, label, left in ((lines, "error of a gate (%)", 0.03), (dots, "readout error (%)", 0.53)):
+        ax.figure.colorbar(colours, cax=ax.inset_axes((left, -0.08, 0.44, 0.04)), label=label, orientation="horizontal")
+    ax.set(aspect="equal", adjustable="datalim", xticks=[], yticks=[], title="learnt noise")
+    ax.margins(0.08)
     return ax
 
 

@@ -49,6 +49,8 @@ def _save(outcome: Result | Solution, path: Path) -> None:
         outcome = first.results[0]
     if outcome.training.labels:
         panels.append(partial(plots.plot_training, outcome))
+    if "noise" in outcome.diagnostics:
+        panels.append(partial(plots.plot_noise, outcome))
     if "trace" in outcome.diagnostics:
         panels.append(partial(plots.plot_trace, outcome))
     if not panels:

@@ -95,8 +95,8 @@ class NoisyExecutor(ABC):  # noqa: B024
     """Runs circuits on a device, or on a model of one. Override `measure`, or `run`, or both.
 
     Attributes:
-        takes_sweeps: Whether more rows of angles cost little beyond their shots. Only then is twirling,
-            which multiplies the rows, on by default.
+        takes_sweeps: Whether more rows of angles cost little beyond their shots. If not, there are fewer
+            twirls and training circuits by default.
     """
 
     takes_sweeps: ClassVar[bool] = False

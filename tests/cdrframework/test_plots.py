@@ -3,9 +3,10 @@ import pytest
 from matplotlib.figure import Figure
 
 from cdrframework import CDRError, Mitigator, mitigate, plots
+from cdrplugins.executors import NoisyMPS
 from cdrplugins.generators import MCMC
 from cdrplugins.problems import IsingQAOA, SommaQPE
-from tests.references import Depolarising, never, small_circuit
+from tests.references import OBSERVABLE, Depolarising, never, small_circuit
 
 
 @pytest.fixture
@@ -63,3 +64,15 @@ def test_bars_are_the_tables_intervals_and_the_legend_hides_nothing():
     assert not legend.overlaps(ax.bbox)
     assert not legend.overlaps(ax.xaxis.label.get_window_extent())
     assert all(figure.bbox.contains(*corner) for corner in legend.corners())
+
+
+def test_the_learnt_noise_lies_on_the_devices_couplers(ax):
+    result = mitigate(small_circuit(), OBSERVABLE, NoisyMPS("fake_manila", layout=[2, 3, 4]), seed=1)
+    couplers = plots.plot_noise(result, ax).collections[0]
+    assert [text.get_text() for text in ax.texts] == ["2", "3", "4"]
+    assert couplers.get_array().tolist() == pytest.approx(
+        [100 * pair[2] for pair in result.diagnostics["noise"]["pairs"]]
+    )
+    assert [np.linalg.norm(end - start) for start, end in couplers.get_segments()] == pytest.approx([1, 1], abs=0.02)
+    with pytest.raises(CDRError, match="no learnt noise"):
+        plots.plot_noise(mitigate(small_circuit(), OBSERVABLE, Depolarising(), ansatz="linear", shots=2000), ax)

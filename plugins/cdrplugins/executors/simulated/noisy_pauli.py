@@ -92,12 +92,6 @@ class NoisyPauli(NoisyExecutor):
     def check(self, template: Template) -> None:
         self._operations_of(template)
 
-    def measure(self, request: Request, rng: np.random.Generator) -> Measurement:
-        answers: dict[str, Measurement] = {}
-        seeded = attrs.evolve(request, seed=int(rng.integers(2**63)))
-        self.run(Order(requests=[seeded], deliver=answers.update, notes={}, note=lambda name, content: None))
-        return answers[request.key]
-
     def run(self, order: Order) -> None:
         """Under twirled noise all twirls of a row differ only in signs, so they are simulated once."""
         from cdrplugins.executors.simulated.twirled_kernel import untwirl
