@@ -3,6 +3,7 @@
 import re
 import warnings
 
+from cdrframework.errors import CDRWarning
 from cdrframework.readers.paulis.products import parse_formula
 from cdrframework.readers.paulis.terms import Term
 
@@ -18,5 +19,5 @@ def parse(text: str) -> list[Term]:
     terms = parse_formula(text, r"I\b|(?P<letter>[XYZ])\(q\((?P<qubit>[^()]*)\)\)")
     if _ROUNDED.search(text) and not re.search(r"\.\d{4}", text):
         advice = 'Cirq prints coefficients to three decimals, so these may be rounded. Print f"{operator:.17g}".'
-        warnings.warn(advice, stacklevel=2)
+        warnings.warn(advice, CDRWarning, stacklevel=2)
     return terms

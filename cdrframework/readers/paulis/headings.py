@@ -3,6 +3,7 @@
 import re
 import warnings
 
+from cdrframework.errors import CDRWarning
 from cdrframework.readers.paulis.delimited import cells_of
 from cdrframework.readers.paulis.numbers import is_number
 from cdrframework.readers.paulis.sums import is_label
@@ -43,7 +44,7 @@ def pass_over(text: str, line: int | None) -> None:
         raise fault(line, f"{shown} may be a constant term. {cure}")
     if re.search(r"\d", text):
         place = f"Line {line} of the observable, {shown}, was taken for a title" if line else f"{shown} is no term"
-        warnings.warn(f"{place}, so its numbers were left out.", stacklevel=2)
+        warnings.warn(f"{place}, so its numbers were left out.", CDRWarning, stacklevel=2)
 
 
 def split_titles(text: str) -> tuple[list[Line], str]:
