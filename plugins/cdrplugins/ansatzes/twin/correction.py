@@ -10,7 +10,7 @@ import numpy as np
 from cdrframework import Assessment, Experiment, FloatArray, IntArray, TrainingSet
 from cdrplugins.ansatzes.twin.blend import Levels, covariance_of, leftover_decay, shares_of
 from cdrplugins.ansatzes.twin.factors import Factors, factors_of, fidelities_of
-from cdrplugins.ansatzes.twin.ladder import Rung, unsteadiness
+from cdrplugins.ansatzes.twin.ladder import Rung, term_doubts, unsteadiness
 from cdrplugins.ansatzes.twin.regression import LearntNoise
 from cdrplugins.ansatzes.twin.verdicts import Findings, learnt_noise, verdicts
 from cdrplugins.kernels.propagation.error_model import ErrorModel
@@ -162,8 +162,9 @@ class Correction:
 
         remainders = (twin.factors * twin.noisy - ideal) @ coefficients * stretch
         changes = ((twin.factors - (self._coarser or twin).factors) * target) @ coefficients * stretch
-        # A coarser truncation says nothing of one that has dropped next to nothing.
-        changes *= min(1.0, at_most / (np.abs(coefficients) @ np.abs(ideal - self.rungs[-2:][0].values) + 1e-300))
+        # A coarser truncation says little of one that has converged.
+        moved = float(np.abs(coefficients) @ np.abs(ideal - self.rungs[-2:][0].values))
+        changes *= min(1.0, float(np.abs(coefficients) @ term_doubts(self.rungs)) / (moved + 1e-300))
         exponent = max(twin.exponents[0] + self._decay, abs(self._decay), 0.01)
         share = math.hypot(_UNMODELLED, _PER_MISFIT * self.noise.misfit, _UNTWIRLED * (not self.experiment.is_twirled))
         size = math.hypot(corrected[0].sum(), np.linalg.norm(corrected[0]))

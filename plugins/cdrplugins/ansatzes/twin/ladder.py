@@ -11,8 +11,10 @@ from cdrframework import FloatArray, IntArray, Template
 from cdrplugins.kernels.propagation.error_model import ErrorModel
 from cdrplugins.kernels.propagation.frame import Frame, Paths
 
-_FIRST_RUNG, _STEP, _SMALLEST_STEP = 64, 4, 1.9
-_CORES, _MOST_BYTES = 2, 800e6
+_FIRST_RUNG, _STEP, _SMALLEST_STEP = 64, 4, 1.5
+# The cost grows a little faster than the Paulis.
+_GROWTH, _SAMPLE = 1.2, 3
+_CORES, _MOST_BYTES = 2, 1e9
 
 
 class Rung(NamedTuple):
@@ -27,10 +29,11 @@ class Ladder:
     frame: Frame
     max_paulis: int | None
     _rungs: list[Rung] = attrs.field(factory=list, init=False)
+    _growths: dict[int, float] = attrs.field(factory=dict, init=False)
 
     @property
     def nbytes(self) -> int:
-        return sum(rung.paths.nbytes for rung in self._rungs)
+        return sum(int(rung.paths.nbytes.sum()) for rung in self._rungs)
 
     def climb(self, coefficients: FloatArray, tolerance: float, seconds: float) -> list[Rung]:
         """The rungs up to one at which the sum is steady to `tolerance`, or the last that `seconds` can pay for."""
@@ -40,27 +43,52 @@ class Ladder:
         rungs = [self._rung(first)]
         while unsteadiness(rungs, coefficients) > tolerance:
             last = rungs[-1]
-            left = _CORES * seconds - sum(rung.paths.seconds for rung in rungs)
-            step = min(_STEP, left / (1.2 * last.paths.seconds + 1e-9), 0.75 * _MOST_BYTES / (1.2 * last.paths.nbytes))
+            left = _CORES * seconds - sum(rung.paths.seconds.sum() for rung in rungs)
+            room = min(left / last.paths.seconds.sum(), 0.75 * _MOST_BYTES / last.paths.nbytes.sum())
+            is_affordable = room >= _GROWTH * _STEP or (room > 1 and self._growth(last) <= room)
+            step = _STEP if is_affordable else room / _GROWTH
             paulis = min(int(step * last.paulis), self.max_paulis or 10**8)
             if step < _SMALLEST_STEP or paulis == last.paulis:
                 break
             rungs.append(self._rung(paulis))
         return rungs
 
+    def _growth(self, last: Rung) -> float:
+        """How much dearer the next rung is, from a few terms. Far less than four times, if they need no more Paulis."""
+        some = np.unique(np.linspace(0, len(self.frame.terms) - 1, _SAMPLE + 2).astype(int)[1:-1])
+        if 4 * len(some) > len(self.frame.terms):
+            return _GROWTH * _STEP
+        if last.paulis not in self._growths:
+            frame = attrs.evolve(self.frame, terms=self.frame.terms[some], signs=self.frame.signs[some])
+            finer, coarser = _traced(frame, _STEP * last.paulis), last.paths
+            ratios = finer.seconds.sum() / coarser.seconds[some].sum(), finer.nbytes.sum() / coarser.nbytes[some].sum()
+            self._growths[last.paulis] = float(max(ratios))
+        return self._growths[last.paulis]
+
     def _rung(self, paulis: int) -> Rung:
         for rung in self._rungs:
             if rung.paulis == paulis:
                 return rung
-        paths = self.frame.paths(0.1 / max(paulis, 16), paulis)
+        paths = _traced(self.frame, paulis)
         self._rungs.append(Rung(paulis, paths, paths.values()))
         return self._rungs[-1]
+
+
+def _traced(frame: Frame, paulis: int) -> Paths:
+    return frame.paths(0.1 / max(paulis, 16), paulis)
+
+
+def _changes(rungs: list[Rung]) -> FloatArray:
+    """From the rung before the last. They count for less where the last drops far less than that one."""
+    coarse, fine = rungs[-2:]
+    shrinkage = np.minimum(1, 2 * np.sqrt(fine.paths.dropped / (coarse.paths.dropped + 1e-300)))
+    return np.asarray((fine.values - coarse.values) * shrinkage)
 
 
 def term_doubts(rungs: list[Rung]) -> FloatArray:
     """How far each term's value may be from the truth."""
     dropped = rungs[-1].paths.dropped
-    change = np.abs(rungs[-1].values - rungs[-2].values) if len(rungs) > 1 else np.sqrt(dropped)
+    change = np.abs(_changes(rungs)) if len(rungs) > 1 else np.sqrt(dropped)
     return np.asarray(np.minimum(np.hypot(change, 0.2 * dropped), np.sqrt(dropped)))
 
 
@@ -70,7 +98,7 @@ def unsteadiness(rungs: list[Rung], coefficients: FloatArray) -> float:
     at_most = float(sizes @ np.sqrt(dropped))
     if len(rungs) == 1:
         return at_most
-    change = float(coefficients @ (rungs[-1].values - rungs[-2].values))
+    change = float(coefficients @ _changes(rungs))
     scatter = float(np.linalg.norm(coefficients * term_doubts(rungs)))
     return min(at_most, math.hypot(change, scatter, 0.2 * float(sizes @ dropped)))
 

@@ -22,15 +22,15 @@ Answer = TypeVar("Answer")
 
 
 class Paths(NamedTuple):
-    """A graph for each term, the squared norm that each dropped, and the nominal seconds that they took."""
+    """A graph for each term, the squared norm that each dropped, and the nominal seconds that each took."""
 
     graphs: Sequence["Graph"]
     dropped: FloatArray
-    seconds: float
+    seconds: FloatArray
 
     @property
-    def nbytes(self) -> int:
-        return sum(array.nbytes for graph in self.graphs for array in graph)
+    def nbytes(self) -> IntArray:
+        return np.array([sum(array.nbytes for array in graph) for graph in self.graphs])
 
     def values(self, fidelities: FloatArray = _NO_NOISE) -> FloatArray:
         from cdrplugins.kernels.propagation.graph_kernel import replay
@@ -113,7 +113,7 @@ class Frame:
             return graph, dropped, work + 12.0 * len(tape.stayed) + 20.0 * len(graph.codes)
 
         graphs, dropped, work = zip(*self._for_each_term(trace, most), strict=True)
-        return Paths(graphs, np.array(dropped), 1e-9 * sum(work))
+        return Paths(graphs, np.array(dropped), 1e-9 * np.array(work))
 
     def _for_each_term(self, work: Callable[[int, IntArray], Answer], most: int) -> list[Answer]:
         stop, terms = np.zeros(1, np.int64), range(len(self.terms))
