@@ -66,10 +66,11 @@ def plot_noise(result: Result, ax: "Axes | None" = None) -> "Axes":
     )
     lines.set_array(100 * np.maximum(pairs[:, 2], 0))
     ax.add_collection(lines)
-    ax.scatter(*positions.T, s=size, c="white", edgecolors="tab:gray", linewidths=0.5)
+    ax.scatter(positions[:, 0], positions[:, 1], s=size, c="white", edgecolors="tab:gray", linewidths=0.5)
     measured, errors = positions[np.searchsorted(qubits, readout[:, 0])], 100 * np.maximum(readout[:, 1], 0)
     dots = ax.scatter(
-        *measured.T,
+        measured[:, 0],
+        measured[:, 1],
         s=size,
         c=errors,
         cmap="Reds",
