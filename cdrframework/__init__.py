@@ -48,6 +48,7 @@ if TYPE_CHECKING:
     from cdrframework.readers.circuits import read_circuit as read_circuit
     from cdrframework.readers.observables import parse_observable as parse_observable
     from cdrframework.readers.observables import read_observable as read_observable
+    from cdrframework.results.forecast import Forecast as Forecast
     from cdrframework.results.plan import Plan as Plan
     from cdrframework.results.result import Result as Result
     from cdrframework.results.result import TermResult as TermResult
@@ -72,6 +73,7 @@ _NAMES_BY_MODULE = {
     "measuring.measurement": ("Measurement",),
     "mitigator": ("Mitigator", "mitigate"),
     "engine.parallel": ("spread",),
+    "results.forecast": ("Forecast",),
     "results.plan": ("Plan",),
     "extension.problem": ("Instance", "ProblemSpec", "Recipe", "Task"),
     "raw": ("noisy_values",),

@@ -1,6 +1,5 @@
 """CDR behind Qiskit's estimator interface."""
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextvars import copy_context
@@ -16,7 +15,7 @@ from qiskit.primitives.containers.estimator_pub import EstimatorPub
 from cdrframework.arrays import IntArray
 from cdrframework.engine.design.source import Source
 from cdrframework.engine.driver import Driver
-from cdrframework.engine.options import DEFAULT_CLASSICAL_SECONDS, Options
+from cdrframework.engine.options import DEFAULT_CAP, DEFAULT_CLASSICAL_SECONDS, Options
 from cdrframework.engine.plugins import Plugins
 from cdrframework.engine.point import Point
 from cdrframework.engine.progress import Progress
@@ -24,24 +23,20 @@ from cdrframework.engine.train.reuse import Reuse
 from cdrframework.extension.ansatz import Ansatz
 from cdrframework.extension.generator import TrainingSetGenerator
 from cdrframework.extension.simulator import ClassicalSimulator
-from cdrframework.measuring.observables import Terms, collect_terms, paulis_of
-from cdrframework.measuring.setting import group_terms
+from cdrframework.measuring.observables import collect_terms
 from cdrframework.mitigator import ExecutorLike
 from cdrframework.primitive.calls import Calls
 from cdrframework.primitive.job import EstimatorJob, Warner
 from cdrframework.primitive.pubs import coerced_pubs
 from cdrframework.results.result import NORMAL_QUANTILE, Result
 
-# The target gets half of the shots, and the fit adds as much variance again.
-_SHOTS_OVERHEAD = 4
-_FEWEST_SHOTS_PER_SETTING = 200
-
 
 class CDREstimator(BaseEstimatorV2):  # type: ignore[misc]
     """A Qiskit estimator whose values are mitigated. The other keywords are those of `Mitigator`.
 
-    `shots` is the bill for one circuit at one parameter point, with all its observables. A `precision`
-    takes its place. Each call draws new random numbers; `seed` makes the sequence of calls repeatable.
+    `shots` is the bill for one circuit at one parameter point, with all its observables. A pub's `precision`
+    takes its place, with a cap of 1e7 shots or `shots` if that is more. Points of one circuit learn its
+    noise together, also from call to call. Each call draws new random numbers; `seed` makes their sequence repeatable.
 
     Args:
         reuse_radius: If given, a point whose angles are all within this many radians of a point that was
@@ -57,6 +52,8 @@ class CDREstimator(BaseEstimatorV2):  # type: ignore[misc]
         simulator: ClassicalSimulator | str | None = None,
         ansatz: Ansatz | str | None = None,
         shots: int | None = None,
+        precision: float | None = None,
+        top_up: bool = False,
         shots_per_circuit: int | None = None,
         noise_scales: Sequence[float] | None = None,
         twirls: int | None = None,
@@ -68,6 +65,8 @@ class CDREstimator(BaseEstimatorV2):  # type: ignore[misc]
     ) -> None:
         options = Options(
             shots=shots,
+            precision=precision,
+            top_up=top_up,
             shots_per_circuit=shots_per_circuit,
             noise_scales=noise_scales,
             twirls=twirls,
@@ -81,15 +80,15 @@ class CDREstimator(BaseEstimatorV2):  # type: ignore[misc]
             pool=pool,
             progress=progress,
         )
-        self._calls = Calls(self._driver, None if reuse_radius is None else Reuse(reuse_radius))
+        self._calls = Calls(self._driver, Reuse(reuse_radius))
         self._warner = Warner()
         # One thread, so that jobs run in the order of their calls.
         self._background = ThreadPoolExecutor(1, "cdr-estimator")
 
     @property
     def default_precision(self) -> float | None:
-        """None: a pub without a precision gets `shots`. Qiskit's algorithms ask for this."""
-        return None
+        """What a pub without a precision gets; None where it gets `shots`. Qiskit's algorithms ask for this."""
+        return self._driver.options.precision
 
     def run(self, pubs: Iterable[Any], *, precision: float | None = None) -> BasePrimitiveJob:
         """Checks the pubs, and returns a job at once. All points of all pubs go out as one batch.
@@ -170,24 +169,11 @@ class _Batch:
         for point in self._points.values():
             terms = collect_terms([dict(observable) for observable in point.observables])
             options = self.options
-            if point.precision:
-                options = attrs.evolve(options, shots=_shots_for(terms, point.precision), shots_per_circuit=None)
+            if point.precision and point.precision != options.precision:
+                cap = max(options.shots or 0, DEFAULT_CAP)
+                options = attrs.evolve(options, precision=point.precision, shots=cap, shots_per_circuit=None)
             points.append(Point(point.source, terms, point.values, options))
         return points
-
-
-def _shots_for(terms: Terms, precision: float) -> int:
-    """Enough for a statistical error of `precision` in each observable, if its terms are uncorrelated."""
-    paulis = paulis_of(terms.labels, terms.num_qubits)
-    weights = np.abs(terms.coefficients).max(axis=0) * (paulis.x | paulis.z).any(axis=1)
-    groups = [list(group) for group in group_terms(paulis, weights) if weights[list(group)].any()]
-    shares = [np.linalg.norm(weights[group]) for group in groups]
-    variances = sum(
-        ((terms.coefficients[:, group] ** 2 * (weights[group] > 0)).sum(axis=1) * sum(shares) / share)
-        for group, share in zip(groups, shares, strict=True)
-    )
-    wanted = math.ceil(_SHOTS_OVERHEAD * np.max(variances) / precision**2)
-    return max(wanted, _FEWEST_SHOTS_PER_SETTING * max(1, len(groups)))
 
 
 def _pub_result(pub: EstimatorPub, layout: IntArray, results: Sequence[Sequence[Result]]) -> PubResult:

@@ -40,6 +40,9 @@ class Mitigator:
         simulator: Finds their exact values; by default the cheapest that is accurate.
         ansatz: Learns the map; `twin` by default, or `calibration` with a generator, `shots_per_circuit` or no twirls.
         shots: The whole bill for one circuit and observable, never exceeded; 100000 by default.
+        precision: Measure in a few rounds until one standard deviation is this small. `shots` is then the cap, 1e7
+            by default. The result warns where bias or the cap is in the way.
+        top_up: Count what a finished run of the same call, with a smaller bill, has in the store.
         shots_per_circuit: In place of `shots`: for each circuit and setting, as the paper counts.
         noise_scales: Noise levels made by folding gates, such as (1, 3); (1,) for no folding. By default
             chosen from `shots`.
@@ -61,6 +64,8 @@ class Mitigator:
         simulator: ClassicalSimulator | str | None = None,
         ansatz: Ansatz | str | None = None,
         shots: int | None = None,
+        precision: float | None = None,
+        top_up: bool = False,
         shots_per_circuit: int | None = None,
         noise_scales: Sequence[float] | None = None,
         twirls: int | None = None,
@@ -72,6 +77,8 @@ class Mitigator:
     ) -> None:
         options = Options(
             shots=shots,
+            precision=precision,
+            top_up=top_up,
             shots_per_circuit=shots_per_circuit,
             noise_scales=noise_scales,
             twirls=twirls,
@@ -99,7 +106,10 @@ class Mitigator:
         return self._driver.solve(registry.installed().resolve("problem", problem))
 
     def plan(self, circuit: QuantumCircuit | ProblemSpec | str, observable: ObservableLike | None = None) -> Plan:
-        """What `mitigate` would spend, or `solve` if given a problem. It runs nothing on the device."""
+        """What `mitigate` would spend, or `solve` if given a problem. It runs nothing on the device.
+
+        Where the executor has a calibration, the plan has a `Forecast`, from a rehearsal of the run.
+        """
         if observable is None and isinstance(circuit, ProblemSpec | str):
             return self._driver.plan(registry.installed().resolve("problem", circuit))
         task = in_qiskit(Task(circuit, observable))
@@ -121,6 +131,8 @@ def mitigate(
     simulator: ClassicalSimulator | str | None = None,
     ansatz: Ansatz | str | None = None,
     shots: int | None = None,
+    precision: float | None = None,
+    top_up: bool = False,
     shots_per_circuit: int | None = None,
     noise_scales: Sequence[float] | None = None,
     twirls: int | None = None,
@@ -145,6 +157,8 @@ def mitigate(
         simulator=simulator,
         ansatz=ansatz,
         shots=shots,
+        precision=precision,
+        top_up=top_up,
         shots_per_circuit=shots_per_circuit,
         noise_scales=noise_scales,
         twirls=twirls,

@@ -32,6 +32,8 @@ class Choices:
     ansatz: str | None = None
     settings: tuple[str, ...] = ()
     shots: int | None = None
+    precision: float | None = None
+    top_up: bool = False
     shots_per_circuit: int | None = None
     noise_scales: str | None = None
     twirls: int | None = None
@@ -94,7 +96,7 @@ class Choices:
 
     @contextmanager
     def mitigator(self, recipe: Recipe | None) -> Iterator[Mitigator]:
-        takes_recipes_shots = recipe is not None and self.shots is None and self.shots_per_circuit is None
+        takes_recipes_shots = recipe is not None and (self.shots, self.shots_per_circuit, self.precision) == (None,) * 3
         scales: Any = self.noise_scales and self.noise_scales.split(",")
         with self._pool() as pool:
             mitigator = Mitigator(
@@ -103,6 +105,8 @@ class Choices:
                 simulator=self.plugin("simulator", None),
                 ansatz=self.plugin("ansatz", DEFAULT_ANSATZ, recipe and recipe.ansatz),
                 shots=self.shots,
+                precision=self.precision,
+                top_up=self.top_up,
                 shots_per_circuit=recipe.shots_per_circuit
                 if recipe and takes_recipes_shots
                 else self.shots_per_circuit,

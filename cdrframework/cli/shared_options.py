@@ -54,6 +54,8 @@ def running_options() -> list[click.Option]:
         click.Option(["--generator"], metavar="NAME", help="What chooses the training circuits."),
         click.Option(["--simulator"], metavar="NAME", help="What finds their exact values."),
         click.Option(["--shots"], type=_Count(), help="The whole bill for each value.  [default: 100000]"),
+        click.Option(["--precision"], type=float, help="Stop at this standard deviation. --shots is then the cap."),
+        click.Option(["--top-up"], is_flag=True, help="Count what a smaller run in the store has paid for."),
         click.Option(["--shots-per-circuit"], type=_Count(), help="Instead: for each circuit and setting."),
         click.Option(["--noise-scales"], metavar="1,3", help="Noise levels by gate folding; 1 for none."),
         click.Option(["--twirls"], type=int, help="Pauli twirls of the target; 0 for none."),
@@ -62,7 +64,7 @@ def running_options() -> list[click.Option]:
         click.Option(["--store"], type=click.Path(path_type=Path), help="Keep the run in this folder, and resume it."),
         click.Option(["--workers"], type=click.IntRange(1), help="Spread the work over this many processes."),
         click.Option(["--scheduler"], metavar="ADDRESS", help="Spread the work over a Dask cluster."),
-        click.Option(["--dry-run"], is_flag=True, help="Print the cost, and run nothing."),
+        click.Option(["--dry-run"], is_flag=True, help="Print the cost and a forecast, and run nothing."),
         click.Option(["--quiet"], is_flag=True, help="Show no progress bars."),
         *output_options(),
     ]

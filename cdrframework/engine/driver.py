@@ -1,4 +1,4 @@
-"""Takes a call through the stages, and is the only part of the engine that talks to the store."""
+"""Ties a call to its run in the store, and starts its course."""
 
 import threading
 from collections.abc import Mapping, Sequence
@@ -6,26 +6,30 @@ from concurrent.futures import Executor
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 
+from cdrframework.engine.course import Course
 from cdrframework.engine.design.bill import make_plan
+from cdrframework.engine.design.design import Design
+from cdrframework.engine.design.rescaling import scaled
 from cdrframework.engine.design.stage import Designer
+from cdrframework.engine.forecast import MOST_REHEARSED_SHOTS, forecast_from
 from cdrframework.engine.infer.combining import Combination, combine_results
-from cdrframework.engine.infer.stage import infer
-from cdrframework.engine.measure.delivery import place_order
-from cdrframework.engine.measure.stage import measure
-from cdrframework.engine.naming import entropy_of, inputs_of
+from cdrframework.engine.infer.shared_errors import half_width_of
+from cdrframework.engine.infer.stage import Inferred
+from cdrframework.engine.naming import as_in_format_1, entropy_of, inputs_of, is_of_format_1
 from cdrframework.engine.options import Options
-from cdrframework.engine.plugins import Plugins
-from cdrframework.engine.point import Point, instances_of, points_of
-from cdrframework.engine.progress import Progress, reporting
+from cdrframework.engine.plugins import DEFAULT_ANSATZ, Plugins
+from cdrframework.engine.point import Place, Point, by_task, instances_of, merged, points_of
+from cdrframework.engine.progress import Progress, reporting, silent
 from cdrframework.engine.records import Records
-from cdrframework.engine.train.reuse import Loans, Reuse
-from cdrframework.engine.train.stage import Trainer
+from cdrframework.engine.topping_up import base_for
+from cdrframework.engine.train.reuse import Reuse
 from cdrframework.errors import CDRError
 from cdrframework.extension.problem import Instance, ProblemSpec, Task
+from cdrframework.results.forecast import Forecast
 from cdrframework.results.plan import Plan
 from cdrframework.results.result import Result
 from cdrframework.results.solution import Solution
@@ -40,6 +44,14 @@ def _as_folder(store: Any) -> Path | None:
     if store is not None and (not isinstance(store, str | PathLike) or store == ""):
         raise CDRError(f"store must be the path of a folder, not {store!r}.")
     return None if store is None else Path(store).expanduser().absolute()
+
+
+class _Named(NamedTuple):
+    """The inputs that name a run, its points, and each task's place among them."""
+
+    inputs: Mapping[str, Any]
+    points: list[Point]
+    places: list[Place]
 
 
 @attrs.frozen(kw_only=True)
@@ -66,68 +78,117 @@ class Driver:
                 f"progress must be True, False or a function of (stage, done, total), not {self.progress!r}."
             )
 
-    def _run(self, points: Sequence[Point], records: Records, entropy: int, reuse: Reuse | None) -> list[list[Result]]:
-        """From circuits to results. Whatever the records already have is not made, or paid for, again."""
-        with reporting(self.progress) as progress:
-            order = partial(place_order, self.plugins.executor, run=records.run, pool=self.pool, progress=progress)
-            trainer = Trainer(self._designer, order, entropy, self.pool, progress)
-
-            designs = records.designs(points, self._designer.design)
-            loans = Loans.of(reuse, designs)
-            rows = records.rows(designs, partial(trainer.train, borrowers=loans.borrowers))
-            measured = records.with_borrowed(measure(designs, rows, order, entropy), loans)
-            return [infer(one, self.plugins.ansatz_for(one.design.default_ansatz)) for one in measured]
-
     def mitigate(self, points: Sequence[Point], *, call: int = 0, reuse: Reuse | None = None) -> list[list[Result]]:
         """A result for each observable of each point."""
         with self._lock, writing(self.store) as store:
-            context = {"call": call, "reuse_radius": reuse.radius if reuse else None}
-            records, entropy = self._open(store, inputs_of(store, self.plugins, points, context))
-            results = self._run(points, records, entropy, reuse)
-            records.finish(results, None)
+            named = self._name(store, points, {"call": call, "reuse_radius": reuse.radius if reuse else None})
+            records, inferred = self._run(store, named, reuse or Reuse())
+            results = [one.results for one in inferred]
+            records.finish(results)
             return results
 
     def solve(self, problem: ProblemSpec) -> Solution:
         with self._lock, writing(self.store) as store:
-            instances, points, inputs = self._pose(problem, store)
-            records, entropy = self._open(store, inputs)
-            results = self._run(points, records, entropy, None)
-            remaining = (one for (one,) in results)
-            answers = []
+            instances, named = self._pose(problem, store)
+            records, inferred = self._run(store, named, Reuse())
+            results = [one.results for one in inferred]
+            remaining, answers = iter(zip(by_task(results, named.places), named.places, strict=True)), []
             for index, instance in enumerate(instances):
-                own = [next(remaining) for _ in instance.tasks]
-                combination = Combination.of(problem, instance, own)
-                records.keep_combination(index, combination)
+                own, places = zip(*(next(remaining) for _ in instance.tasks), strict=True)
+                half_width = partial(half_width_of, places=places, points=inferred)
+                records.keep_combination(index, combination := Combination.of(problem, instance, own, half_width))
                 answers.append(combination.apply(own, combine_results(problem, instance, own)))
             solution = Solution(tuple(answers))
-            records.finish(results, solution)
+            records.finish(results, solution, named.places)
             return solution
 
     def plan(self, question: Task | ProblemSpec) -> Plan:
         is_stored = self.store is not None and (self.store / "store.json").exists()
         store = reading(self.store) if self.store and is_stored else Store(None, 0)
         with self._lock:
-            if isinstance(question, Task):
-                points = points_of([question], self.options)
-                inputs = inputs_of(store, self.plugins, points, {})
-            else:
-                _, points, inputs = self._pose(question, store)
-            records = Records(Run(store, digest(settled(store, inputs, self.plugins.executor, self._taken_up))))
-            designs = [records.design(index) or self._designer.design(one) for index, one in enumerate(points)]
+            named = (
+                self._name(store, points_of([question], self.options), {})
+                if isinstance(question, Task)
+                else self._pose(question, store)[1]
+            )
+            records = Records(Run(store, digest(named.inputs)))
+            if is_stored and (base := self._base(store, named, records)):
+                records = Records(Run(store, base))
+            designs = self._course(named.points, records, 0, Reuse(), silent).designs()
             stored_shots = sum(one.shots for one in records.run.measurements.values())
-            return make_plan(designs, self.plugins.executor, stored_shots)
+            is_open_ended = bool(self.options.precision) or (self.options.top_up and stored_shots > 0)
+            plan = make_plan(designs, self.plugins.executor, stored_shots, self.options.bill if is_open_ended else None)
+            return attrs.evolve(plan, precision=self.options.precision, forecast=self._forecast(named.points, designs))
 
-    def _pose(self, problem: ProblemSpec, store: Store) -> tuple[list[Instance], list[Point], dict[str, Any]]:
+    def _run(self, store: Store, named: _Named, reuse: Reuse) -> tuple[Records, list[Inferred]]:
+        inputs = named.inputs
+        if self._taken_up is None:
+            refuse_to_pay_again(store, inputs, self.plugins.executor)
+        records = Records(Run(store, digest(inputs)))
+        base, entropy = self._base(store, named, records), entropy_of(store, self.options.seed, inputs["call"], inputs)
+        announce(store, records.run, inputs)
+        records.run.begin({**inputs, "entropy": str(entropy)})
+        if base:
+            records.build_on(base, Records(Run(store, base)), len(named.points))
+        with reporting(self.progress) as progress:
+            course = self._course(named.points, records, entropy, reuse, progress)
+            return records, course.run(course.designs())
+
+    def _base(self, store: Store, named: _Named, records: Records) -> str | None:
+        """The run to copy from. A copy that was cut short is made again; a run that has paid for itself goes on."""
+        if not self.options.top_up or records.base() is not None:
+            return None
+        base = base_for(store, named.inputs)
+        has_own = base and (records.run.notes or records.run.measurements.keys() - Run(store, base).measurements.keys())
+        return None if has_own else base
+
+    def _forecast(self, points: Sequence[Point], designs: Sequence[Design]) -> Forecast | None:
+        """A rehearsal of the point with the most gates, by itself."""
+        measured = [
+            index for index, design in enumerate(designs) if design.budget and design.default_ansatz == DEFAULT_ANSATZ
+        ]
+        if not measured:
+            return None
+        index = max(measured, key=lambda index: len(designs[index].template.gates))
+        if (stand_in := self.plugins.executor.stand_in(designs[index].template)) is None:
+            return None
+        options = points[index].options
+        shots = options.bill if not options.precision else min(options.bill, MOST_REHEARSED_SHOTS)
+        point = attrs.evolve(points[index], options=attrs.evolve(options, precision=None, shots=shots))
+        design = self._designer.design(point)
+        if design.budget and design.budget.shots > MOST_REHEARSED_SHOTS:
+            smaller = scaled(design.budget, MOST_REHEARSED_SHOTS / design.budget.shots)
+            design = attrs.evolve(design, budget=smaller or design.budget)
+        course = self._course([point], Records(Run(Store(None, 0), "rehearsal")), 0, Reuse(), silent)
+        return forecast_from(attrs.evolve(course, executor=stand_in).run([design])[0], shots)
+
+    def _course(
+        self, points: Sequence[Point], records: Records, entropy: int, reuse: Reuse, progress: Progress
+    ) -> Course:
+        return Course(
+            points=points,
+            designer=self._designer,
+            executor=self.plugins.executor,
+            records=records,
+            entropy=entropy,
+            reuse=reuse,
+            pool=self.pool,
+            progress=progress,
+        )
+
+    def _pose(self, problem: ProblemSpec, store: Store) -> tuple[list[Instance], _Named]:
         name = type(problem).__qualname__
         instances = instances_of(problem, entropy_of(store, self.options.seed, 0, name))
         points = points_of([task for instance in instances for task in instance.tasks], self.options)
-        return instances, points, inputs_of(store, self.plugins, points, {"problem": name})
+        return instances, self._name(store, points, {"problem": name})
 
-    def _open(self, store: Store, inputs: Mapping[str, Any]) -> tuple[Records, int]:
-        inputs = settled(store, inputs, self.plugins.executor, self._taken_up)
-        if self._taken_up is None:
-            refuse_to_pay_again(store, inputs, self.plugins.executor)
-        run, entropy = Run(store, digest(inputs)), entropy_of(store, self.options.seed, inputs["call"], inputs)
-        announce(store, run, inputs)
-        run.begin({**inputs, "entropy": str(entropy)})
-        return Records(run), entropy
+    def _name(self, store: Store, points: Sequence[Point], context: dict[str, Any]) -> _Named:
+        """As this release names the call, unless the store has it only as format 1 did."""
+        apart = [(index, 0) for index in range(len(points))]
+        together, places = merged(points) if "problem" in context else (list(points), apart)
+        inputs = inputs_of(self.plugins, together, context)
+        if store.root is not None and store.read(f"runs/{digest(inputs)}/run.json") is None:
+            old_inputs, old_points = as_in_format_1(inputs, points)
+            if is_of_format_1(store, old_inputs):
+                inputs, together, places = old_inputs, old_points, apart
+        return _Named(settled(store, inputs, self.plugins.executor, self._taken_up), together, places)

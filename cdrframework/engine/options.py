@@ -6,9 +6,10 @@ import attrs
 
 from cdrframework.circuits.folding import checked_scales
 from cdrframework.errors import CDRError
-from cdrframework.validators import number, whole_number
+from cdrframework.validators import number, true_or_false, whole_number
 
 DEFAULT_SHOTS = 100_000
+DEFAULT_CAP = 10**7
 DEFAULT_CLASSICAL_SECONDS = 5.0
 _MOST_SHOTS = 10**13
 
@@ -30,8 +31,17 @@ class Options:
     twirls: int | None = attrs.field(default=None, validator=whole_number(0, optional=True))
     classical_seconds: float = attrs.field(default=DEFAULT_CLASSICAL_SECONDS, validator=number(positive=True))
     seed: int | None = attrs.field(default=None, validator=whole_number(0, optional=True))
+    precision: float | None = attrs.field(default=None, validator=number(positive=True, optional=True))
+    top_up: bool = attrs.field(default=False, validator=true_or_false())
+
+    @property
+    def bill(self) -> int:
+        """The most shots for one point."""
+        return int(self.shots or (DEFAULT_CAP if self.precision else DEFAULT_SHOTS))
 
     def __attrs_post_init__(self) -> None:
+        if self.shots_per_circuit is not None and (self.precision or self.top_up):
+            raise CDRError("precision and top_up divide a whole bill. Give shots in place of shots_per_circuit.")
         if self.shots is not None and self.shots_per_circuit is not None:
             raise CDRError("Give shots or shots_per_circuit, not both.")
         if max(self.shots or 0, self.shots_per_circuit or 0) > _MOST_SHOTS:

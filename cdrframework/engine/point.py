@@ -1,7 +1,8 @@
 """What goes into the first stage, and how tasks and problems become it."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from typing import TypeAlias
 
 import attrs
 import numpy as np
@@ -16,8 +17,12 @@ from cdrframework.extension.problem import Instance, ProblemSpec, Task
 from cdrframework.measuring.observables import Terms, collect_terms, label_for_widths
 from cdrframework.measuring.placement import placement_warnings, widths_for
 from cdrframework.readers.circuits import is_qasm, read_circuit
+from cdrframework.results.result import Result
 
 _PROBLEM_STREAM = 2
+
+Place: TypeAlias = tuple[int, int]
+"""A point, and one of its observables."""
 
 
 @attrs.frozen(eq=False)
@@ -56,6 +61,38 @@ def points_of(given: Sequence[Task], options: Options) -> list[Point]:
         for task in tasks
         for source in [sources[id(task.circuit)]]
     ]
+
+
+def merged(points: Sequence[Point]) -> tuple[list[Point], list[Place]]:
+    """One point for all observables on the same circuit and values, and where each of the given ones is now."""
+    alike: dict[Hashable, list[int]] = {}
+    for index, one in enumerate(points):
+        # The paper's count of shots is for each task by itself.
+        key = (
+            index if one.options.shots_per_circuit else (one.source.digest, one.values.tobytes(), one.terms.num_qubits)
+        )
+        alike.setdefault(key, []).append(index)
+    together: list[Point] = []
+    places: dict[int, Place] = {}
+    for members in alike.values():
+        places |= {index: (len(together), column) for column, index in enumerate(members)}
+        terms = [points[index].terms for index in members]
+        labels = tuple(dict.fromkeys(label for own in terms for label in own.labels))
+        columns = {label: column for column, label in enumerate(labels)}
+        coefficients = np.zeros((len(terms), len(labels)))
+        for row, own in zip(coefficients, terms, strict=True):
+            row[[columns[label] for label in own.labels]] = own.coefficients[0]
+        together.append(attrs.evolve(points[members[0]], terms=Terms(labels, coefficients)))
+    return together, [places[index] for index in range(len(points))]
+
+
+def by_task(results: Sequence[Sequence[Result]], places: Sequence[Place]) -> list[Result]:
+    """Tasks that shared a point share its shots evenly."""
+    tasks = []
+    for point, column in places:
+        each, spare = divmod(results[point][column].shots, len(results[point]))
+        tasks.append(attrs.evolve(results[point][column], shots=each + (column < spare)))
+    return tasks
 
 
 def instances_of(problem: ProblemSpec, entropy: int) -> list[Instance]:

@@ -5,11 +5,11 @@ from typing import Any
 
 import attrs
 
+from cdrframework.engine.design.budget import Budget
 from cdrframework.engine.design.design import Design
 from cdrframework.engine.infer.combining import Combination
-from cdrframework.engine.measure.measured import Measured
-from cdrframework.engine.point import Point
-from cdrframework.engine.train.reuse import Loans
+from cdrframework.engine.point import Place
+from cdrframework.engine.train.pool import Pool
 from cdrframework.engine.train.rows import Rows
 from cdrframework.results.result import Result
 from cdrframework.results.solution import Solution
@@ -20,20 +20,16 @@ from cdrframework.store.run import Run
 @attrs.frozen
 class Records:
     run: Run
+    _pools: dict[str, Pool] = attrs.field(factory=dict, init=False)
 
     def design(self, index: int) -> Design | None:
         stored = self.run.read(f"circuits/{index}/design.npz")
         return None if stored is None else Design.from_document(stored)
 
-    def designs(self, points: Sequence[Point], make: Callable[[Point], Design]) -> list[Design]:
-        """A stored design wins: compiling again, after a new calibration, could choose other qubits."""
-        designs = []
-        for index, point in enumerate(points):
-            if (design := self.design(index)) is None:
-                design = make(point)
+    def keep_designs(self, designs: Sequence[Design]) -> None:
+        for index, design in enumerate(designs):
+            if self.run.read(f"circuits/{index}/design.npz") is None:
                 self.run.write(f"circuits/{index}/design.npz", design.to_document())
-            designs.append(design)
-        return designs
 
     def rows(
         self, designs: Sequence[Design], make: Callable[[Mapping[int, Design]], Iterator[tuple[int, Rows]]]
@@ -50,24 +46,62 @@ class Records:
             self.run.write(f"circuits/{index}/training.npz", made.to_document())
         return rows
 
-    def with_borrowed(self, measured: Sequence[Measured], loans: Loans) -> list[Measured]:
-        """Gives the points that had no training rows of their own those of their lenders."""
-        complete = []
-        for index, one in enumerate(measured):
-            name = f"circuits/{index}/borrowed.npz"
-            if (lent := loans.settle(index, one)) is not None:
-                self.run.write(name, lent)
-            borrowed = self.run.read(name)
-            complete.append(one if borrowed is None else one.with_borrowed(borrowed))
-        return complete
+    def later_rounds(self, index: int) -> list[Budget]:
+        stored = self.run.read(f"circuits/{index}/rounds.json")
+        return [Budget(**one) for one in stored.content] if stored else []
+
+    def add_round(self, index: int, budget: Budget) -> None:
+        rounds = [attrs.asdict(one) for one in (*self.later_rounds(index), budget)]
+        self.run.write(f"circuits/{index}/rounds.json", Document(rounds))
+
+    def pool(self, index: int) -> Pool | None:
+        """What the point learns from in place of its own training circuits."""
+        stored = self.run.read(f"circuits/{index}/borrowed.npz")
+        if stored is None or "pool" not in stored.content:
+            return stored and Pool.from_document(stored)
+        name = f"pools/{stored.content['pool']}.npz"
+        if name not in self._pools and (document := self.run.read(name)):
+            self._pools[name] = Pool.from_document(document)
+        return self._pools.get(name)
+
+    def keep_pools(self, pools: Mapping[int, Pool]) -> None:
+        """Each is written once, under the first point that uses it."""
+        first_user: dict[int, int] = {}
+        for index in sorted(pools):
+            if first_user.setdefault(id(pools[index]), index) == index:
+                self._pools[f"pools/{index}.npz"] = pools[index]
+                self.run.write(f"pools/{index}.npz", pools[index].to_document())
+            self.run.write(f"circuits/{index}/borrowed.npz", Document({"pool": first_user[id(pools[index])]}))
+
+    def base(self) -> Mapping[str, Any] | None:
+        """The run that this one tops up: its `name`, and for each point the `rounds` that it had after the first."""
+        stored = self.run.read("base.json")
+        return None if stored is None else dict(stored.content)
+
+    def build_on(self, name: str, base: "Records", points: int) -> None:
+        """Copies all that the base has, so that each run stays whole by itself."""
+        for index in range(points):
+            for part in ("design.npz", "training.npz", "rounds.json"):
+                if document := base.run.read(f"circuits/{index}/{part}"):
+                    self.run.write(f"circuits/{index}/{part}", document)
+        if lacking := {key: one for key, one in base.run.measurements.items() if key not in self.run.measurements}:
+            self.run.record(lacking)
+        rounds = [len(base.later_rounds(index)) for index in range(points)]
+        self.run.write("base.json", Document({"name": name, "rounds": rounds}))
 
     def keep_combination(self, index: int, combination: Combination) -> None:
         self.run.write(f"instances/{index}.npz", combination.to_document())
 
-    def finish(self, results: Sequence[Sequence[Result]], solution: Solution | None) -> None:
+    def finish(
+        self,
+        results: Sequence[Sequence[Result]],
+        solution: Solution | None = None,
+        places: Sequence[Place] | None = None,
+    ) -> None:
         content = {
             "results": [[attrs.asdict(one, filter=_is_not_training) for one in group] for group in results],
             "instances": [one.to_dict() for one in solution.instances] if solution else None,
+            "places": places,
         }
         self.run.write("result.json", Document(content))
 

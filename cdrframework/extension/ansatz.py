@@ -58,6 +58,7 @@ class Demand:
         training_twirls: How many share a training circuit's, at most.
         balances_twirls: Draw twirls in blocks that reverse each error exactly half of the time, not one by one.
         readout_share: The share for a circuit that shows readout alone. The other shares are of what is left.
+        outlasts_angles: Whether its training data hold for any angles of the circuit. Points then share them.
     """
 
     circuits: int = attrs.field(default=48, validator=whole_number(2))
@@ -69,6 +70,7 @@ class Demand:
     training_twirls: int = attrs.field(default=2, validator=whole_number(1))
     balances_twirls: bool = attrs.field(default=False, validator=true_or_false())
     readout_share: float = attrs.field(default=0.0, validator=number(0, 0.9))
+    outlasts_angles: bool = attrs.field(default=False, validator=true_or_false())
 
 
 @attrs.frozen(kw_only=True)
@@ -77,12 +79,19 @@ class Assessment:
 
     Attributes:
         variance: Of the mitigated value, from all causes.
+        of_training: The part of it that more shots for the training circuits would reduce.
+        lasting: The part that no number of shots would.
+        shared_errors: What one standard deviation of each unknown of the fit does to the value. Fits of the same
+            training data share these errors.
         classical_value: The value of the learnt terms from simulation alone, if the fit has one.
         warnings: Text for `Result.warnings`.
         diagnostics: JSON data for `Result.diagnostics`.
     """
 
     variance: float = attrs.field(validator=number(0))
+    of_training: float = attrs.field(default=0.0, validator=number(0))
+    lasting: float = attrs.field(default=0.0, validator=number(0))
+    shared_errors: FloatArray | None = attrs.field(default=None, eq=False)
     classical_value: float | None = attrs.field(default=None, validator=number(optional=True))
     warnings: tuple[str, ...] = ()
     diagnostics: Mapping[str, Any] = attrs.field(factory=dict)
@@ -99,12 +108,14 @@ class Fit:
         warnings: Text for `Result.warnings`.
         assess: From an observable's coefficients (T,) to its `Assessment`. Without it, the interval comes from
             fitting again on subsets of the circuits.
+        is_outdated: Whether the `Experiment.earlier` circuits no longer fit the device. They are then forgotten.
     """
 
     predict: Callable[[FloatArray], FloatArray]
     parameters: Mapping[str, ArrayLike] = attrs.field(factory=dict)
     warnings: tuple[str, ...] = ()
     assess: Callable[[FloatArray], Assessment] | None = None
+    is_outdated: bool = False
 
 
 class Ansatz(ABC):

@@ -138,6 +138,10 @@ class NoisyExecutor(ABC):  # noqa: B024
         """Estimated device time for one batch: 2 s and 0.35 ms a shot, as on IBM's devices, by default."""
         return 2.0 + 0.35e-3 * sum(request.shots for request in requests)
 
+    def stand_in(self, template: Template) -> "NoisyExecutor | None":
+        """A quick simulation of this executor that runs its compiled circuits, for a plan's forecast; or None."""
+        return None
+
     def is_in_batch(self) -> bool:
         """Whether jobs would now go into a batch or session that the caller may close.
 

@@ -23,7 +23,7 @@ class Experiment:
         qubits: The executor's qubit for each wire.
         templates: The circuit at each noise level, with the target's angles. All have the same slots.
         paulis: The T terms.
-        groups: The terms of each setting.
+        groups: The terms of each setting. A term is in every setting that measures it.
         is_twirled: Whether the circuits ran in random Pauli frames.
         classical_seconds: The caller's limit on simulation time.
         outcomes: By training circuit, level, setting and twirl, with the twirl's signs taken out.
@@ -31,6 +31,7 @@ class Experiment:
         readout: Outcomes in that setting after two sx on each qubit, with signs such that every term should
             be 1. Empty unless the `Demand` had a `readout_share`.
         target_variance: From weights (L, T) to the variance of that sum of the target's measured values.
+        earlier: How many of the training circuits, from the first, were measured in earlier calls.
     """
 
     qubits: tuple[int, ...]
@@ -43,6 +44,7 @@ class Experiment:
     readout_setting: Setting
     readout: Sequence[Measurement]
     target_variance: Callable[[FloatArray], float]
+    earlier: int = 0
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -91,7 +93,11 @@ class TrainingSet:
         """The same set with only these training circuits."""
         if experiment := self.experiment:
             kept = np.arange(len(self.angles))[rows]
-            experiment = attrs.evolve(experiment, outcomes=[experiment.outcomes[row] for row in kept])
+            experiment = attrs.evolve(
+                experiment,
+                outcomes=[experiment.outcomes[row] for row in kept],
+                earlier=int((kept < experiment.earlier).sum()),
+            )
         return attrs.evolve(
             self,
             angles=self.angles[rows],

@@ -23,7 +23,7 @@ from cdrframework.results.result import Result
 class _Call(NamedTuple):
     number: int
     driver: Driver
-    reuse: Reuse | None
+    reuse: Reuse
 
 
 @attrs.define
@@ -31,7 +31,7 @@ class Calls:
     """All methods run in one thread. A call that fails keeps its number, so that making it again resumes it."""
 
     driver: Driver
-    reuse: Reuse | None
+    reuse: Reuse
     _count: int = 0
     _interrupted: dict[Hashable, _Call] = attrs.field(factory=dict)
 

@@ -2,6 +2,7 @@
 
 import attrs
 
+from cdrframework.results.forecast import Forecast
 from cdrframework.results.tables import html_summary
 
 
@@ -18,6 +19,8 @@ class Plan:
         kept: Non-Clifford rotations in a training circuit.
         noise_scales: The noise levels.
         twirls: How many twirls share the target's shots; 0 for none.
+        precision: What was asked for. `shots` and `qpu_seconds` are then those of the cap.
+        forecast: What to expect, for the point with the most gates. None without the twin or a calibration.
     """
 
     circuits: int
@@ -28,6 +31,8 @@ class Plan:
     kept: int
     noise_scales: tuple[float, ...]
     twirls: int
+    precision: float | None = None
+    forecast: Forecast | None = None
 
     def __str__(self) -> str:
         return "\n".join(f"{name:<14}{text}" for name, text in self._summary())
@@ -39,9 +44,28 @@ class Plan:
         return [
             ("circuits", f"{self.circuits:,}"),
             ("settings", f"{self.settings:,}"),
-            ("shots", f"{self.shots:,}" + f", of which {self.stored_shots:,} are stored" * bool(self.stored_shots)),
+            (
+                "shots",
+                "at most " * bool(self.precision)
+                + f"{self.shots:,}"
+                + f", of which {self.stored_shots:,} are stored" * bool(self.stored_shots),
+            ),
             ("QPU time", f"about {self.qpu_seconds:,.0f} s"),
             ("kept", f"{self.kept} rotations"),
             ("noise scales", ", ".join(f"{scale:g}" for scale in self.noise_scales)),
             ("twirls", f"{self.twirls}"),
+            *(self._expected(self.forecast) if self.forecast else ()),
+        ]
+
+    def _expected(self, forecast: Forecast) -> list[tuple[str, str]]:
+        precision = self.precision or float(f"{forecast.error / 2:.1g}") or 1e-3
+        shots = forecast.shots_for(precision)
+        needed = (
+            f"takes about {shots:.2g} shots" if shots is not None else f"is out of reach: bias is {forecast.bias:.2g}"
+        )
+        return [
+            ("damping", f"{forecast.damping:.2g}"),
+            ("raw error", f"{forecast.raw_error:.2g}"),
+            ("error", f"{forecast.error:.2g} with {forecast.shots:,} shots; {precision:g} {needed}"),
+            ("verdict", forecast.verdict),
         ]

@@ -21,7 +21,7 @@ class InstanceResult:
         noisy: The answer from the measured values.
         mitigated: The answer from the mitigated values.
         error_bar: From the paper's error bars of the tasks, taken as independent.
-        interval: The ends of the 95% interval, likewise.
+        interval: The ends of the 95% interval. It knows which errors the tasks share.
         axis: Where each entry of an array belongs.
         details: What the problem says about this instance.
         results: One for each task.

@@ -13,6 +13,8 @@ from cdrframework.engine.infer.combining import Combination
 from cdrframework.engine.infer.stage import infer
 from cdrframework.engine.measure.measured import Measured
 from cdrframework.engine.measure.sweep import Sweep
+from cdrframework.engine.point import Place, by_task
+from cdrframework.engine.records import Records
 from cdrframework.engine.train.rows import Rows
 from cdrframework.errors import CDRError, unknown_name
 from cdrframework.extension import registry
@@ -43,6 +45,7 @@ class StoredRun:
     _measured: Sequence[Measured] = attrs.field(repr=False, alias="evidence")
     _combinations: Sequence[Combination] = attrs.field(repr=False)
     _stored_instances: Sequence[Mapping[str, Any]] | None = attrs.field(repr=False)
+    _places: Sequence[Place] | None = attrs.field(default=None, repr=False)
 
     @cached_property
     def solution(self) -> Solution | None:
@@ -60,7 +63,7 @@ class StoredRun:
     def refit(self, ansatz: Ansatz | str) -> "StoredRun":
         """The same data under another ansatz. The store is not changed."""
         chosen = registry.installed().resolve("ansatz", ansatz)
-        results = tuple(result for one in self._measured for result in infer(one, chosen))
+        results = _in_order([infer(one, chosen).results for one in self._measured], self._places)
         return attrs.evolve(self, results=results, stored_instances=None)
 
 
@@ -89,7 +92,7 @@ def load_run(store: str | PathLike[str], name: str | None = None) -> StoredRun:
         return document
 
     outcome = required("result.json").content
-    measured = []
+    measured, records = [], Records(run)
     for index in range(len(outcome["results"])):
         design = Design.from_document(required(f"circuits/{index}/design.npz"))
         if design.budget is None:
@@ -97,20 +100,26 @@ def load_run(store: str | PathLike[str], name: str | None = None) -> StoredRun:
             continue
         rows = Rows.from_document(required(f"circuits/{index}/training.npz"))
         try:
-            one = Measured.of(Sweep.of(index, design, rows), rows, run.measurements)
+            one = Measured.of(Sweep.rounds_of(index, design, rows, records.later_rounds(index)), rows, run.measurements)
         except KeyError:
             raise CDRError(
                 f"Run {name} of {store} has lost measurements. Restore them, or make the same call again."
             ) from None
-        measured.append(one if len(rows.angles) else one.with_borrowed(required(f"circuits/{index}/borrowed.npz")))
+        if (pool := records.pool(index)) is None and not len(rows.angles):
+            raise CDRError(
+                f"Run {name} of {store} has lost the training data of circuit {index}. Make the same call again."
+            )
+        measured.append(one.learning_from(pool))
+    places = outcome.get("places")
+    stored = [
+        [_stored_result(content, one) for content in group]
+        for group, one in zip(outcome["results"], measured, strict=True)
+    ]
     return StoredRun(
         name=name,
         inputs=required("run.json").content,
-        results=tuple(
-            _stored_result(content, one)
-            for group, one in zip(outcome["results"], measured, strict=True)
-            for content in group
-        ),
+        results=_in_order(stored, places),
+        places=places,
         measurements=run.measurements,
         evidence=measured,
         combinations=[
@@ -119,6 +128,10 @@ def load_run(store: str | PathLike[str], name: str | None = None) -> StoredRun:
         ],
         stored_instances=outcome["instances"],
     )
+
+
+def _in_order(results: Sequence[Sequence[Result]], places: Sequence[Place] | None) -> tuple[Result, ...]:
+    return tuple(by_task(results, places) if places else (result for group in results for result in group))
 
 
 def _stored_result(content: Mapping[str, Any], measured: Measured) -> Result:

@@ -42,10 +42,10 @@ def trial(ansatz, exact, levels, truth, target, scales, shots):
         target_shots=np.full(target.shape, shots),
     )
     outcomes = [[[Measurement.from_means(means, shots)]] for means in target]
-    measured = TargetShots(outcomes, [Setting(PauliList(labels))], [range(terms)], target[np.newaxis], np.zeros(1), 1)
+    measured = TargetShots(outcomes, [Setting(PauliList(labels))], [range(terms)], np.zeros(1), 1)
     inference = CrossValidation(ansatz, training, ansatz.fit(training))
     for term, weights in enumerate(np.eye(terms)):
-        variances = inference.variances(weights, measured, None)
+        variances, _ = inference.variances(weights, measured, None)
         warnings = diagnose(training, weights, inference.values[term] - target[0, term], variances)
         yield abs(inference.values[term] - truth[term]), 1.96 * np.sqrt(sum(variances)), bool(warnings)
 

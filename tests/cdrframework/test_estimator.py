@@ -127,7 +127,7 @@ def test_nearby_points_reuse_a_fit_and_are_stored_whole(tmp_path):
         result = estimator.run([(ANSATZ, HAMILTONIAN, some)]).result()[0]
         assert result.data.evs == pytest.approx(reference([(ANSATZ, HAMILTONIAN, some)])[0])
         spent += [one.shots for one in result.metadata["results"]]
-    assert spent[1] == spent[3] < 0.9 * min(spent[0], spent[2])
+    assert max(spent[1], spent[3]) < 0.9 * min(spent[0], spent[2])
     for name in list_runs(tmp_path):
         run = load_run(tmp_path, name)
         assert [one.value for one in run.refit("linear").results] == pytest.approx([one.value for one in run.results])

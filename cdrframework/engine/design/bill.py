@@ -5,19 +5,25 @@ from collections.abc import Sequence
 import numpy as np
 
 from cdrframework.engine.design.design import Design
+from cdrframework.engine.design.rescaling import scaled
 from cdrframework.engine.measure.levels import draw_half_turns
 from cdrframework.engine.measure.sweep import Sweep, interleaved
 from cdrframework.extension.executor import NoisyExecutor
 from cdrframework.results.plan import Plan
 
 
-def make_plan(designs: Sequence[Design], executor: NoisyExecutor, stored_shots: int) -> Plan:
-    """From the very requests that a run makes, with the target's angles standing in for every row."""
+def make_plan(designs: Sequence[Design], executor: NoisyExecutor, stored_shots: int, bill: int | None) -> Plan:
+    """From the very requests that a run makes, with the target's angles standing in for every row.
+
+    Where more rounds may follow, each point is counted at its whole `bill`.
+    """
     probing: list[Sweep] = []
     sweeps: list[Sweep] = []
     circuits = 0
     for index, design in enumerate(designs):
         if budget := design.budget:
+            if bill and (whole := scaled(budget, bill / budget.shots)):
+                budget = whole
             rows = np.tile(design.template.angles, (1 + max(budget.circuits, budget.probes), 1))
             half_turns = draw_half_turns(design.template, budget, np.random.default_rng(0))
             sweeps.append(Sweep(str(index), design, budget, rows[: 1 + budget.circuits], half_turns))

@@ -5,12 +5,13 @@ import numpy as np
 
 from cdrframework.arrays import FloatArray, IntArray
 from cdrframework.circuits.folding import checked_scales
-from cdrframework.engine.options import DEFAULT_SHOTS, Options
+from cdrframework.engine.options import Options
 from cdrframework.errors import CDRError
 from cdrframework.extension.ansatz import Demand
 from cdrframework.extension.generator import Needs
 
-_FEWEST_CIRCUITS, _FEWEST_SHOTS = 6, 4
+FEWEST_SHOTS = 4
+_FEWEST_CIRCUITS = 6
 _BLOCKS, _READOUT_TWIRLS = 4, 8
 _REPEATS, _SHOTS_FOR_REPEATS = 8, 4000
 
@@ -44,15 +45,29 @@ class Budget:
         """The number of requests per level and setting for the target and for each training circuit."""
         return np.array([self.target_twirls or self.target_repeats] + [max(1, self.training_twirls)] * self.circuits)
 
+    @property
+    def target_total(self) -> int:
+        return int(self.copies[0] * np.sum(self.target_shots))
 
-def allocate(options: Options, needs: Needs, demand: Demand, weights: FloatArray) -> Budget:
+    @property
+    def shots(self) -> int:
+        """All but the probes'."""
+        others = self.copies[1:].sum() * np.sum(self.training_shots) + self.readout_twirls * self.readout_shots
+        return self.target_total + int(others)
+
+    @property
+    def fewest_shots(self) -> int:
+        """The least that these circuits can be measured with."""
+        return FEWEST_SHOTS * int(self.copies.sum() * np.size(self.target_shots) + self.readout_twirls)
+
+
+def allocate(options: Options, shots: int, needs: Needs, demand: Demand, weights: FloatArray) -> Budget:
     """`weights` has the size of each setting's part of the observable.
 
     What the caller asks for comes first, then what the generator needs, then what the ansatz does.
     """
     if options.shots_per_circuit is not None:
         return _equal_shots(options, options.shots_per_circuit, needs, demand, len(weights))
-    shots = options.shots or DEFAULT_SHOTS
     affordable = shots // len(weights) // (demand.shots_for_a_circuit * (1 + needs.probes_per_circuit))
     circuits = needs.circuits or min(max(affordable, _FEWEST_CIRCUITS), demand.circuits)
     twirls = demand.twirls if options.twirls is None else options.twirls
@@ -77,7 +92,7 @@ def allocate(options: Options, needs: Needs, demand: Demand, weights: FloatArray
         units = int(target_rows * target_units.sum() + (training_rows * training_units).sum())
         readout_units = max(1, round(units * demand.readout_share / (1 - demand.readout_share) / _READOUT_TWIRLS))
         units += draft.readout_twirls * readout_units
-        if shots // units >= _FEWEST_SHOTS:
+        if shots // units >= FEWEST_SHOTS:
             return attrs.evolve(
                 draft,
                 target_shots=(target_units * (shots // units)).tolist(),
@@ -86,7 +101,7 @@ def allocate(options: Options, needs: Needs, demand: Demand, weights: FloatArray
             )
     raise CDRError(
         f"{shots} shots are too few for the target and {circuits} training circuits in {len(weights)} "
-        f"measurement settings. Give at least {units * _FEWEST_SHOTS}."
+        f"measurement settings. Give at least {units * FEWEST_SHOTS}."
     )
 
 
@@ -115,8 +130,8 @@ def _equal_shots(options: Options, shots: int, needs: Needs, demand: Demand, set
     twirls = options.twirls or 0
     draft = _draft(options.noise_scales or (1.0,), twirls, needs.circuits or demand.circuits, needs, demand)
     unit = shots // max(1, twirls)
-    if unit < _FEWEST_SHOTS:
-        raise CDRError(f"{shots} shots per circuit are too few. Give at least {_FEWEST_SHOTS * max(1, twirls)}.")
+    if unit < FEWEST_SHOTS:
+        raise CDRError(f"{shots} shots per circuit are too few. Give at least {FEWEST_SHOTS * max(1, twirls)}.")
     training_units = twirls // draft.training_twirls if twirls else 1
     return attrs.evolve(
         draft,

@@ -25,6 +25,7 @@ class Design:
 
     `groups` index the terms to learn. Where there are none, there is no `budget`.
     `default_ansatz` fits this run's data where the caller names none, whatever the default has become since.
+    The `neglected` terms are too small to measure, and are fixed at 0.
     """
 
     template: Template
@@ -37,6 +38,8 @@ class Design:
     warnings: tuple[str, ...] = ()
     default_ansatz: str = PLAIN_ANSATZ
     classical_seconds: float = DEFAULT_CLASSICAL_SECONDS
+    neglected: tuple[int, ...] = ()
+    shares_training: bool = False
 
     @cached_property
     def learnt(self) -> IntArray:
@@ -88,6 +91,8 @@ class Design:
             "warnings": self.warnings,
             "default_ansatz": self.default_ansatz,
             "classical_seconds": self.classical_seconds,
+            "neglected": self.neglected,
+            "shares_training": self.shares_training,
         }
         arrays = {
             "angles": self.template.angles,
@@ -109,5 +114,10 @@ class Design:
             budget=Budget(**content["budget"]) if content["budget"] else None,
             kept=content["kept"],
             warnings=tuple(content["warnings"]),
-            **{name: content[name] for name in ("default_ansatz", "classical_seconds") if name in content},
+            neglected=tuple(content.get("neglected", ())),
+            **{
+                name: content[name]
+                for name in ("default_ansatz", "classical_seconds", "shares_training")
+                if name in content
+            },
         )

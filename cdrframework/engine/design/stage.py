@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from collections import OrderedDict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -19,18 +19,20 @@ from cdrframework.engine.design.budget import Budget, allocate
 from cdrframework.engine.design.compiling import Compiled
 from cdrframework.engine.design.design import Design
 from cdrframework.engine.design.fixed_terms import fixed_values
-from cdrframework.engine.options import DEFAULT_SHOTS, Options
+from cdrframework.engine.design.grouping import group
+from cdrframework.engine.design.rescaling import scaled
+from cdrframework.engine.options import Options
 from cdrframework.engine.plugins import Plugins, pass_over
 from cdrframework.engine.point import Point
 from cdrframework.errors import CDRError
-from cdrframework.extension.ansatz import Outline
+from cdrframework.extension.ansatz import Demand, Outline
 from cdrframework.extension.generator import Needs
 from cdrframework.extension.simulator import ClassicalSimulator, Evaluator
 from cdrframework.measuring.observables import labels_of
-from cdrframework.measuring.setting import group_terms
 
 _HOPELESS_SECONDS = 3600.0
 _REMEMBERED = 256
+_PILOT_SHARE, _LARGEST_PILOT, _FEWEST_FOR_A_SETTING = 0.25, 500_000, 2000
 Remembered = TypeVar("Remembered")
 
 
@@ -64,21 +66,34 @@ class Designer:
         return self._remember(("prepared", id(simulator), *_key(design)), lambda: simulator.prepare(*design.compact))
 
     def _sized(self, design: Design, options: Options) -> Design:
+        bill = None if options.shots_per_circuit else options.bill
+        grouping = group(design.learnt_paulis, design.terms.coefficients[:, design.learnt], bill, options.precision)
+        neglected, fixed, groups = design.learnt[grouping.is_neglected], design.fixed.copy(), grouping.groups
+        fixed[neglected] = 0.0
+        design = attrs.evolve(design, fixed=fixed, neglected=tuple(neglected.tolist()))
         coefficients = design.leading_coefficients[design.learnt]
-        groups = group_terms(design.learnt_paulis, coefficients)
         template, paulis = design.compact
         outline = Outline(
             template=template,
             paulis=paulis,
             coefficients=coefficients,
             settings=len(groups),
-            shots=options.shots or DEFAULT_SHOTS,
+            shots=_likely_shots(options, design, groups),
             takes_sweeps=self.plugins.executor.takes_sweeps,
             classical_seconds=options.classical_seconds,
         )
-        weights = np.array([np.linalg.norm(coefficients[list(group)]) for group in groups])
-        default, needs, budget = self._afforded(design.rotations, options, outline, weights)
-        design = attrs.evolve(design, default_ansatz=default, classical_seconds=float(options.classical_seconds))
+        default, needs, demand, budget = self._afforded(design.rotations, options, outline, grouping.weights)
+        if options.precision:
+            shots = max(min(_PILOT_SHARE * budget.shots, _LARGEST_PILOT), 2 * budget.fewest_shots)
+            pilot = scaled(budget, shots / budget.shots)
+            budget = attrs.evolve(pilot, probes=budget.probes) if pilot and pilot.shots < budget.shots else budget
+        design = attrs.evolve(
+            design,
+            default_ansatz=default,
+            classical_seconds=float(options.classical_seconds),
+            shares_training=demand.outlasts_angles
+            and not (options.precision or options.shots_per_circuit or budget.probes),
+        )
         rows = budget.circuits * needs.simulations_per_circuit
 
         def seconds(kept: int) -> float:
@@ -105,13 +120,14 @@ class Designer:
 
     def _afforded(
         self, rotations: int, options: Options, outline: Outline, weights: FloatArray
-    ) -> tuple[str, Needs, Budget]:
+    ) -> tuple[str, Needs, Demand, Budget]:
         """The first default whose demand the shots can meet."""
 
-        def budgeted(default: str) -> tuple[str, Needs, Budget]:
+        def budgeted(default: str) -> tuple[str, Needs, Demand, Budget]:
             ansatz = self.plugins.ansatz_for(default)
             needs = self.plugins.generator_for(ansatz).needs(rotations)
-            return default, needs, allocate(options, needs, ansatz.needs(outline), weights)
+            demand = ansatz.needs(outline)
+            return default, needs, demand, allocate(options, outline.shots, needs, demand, weights)
 
         *preferred, last = self.plugins.default_ansatzes(options)
         for default in preferred:
@@ -143,6 +159,16 @@ class Designer:
             self._memory.popitem(last=False)
         answer: Remembered = self._memory[key]
         return answer
+
+
+def _likely_shots(options: Options, design: Design, groups: Sequence[Sequence[int]]) -> int:
+    """The bill; or for a precision a first guess, which sets the circuits that all rounds will share."""
+    if not options.precision:
+        return options.bill
+    coefficients = design.terms.coefficients[:, design.learnt]
+    shared = coefficients / np.sqrt(np.bincount(np.concatenate(groups)))
+    scatter = np.sum([np.linalg.norm(shared[:, list(own)], axis=1) for own in groups], axis=0).max()
+    return int(min(max((scatter / options.precision) ** 2, _FEWEST_FOR_A_SETTING * len(groups)), options.bill))
 
 
 def _key(design: Design) -> tuple[Hashable, ...]:

@@ -16,15 +16,25 @@ from cdrframework.store.files import Document
 
 @attrs.frozen(eq=False)
 class Combination:
-    """`combine` to first order around the mitigated values. A stored run keeps this in place of the problem."""
+    """`combine` to first order around the mitigated values. A stored run keeps this in place of the problem.
+
+    `widening` is how much wider each entry's interval is than if the tasks' errors were independent.
+    """
 
     about: dict[str, Any]
     offset: FloatArray
     jacobian: FloatArray
     is_linear: bool
+    widening: FloatArray
 
     @classmethod
-    def of(cls, problem: ProblemSpec, instance: Instance, results: Sequence[Result]) -> Self:
+    def of(
+        cls,
+        problem: ProblemSpec,
+        instance: Instance,
+        results: Sequence[Result],
+        half_width_of: Callable[[FloatArray], float],
+    ) -> Self:
         combine = _checked_combine(problem, instance)
         values, noisy = _values_and_noisy(results)
         step = 1e-3 * max(np.abs(values).max(), 1e-3)
@@ -39,7 +49,11 @@ class Combination:
             "axis": None if instance.axis is None else np.asarray(instance.axis, dtype=float).tolist(),
             "details": dict(instance.details),
         }
-        return cls(about, np.asarray(offset), jacobian, bool(is_linear))
+        independent, widening = _independent(jacobian, results), np.ones(np.shape(offset))
+        for entry in np.ndindex(widening.shape):
+            if np.count_nonzero(jacobian[entry]) > 1 and independent[entry]:
+                widening[entry] = half_width_of(jacobian[entry]) / independent[entry]
+        return cls(about, np.asarray(offset), jacobian, bool(is_linear), widening)
 
     def apply(self, results: Sequence[Result], answers: tuple[Any, Any] | None) -> InstanceResult:
         """`answers` are the mitigated and the noisy one, where the problem itself has given them."""
@@ -50,7 +64,7 @@ class Combination:
             )
         linear = [self.offset + self.jacobian @ values for values in _values_and_noisy(results)]
         mitigated, noisy = (np.asarray(answer) for answer in answers or linear)
-        half_width = np.sqrt(self.jacobian**2 @ [(one.interval[1] - one.value) ** 2 for one in results])
+        half_width = self.widening * _independent(self.jacobian, results)
         return InstanceResult(
             exact=None if self.about["exact"] is None else _plain(self.about["exact"]),
             noisy=_plain(noisy),
@@ -63,7 +77,10 @@ class Combination:
         )
 
     def to_document(self) -> Document:
-        return Document({**self.about, "is_linear": self.is_linear}, {"offset": self.offset, "jacobian": self.jacobian})
+        return Document(
+            {**self.about, "is_linear": self.is_linear},
+            {"offset": self.offset, "jacobian": self.jacobian, "widening": self.widening},
+        )
 
     @classmethod
     def from_document(cls, document: Document) -> Self:
@@ -72,6 +89,7 @@ class Combination:
             document.arrays["offset"],
             document.arrays["jacobian"],
             document.content["is_linear"],
+            document.arrays.get("widening", np.ones(())),
         )
 
 
@@ -89,6 +107,10 @@ def _checked_combine(problem: ProblemSpec, instance: Instance) -> Callable[[Floa
         return checked_floats(answer, shape, f"The answer of {type(problem).__name__}.combine")
 
     return combine
+
+
+def _independent(jacobian: FloatArray, results: Sequence[Result]) -> FloatArray:
+    return np.asarray(np.sqrt(jacobian**2 @ [(one.interval[1] - one.value) ** 2 for one in results]))
 
 
 def _values_and_noisy(results: Sequence[Result]) -> tuple[FloatArray, FloatArray]:

@@ -15,10 +15,15 @@ _FOLDS = 8
 
 
 class Variances(NamedTuple):
-    """From shots (the target's, and the training circuits' through the fit), and from the model."""
+    """From shots (the target's, and the training circuits' through the fit), and from the model.
+
+    Of the first, `of_fit` is the training circuits'. Of the second, `doubtful` may be no more than their shot noise.
+    """
 
     statistical: float
     systematic: float
+    of_fit: float
+    doubtful: float
 
 
 class CrossValidation:
@@ -27,7 +32,7 @@ class CrossValidation:
     def __init__(self, ansatz: Ansatz, training: TrainingSet, fit: Fit) -> None:
         self._ansatz, self._training, self.fit = ansatz, training, fit
         self.values = self._predict(fit, training.target[np.newaxis])[0]
-        self._gradient = self._differentiate()
+        self._gradient = slopes_of(ansatz, fit, training)
 
         circuits = np.arange(len(training.exact))
         fold_of = circuits % _FOLDS
@@ -63,15 +68,8 @@ class CrossValidation:
         is_twirled = training.experiment.is_twirled if training.experiment else len(target.times) > 1
         share = self._ansatz.unseen_bias(is_twirled=is_twirled, is_folded=len(training.noise_scales) > 1)
         correction = float(np.abs(coefficients * (self.values - training.target[0])).sum())
-        return Variances(of_target + jackknife, of_model + (share * correction) ** 2)
-
-    def _differentiate(self) -> FloatArray:
-        """Each estimate's slope in its own measured values, over the range that shot noise covers."""
-        target = self._training.target
-        steps = np.maximum(np.sqrt(variance_of_mean(target, self._training.target_shots)), 1e-3)
-        nudges = np.eye(len(target))[:, :, np.newaxis] * steps
-        higher, lower = (self._predict(self.fit, target + sign * nudges) for sign in (1, -1))
-        return np.asarray((higher - lower) / (2 * steps))
+        unseen = (share * correction) ** 2
+        return Variances(of_target + jackknife, of_model + unseen, jackknife, min(of_model, 3 * of_noise))
 
     def _predict(self, fit: Fit, levels: FloatArray) -> FloatArray:
         return checked_predictions(self._ansatz, fit, levels)
@@ -86,3 +84,12 @@ def checked_fit(ansatz: Ansatz, training: TrainingSet) -> Fit:
 
 def checked_predictions(ansatz: Ansatz, fit: Fit, levels: FloatArray) -> FloatArray:
     return checked_floats(fit.predict(levels), (len(levels), levels.shape[2]), f"{type(ansatz).__name__}'s predictions")
+
+
+def slopes_of(ansatz: Ansatz, fit: Fit, training: TrainingSet) -> FloatArray:
+    """Each estimate's slope in its own measured values, over the range that shot noise covers."""
+    target = training.target
+    steps = np.maximum(np.sqrt(variance_of_mean(target, training.target_shots)), 1e-3)
+    nudges = np.eye(len(target))[:, :, np.newaxis] * steps
+    higher, lower = (checked_predictions(ansatz, fit, target + sign * nudges) for sign in (1, -1))
+    return np.asarray((higher - lower) / (2 * steps))

@@ -6,99 +6,120 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from cdrframework.arrays import FloatArray, checked_floats
-from cdrframework.engine.infer.cross_validation import CrossValidation, checked_fit, checked_predictions
-from cdrframework.engine.infer.diagnosis import diagnose
+from cdrframework.arrays import FloatArray
+from cdrframework.engine.infer.error_parts import ErrorParts
+from cdrframework.engine.infer.fitted import Fitted
 from cdrframework.engine.measure.measured import Measured
-from cdrframework.engine.train.generating import as_json
-from cdrframework.errors import CDRError
-from cdrframework.extension.ansatz import Ansatz, Assessment, Fit
+from cdrframework.extension.ansatz import Ansatz, Assessment
 from cdrframework.results.result import NORMAL_QUANTILE, Result, TermResult
 
 
-def infer(measured: Measured, ansatz: Ansatz) -> list[Result]:
-    design, training = measured.design, measured.training
-    values, noisy = design.fixed.copy(), design.fixed.copy()
-    fits: list[dict[str, float] | None] = [None] * len(values)
-    fitted = _Fitted(measured, ansatz, checked_fit(ansatz, training)) if len(design.learnt) else None
-    if fitted:
-        values[design.learnt], noisy[design.learnt] = fitted.values, training.target[0]
-        for term, parameters in zip(design.learnt, fitted.parameters(), strict=True):
-            fits[term] = parameters
-
-    results = []
-    for coefficients in design.terms.coefficients:
-        value, learnt = float(coefficients @ values), coefficients[design.learnt]
-        error_bar, assessment = 0.0, Assessment(variance=0.0, classical_value=0.0)
-        if fitted and learnt.any():
-            error_bar, assessment = fitted.error_bar(learnt), fitted.assess(learnt)
-        diagnostics = {**measured.diagnostics, **assessment.diagnostics}
-        if assessment.classical_value is not None:
-            diagnostics["classical_value"] = assessment.classical_value + float(np.nansum(coefficients * design.fixed))
-        terms = zip(design.terms.labels, coefficients.tolist(), values.tolist(), noisy.tolist(), fits, strict=True)
-        half_width = NORMAL_QUANTILE * math.sqrt(assessment.variance)
-        results.append(
-            Result(
-                value=value,
-                noisy=float(coefficients @ noisy),
-                error_bar=error_bar,
-                interval=(value - half_width, value + half_width),
-                shots=measured.shots,
-                warnings=(*measured.warnings, *assessment.warnings),
-                terms=tuple(TermResult(*term) for term in terms if term[1]),
-                training=training,
-                diagnostics=diagnostics,
-            )
-        )
-    return results
+def infer(measured: Measured, ansatz: Ansatz) -> "Inferred":
+    epochs = (measured.epochs or [measured]) if len(measured.design.learnt) else []
+    return Inferred(measured, [Fitted.of(epoch, ansatz) for epoch in epochs])
 
 
 @attrs.frozen(eq=False)
-class _Fitted:
+class Inferred:
+    """Has a fit for each epoch of the device's noise: usually one, and none where all terms are known."""
+
     measured: Measured
-    ansatz: Ansatz
-    fit: Fit
+    fits: list[Fitted]
 
     @cached_property
-    def values(self) -> FloatArray:
-        return checked_predictions(self.ansatz, self.fit, self.measured.training.target[np.newaxis]).ravel()
+    def results(self) -> list[Result]:
+        design = self.measured.design
+        values, noisy = design.fixed.copy(), design.fixed.copy()
+        parameters: list[dict[str, float] | None] = [None] * len(values)
+        if self.fits:
+            values[design.learnt] = self._weights @ np.array([fit.values for fit in self.fits])
+            noisy[design.learnt] = self.measured.training.target[0]
+            for term, own in zip(design.learnt, self.fits[-1].parameters(), strict=True):
+                parameters[term] = own
+        return [self._result(coefficients, values, noisy, parameters) for coefficients in design.terms.coefficients]
 
-    def parameters(self) -> list[dict[str, float]]:
-        arrays = {
-            name: checked_floats(array, self.values.shape, f"{type(self.ansatz).__name__}'s parameter {name}")
-            for name, array in self.fit.parameters.items()
-        }
-        return [{name: float(array[term]) for name, array in arrays.items()} for term in range(len(self.values))]
+    def with_warning(self, warning: str | None) -> "Inferred":
+        if warning is None:
+            return self
+        return Inferred(attrs.evolve(self.measured, warnings=(*self.measured.warnings, warning)), self.fits)
 
-    def error_bar(self, coefficients: FloatArray) -> float:
-        """The paper's 3 sqrt(C / (L - 1)), from the residuals of the whole sum."""
-        residuals = self._residuals @ coefficients
-        return 3 * math.sqrt(residuals @ residuals / (len(residuals) - 1))
+    @property
+    def is_outdated(self) -> bool:
+        """Whether training data from earlier calls no longer fit the device."""
+        return any(fit.fit.is_outdated for fit in self.fits)
 
     def assess(self, coefficients: FloatArray) -> Assessment:
-        name, training, target = type(self.ansatz).__name__, self.measured.training, self.measured.target
-        assert target is not None
-        if self.fit.assess is None:
-            variances = self._validation.variances(coefficients, target, self.measured.twirl_noise)
-            correction = float(coefficients @ (self.values - training.target[0]))
-            doubts = diagnose(training, coefficients, correction, variances)
-            assessment = Assessment(variance=sum(variances), warnings=tuple(doubts))
-        elif not isinstance(assessment := self.fit.assess(coefficients), Assessment):
-            raise CDRError(f"{name}'s assess must return an Assessment, not {type(assessment).__name__}.")
-        warnings, diagnostics = (*self.fit.warnings, *assessment.warnings), as_json(dict(assessment.diagnostics), name)
-        if drift := target.drift(np.outer(np.eye(len(training.target))[0], coefficients)):
-            diagnostics["drift"] = drift
-            warnings += (
-                f"The noise drifted: the measured value changed by {drift:.2g} over the run. Steady drift cancels, "
-                "because all circuits took turns, and the interval allows for the rest.",
-            )
-        return attrs.evolve(assessment, warnings=warnings, diagnostics=diagnostics)
+        """For coefficients of all terms. The epochs' shot noise is independent, and their bias is not."""
+        learnt = coefficients[self.measured.design.learnt]
+        if not learnt.any():
+            return Assessment(variance=0.0, classical_value=0.0)
+        each = [fit.assess(learnt) for fit in self.fits]
+        if len(each) == 1:
+            return each[0]
+        variances, of_training, lasting = np.array([[one.variance, one.of_training, one.lasting] for one in each]).T
+        shared = float(self._weights @ np.sqrt(lasting)) ** 2
+        return attrs.evolve(
+            each[-1],
+            variance=float(self._weights**2 @ np.maximum(variances - lasting, 0)) + shared,
+            of_training=float(self._weights**2 @ of_training),
+            lasting=shared,
+            warnings=tuple(dict.fromkeys(warning for one in each for warning in one.warnings)),
+        )
+
+    def error_parts(self, coefficients: FloatArray) -> ErrorParts:
+        """They add up to the square of the interval's half-width over 1.96."""
+        design, whole = self.measured.design, self.assess(coefficients)
+        learnt, error = coefficients[design.learnt], self.half_width(coefficients) / NORMAL_QUANTILE
+        if not learnt.any():
+            return ErrorParts(np.zeros((len(self.measured.training.target), len(design.groups))), 0.0, error**2)
+        target = sum(
+            weight**2 * fit.error_parts(learnt).target for weight, fit in zip(self._weights, self.fits, strict=True)
+        )
+        # No more shots go to circuits that were borrowed.
+        of_training = whole.of_training if self.measured.has_own_training else 0.0
+        return ErrorParts(np.asarray(target), of_training, max(error**2 - float(np.sum(target)) - of_training, 0.0))
+
+    def half_width(self, coefficients: FloatArray) -> float:
+        return NORMAL_QUANTILE * math.sqrt(self.assess(coefficients).variance) + self.bound(coefficients)
+
+    def bound(self, coefficients: FloatArray) -> float:
+        """The most that the terms which were too small to measure can add up to."""
+        return float(np.abs(coefficients[list(self.measured.design.neglected)]).sum())
 
     @cached_property
-    def _residuals(self) -> FloatArray:
-        training = self.measured.training
-        return training.exact - checked_predictions(self.ansatz, self.fit, training.levels)
+    def _weights(self) -> FloatArray:
+        if len(self.fits) == 1:
+            return np.ones(1)
+        precisions = np.array(
+            [1 / (fit.assess(self.measured.training.coefficients).variance + 1e-300) for fit in self.fits]
+        )
+        return np.asarray(precisions / precisions.sum())
 
-    @cached_property
-    def _validation(self) -> CrossValidation:
-        return CrossValidation(self.ansatz, self.measured.training, self.fit)
+    def _result(
+        self, coefficients: FloatArray, values: FloatArray, noisy: FloatArray, parameters: list[dict[str, float] | None]
+    ) -> Result:
+        measured, design, assessment = self.measured, self.measured.design, self.assess(coefficients)
+        value, half_width, learnt = (
+            float(coefficients @ values),
+            self.half_width(coefficients),
+            coefficients[design.learnt],
+        )
+        diagnostics = {**measured.diagnostics, **assessment.diagnostics}
+        if assessment.classical_value is not None:
+            diagnostics["classical_value"] = assessment.classical_value + float(np.nansum(coefficients * design.fixed))
+        if bound := self.bound(coefficients):
+            diagnostics["unmeasured_bound"] = bound
+        terms = zip(
+            design.terms.labels, coefficients.tolist(), values.tolist(), noisy.tolist(), parameters, strict=True
+        )
+        return Result(
+            value=value,
+            noisy=float(coefficients @ noisy),
+            error_bar=self.fits[-1].error_bar(learnt) if learnt.any() else 0.0,
+            interval=(value - half_width, value + half_width),
+            shots=measured.shots,
+            warnings=(*measured.warnings, *assessment.warnings),
+            terms=tuple(TermResult(*term) for term in terms if term[1]),
+            training=measured.training,
+            diagnostics=diagnostics,
+        )

@@ -45,6 +45,7 @@ def place_order(
     run: Run,
     pool: Executor | None = None,
     progress: Progress = silent,
+    must_wait: bool = False,
 ) -> Mapping[str, Measurement]:
     """The run's measurements, once they include every request."""
     missing = {request.key: request for request in requests if request.key not in run.measurements}
@@ -69,7 +70,7 @@ def place_order(
 
     progress("measuring", len(requests) - len(missing), len(requests))
     # More jobs follow from the answers to a generator's probes.
-    must_wait = not _WILL_COME_BACK.get() or any("-probe" in key for key in missing)
+    must_wait |= not _WILL_COME_BACK.get() or any("-probe" in key for key in missing)
     wanted = tuple(missing.values())
     executor.run(
         Order(requests=wanted, deliver=deliver, notes=run.notes, note=run.note, pool=pool, must_wait=must_wait)

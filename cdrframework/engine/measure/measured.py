@@ -1,30 +1,37 @@
 """All that is known about one point once it is measured, whether just now or in a stored run."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import attrs
 import numpy as np
 
 from cdrframework.arrays import FloatArray
+from cdrframework.engine.design.budget import Budget
 from cdrframework.engine.design.design import Design
 from cdrframework.engine.measure.readings import read_terms
+from cdrframework.engine.measure.rounds import epochs_of, joined
 from cdrframework.engine.measure.shot_noise import TargetShots
 from cdrframework.engine.measure.sweep import Sweep
 from cdrframework.engine.measure.true_shots import with_true_shots
+from cdrframework.engine.train.pool import Pool
 from cdrframework.engine.train.rows import Rows
 from cdrframework.extension.training_set import Experiment, TrainingSet
 from cdrframework.measuring.measurement import Measurement
 from cdrframework.measuring.setting import Setting
-from cdrframework.store.files import Document
-from cdrframework.store.run import decode_measurements, encode_measurements
 
-_BORROWED_ARRAYS = ("angles", "exact", "levels", "shots")
+_CHANGED = (
+    "The noise changed between the rounds of measuring. Each stretch of them was corrected by its own training data, "
+    "where the point has any of its own, and the interval is that of their weighted mean."
+)
 
 
 @attrs.frozen(eq=False)
 class Measured:
-    """`twirl_noise` is half the difference of each training circuit's two twirls: a draw of the noise in their mean."""
+    """`twirl_noise` is half the difference of each training circuit's two twirls: a draw of the noise in their mean.
+
+    Where the noise changed between the `rounds`, `epochs` has each stretch of them by itself.
+    """
 
     design: Design
     training: TrainingSet
@@ -33,16 +40,44 @@ class Measured:
     shots: int = 0
     diagnostics: Mapping[str, Any] = attrs.field(factory=dict)
     warnings: tuple[str, ...] = ()
+    rounds: Sequence[Budget] = ()
+    epochs: Sequence["Measured"] = ()
+    pool: Pool | None = None
 
     @classmethod
-    def of(cls, sweep: Sweep, rows: Rows, measurements: Mapping[str, Measurement]) -> Self:
+    def of(cls, sweeps: Sequence[Sweep], rows: Rows, measurements: Mapping[str, Measurement]) -> Self:
+        first, probes = sweeps[0], [measurements[key] for key in rows.probe_keys]
+        rounds = [dict(zip(first.keys(), map(measurements.__getitem__, one.keys()), strict=True)) for one in sweeps]
+        trusted = [with_true_shots(one) for one in rounds]
+        epochs = epochs_of(trusted, first.settings_by_key()) if len(trusted) > 1 else trusted
+        whole = cls._of_one(first, rows, joined(epochs))
+        spent = [*probes, *(one for own in rounds for one in own.values())]
+        notices = [
+            warning for one in (*probes, *(one for own in epochs for one in own.values())) for warning in one.warnings
+        ]
+        notices += [_CHANGED] * (len(epochs) > 1)
+        return attrs.evolve(
+            whole,
+            shots=sum(one.shots for one in spent),
+            diagnostics={
+                **rows.diagnostics,
+                "twirls": first.budget.target_twirls,
+                "rounds": len(sweeps),
+                "target_shots": sum(one.budget.target_total for one in sweeps),
+            },
+            warnings=(*first.design.warnings, *rows.warnings, *dict.fromkeys(notices)),
+            rounds=[one.budget if len(rows.angles) else _target_alone(one.budget) for one in sweeps],
+            epochs=[cls._of_one(first, rows, epoch) for epoch in epochs] if len(epochs) > 1 else (),
+        )
+
+    @classmethod
+    def _of_one(cls, sweep: Sweep, rows: Rows, measurements: Mapping[str, Measurement]) -> Self:
         design, budget = sweep.design, sweep.budget
-        spent = {key: measurements[key] for key in (*rows.probe_keys, *sweep.keys())}
-        trusted = with_true_shots(spent)
-        outcomes = sweep.read(trusted)
-        means, shots, copies = read_terms(design, outcomes)
-        times = sweep.times[: len(copies[0])]
-        target = TargetShots(outcomes[0], design.settings, design.groups, copies[0], times, budget.twirl_block)
+        outcomes = sweep.read(measurements)
+        times = sweep.times[: budget.copies[0]]
+        target = TargetShots(outcomes[0], design.settings, design.groups, times, budget.twirl_block)
+        readings = [target.readings, *(read_terms(one, design.settings, design.groups) for one in outcomes[1:])]
+        means, shots = np.array([one.means for one in readings]), np.array([one.shots for one in readings])
         paulis, wires = design.compact[1], design.wires
         experiment = Experiment(
             qubits=wires,
@@ -53,7 +88,7 @@ class Measured:
             classical_seconds=design.classical_seconds,
             outcomes=tuple(outcomes[1:]),
             readout_setting=Setting(design.on_wires(sweep.readout.setting.paulis)),
-            readout=sweep.readout.read(trusted),
+            readout=sweep.readout.read(measurements),
             target_variance=target.variance,
         )
         training = TrainingSet(
@@ -68,17 +103,9 @@ class Measured:
             target_shots=shots[0],
             experiment=experiment,
         )
-        has_pairs = budget.training_twirls == 2 and len(copies) > 1
-        from_executor = dict.fromkeys(warning for one in trusted.values() for warning in one.warnings)
-        return cls(
-            design,
-            training,
-            target,
-            np.array([(first - second) / 2 for first, second in copies[1:]]) if has_pairs else None,
-            sum(measurement.shots for measurement in spent.values()),
-            {**rows.diagnostics, "twirls": budget.target_twirls},
-            (*design.warnings, *rows.warnings, *from_executor),
-        )
+        has_pairs = budget.training_twirls == 2 and len(readings) > 1
+        twirl_noise = np.array([(one.copies[0] - one.copies[1]) / 2 for one in readings[1:]]) if has_pairs else None
+        return cls(design, training, target, twirl_noise)
 
     @classmethod
     def unneeded(cls, design: Design) -> Self:
@@ -95,33 +122,17 @@ class Measured:
         )
         return cls(design, training, warnings=design.warnings)
 
-    def to_lend(self) -> Document:
-        experiment = self.training.experiment
-        assert experiment is not None
-        outcomes = {
-            f"{row}/{level}/{setting}/{copy}": one
-            for row, levels in enumerate(experiment.outcomes)
-            for level, settings in enumerate(levels)
-            for setting, copies in enumerate(settings)
-            for copy, one in enumerate(copies)
-        }
-        content, bits = encode_measurements(
-            outcomes | {f"readout/{n}": one for n, one in enumerate(experiment.readout)}
-        )
-        return Document(content, {**bits, **{name: getattr(self.training, name) for name in _BORROWED_ARRAYS}})
+    @property
+    def has_own_training(self) -> bool:
+        return self.pool is None
 
-    def with_borrowed(self, borrowed: Document) -> Self:
-        arrays = {name: borrowed.arrays[name] for name in _BORROWED_ARRAYS}
-        experiment = None
-        # Format 1 lent only the means.
-        if borrowed.content and self.training.experiment is not None:
-            copies: dict[str, list[Measurement]] = {}
-            for key, one in decode_measurements(borrowed).items():
-                copies.setdefault(key.rpartition("/")[0], []).append(one)
-            settings, (rows, levels, _) = range(len(self.design.groups)), arrays["levels"].shape
-            outcomes = tuple(
-                [[copies[f"{row}/{level}/{setting}"] for setting in settings] for level in range(levels)]
-                for row in range(rows)
-            )
-            experiment = attrs.evolve(self.training.experiment, outcomes=outcomes, readout=copies.get("readout", ()))
-        return attrs.evolve(self, training=attrs.evolve(self.training, experiment=experiment, **arrays))
+    def learning_from(self, pool: Pool | None) -> Self:
+        """With a pool in place of its own training circuits. All rounds of both then count together."""
+        if pool is None:
+            return self
+        return attrs.evolve(self, training=pool.in_place_of(self.training), twirl_noise=None, epochs=(), pool=pool)
+
+
+def _target_alone(budget: Budget) -> Budget:
+    """What a borrower really spends."""
+    return attrs.evolve(budget, circuits=0, readout_twirls=0)

@@ -1,12 +1,14 @@
 """How far a weighted sum of the target's terms scatters: by shots, by twirls, and by drift."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import attrs
 import numpy as np
 
 from cdrframework.arrays import FloatArray
+from cdrframework.engine.measure.readings import Readings, read_terms
 from cdrframework.extension.training_set import Outcomes
 from cdrframework.measuring.measurement import Measurement
 from cdrframework.measuring.setting import Setting
@@ -24,41 +26,55 @@ def variance_of_mean(means: FloatArray, shots: FloatArray) -> FloatArray:
 
 @attrs.frozen(eq=False)
 class TargetShots:
-    """`means` are by copy, level and term. Copies ran at `times`, and each `block` of them is balanced."""
+    """The copies ran at `times`, and each `block` of them is balanced."""
 
     outcomes: Outcomes
     settings: Sequence[Setting]
     groups: Sequence[Sequence[int]]
-    means: FloatArray
     times: FloatArray
     block: int
 
+    @cached_property
+    def readings(self) -> Readings:
+        return read_terms(self.outcomes, self.settings, self.groups)
+
+    def of_shots(self, weights: FloatArray, correlation: float = 1.0) -> FloatArray:
+        """The variance from shots alone, by level and setting."""
+        variances = np.zeros((len(weights), len(self.groups)))
+        for level, setting, means, own in self._parts(weights):
+            copies = self.outcomes[level][setting]
+            variances[level, setting] = _of_shots(copies, self.settings[setting], means, own, correlation)
+        return variances
+
     def variance(self, weights: FloatArray, correlation: float = 1.0) -> float:
         """`weights` is by level and term. `correlation` stands in where the executor gave no single shots."""
-        of_shots, sums = [], []
-        for level, setting in np.ndindex(len(weights), len(self.groups)):
-            terms = list(self.groups[setting])
-            if (own := weights[level, terms]).any():
-                means, copies = self.means[:, level, terms], self.outcomes[level][setting]
-                of_shots.append(_of_shots(copies, self.settings[setting], means, own, correlation))
-                sums.append(means @ own)
+        variances, parts = self.of_shots(weights, correlation), list(self._parts(weights))
+        of_shots = [float(variances[level, setting]) for level, setting, _, _ in parts]
+        sums = [means @ own for _, _, means, own in parts]
         if not sums:
             return 0.0
         # Twirls also differ by the coherent error that is left in each. Balanced blocks cancel much of it.
         blocks = np.reshape(sums, (len(sums), -1, self.block)).mean(axis=2)
-        of_twirls = min(_excess(np.array(of_shots), parts) for parts in (np.array(sums), blocks))
+        of_twirls = min(_excess(np.array(of_shots), own) for own in (np.array(sums), blocks))
         return sum(of_shots) + of_twirls + (_DRIFT_LEFT * self.drift(weights)) ** 2
 
     def drift(self, weights: FloatArray) -> float:
         """The sum's change from the start of the run to its end, or 0 where that may be chance."""
         if len(self.times) < 2 * _FEWEST_FOR_A_VARIANCE:
             return 0.0
-        sums, times = np.einsum("clt,lt->c", self.means, weights), self.times - self.times.mean()
+        sums, times = np.einsum("clt,lt->c", self.readings.copies, weights), self.times - self.times.mean()
         slope = float(sums @ times / (times @ times))
         scatter = (sums - slope * times).var(ddof=2) / (times @ times)
         # The second factor is Student's, for a scatter from few copies.
         is_sure = slope**2 > _SURE_DRIFT**2 * (1 + 14 / len(times)) * scatter + 1e-20
         return slope if is_sure else 0.0
+
+    def _parts(self, weights: FloatArray) -> Iterator[tuple[int, int, FloatArray, FloatArray]]:
+        """For each level and setting that matters: its means by copy, and its part of the weights."""
+        for level, setting in np.ndindex(len(weights), len(self.groups)):
+            own = weights[level, list(self.groups[setting])] * self.readings.shares[setting][level]
+            if own.any():
+                yield level, setting, self.readings.parts[setting][:, level], own
 
 
 def _excess(of_shots: FloatArray, parts: FloatArray) -> float:

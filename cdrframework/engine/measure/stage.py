@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from cdrframework.engine.design.budget import Budget
 from cdrframework.engine.design.design import Design
 from cdrframework.engine.measure.delivery import PlaceOrder
 from cdrframework.engine.measure.measured import Measured
@@ -9,9 +10,15 @@ from cdrframework.engine.measure.sweep import Sweep, interleaved
 from cdrframework.engine.train.rows import Rows
 
 
-def measure(designs: Sequence[Design], rows: Mapping[int, Rows], order: PlaceOrder, entropy: int) -> list[Measured]:
-    sweeps = {index: Sweep.of(index, designs[index], rows[index]) for index in sorted(rows)}
-    measurements = order(interleaved(list(sweeps.values()), entropy))
+def measure(
+    designs: Sequence[Design],
+    rows: Mapping[int, Rows],
+    later_rounds: Sequence[Sequence[Budget]],
+    order: PlaceOrder,
+    entropy: int,
+) -> list[Measured]:
+    sweeps = {index: Sweep.rounds_of(index, designs[index], rows[index], later_rounds[index]) for index in sorted(rows)}
+    measurements = order(interleaved([sweep for rounds in sweeps.values() for sweep in rounds], entropy))
     return [
         Measured.of(sweeps[index], rows[index], measurements) if index in sweeps else Measured.unneeded(design)
         for index, design in enumerate(designs)

@@ -19,6 +19,7 @@ from cdrframework.engine.train.rows import Rows
 from cdrframework.extension.executor import Request
 from cdrframework.extension.training_set import Outcomes
 from cdrframework.measuring.measurement import Measurement
+from cdrframework.measuring.setting import Setting
 
 
 class _Address(NamedTuple):
@@ -38,11 +39,17 @@ class Sweep:
     budget: Budget
     rows: FloatArray
     half_turns: BoolArray
+    round: int = 0
 
     @classmethod
-    def of(cls, point: int, design: Design, rows: Rows) -> "Sweep":
+    def rounds_of(cls, point: int, design: Design, rows: Rows, later_rounds: Sequence[Budget]) -> list["Sweep"]:
+        """Later rounds run the very same circuits, with other shots."""
         assert design.budget is not None
-        return cls(str(point), design, design.budget, np.vstack([design.template.angles, rows.angles]), rows.half_turns)
+        angles = np.vstack([design.template.angles, rows.angles])
+        return [
+            cls(str(point), design, budget, angles, rows.half_turns, number)
+            for number, budget in enumerate([design.budget, *later_rounds])
+        ]
 
     @classmethod
     def of_probes(cls, point: int, turn: int, design: Design, budget: Budget, rows: FloatArray) -> "Sweep":
@@ -70,6 +77,10 @@ class Sweep:
 
     def keys(self) -> list[str]:
         return [address.key for address in self._addresses] + self.readout.keys()
+
+    def settings_by_key(self) -> dict[str, Setting]:
+        of_readout = dict.fromkeys(self.readout.keys(), self.readout.setting)
+        return {address.key: self.design.settings[address.setting] for address in self._addresses} | of_readout
 
     def timed_requests(self, entropy: int) -> Iterator[tuple[float, Request]]:
         """Each with its place in time, from 0 to 1. Every kind is spread evenly, so that all see the same drift."""
@@ -136,7 +147,7 @@ class Sweep:
     def _stamp(self) -> str:
         """It ties a measurement to the very circuits that it was made for."""
         circuits = self.design.template.digest.encode() + self.rows.tobytes() + self.half_turns.tobytes()
-        return hashlib.sha256(circuits).hexdigest()[:12]
+        return hashlib.sha256(circuits).hexdigest()[:12] + f"-{self.round}" * bool(self.round)
 
     @cached_property
     def _addresses(self) -> list[_Address]:

@@ -18,6 +18,7 @@ from cdrframework.engine.parallel import spread
 from cdrframework.engine.progress import Progress
 from cdrframework.engine.train.generating import Generation, generate
 from cdrframework.engine.train.rows import Rows
+from cdrframework.measuring.measurement import Measurement
 
 _TRAINING_STREAM = 1
 
@@ -36,7 +37,7 @@ class Trainer:
         for index, design in designs.items():
             assert design.budget is not None
             seed = (self.entropy, _TRAINING_STREAM, index)
-            if index in borrowers:
+            if index in borrowers or not design.budget.circuits:
                 half_turns = draw_half_turns(design.template, design.budget, np.random.default_rng(seed))
                 nothing = np.zeros((0, len(design.template.angles))), np.zeros((0, len(design.learnt)))
                 yield index, Rows(*nothing, half_turns, {"reused_fit": True}, ())
@@ -63,7 +64,7 @@ class Trainer:
             waiting = {index: waiting[index] for index in sorted(probes)}
             for index, sweep in probes.items():
                 probe_keys[index] += sweep.keys()
-                answers = (*waiting[index].answers, read_terms(sweep.design, sweep.read(measurements)).means[:, 0])
+                answers = (*waiting[index].answers, _means_of(sweep, measurements))
                 waiting[index] = attrs.evolve(waiting[index], answers=answers)
 
     def _one_round(self, waiting: dict[int, Generation]) -> Iterator[tuple[int, Rows | FloatArray]]:
@@ -81,3 +82,8 @@ class Trainer:
 
     def _generate_here(self, generation: Generation) -> Rows | FloatArray:
         return generate(generation, self.designer.evaluator_for(generation.design))
+
+
+def _means_of(probes: Sweep, measurements: Mapping[str, Measurement]) -> FloatArray:
+    settings, groups = probes.design.settings, probes.design.groups
+    return np.array([read_terms(outcomes, settings, groups).means[0] for outcomes in probes.read(measurements)])

@@ -41,7 +41,7 @@ def test_a_nonlinear_answer_is_stored_but_not_refitted_wrongly(tmp_path):
     assert (answer.mitigated, answer.noisy) == pytest.approx((np.sin(1.8) / 2, 0.64 * np.sin(1.8) / 2))
     widths = [result.interval[1] - result.value for result in answer.results]
     assert answer.interval[1] - answer.mitigated == pytest.approx(
-        np.hypot(np.cos(0.9) * widths[0], np.sin(0.9) * widths[1])
+        np.hypot(np.cos(0.9) * widths[0], np.sin(0.9) * widths[1]), rel=0.01
     )
     assert load_run(tmp_path).solution.instances[0].noisy == answer.noisy
     with pytest.raises(CDRError, match="not linear"):

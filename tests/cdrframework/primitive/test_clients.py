@@ -168,6 +168,7 @@ def test_a_client_gets_what_it_would_without_noise(name):
 
 def test_each_kind_of_warning_is_raised_once():
     estimator, clifford = mitigated(fidelity=0.0), QuantumCircuit(1)
+    clifford.x(0)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         estimator.run([(clifford, "Z")]).result()

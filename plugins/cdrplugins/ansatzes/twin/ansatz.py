@@ -11,11 +11,12 @@ from cdrplugins.ansatzes.calibration import Calibration
 from cdrplugins.ansatzes.twin.correction import Correction
 from cdrplugins.ansatzes.twin.demand import demand_for, shot_noise
 from cdrplugins.ansatzes.twin.ladder import Ladders
-from cdrplugins.ansatzes.twin.observations import observe
-from cdrplugins.ansatzes.twin.regression import LearntNoise
+from cdrplugins.ansatzes.twin.lessons import Lessons
 from cdrplugins.generators.clifford_paths import CliffordPaths
 from cdrplugins.kernels.propagation.program import letters_of
 from cdrplugins.kernels.threads import single_threaded_blas
+
+_OUTDATED = "The noise has changed since the earlier calls, so this value rests on its own few training circuits alone."
 
 
 @attrs.frozen(kw_only=True)
@@ -34,6 +35,7 @@ class Twin(Ansatz):
         default=None, validator=[whole_number(1, optional=True), number(1, 1e8, optional=True)]
     )
     _ladders: Ladders = attrs.field(factory=Ladders, init=False, eq=False, repr=False)
+    _lessons: Lessons = attrs.field(factory=Lessons, init=False, eq=False, repr=False)
 
     weighs_noise_levels: ClassVar[bool] = True
 
@@ -53,15 +55,16 @@ class Twin(Ansatz):
         ladder = self._ladders.of(experiment.templates[0], letters, self.max_paulis)
         shots = min(float(training.target_shots.sum(axis=0).mean()), 1e10)
         rungs = ladder.climb(coefficients, shot_noise(coefficients, shots), experiment.classical_seconds)
-        model = ladder.model.with_levels(experiment.templates)
         with single_threaded_blas():
-            noise = LearntNoise(model, observe(training, experiment, model))
-            correction = Correction(training, experiment, letters, model, noise, rungs)
+            model, noise, lag, is_outdated = self._lessons.of(training, experiment, ladder.model)
+            correction = Correction(training, experiment, letters, model, noise, rungs, lag)
             weights = correction.weights
         return Fit(
             lambda levels: np.clip((weights * levels).sum(axis=1), -1, 1),
             {"damping": correction.dampings, "classical_value": rungs[-1].values, **_slopes(training, weights)},
+            warnings=(_OUTDATED,) * is_outdated,
             assess=correction.assess,
+            is_outdated=is_outdated,
         )
 
 

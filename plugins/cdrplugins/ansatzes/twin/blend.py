@@ -21,6 +21,7 @@ class Levels(NamedTuple):
     `noise` is the covariance of `values` from shots and from the learnt rates, and `doubt` what is known of the twin's
     own. `missing` is the size of the signal that it may have wrong, `unmodelled` the effect of noise outside its model,
     and `exponent` that of the unfolded gates' damping. A loss of `fading` a level has already been taken out.
+    `of_rates` is the rates' part of `noise`, and comes from the values' `gradients` in them.
     """
 
     scales: FloatArray
@@ -31,6 +32,8 @@ class Levels(NamedTuple):
     unmodelled: float
     exponent: float
     fading: float
+    of_rates: FloatArray
+    gradients: FloatArray
 
 
 def covariance_of(levels: Levels) -> tuple[FloatArray, FloatArray]:

@@ -17,17 +17,20 @@ from cdrplugins.kernels.propagation.error_model import ErrorModel
 
 # Noise outside the model, as a share of the exponent: always, and for each share of misfit in the training circuits.
 _UNMODELLED, _PER_MISFIT, _UNTWIRLED = 0.0035, 0.1, 0.1
-_FAINT = 0.002
+_FAINT, _FAR_MORE_SHOTS, _FAR_FROM_STEADY = 0.002, 0.01, 0.1
 
 
 @attrs.frozen(eq=False)
 class Correction:
+    """`lag` is the share by which the noise may have moved on since it was learnt."""
+
     training: TrainingSet
     experiment: Experiment
     letters: IntArray
     model: ErrorModel
     noise: LearntNoise
     rungs: list[Rung]
+    lag: float
 
     @cached_property
     def weights(self) -> FloatArray:
@@ -41,7 +44,15 @@ class Correction:
     def assess(self, coefficients: FloatArray) -> Assessment:
         is_leading = np.array_equal(coefficients, self.training.coefficients)
         levels = self._leading if is_leading else self._levels(coefficients)
-        variance, of_twin = (max(0.0, float(self._shares @ part @ self._shares)) for part in covariance_of(levels))
+        whole, own = covariance_of(levels)
+        variance, of_twin = (max(0.0, float(self._shares @ part @ self._shares)) for part in (whole, own))
+        # With endless shots the levels could be joined so as to cancel more of the twin's error.
+        at_best = shares_of(own + _FAR_MORE_SHOTS * levels.noise)
+        lasting = min(of_twin, max(0.0, float(at_best @ own @ at_best)))
+        unchecked = self._unchecked(coefficients) ** 2
+        variance, of_twin, lasting = variance + unchecked, of_twin + unchecked, lasting + unchecked
+        of_rates = max(0.0, float(self._shares @ levels.of_rates @ self._shares))
+        shared = self.noise.shared_errors(self._shares @ levels.gradients)
         findings = Findings(
             error=math.sqrt(variance),
             error_of_twin=math.sqrt(of_twin),
@@ -65,10 +76,21 @@ class Correction:
         }
         return Assessment(
             variance=variance,
+            of_training=min(of_rates + (of_twin - lasting) / 2, variance - lasting) if variance > lasting else 0.0,
+            lasting=lasting,
+            shared_errors=shared * math.sqrt(of_rates / (shared @ shared + 1e-300)),
             classical_value=findings.classical_value,
             warnings=verdicts(findings),
             diagnostics=diagnostics,
         )
+
+    def _unchecked(self, coefficients: FloatArray) -> float:
+        """With no folded level to check it on, a twin that is far from steady may have half of the correction wrong."""
+        if len(self._scales) > 1:
+            return 0.0
+        correction = abs(coefficients @ ((self._twin.factors[0] - 1) * self.training.target[0]))
+        unsteady = unsteadiness(self.rungs, coefficients) / (_FAR_FROM_STEADY * np.abs(coefficients).sum())
+        return float(0.5 * correction * min(1.0, unsteady) ** 2)
 
     @cached_property
     def _learnt_noise(self) -> dict[str, Any]:
@@ -150,7 +172,9 @@ class Correction:
             self.experiment.target_variance(np.outer(level, coefficients) * self._factors)
             for level in np.eye(len(target))
         ]
-        noise = np.diag(of_shots) + self.noise.covariance(self._gradients(coefficients)) * np.outer(stretch, stretch)
+        gradients = self._gradients(coefficients) * stretch[:, np.newaxis]
+        of_rates = self.noise.covariance(gradients)
+        noise = np.diag(of_shots) + of_rates
 
         # The device itself shows how much signal the twin has missed.
         gaps = corrected[0] - coefficients * twin.factors[0] * twin.noisy[0]
@@ -166,7 +190,9 @@ class Correction:
         moved = float(np.abs(coefficients) @ np.abs(ideal - self.rungs[-2:][0].values))
         changes *= min(1.0, float(np.abs(coefficients) @ term_doubts(self.rungs)) / (moved + 1e-300))
         exponent = max(twin.exponents[0] + self._decay, abs(self._decay), 0.01)
-        share = math.hypot(_UNMODELLED, _PER_MISFIT * self.noise.misfit, _UNTWIRLED * (not self.experiment.is_twirled))
+        share = math.hypot(
+            _UNMODELLED, _PER_MISFIT * self.noise.misfit, _UNTWIRLED * (not self.experiment.is_twirled), self.lag
+        )
         size = math.hypot(corrected[0].sum(), np.linalg.norm(corrected[0]))
         doubt = np.outer(remainders, remainders) + 0.25 * np.outer(changes, changes)
         values = corrected.sum(axis=1)
@@ -179,6 +205,8 @@ class Correction:
             share * size * exponent,
             exponent,
             self._decay * values[0],
+            of_rates,
+            gradients,
         )
 
     def _gradients(self, coefficients: FloatArray) -> FloatArray:

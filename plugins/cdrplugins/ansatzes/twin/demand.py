@@ -48,6 +48,7 @@ def demand_for(outline: Outline, ladder: Ladder) -> Demand:
         training_twirls=4 if is_small and outline.takes_sweeps and twirls > 32 else 2,
         balances_twirls=True,
         readout_share=0.04,
+        outlasts_angles=True,
     )
 
 

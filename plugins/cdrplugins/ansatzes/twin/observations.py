@@ -19,7 +19,7 @@ class Observations(NamedTuple):
     """Each has a row of `counts`, and the measured value over the exact one, whose size is `signals`.
 
     Those in one block of `correlations` came from the same shots. `typical` has, by level, the errors of the
-    gates on an average path.
+    gates on an average path. `is_earlier` marks what earlier calls measured.
     """
 
     counts: Any
@@ -28,6 +28,7 @@ class Observations(NamedTuple):
     shots: FloatArray
     correlations: list[FloatArray]
     typical: FloatArray
+    is_earlier: Any
 
 
 class _Block(NamedTuple):
@@ -45,10 +46,14 @@ def observe(training: TrainingSet, experiment: Experiment, model: ErrorModel) ->
     settings = [Setting(experiment.paulis[list(group)]) for group in experiment.groups]
     blocks: list[list[_Block]] = [[] for _ in experiment.templates]
     passes, measured = [sparse.csr_array((0, model.counts[0].shape[0]))], [letters[:0]]
-    for row, exact, outcomes in zip(training.angles, training.exact, experiment.outcomes, strict=True):
+    of_earlier = 0
+    for number, (row, exact, outcomes) in enumerate(
+        zip(training.angles, training.exact, experiment.outcomes, strict=True)
+    ):
         for setting, terms, own_letters, values, own_passes in _known(row, exact, outcomes[0], experiment, model):
             passes.append(own_passes)
             measured.append(own_letters)
+            of_earlier += len(own_letters) * (number < experiment.earlier)
             for level, own in enumerate(blocks):
                 own.append(_block(outcomes[level][setting], settings[setting], terms, own_letters, values))
     all_passes, final = sparse.vstack(passes, format="csr"), model.final_counts(np.vstack(measured))
@@ -69,7 +74,11 @@ def observe(training: TrainingSet, experiment: Experiment, model: ErrorModel) ->
     # Long paths have faded, and are not what a measured value is made of.
     odds = 1 / (1 + (lengths / (1 + 2 * np.median(lengths))) ** 4) if len(lengths) else lengths
     typical = np.array([odds @ all_passes @ own for own in model.counts]) / max(odds.sum(), 1)
-    return Observations(sparse.vstack(counts, format="csr"), means / exact, np.abs(exact), shots, correlations, typical)
+    is_earlier = np.tile(np.arange(len(lengths)) < of_earlier, len(experiment.templates))
+    is_earlier = np.pad(is_earlier, (0, len(exact) - len(is_earlier)))
+    return Observations(
+        sparse.vstack(counts, format="csr"), means / exact, np.abs(exact), shots, correlations, typical, is_earlier
+    )
 
 
 def _known(

@@ -51,6 +51,26 @@ class LearntNoise:
             covariance += own.T @ (block @ own)
         return np.asarray(covariance)
 
+    def shared_errors(self, gradient: FloatArray) -> FloatArray:
+        """What one standard deviation of each independent unknown does to a quantity with this gradient."""
+        return self._information.whitened(gradient @ self._prior)
+
+    def change(self) -> tuple[float, float]:
+        """By what share the latest circuits' exponents exceed the earlier ones', and the error of that."""
+        seen, exponents = self._seen, self._seen.counts @ self.rates
+        is_gate = np.asarray(seen.counts[:, self._model.places["pair"]].sum(axis=1) > 0)
+        excess = self._linearised(exponents, is_rough=False)[0] - exponents
+        blocks = np.repeat(np.arange(len(seen.correlations)), [len(block) for block in seen.correlations])
+        shares = []
+        for part in (is_gate & ~seen.is_earlier, is_gate & seen.is_earlier):
+            pulls = self._weights * exponents * part
+            if (information := pulls @ exponents) <= 0:
+                return 0.0, 0.0
+            roots = np.split(np.sqrt(self._weights) * exponents * part, np.flatnonzero(np.diff(blocks)) + 1)
+            variance = sum(own @ block @ own for own, block in zip(roots, seen.correlations, strict=True))
+            shares.append((pulls @ excess / information, variance / information**2))
+        return float(shares[0][0] - shares[1][0]), float(np.sqrt(shares[0][1] + shares[1][1]))
+
     @property
     def typical_exponents(self) -> FloatArray:
         """Of the gates' damping on an average path of the training circuits, by level."""

@@ -23,6 +23,7 @@ from cdrplugins.executors.devices.providers import Provider, as_run_options, pro
 from cdrplugins.executors.devices.runtime_route import RuntimeRoute, ServiceRoute
 from cdrplugins.executors.devices.sampler_options import checked_options, is_twirling
 from cdrplugins.executors.noise.model import Noise, compile_for
+from cdrplugins.executors.simulated.stand_in import stand_in_for
 
 
 def _as_mode(mode: Any) -> Any:
@@ -103,6 +104,10 @@ class IBMExecutor(NoisyExecutor):
             SECONDS_FOR_A_JOB + job.shots * sum(part.rows * limits.size_of(part.request).seconds for part in job.parts)
             for job in pack(requests, limits)
         )
+
+    def stand_in(self, template: Template) -> NoisyExecutor | None:
+        # Other providers' gates are not those of the template, and their targets seldom have error rates.
+        return None if self._provider else stand_in_for(Noise.of(self._backend), template)
 
     def is_in_batch(self) -> bool:
         from qiskit_ibm_runtime.utils.default_session import get_cm_session

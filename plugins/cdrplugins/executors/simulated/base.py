@@ -34,6 +34,7 @@ from cdrplugins.executors.noise.model import (
     noisy_transfer_matrix,
 )
 from cdrplugins.executors.simulated.pauli_states import ZERO_STATE, PauliState
+from cdrplugins.executors.simulated.stand_in import stand_in_for
 from cdrplugins.kernels.chain_order import chain_order
 from cdrplugins.kernels.threads import in_threads, single_threaded_blas
 
@@ -95,6 +96,9 @@ class SimulatedExecutor(NoisyExecutor):
     def compile(self, circuit: QuantumCircuit) -> QuantumCircuit:
         compiled = compile_for(self.noise, circuit, self.layout)
         return super().compile(circuit) if compiled is None else compiled
+
+    def stand_in(self, template: Template) -> NoisyExecutor:
+        return stand_in_for(self._noise, template)
 
     def qpu_seconds(self, requests: Sequence[Request]) -> float:
         if (device := device_of(self.noise)) is None:

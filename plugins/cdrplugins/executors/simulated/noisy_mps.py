@@ -1,12 +1,13 @@
 """The fast simulation of noise."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from functools import partial
 
 import attrs
 import numpy as np
 
-from cdrframework import FloatArray, Gate, Template
+from cdrframework import CDRWarning, FloatArray, Gate, Template
 from cdrframework.validators import number, whole_number
 from cdrplugins.executors.noise.model import noisy_transfer_matrix
 from cdrplugins.executors.simulated.base import Batch, SimulatedExecutor, simulated_qubits
@@ -41,7 +42,15 @@ class NoisyMPS(SimulatedExecutor):
         qubits = simulated_qubits(template)
         if len(qubits) > self.dense_qubits:
             with single_threaded_blas():
-                next(self._evolve(template, qubits, [template.angles], _MOST_WORK_OF_A_CHECK))
+                state, _ = next(self._evolve(template, qubits, [template.angles], _MOST_WORK_OF_A_CHECK))
+            if isinstance(state, PauliMPS) and state.gates_left and state.is_full:
+                warnings.warn(
+                    f"noisy-mps may not hold this circuit: with {state.gates_left} entangling steps to go it is at "
+                    f"max_bond, and has lost {state.truncation:.2%} of the state. It will be slow, and stops at 5%. "
+                    "Use noisy-pauli.",
+                    CDRWarning,
+                    stacklevel=2,
+                )
 
     def _gains_from_threads(self, width: int) -> bool:
         return 7 <= width <= self.dense_qubits

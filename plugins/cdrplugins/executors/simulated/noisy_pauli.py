@@ -24,6 +24,7 @@ from cdrframework import (
 from cdrframework.validators import number, true_or_false, whole_number
 from cdrplugins.executors.devices.device import as_layout
 from cdrplugins.executors.noise.model import Noise, as_noise, compile_for, device_of, gaps_in
+from cdrplugins.executors.simulated.stand_in import ROUGH_PAULIS
 from cdrplugins.executors.simulated.twirled_noise import (
     Generator,
     NoisyOperations,
@@ -91,6 +92,9 @@ class NoisyPauli(NoisyExecutor):
 
     def check(self, template: Template) -> None:
         self._operations_of(template)
+
+    def stand_in(self, template: Template) -> NoisyExecutor:
+        return attrs.evolve(self, max_paulis=min(self.max_paulis, ROUGH_PAULIS), infinite_shots=False)
 
     def run(self, order: Order) -> None:
         """Under twirled noise all twirls of a row differ only in signs, so they are simulated once."""

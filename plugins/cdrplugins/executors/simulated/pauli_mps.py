@@ -18,17 +18,18 @@ _SHOTS_AT_ONCE = 4096
 class PauliMPS(PauliState):
     """Tensors are (left, Pauli, right). `truncation` is the relative error of the state, cuts added in squares.
 
-    Past `most_work`, a count of operations, it stops, and is good only for having found no fault so far.
+    Past `most_work`, a count of operations, it stops with `gates_left`, and is good only for what it has found so far.
     """
 
     def __init__(self, fused: Fused, max_bond: int, cutoff: float, most_work: float = math.inf) -> None:
         self._tensors: list[FloatArray] = [ZERO_STATE.reshape(1, 4, 1) / math.sqrt(2) for _ in fused.last]
         self._centre = 0
         self._max_bond, self._cutoff = max_bond, cutoff
-        self.truncation, self._work = 0.0, 0
+        self.truncation, self.gates_left, self._work = 0.0, len(fused.pairs), 0
         for index in _sweeping_order(fused.pairs.tolist(), len(fused.last)):
             if self._work > most_work:
                 break
+            self.gates_left -= 1
             left, right = fused.pairs[index]
             # These swaps are bookkeeping, and so are perfect.
             for site in range(left, right - 1):
@@ -37,6 +38,10 @@ class PauliMPS(PauliState):
             for site in range(right - 2, left - 1, -1):
                 self._apply(_SWAP, site)
         self._tensors = [matrix @ tensor for matrix, tensor in zip(fused.last, self._tensors, strict=True)]
+
+    @property
+    def is_full(self) -> bool:
+        return max(map(len, self._tensors)) >= self._max_bond
 
     def means(self, effects: Mapping[int, FloatArray], supports: Sequence[Sequence[int]]) -> FloatArray:
         traces = [tensor[:, 0] for tensor in self._tensors]
@@ -107,7 +112,7 @@ class PauliMPS(PauliState):
         if self.truncation > _HOPELESS_TRUNCATION:
             raise CDRError(
                 f"The circuit is too entangled for noisy-mps: truncation to bond dimension {self._max_bond} would "
-                "spoil the values. Raise max_bond, lower cutoff, or use a shallower circuit or a device."
+                "spoil the values. Use noisy-pauli, raise max_bond, lower cutoff, or use a shallower circuit."
             )
 
 

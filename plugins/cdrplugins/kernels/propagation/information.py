@@ -36,6 +36,14 @@ class Information:
         solution[self.learnt] = cho_solve(self._factor, right[self.learnt], check_finite=False)
         return solution
 
+    def whitened(self, gradient: FloatArray) -> FloatArray:
+        """Coordinates in which the posterior is standard normal."""
+        from scipy.linalg import solve_triangular
+
+        own = gradient.copy()
+        own[self.learnt] = solve_triangular(self._factor[0], gradient[self.learnt], trans="T", check_finite=False)
+        return own
+
     def degrees_used(self) -> float:
         """How many of the data's degrees of freedom the fit takes up, from a few fixed probes where it is large."""
         from scipy.linalg import solve_triangular

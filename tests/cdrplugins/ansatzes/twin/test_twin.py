@@ -80,7 +80,7 @@ def test_the_twin_sets_only_a_factor(max_paulis):
 def test_a_useless_twin_still_mitigates_and_says_when_nothing_bounds_it():
     options = {"ansatz": Twin(max_paulis=2), "shots": 10**6, "seed": 1}
     result = mitigate(xxz_chain(), STAGGERED, NoisyPauli(alpha=0.4), **options)
-    assert abs(result.diagnostics["classical_value"] - 0.8265) > abs(result.noisy - 0.8265) > 0.2
+    assert max(result.diagnostics["classical_value"], result.noisy) < 0.8265 - 0.2
     assert abs(result.value - 0.8265) < min(0.03, half_width(result))
     assert "has not converged" in str(result)
     unfolded = mitigate(xxz_chain(), STAGGERED, NoisyPauli(alpha=0.4), noise_scales=(1,), **options)

@@ -1,0 +1,89 @@
+"""One run, from circuits to results. Whatever its records already have is not made, or paid for, again."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from functools import partial
+
+import attrs
+
+from cdrframework.engine.design.design import Design
+from cdrframework.engine.design.next_round import Decision, topped_up, towards
+from cdrframework.engine.design.stage import Designer
+from cdrframework.engine.infer.stage import Inferred, infer
+from cdrframework.engine.measure.delivery import place_order
+from cdrframework.engine.measure.measured import Measured
+from cdrframework.engine.measure.stage import measure
+from cdrframework.engine.point import Point
+from cdrframework.engine.progress import Progress
+from cdrframework.engine.records import Records
+from cdrframework.engine.train.reuse import Loans, Reuse
+from cdrframework.engine.train.stage import Trainer
+from cdrframework.extension.executor import NoisyExecutor
+
+
+@attrs.frozen(kw_only=True)
+class Course:
+    points: Sequence[Point]
+    designer: Designer
+    executor: NoisyExecutor
+    records: Records
+    entropy: int
+    reuse: Reuse
+    pool: Executor | None
+    progress: Progress
+
+    def run(self, designs: Sequence[Design]) -> list[Inferred]:
+        records, loans = self.records, Loans.of(self.reuse, designs)
+        # A later round follows from the data of this one, so nobody may leave before those are there.
+        has_rounds = any(point.options.precision for point in self.points)
+        order = partial(
+            place_order, self.executor, run=records.run, pool=self.pool, progress=self.progress, must_wait=has_rounds
+        )
+        trainer = Trainer(self.designer, order, self.entropy, self.pool, self.progress)
+
+        records.keep_designs(designs)
+        rows = records.rows(designs, partial(trainer.train, borrowers=loans.borrowers))
+        while True:
+            later_rounds = [records.later_rounds(index) for index in range(len(designs))]
+            measured = measure(designs, rows, later_rounds, order, self.entropy)
+            inferred = self._infer(measured, loans)
+            decisions = [self._decide(index, one) for index, one in enumerate(inferred)]
+            if not any(decision.budget for decision in decisions):
+                self.reuse.sharing.remember(measured, {index for index, one in enumerate(inferred) if one.is_outdated})
+                return [one.with_warning(decision.warning) for one, decision in zip(inferred, decisions, strict=True)]
+            for index, decision in enumerate(decisions):
+                if decision.budget:
+                    records.add_round(index, decision.budget)
+
+    def designs(self) -> list[Design]:
+        """A stored design wins: compiling again, after a new calibration, could choose other qubits."""
+        stored = [self.records.design(index) for index in range(len(self.points))]
+        designs = [design or self.designer.design(point) for design, point in zip(stored, self.points, strict=True)]
+        if self.reuse.radius is not None:
+            return [attrs.evolve(design, shares_training=False) for design in designs]
+        return designs if any(stored) else self.reuse.sharing.with_shared_budgets(designs)
+
+    def _infer(self, measured: Sequence[Measured], loans: Loans) -> list[Inferred]:
+        records, sharing = self.records, self.reuse.sharing
+        offered = loans.pools(measured) | sharing.pools(measured)
+        # What a point was given before may come from calls that this process has not seen.
+        may_grow = records.base() is not None or any(point.options.precision for point in self.points)
+        records.keep_pools({index: pool for index, pool in offered.items() if may_grow or records.pool(index) is None})
+        return [self._inferred(index, one) for index, one in enumerate(measured)]
+
+    def _inferred(self, index: int, measured: Measured) -> Inferred:
+        ansatz = self.designer.plugins.ansatz_for(measured.design.default_ansatz)
+        return infer(measured.learning_from(self.records.pool(index)), ansatz)
+
+    def _decide(self, index: int, inferred: Inferred) -> Decision:
+        options, measured, base = self.points[index].options, inferred.measured, self.records.base()
+        if not measured.rounds:
+            return Decision()
+        inherited = base["rounds"][index] if base else 0
+        if options.precision:
+            errors = [inferred.error_parts(one) for one in measured.design.terms.coefficients]
+            made = len(measured.rounds) - inherited
+            return towards(options.precision, options.bill, measured.rounds, made, measured.shots, errors)
+        if base and len(measured.rounds) == 1 + inherited:
+            return Decision(topped_up(measured.rounds, measured.shots, options.bill))
+        return Decision()

@@ -1,0 +1,47 @@
+"""Finds the stored run that a larger budget, or a finer precision, can build on."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from cdrframework.engine.naming import UNNAMED_GENERATOR_IN_FORMAT_1
+from cdrframework.errors import CDRError
+from cdrframework.store.fingerprint import digest
+from cdrframework.store.folder import Store
+
+_PARTS_OF_A_CALL = ("call", "reuse_radius", "executor", "generator", "simulator", "problem")
+
+
+def base_for(store: Store, inputs: Mapping[str, Any]) -> str | None:
+    """The run of the same call, but for its shots and precision, that has spent most and is within this bill."""
+    if store.root is None:
+        raise CDRError("top_up=True needs the store of the earlier run. Give it as store.")
+    caps, found = [point["options"]["shots"] for point in inputs["circuits"]], {}
+    for path in sorted(store.root.glob("runs/*/run.json")):
+        name, other = path.parent.name, None
+        # A damaged run is reported when it is opened.
+        with suppress(CDRError):
+            other = store.read(f"runs/{name}/run.json")
+        if name == digest(inputs) or other is None or _but_for_the_bill(other.content) != _but_for_the_bill(inputs):
+            continue
+        if outcome := store.read(f"runs/{name}/result.json"):
+            spent = [group[0]["shots"] for group in outcome.content["results"]]
+            if all(shots <= cap for shots, cap in zip(spent, caps, strict=True)):
+                found[name] = sum(spent)
+        elif any(path.parent.glob("measurements/*.npz")) or any(path.parent.glob("notes/*.json")):
+            raise CDRError(
+                f"Run {name} of {store.root} is this call with another budget, and is unfinished. Nothing was spent. "
+                "Finish it by making that call again, and then top it up."
+            )
+    return max(found, key=found.__getitem__, default=None)
+
+
+def _but_for_the_bill(inputs: Mapping[str, Any]) -> Any:
+    call = {name: inputs.get(name) for name in _PARTS_OF_A_CALL}
+    if "started" in inputs and inputs.get("format", 1) == 1 and call["generator"] == UNNAMED_GENERATOR_IN_FORMAT_1:
+        call["generator"] = None
+    circuits = [
+        point | {"options": {name: one for name, one in point["options"].items() if name not in ("shots", "precision")}}
+        for point in inputs.get("circuits", ())
+    ]
+    return call, circuits

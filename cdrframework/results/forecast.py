@@ -1,0 +1,53 @@
+"""What a run is likely to give, known beforehand."""
+
+import math
+
+import attrs
+
+from cdrframework.errors import CDRError
+
+
+@attrs.frozen(kw_only=True)
+class Forecast:
+    """From a rehearsal of the run on the device's calibration. A real device is usually somewhat worse.
+
+    Attributes:
+        damping: The share of the signal that noise leaves.
+        raw_error: How far the unmitigated value is off.
+        error: One standard deviation of the mitigated value, with `shots`.
+        bias: The part of it that no number of shots removes.
+        shots: The bill that `error` is for.
+        is_hopeless: Whether mitigation would gain next to nothing with these shots.
+        is_classically_easy: Whether the twin gives the answer by itself, with no device.
+        classical_value: The twin's own value.
+    """
+
+    damping: float
+    raw_error: float
+    error: float
+    bias: float
+    shots: int
+    is_hopeless: bool
+    is_classically_easy: bool
+    classical_value: float
+
+    def shots_for(self, precision: float) -> int | None:
+        """About how many shots make one standard deviation this small; None where bias is in the way."""
+        if not precision > 0:
+            raise CDRError(f"precision must be a positive number, not {precision!r}.")
+        if precision <= self.bias:
+            return None
+        return math.ceil(self.shots * max(self.error**2 - self.bias**2, 0) / (precision**2 - self.bias**2))
+
+    @property
+    def verdict(self) -> str:
+        """In plain words."""
+        on_device = (
+            "Hopeless on this device with these shots: mitigation would gain next to nothing."
+            if self.is_hopeless
+            else f"Mitigation should cut the error {self.raw_error / self.error:.2g} times."
+            if self.raw_error > 2 * self.error > 0
+            else "The noise hardly shows beside the shot noise, so mitigation has little to do."
+        )
+        alone = f" No device is needed: simulation alone gives {self.classical_value:.6g}."
+        return on_device + alone * self.is_classically_easy

@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+
+from cdrframework import CDRError, CDRWarning, Mitigator
+from cdrplugins.executors import NoisyMPS
+from cdrplugins.executors.simulated import noisy_mps
+from tests.circuits import hardware_efficient, ising, trotter_ising
+from tests.references import OBSERVABLE, Depolarising, exact, small_circuit
+
+
+def test_the_forecast_is_near_what_runs_give():
+    circuit, observable = trotter_ising(4, 6, np.random.default_rng(0)), ising(4)
+    truth, forecast = exact(circuit, observable), Mitigator("noisy-mps").plan(circuit, observable).forecast
+    results = [Mitigator("noisy-mps", seed=seed).mitigate(circuit, observable) for seed in range(8)]
+    assert 0.5 < forecast.error / np.sqrt(np.mean([(one.value - truth) ** 2 for one in results])) < 2
+    assert forecast.raw_error == pytest.approx(np.mean([abs(one.noisy - truth) for one in results]), rel=0.2)
+    assert forecast.is_classically_easy and not forecast.is_hopeless
+    assert forecast.classical_value == pytest.approx(truth, abs=forecast.error / 2)
+
+    precision = forecast.error / 2
+    spent = Mitigator("noisy-mps", precision=precision, seed=1).mitigate(circuit, observable).shots
+    assert 0.5 < forecast.shots_for(precision) / spent < 2
+    assert forecast.shots_for(forecast.bias / 2) is None
+
+
+def test_a_circuit_that_noise_erases_is_called_hopeless():
+    circuit = QuantumCircuit(2)
+    for _ in range(400):
+        circuit.ry(0.01, 0)
+        circuit.cx(0, 1)
+    plan = Mitigator("noisy-mps").plan(circuit, "IZ")
+    assert plan.forecast.is_hopeless and "Hopeless" in str(plan)
+
+
+def test_a_backend_is_forecast_from_its_calibration_and_a_function_is_not():
+    forecast = Mitigator(FakeManilaV2()).plan(small_circuit(), OBSERVABLE).forecast
+    simulated = Mitigator(NoisyMPS("fake_manila"), seed=1).mitigate(small_circuit(), OBSERVABLE)
+    assert forecast.damping == pytest.approx(simulated.diagnostics["damping"], abs=0.02)
+    function = Depolarising()
+    assert Mitigator(function).plan(small_circuit(), OBSERVABLE).forecast is None and not function.calls
+
+
+def test_a_plan_says_when_the_simulation_cannot_hold_the_circuit():
+    circuit = hardware_efficient(16, 14, np.random.default_rng(0))
+    with pytest.raises(CDRError, match="noisy-pauli"):
+        Mitigator(NoisyMPS(max_bond=8)).plan(circuit, ising(16))
+
+
+def test_a_plan_warns_where_only_a_long_simulation_could_tell(monkeypatch):
+    monkeypatch.setattr(noisy_mps, "_MOST_WORK_OF_A_CHECK", 1e5)
+    with pytest.warns(CDRWarning, match="may not hold"):
+        Mitigator(NoisyMPS(max_bond=8), ansatz="linear").plan(
+            trotter_ising(16, 20, np.random.default_rng(0)), ising(16)
+        )
