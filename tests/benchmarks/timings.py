@@ -1,12 +1,13 @@
 """Timings of whole stages, and how they grow.
 
-    python -m tests.benchmarks.timings [chains] [stages] [cores] [growth] [compiling] [mitiq]
+    python -m tests.benchmarks.timings [chains] [stages] [wide] [cores] [growth] [compiling] [mitiq]
 
 "mitiq" needs an environment with Mitiq, and is left out unless named.
 """
 
 import csv
 import os
+import resource
 import statistics
 import subprocess
 import sys
@@ -15,16 +16,18 @@ import time
 import tracemalloc
 
 import numpy as np
+from qiskit import QuantumCircuit
 from qiskit.quantum_info import random_pauli_list
 
 from cdrframework import Search, Template, TrainingSet, mitigate, parse_observable
 from cdrplugins.ansatzes import Linear
-from cdrplugins.executors import NoisyMPS
+from cdrplugins.executors import NoisyMPS, NoisyPauli
 from cdrplugins.generators import CliffordSwap
 from cdrplugins.problems import IsingQAOA
 from cdrplugins.simulators import StimSimulator
 from tests import circuits
 from tests.benchmarks.speed import rows_of, workload
+from tests.benchmarks.wide_cases import edges_of, mean_of, on_edges
 from tests.shared_data import DATA
 
 
@@ -109,6 +112,31 @@ def stages():
     print(
         f"all 635 rotations kept, {len(angles)} angles: {timed(lambda: evaluate(whole)):.2f} s, off by {difference:.1g}"
     )
+
+
+class WideStopwatch(NoisyPauli):
+    seconds = []  # noqa: RUF012
+
+    def run(self, order):
+        self.seconds.append(timed(lambda: NoisyPauli.run(self, order)))
+
+
+def wide():
+    chain, kicked = QuantumCircuit(100), QuantumCircuit(115)
+    for _ in range(30):
+        on_edges(chain.rxx, 0.5, edges_of("line", 100))
+        chain.rz(0.45, chain.qubits)
+    for _ in range(20):
+        kicked.rx(0.6, kicked.qubits)
+        on_edges(kicked.rzz, -np.pi / 2, edges_of("heavy-hex", 7))
+    for circuit, ansatz in ((chain, None), (kicked, None), (kicked, "calibration")):
+        executor, width = WideStopwatch("ourense", max_paulis=2000), circuit.num_qubits
+        executor.seconds.clear()
+        started = time.perf_counter()
+        result = mitigate(circuit, mean_of("Z", range(width), width), executor, ansatz=ansatz, seed=1)
+        seconds = time.perf_counter() - started - sum(executor.seconds)
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+        print(f"{width} qubits, {ansatz or 'default'}: {seconds:.0f} s outside the executor, {peak:.1f} GB\n{result}")
 
 
 def cores():
@@ -221,5 +249,5 @@ def mitiq():
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("chains", "stages", "cores", "growth", "compiling"):
-        {one.__name__: one for one in (chains, stages, cores, growth, compiling, mitiq)}[part]()
+    for part in sys.argv[1:] or ("chains", "stages", "wide", "cores", "growth", "compiling"):
+        {one.__name__: one for one in (chains, stages, wide, cores, growth, compiling, mitiq)}[part]()
