@@ -5,6 +5,7 @@ exclude_docs: |
 nav:
   - index.md
   - method.md
+  - precision.md
   - hardware.md
   - store.md
   - vqa.md
