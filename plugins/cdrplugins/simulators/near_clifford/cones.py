@@ -1,8 +1,9 @@
 """Splits terms into blocks, each with only the rotations that can reach it, laid out for the kernels."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +36,7 @@ def blocks_of(rotations: PauliRotations) -> list[Block]:
     terms = {column: term for column, term in enumerate(rotations.terms) if term is not None}
     if not terms:
         return []
-    ordered = sorted(terms, key=lambda column: (terms[column].x | terms[column].z).bit_length())
+    ordered = _neighbours_together(terms, rotations) if len(terms) > _TERMS_IN_A_BLOCK else list(terms)
     groups = [group.tolist() for group in np.array_split(ordered, -(-len(ordered) // _TERMS_IN_A_BLOCK))]
     cones = [_cone(rotations.axes, [terms[column] for column in group]) for group in groups]
     union = sorted(set().union(*cones), reverse=True)
@@ -46,6 +47,18 @@ def blocks_of(rotations: PauliRotations) -> list[Block]:
         _block(group, [terms[column] for column in group], cone, [rotations.axes[slot] for slot in cone])
         for group, cone in zip(groups, cones, strict=True)
     ]
+
+
+def _neighbours_together(terms: Mapping[int, BitPauli], rotations: PauliRotations) -> list[int]:
+    """Qubits are numbered as rotations reach them, which can put neighbours far apart."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    size = rotations.reached[-1] + 1
+    links = [(0, 0), *(link for axis in rotations.axes for link in pairwise(BitPauli.qubits_of(axis.x | axis.z)))]
+    graph = csr_array((np.ones(len(links)), tuple(zip(*links, strict=True))), shape=(size, size))
+    places = np.argsort(reverse_cuthill_mckee(graph))
+    return sorted(terms, key=lambda column: places[(terms[column].x | terms[column].z).bit_length() - 1])
 
 
 def _cone(axes: Sequence[BitPauli], terms: Sequence[BitPauli]) -> list[int]:

@@ -8,7 +8,7 @@ import math
 
 from cdrframework import FloatArray, IntArray
 from cdrplugins.kernels.jit import count_ones, kernel
-from cdrplugins.simulators.near_clifford.vector_instructions import LANES, add_overlap, mix_blocks
+from cdrplugins.simulators.near_clifford.vector_instructions import LANES, mix_blocks, sum_overlaps
 
 
 @kernel
@@ -59,13 +59,10 @@ def evolve_and_measure(
             continue
         x, z, sign = _real_form(paulis[term, 0], paulis[term, 1], phases[term])
         pairs, below = _pairing(x, size)
-        lanes[:] = 0.0
-        for packed in range(0, pairs, LANES):
-            here = packed + (packed & ~below)
-            add_overlap(state, here, x, lanes, LANES * (count_ones(here & z) & 1))
+        sum_overlaps(state, x, z, pairs, below, lanes)
         total = 0.0
         for lane in range(LANES):
-            total += (lanes[lane] - lanes[LANES + lane]) * (1 - 2 * (count_ones(lane & z) & 1))
+            total += lanes[lane] * (1 - 2 * (count_ones(lane & z) & 1))
         values[term] = sign * total * (size // pairs)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numba
 from llvmlite import ir
+from numba.core import cgutils
 
 from cdrplugins.kernels.jit import instruction
 
@@ -67,15 +68,25 @@ def mix_blocks(
 
 
 @instruction
-def add_overlap(typing_context: Any, state: Any, here: Any, x: Any, sums: Any, start: Any) -> Any:
-    """For j in the block at `here`: adds state[j] state[j ^ x] to the eight sums from `start`."""
+def sum_overlaps(typing_context: Any, state: Any, x: Any, z: Any, pairs: Any, below: Any, sums: Any) -> Any:
+    """Sets eight `sums` of state[j] state[j ^ x], each block with the sign of its overlap with z.
+
+    The blocks are those of the first `pairs` numbers, once a zero is put into their index above the bits `below`.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        state, here, x, sums, start = arguments
-        vectors = _Emitter(context, builder)
-        there = builder.xor(here, builder.and_(x, x.type(-LANES)))
-        product = builder.fmul(vectors.load(state, here), vectors.flip_lanes(vectors.load(state, there), x))
-        vectors.store(builder.fadd(vectors.load(sums, start), product), sums, start)
+        state, x, z, pairs, below, sums = arguments
+        vectors, whole = _Emitter(context, builder), x.type
+        total = cgutils.alloca_once_value(builder, ir.Constant(_VECTOR, [0.0] * LANES))
+        with cgutils.for_range_slice(builder, whole(0), pairs, whole(LANES)) as (packed, _):
+            here = builder.add(packed, builder.and_(packed, builder.not_(below)))
+            there = builder.xor(here, builder.and_(x, whole(-LANES)))
+            is_odd = builder.trunc(builder.ctpop(builder.and_(here, z)), ir.IntType(1))
+            sign = builder.select(is_odd, ir.DoubleType()(-1), ir.DoubleType()(1))
+            first = builder.fmul(vectors.load(state, here), vectors.repeat(sign))
+            product = builder.fmul(first, vectors.flip_lanes(vectors.load(state, there), x))
+            builder.store(builder.fadd(builder.load(total), product), total)
+        vectors.store(builder.load(total), sums, whole(0))
         return context.get_dummy_value()
 
-    return numba.void(_DOUBLES, numba.int64, numba.int64, _DOUBLES, numba.int64), emit
+    return numba.void(_DOUBLES, numba.int64, numba.int64, numba.int64, numba.int64, _DOUBLES), emit
