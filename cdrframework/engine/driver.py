@@ -61,13 +61,17 @@ class Driver:
     store: Path | None = attrs.field(converter=_as_folder)
     pool: Executor | None
     progress: bool | Progress
-    _designer: Designer = attrs.field(init=False, default=attrs.Factory(lambda self: Designer(self.plugins), True))
+    _designer: Designer = attrs.field(
+        init=False, default=attrs.Factory(lambda self: Designer(self.plugins, self.pool), True)
+    )
     _lock: threading.Lock = attrs.field(init=False, factory=threading.Lock)
     _taken_up: str | None = attrs.field(init=False)
 
     def __attrs_post_init__(self) -> None:
         for name, part in zip(("store", "_taken_up"), split_store(self.store), strict=True):
             object.__setattr__(self, name, part)
+        if self.options.top_up and self.store is None:
+            raise CDRError("top_up=True needs the store of the earlier run. Give it as store.")
         if self.pool is not None and not isinstance(self.pool, Executor):
             raise CDRError(
                 f"pool must be a concurrent.futures.Executor, not {type(self.pool).__name__}. "
@@ -138,9 +142,8 @@ class Driver:
         """The run to copy from. A copy that was cut short is made again; a run that has paid for itself goes on."""
         if not self.options.top_up or records.base() is not None:
             return None
-        base = base_for(store, named.inputs)
-        has_own = base and (records.run.notes or records.run.measurements.keys() - Run(store, base).measurements.keys())
-        return None if has_own else base
+        has_paid = bool(records.run.notes or records.run.measurements)
+        return records.being_copied() or (None if has_paid else base_for(store, named.inputs))
 
     def _forecast(self, points: Sequence[Point], designs: Sequence[Design]) -> Forecast | None:
         """A rehearsal of the point with the most gates, by itself."""
@@ -153,9 +156,10 @@ class Driver:
         if (stand_in := self.plugins.executor.stand_in(designs[index].template)) is None:
             return None
         options = points[index].options
-        shots = options.bill if not options.precision else min(options.bill, MOST_REHEARSED_SHOTS)
-        point = attrs.evolve(points[index], options=attrs.evolve(options, precision=None, shots=shots))
-        design = self._designer.design(point)
+        if options.precision:
+            options = attrs.evolve(options, precision=None, shots=min(options.bill, MOST_REHEARSED_SHOTS))
+        design = self._designer.design(point := attrs.evolve(points[index], options=options))
+        shots = design.budget.shots if design.budget and options.shots_per_circuit else options.bill
         if design.budget and design.budget.shots > MOST_REHEARSED_SHOTS:
             smaller = scaled(design.budget, MOST_REHEARSED_SHOTS / design.budget.shots)
             design = attrs.evolve(design, budget=smaller or design.budget)

@@ -78,8 +78,13 @@ class Records:
         stored = self.run.read("base.json")
         return None if stored is None else dict(stored.content)
 
+    def being_copied(self) -> str | None:
+        stored = self.run.read("copying.json")
+        return None if stored is None else str(stored.content["name"])
+
     def build_on(self, name: str, base: "Records", points: int) -> None:
         """Copies all that the base has, so that each run stays whole by itself."""
+        self.run.write("copying.json", Document({"name": name}))
         for index in range(points):
             for part in ("design.npz", "training.npz", "rounds.json"):
                 if document := base.run.read(f"circuits/{index}/{part}"):

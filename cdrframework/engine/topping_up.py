@@ -13,10 +13,9 @@ _PARTS_OF_A_CALL = ("call", "reuse_radius", "executor", "generator", "simulator"
 
 
 def base_for(store: Store, inputs: Mapping[str, Any]) -> str | None:
-    """The run of the same call, but for its shots and precision, that has spent most and is within this bill."""
-    if store.root is None:
-        raise CDRError("top_up=True needs the store of the earlier run. Give it as store.")
-    caps, found = [point["options"]["shots"] for point in inputs["circuits"]], {}
+    """The run of the same call, but for its shots and precision, that has spent most."""
+    assert store.root is not None
+    found = {}
     for path in sorted(store.root.glob("runs/*/run.json")):
         name, other = path.parent.name, None
         # A damaged run is reported when it is opened.
@@ -25,9 +24,7 @@ def base_for(store: Store, inputs: Mapping[str, Any]) -> str | None:
         if name == digest(inputs) or other is None or _but_for_the_bill(other.content) != _but_for_the_bill(inputs):
             continue
         if outcome := store.read(f"runs/{name}/result.json"):
-            spent = [group[0]["shots"] for group in outcome.content["results"]]
-            if all(shots <= cap for shots, cap in zip(spent, caps, strict=True)):
-                found[name] = sum(spent)
+            found[name] = sum(group[0]["shots"] for group in outcome.content["results"])
         elif any(path.parent.glob("measurements/*.npz")) or any(path.parent.glob("notes/*.json")):
             raise CDRError(
                 f"Run {name} of {store.root} is this call with another budget, and is unfinished. Nothing was spent. "

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
 from typing import Any, ClassVar
 
 import attrs
@@ -33,6 +34,7 @@ class Outline:
         shots: The whole bill.
         takes_sweeps: Whether more rows of angles cost the executor little beyond their shots.
         classical_seconds: The caller's limit on simulation time.
+        pool: The caller's, for use with `spread`.
     """
 
     template: Template
@@ -42,6 +44,7 @@ class Outline:
     shots: int
     takes_sweeps: bool
     classical_seconds: float
+    pool: Executor | None = None
 
 
 @attrs.frozen(kw_only=True)

@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Sequence
+from concurrent.futures import Executor
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -41,6 +42,7 @@ class Designer:
     """Remembers its recent work, so that a circuit is compiled and prepared once across calls."""
 
     plugins: Plugins
+    pool: Executor | None
     _memory: OrderedDict[Hashable, Any] = attrs.field(factory=OrderedDict, init=False)
 
     def design(self, point: Point) -> Design:
@@ -81,6 +83,7 @@ class Designer:
             shots=_likely_shots(options, design, groups),
             takes_sweeps=self.plugins.executor.takes_sweeps,
             classical_seconds=options.classical_seconds,
+            pool=self.pool,
         )
         default, needs, demand, budget = self._afforded(design.rotations, options, outline, grouping.weights)
         if options.precision:

@@ -2,9 +2,9 @@
 
 import attrs
 import numpy as np
-from qiskit.quantum_info import PauliList
+from qiskit.quantum_info import PauliList, SparsePauliOp
 
-from cdrframework import ClassicalSimulator, Evaluator, FloatArray, IntArray, Template
+from cdrframework import CDRError, ClassicalSimulator, Evaluator, FloatArray, IntArray, Template
 from cdrframework.validators import checked_paulis, number, whole_number
 from cdrplugins.kernels.propagation.frame import Frame
 from cdrplugins.kernels.propagation.program import Program, letters_of
@@ -30,6 +30,25 @@ class PauliPropagation(ClassicalSimulator):
         paulis = checked_paulis(paulis, template.num_qubits)
         signs = 1.0 - paulis.phase
         return _Prepared(self, Program.noiseless(template), letters_of(paulis), signs, len(template.angles))
+
+    def expectation_value(self, template: Template, observable: SparsePauliOp) -> tuple[float, float]:
+        """The value of a whole observable at the template's own angles, and an estimate of its error.
+
+        It is far quicker than each term by itself. The cut-off is on the Paulis' coefficients in the sum, and
+        `max_paulis` is for all terms together.
+        """
+        if (
+            not isinstance(observable, SparsePauliOp)
+            or observable.coeffs.dtype == object
+            or observable.coeffs.imag.any()
+        ):
+            raise CDRError(
+                "The observable must be a SparsePauliOp with real coefficients. parse_observable reads text."
+            )
+        terms = observable.simplify(atol=0, rtol=0)
+        letters = letters_of(checked_paulis(terms.paulis, template.num_qubits))
+        frame = Frame.of(Program.noiseless(template), template.angles, letters)
+        return frame.value_of_sum(terms.coeffs.real, self.cutoff, self.max_paulis)
 
 
 @attrs.define(eq=False)

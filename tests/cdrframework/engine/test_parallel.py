@@ -5,15 +5,19 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import attrs
+import numpy as np
 import pytest
 from click.testing import CliRunner
 from distributed import Client, LocalCluster
 
 from cdrframework import CDRError, Mitigator, mitigate, spread
 from cdrframework.cli import main
+from cdrplugins.ansatzes.twin import ladder
 from cdrplugins.generators import MCMC, CliffordSwap
+from cdrplugins.kernels.propagation.frame import Frame
 from cdrplugins.problems import IsingQAOA
 from cdrplugins.simulators import StimSimulator
+from tests.circuits import hardware_efficient, ising
 from tests.references import OBSERVABLE, Sampling, small_circuit
 
 PROBLEM = IsingQAOA(qubits=4, instances=3)
@@ -47,6 +51,16 @@ def cluster():
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as client:
         yield client
+
+
+def test_the_twins_terms_go_to_a_dask_cluster(cluster, monkeypatch):
+    monkeypatch.setattr(ladder, "_SECONDS_WORTH_A_POOL", 0)
+    pool, shares = cluster.get_executor(), []
+    submit = pool.submit
+    monkeypatch.setattr(pool, "submit", lambda work, item: shares.append(item) or submit(work, item))
+    circuit = hardware_efficient(5, 5, np.random.default_rng(0))
+    far, near = (mitigate(circuit, ising(5), "noisy-mps", twirls=4, seed=1, pool=one) for one in (pool, None))
+    assert far.value == near.value and sum(isinstance(share, Frame) for share in shares) >= 9
 
 
 def test_a_dask_cluster_gives_the_serial_result_though_a_worker_dies(cluster, tmp_path):

@@ -18,7 +18,7 @@ def shot_noise(coefficients: FloatArray, shots: float) -> float:
 def demand_for(outline: Outline, ladder: Ladder) -> Demand:
     coefficients, per_setting = outline.coefficients, outline.shots / outline.settings
     noise = shot_noise(coefficients, per_setting)
-    rungs = ladder.climb(coefficients, noise, outline.classical_seconds)
+    rungs = ladder.climb(coefficients, noise, outline.classical_seconds, outline.pool)
     model, finest = ladder.model, rungs[-1]
     signs = np.abs(coefficients) * np.sign(finest.values)
     exposure = finest.paths.exposure(signs, np.ones(model.counts[0].shape[0])) @ model.counts[0]

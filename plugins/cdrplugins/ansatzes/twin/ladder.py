@@ -2,6 +2,7 @@
 
 import math
 from collections import OrderedDict
+from concurrent.futures import Executor
 from typing import NamedTuple
 
 import attrs
@@ -15,6 +16,7 @@ _FIRST_RUNG, _STEP, _SMALLEST_STEP = 64, 4, 1.5
 # The cost grows a little faster than the Paulis.
 _GROWTH, _SAMPLE = 1.2, 3
 _CORES, _MOST_BYTES = 2, 1e9
+_SECONDS_WORTH_A_POOL = 0.5
 
 
 class Rung(NamedTuple):
@@ -35,12 +37,14 @@ class Ladder:
     def nbytes(self) -> int:
         return sum(int(rung.paths.nbytes.sum()) for rung in self._rungs)
 
-    def climb(self, coefficients: FloatArray, tolerance: float, seconds: float) -> list[Rung]:
+    def climb(
+        self, coefficients: FloatArray, tolerance: float, seconds: float, pool: Executor | None = None
+    ) -> list[Rung]:
         """The rungs up to one at which the sum is steady to `tolerance`, or the last that `seconds` can pay for."""
         first = _FIRST_RUNG if self.max_paulis is None else -(-self.max_paulis // _STEP)
         while first > _FIRST_RUNG:
             first = -(-first // _STEP)
-        rungs = [self._rung(first)]
+        rungs = [self._rung(first, None)]
         while unsteadiness(rungs, coefficients) > tolerance:
             last = rungs[-1]
             left = _CORES * seconds - sum(rung.paths.seconds.sum() for rung in rungs)
@@ -50,7 +54,7 @@ class Ladder:
             paulis = min(int(step * last.paulis), self.max_paulis or 10**8)
             if step < _SMALLEST_STEP or paulis == last.paulis:
                 break
-            rungs.append(self._rung(paulis))
+            rungs.append(self._rung(paulis, pool if last.paths.seconds.sum() > _SECONDS_WORTH_A_POOL else None))
         return rungs
 
     def _growth(self, last: Rung) -> float:
@@ -59,23 +63,23 @@ class Ladder:
         if 4 * len(some) > len(self.frame.terms):
             return _GROWTH * _STEP
         if last.paulis not in self._growths:
-            frame = attrs.evolve(self.frame, terms=self.frame.terms[some], signs=self.frame.signs[some])
-            finer, coarser = _traced(frame, _STEP * last.paulis), last.paths
+            finer, coarser = _traced(self.frame.of_terms(some), _STEP * last.paulis, None), last.paths
             ratios = finer.seconds.sum() / coarser.seconds[some].sum(), finer.nbytes.sum() / coarser.nbytes[some].sum()
             self._growths[last.paulis] = float(max(ratios))
         return self._growths[last.paulis]
 
-    def _rung(self, paulis: int) -> Rung:
+    def _rung(self, paulis: int, pool: Executor | None) -> Rung:
         for rung in self._rungs:
             if rung.paulis == paulis:
                 return rung
-        paths = _traced(self.frame, paulis)
+        paths = _traced(self.frame, paulis, pool)
         self._rungs.append(Rung(paulis, paths, paths.values()))
         return self._rungs[-1]
 
 
-def _traced(frame: Frame, paulis: int) -> Paths:
-    return frame.paths(0.1 / max(paulis, 16), paulis)
+def _traced(frame: Frame, paulis: int, pool: Executor | None) -> Paths:
+    cutoff = 0.1 / max(paulis, 16)
+    return frame.paths(cutoff, paulis) if pool is None else frame.paths_in_pool(cutoff, paulis, pool)
 
 
 def _changes(rungs: list[Rung]) -> FloatArray:

@@ -1,4 +1,4 @@
-"""Takes one term back through the rotations and the noise, as a truncated sum of Paulis."""
+"""Takes a sum of Paulis back through the rotations and the noise, and drops the lightest."""
 
 from typing import Any, NamedTuple
 
@@ -29,36 +29,55 @@ class Tape(NamedTuple):
     ends: IntArray
 
 
+class Reached(NamedTuple):
+    """What is still `held` where it left off, before `rotation`; or else the `value` on the all-zero state.
+
+    `dropped` is a squared norm, and `work` is in nominal nanoseconds.
+    """
+
+    held: IntArray
+    rotation: int
+    value: float
+    dropped: float
+    work: float
+    tape: Tape
+
+
 @kernel
 def propagate(
     rotations: Rotations,
-    term: IntArray,
+    held: IntArray,
+    start: int,
+    end: int,
     fidelities: FloatArray,
     cutoff: float,
     most: int,
+    crowd: int,
     is_taped: bool,
     stop: IntArray,
-) -> tuple[float, float, float, Tape]:
-    """The value on the all-zero state, the squared norm that was dropped, the nominal nanoseconds, and the tape.
+) -> Reached:
+    """Through the rotations from `start` - 1 down to `end`, or until more than a `crowd` is held.
 
-    At most `most` Paulis are held between rotations. They are told apart by a linear hash of 64 bits.
+    A row of `held` has a Pauli's words, the linear hash that tells it from all others, and the bits of its weight.
+    At most `most` are held between rotations. A tape starts from one.
     """
-    axes, probes, half = rotations.axes, rotations.probes, len(term) // 2
-    room = 64
-    words, support = np.zeros((2 * half, room), np.int64), term.copy()
-    weights, hashes, entries = np.zeros(room), np.zeros(room, np.int64), np.zeros(room, np.int32)
+    axes, probes, half, top = rotations.axes, rotations.probes, held.shape[1] // 2 - 1, len(held)
+    room = (3 * top // 2 + 64) // 64 * 64
+    words, support = np.zeros((2 * half, room), np.int64), np.zeros(2 * half, np.int64)
+    weights, hashes, entries = np.zeros(room), np.empty(room, np.int64), np.empty(room, np.int32)
     hits, partners, free = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.int32)
     clashes, table = np.empty((4, room // 64), np.int64), np.empty(8 * room, np.int32)
     keys = np.empty(room + 1, np.int64)
     stayed, turned = np.zeros(1024, np.int32), np.zeros(1024, np.int32)
     starts = np.empty(len(axes) + 1, np.int64)
-    for word in range(2 * half):
-        words[word, 0] = term[word]
-    weights[0], entries[0] = 1.0, 1
-    top, spare, taped, threshold, dropped, work = 1, 0, 2, cutoff, 0.0, 0.0
-    site = len(fidelities)
+    _unpack(held, words, hashes, weights, support)
+    spare, taped, threshold, dropped, work, entries[0] = 0, 2, cutoff, 0.0, 0.0, 1
+    site = len(fidelities) if start == len(axes) else min(len(fidelities), rotations.sites_before[start])
     starts[len(axes)] = taped
-    for rotation in range(len(axes) - 1, -2, -1):
+    for rotation in range(start - 1, -2, -1):
+        if rotation + 1 == end > 0 or (top - spare > crowd and rotation >= 0):
+            left = _packed(words, hashes, weights, top, top - spare)
+            return Reached(left, rotation + 1, 0.0, dropped, work, Tape(stayed, turned, starts, starts))
         blocks = (top + 63) // 64
         while site > (rotations.sites_before[rotation] if rotation >= 0 else 0):
             site -= 1
@@ -77,7 +96,7 @@ def propagate(
         if not count:
             continue
         if top + count > room:
-            room = (min(3 * (top + count) // 2, 2 * most) + 63) // 64 * 64
+            room = max(room, (min(3 * (top + count) // 2, 2 * max(most, len(held))) + 63) // 64 * 64)
             wider = np.zeros((2 * half, room), np.int64)
             for word in range(2 * half):
                 _copy(words[word], wider[word], top)
@@ -156,7 +175,30 @@ def propagate(
             value += weights[place]
             ends[count] = entries[place]
             count += 1
-    return value, dropped, work, Tape(stayed[:taped], turned[:taped], starts, ends[:count])
+    tape = Tape(stayed[:taped], turned[:taped], starts, ends[:count])
+    return Reached(np.empty((0, held.shape[1]), np.int64), 0, value, dropped, work, tape)
+
+
+@kernel
+def _unpack(held: IntArray, words: IntArray, hashes: IntArray, weights: FloatArray, support: IntArray) -> None:
+    bits = weights.view(np.int64)
+    for place in range(len(held)):
+        for word in range(len(words)):
+            words[word, place] = held[place, word]
+            support[word] |= held[place, word]
+        hashes[place], bits[place] = held[place, len(words)], held[place, len(words) + 1]
+
+
+@kernel
+def _packed(words: IntArray, hashes: IntArray, weights: FloatArray, top: int, count: int) -> IntArray:
+    held, bits, row = np.empty((count, len(words) + 2), np.int64), weights.view(np.int64), 0
+    for place in range(top):
+        if weights[place] != 0:
+            for word in range(len(words)):
+                held[index(row), word] = words[word, place]
+            held[index(row), len(words)], held[index(row), len(words) + 1] = hashes[place], bits[place]
+            row += 1
+    return held[:row]
 
 
 @kernel
