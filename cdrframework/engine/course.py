@@ -47,7 +47,7 @@ class Course:
             later_rounds = [records.later_rounds(index) for index in range(len(designs))]
             measured = measure(designs, rows, later_rounds, order, self.entropy)
             inferred = self._infer(measured, loans)
-            decisions = [self._decide(index, one) for index, one in enumerate(inferred)]
+            decisions = self._in_step([self._decide(index, one) for index, one in enumerate(inferred)], inferred)
             if not any(decision.budget for decision in decisions):
                 self.reuse.sharing.remember(measured, {index for index, one in enumerate(inferred) if one.is_outdated})
                 return [one.with_warning(decision.warning) for one, decision in zip(inferred, decisions, strict=True)]
@@ -74,6 +74,23 @@ class Course:
     def _inferred(self, index: int, measured: Measured) -> Inferred:
         ansatz = self.designer.plugins.ansatz_for(measured.design.default_ansatz)
         return infer(measured.learning_from(self.records.pool(index)), ansatz)
+
+    def _in_step(self, decisions: list[Decision], inferred: Sequence[Inferred]) -> list[Decision]:
+        """Points that share training all grow by one factor. If the noise has changed, all then have the same mix."""
+        growths: dict[int, float] = {}
+        sharers = {
+            index: one.measured
+            for index, one in enumerate(inferred)
+            if one.measured.design.shares_training and one.measured.pool and self.points[index].options.precision
+        }
+        for index, measured in sharers.items():
+            if budget := decisions[index].budget:
+                growths[id(measured.pool)] = max(growths.get(id(measured.pool), 0), 1 + budget.shots / measured.shots)
+        for index, measured in sharers.items():
+            if growth := growths.get(id(measured.pool)):
+                shots = min(round(growth * measured.shots), self.points[index].options.bill)
+                decisions[index] = decisions[index]._replace(budget=topped_up(measured.rounds, measured.shots, shots))
+        return decisions
 
     def _decide(self, index: int, inferred: Inferred) -> Decision:
         options, measured, base = self.points[index].options, inferred.measured, self.records.base()

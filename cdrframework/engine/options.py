@@ -11,7 +11,7 @@ from cdrframework.validators import number, true_or_false, whole_number
 DEFAULT_SHOTS = 100_000
 DEFAULT_CAP = 10**7
 DEFAULT_CLASSICAL_SECONDS = 5.0
-_MOST_SHOTS = 10**13
+MOST_SHOTS = 10**13
 
 
 def _count(value: Any) -> Any:
@@ -44,5 +44,5 @@ class Options:
             raise CDRError("precision and top_up divide a whole bill. Give shots in place of shots_per_circuit.")
         if self.shots is not None and self.shots_per_circuit is not None:
             raise CDRError("Give shots or shots_per_circuit, not both.")
-        if max(self.shots or 0, self.shots_per_circuit or 0) > _MOST_SHOTS:
-            raise CDRError(f"More than {_MOST_SHOTS:.0e} shots would take years. Give fewer.")
+        if max(self.shots or 0, self.shots_per_circuit or 0) > MOST_SHOTS:
+            raise CDRError(f"More than {MOST_SHOTS:.0e} shots would take years. Give fewer.")

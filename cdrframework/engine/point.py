@@ -10,12 +10,13 @@ from qiskit import QuantumCircuit
 
 from cdrframework.arrays import FloatArray
 from cdrframework.engine.design.source import Source
-from cdrframework.engine.options import Options
+from cdrframework.engine.options import MOST_SHOTS, Options
 from cdrframework.errors import CDRError
 from cdrframework.extension import registry
 from cdrframework.extension.problem import Instance, ProblemSpec, Task
-from cdrframework.measuring.observables import Terms, collect_terms, label_for_widths
+from cdrframework.measuring.observables import Terms, collect_terms, label_for_widths, paulis_of
 from cdrframework.measuring.placement import placement_warnings, widths_for
+from cdrframework.measuring.setting import group_terms
 from cdrframework.readers.circuits import is_qasm, read_circuit
 from cdrframework.results.result import Result
 
@@ -82,8 +83,21 @@ def merged(points: Sequence[Point]) -> tuple[list[Point], list[Place]]:
         coefficients = np.zeros((len(terms), len(labels)))
         for row, own in zip(coefficients, terms, strict=True):
             row[[columns[label] for label in own.labels]] = own.coefficients[0]
-        together.append(attrs.evolve(points[members[0]], terms=Terms(labels, coefficients)))
+        first, whole = points[members[0]], Terms(labels, coefficients)
+        # Tasks that need other settings cannot share their shots, and bring their own.
+        bills = min(len(members), _settings(whole) / max(map(_settings, terms))) if len(members) > 1 else 1
+        options = (
+            attrs.evolve(first.options, shots=min(int(bills * first.options.bill), MOST_SHOTS))
+            if bills > 1
+            else first.options
+        )
+        together.append(attrs.evolve(first, terms=whole, options=options))
     return together, [places[index] for index in range(len(points))]
+
+
+def _settings(terms: Terms) -> int:
+    paulis = paulis_of(terms.labels, terms.num_qubits)
+    return len(group_terms(paulis, np.abs(terms.coefficients).max(axis=0))) if terms.labels else 1
 
 
 def by_task(results: Sequence[Sequence[Result]], places: Sequence[Place]) -> list[Result]:

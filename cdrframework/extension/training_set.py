@@ -31,7 +31,7 @@ class Experiment:
         readout: Outcomes in that setting after two sx on each qubit, with signs such that every term should
             be 1. Empty unless the `Demand` had a `readout_share`.
         target_variance: From weights (L, T) to the variance of that sum of the target's measured values.
-        earlier: How many of the training circuits, from the first, were measured in earlier calls.
+        earlier: How many of the training circuits, from the first, were measured in earlier calls. Readout never was.
     """
 
     qubits: tuple[int, ...]

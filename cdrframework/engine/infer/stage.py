@@ -13,6 +13,11 @@ from cdrframework.engine.measure.measured import Measured
 from cdrframework.extension.ansatz import Ansatz, Assessment
 from cdrframework.results.result import NORMAL_QUANTILE, Result, TermResult
 
+_UNMEASURED = (
+    "Much of the interval is the bound on terms that were too small for the first budget to measure. A new run of this "
+    "size, without top_up, would measure them."
+)
+
 
 def infer(measured: Measured, ansatz: Ansatz) -> "Inferred":
     epochs = (measured.epochs or [measured]) if len(measured.design.learnt) else []
@@ -75,9 +80,17 @@ class Inferred:
         target = sum(
             weight**2 * fit.error_parts(learnt).target for weight, fit in zip(self._weights, self.fits, strict=True)
         )
-        # No more shots go to circuits that were borrowed.
-        of_training = whole.of_training if self.measured.has_own_training else 0.0
-        return ErrorParts(np.asarray(target), of_training, max(error**2 - float(np.sum(target)) - of_training, 0.0))
+        of_target, of_training, lasting = np.asarray(target), whole.of_training, whole.lasting
+        if self.measured.design.shares_training and not self.measured.has_own_training:
+            # Shared circuits get more shots in step with the targets.
+            of_target, of_training = of_target * (1 + of_training / (of_target.sum() + 1e-300)), 0.0
+        elif not self.measured.has_own_training:
+            of_training, lasting = 0.0, lasting + of_training
+        lasting = (math.sqrt(lasting) + self.bound(coefficients) / NORMAL_QUANTILE) ** 2
+        if not (falling := of_target.sum() + of_training):
+            return ErrorParts(of_target, 0.0, error**2)
+        scale = max(error**2 - lasting, 0.0) / falling
+        return ErrorParts(scale * of_target, scale * of_training, lasting)
 
     def half_width(self, coefficients: FloatArray) -> float:
         return NORMAL_QUANTILE * math.sqrt(self.assess(coefficients).variance) + self.bound(coefficients)
@@ -118,7 +131,7 @@ class Inferred:
             error_bar=self.fits[-1].error_bar(learnt) if learnt.any() else 0.0,
             interval=(value - half_width, value + half_width),
             shots=measured.shots,
-            warnings=(*measured.warnings, *assessment.warnings),
+            warnings=(*measured.warnings, *assessment.warnings, *(_UNMEASURED,) * (bound > 0.3 * half_width > 0)),
             terms=tuple(TermResult(*term) for term in terms if term[1]),
             training=measured.training,
             diagnostics=diagnostics,

@@ -21,8 +21,8 @@ from cdrframework.measuring.measurement import Measurement
 from cdrframework.measuring.setting import Setting
 
 _CHANGED = (
-    "The noise changed between the rounds of measuring. Each stretch of them was corrected by its own training data, "
-    "where the point has any of its own, and the interval is that of their weighted mean."
+    "The noise changed between the rounds of measuring. Each stretch of them was corrected by its own training data; "
+    "or, where points share those, all have the same mix of old and new shots."
 )
 
 

@@ -16,7 +16,7 @@ _ARRAYS = ("angles", "exact", "levels", "shots")
 
 @attrs.frozen(eq=False)
 class Pool:
-    """The last `fresh` circuits are from the latest call. Format 1 lent no `outcomes`."""
+    """The last `fresh` circuits, and the `readout`, are from the latest call. Format 1 lent no `outcomes`."""
 
     arrays: dict[str, Any]
     outcomes: Sequence[Outcomes] | None
@@ -38,7 +38,7 @@ class Pool:
         return cls(
             {name: np.concatenate([part.arrays[name] for part in parts]) for name in _ARRAYS},
             tuple(row for part in parts for row in part.outcomes or ()),
-            tuple(copy for part in parts for copy in part.readout),
+            tuple(copy for part in latest for copy in part.readout),
             sum(map(len, latest)),
         )
 

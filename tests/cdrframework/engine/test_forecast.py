@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from cdrframework import CDRError, CDRWarning, Mitigator
@@ -23,6 +24,17 @@ def test_the_forecast_is_near_what_runs_give():
     spent = Mitigator("noisy-mps", precision=precision, seed=1).mitigate(circuit, observable).shots
     assert 0.5 < forecast.shots_for(precision) / spent < 2
     assert forecast.shots_for(forecast.bias / 2) is None
+
+
+def test_unmeasured_terms_limit_the_precision_by_their_bound_alone():
+    observable = SparsePauliOp(["ZZI", "IIX", "YYX"], [1, 0.0006, 0.0003])
+    forecast = Mitigator("noisy-mps", shots=8000).plan(small_circuit(), observable).forecast
+    assert 0.0003 / 1.96 <= forecast.bias < 0.002
+
+
+def test_shots_per_circuit_are_forecast_at_their_bill():
+    plan = Mitigator("noisy-mps", ansatz="twin", shots_per_circuit=500).plan(small_circuit(), OBSERVABLE)
+    assert plan.forecast.shots == plan.shots
 
 
 def test_a_circuit_that_noise_erases_is_called_hopeless():

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from qiskit.circuit.library import real_amplitudes
 
-from cdrframework import CDRError, Mitigator, list_runs, load_run, mitigate
+from cdrframework import CDRError, CDREstimator, Mitigator, list_runs, load_run, mitigate
 from cdrplugins.executors import FunctionExecutor
 from tests.references import OBSERVABLE, exact, exact_means, small_circuit
 
@@ -61,6 +62,29 @@ def test_data_of_another_day_are_corrected_by_themselves(tmp_path):
     assert abs(result.value - TRUTH) < width(result) < 0.02
 
 
+@pytest.mark.filterwarnings("ignore::cdrframework.CDRWarning")
+@pytest.mark.parametrize("more", [{"precision": 0.003}, {"shots": 400_000}])
+def test_a_sweep_that_shares_training_is_topped_up_under_other_noise(tmp_path, more):
+    device, ansatz = Device(), real_amplitudes(2, reps=1)
+    points = np.add.outer([0, 0.05, 0.1, 0.3], [0.4, 0.3, 0.5, 0.2])
+    for device.fidelity, options in ((0.9, {"shots": 50_000}), (0.8, more | {"top_up": True})):
+        estimator = CDREstimator(device.executor, store=tmp_path, seed=1, **options)
+        (result,) = estimator.run([(ansatz, "ZZ", points)]).result()
+    truths = [exact(ansatz.assign_parameters(point), "ZZ") for point in points]
+    assert (np.abs(result.data.evs - truths) < 3 * result.data.stds).all() and result.data.stds.max() < 0.005
+    assert result.metadata["shots"] == device.spent
+
+
+def test_a_run_that_is_paid_for_is_kept_and_a_smaller_request_pays_nothing(tmp_path):
+    device = Device()
+    run(device, tmp_path, shots=100_000)
+    run(device, tmp_path, shots=150_000, top_up=True)
+    plain, spent = run(device, tmp_path, shots=200_000), device.spent
+    for shots in (200_000, 50_000):
+        again = run(device, tmp_path, shots=shots, top_up=True)
+        assert (again.value, again.shots, device.spent) == (plain.value, plain.shots, spent)
+
+
 def test_an_interrupted_top_up_resumes(tmp_path):
     device = Device()
     run(device, tmp_path, shots=50_000)
@@ -75,4 +99,4 @@ def test_an_interrupted_top_up_resumes(tmp_path):
 
 def test_it_needs_a_store():
     with pytest.raises(CDRError, match="needs the store"):
-        run(Device(), None, top_up=True)
+        Mitigator(Device().executor, top_up=True)

@@ -56,8 +56,8 @@ class Twin(Ansatz):
         shots = min(float(training.target_shots.sum(axis=0).mean()), 1e10)
         rungs = ladder.climb(coefficients, shot_noise(coefficients, shots), experiment.classical_seconds)
         with single_threaded_blas():
-            model, noise, lag, is_outdated = self._lessons.of(training, experiment, ladder.model)
-            correction = Correction(training, experiment, letters, model, noise, rungs, lag)
+            model, noise, is_outdated = self._lessons.of(training, experiment, ladder.model)
+            correction = Correction(training, experiment, letters, model, noise, rungs)
             weights = correction.weights
         return Fit(
             lambda levels: np.clip((weights * levels).sum(axis=1), -1, 1),

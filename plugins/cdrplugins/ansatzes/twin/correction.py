@@ -22,15 +22,12 @@ _FAINT, _FAR_MORE_SHOTS, _FAR_FROM_STEADY = 0.002, 0.01, 0.1
 
 @attrs.frozen(eq=False)
 class Correction:
-    """`lag` is the share by which the noise may have moved on since it was learnt."""
-
     training: TrainingSet
     experiment: Experiment
     letters: IntArray
     model: ErrorModel
     noise: LearntNoise
     rungs: list[Rung]
-    lag: float
 
     @cached_property
     def weights(self) -> FloatArray:
@@ -190,9 +187,7 @@ class Correction:
         moved = float(np.abs(coefficients) @ np.abs(ideal - self.rungs[-2:][0].values))
         changes *= min(1.0, float(np.abs(coefficients) @ term_doubts(self.rungs)) / (moved + 1e-300))
         exponent = max(twin.exponents[0] + self._decay, abs(self._decay), 0.01)
-        share = math.hypot(
-            _UNMODELLED, _PER_MISFIT * self.noise.misfit, _UNTWIRLED * (not self.experiment.is_twirled), self.lag
-        )
+        share = math.hypot(_UNMODELLED, _PER_MISFIT * self.noise.misfit, _UNTWIRLED * (not self.experiment.is_twirled))
         size = math.hypot(corrected[0].sum(), np.linalg.norm(corrected[0]))
         doubt = np.outer(remainders, remainders) + 0.25 * np.outer(changes, changes)
         values = corrected.sum(axis=1)

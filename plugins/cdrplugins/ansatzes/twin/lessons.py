@@ -1,6 +1,5 @@
 """Learns the noise once for all points that share their training data, and notices when it has moved on."""
 
-import math
 from typing import NamedTuple
 
 import attrs
@@ -11,15 +10,12 @@ from cdrplugins.ansatzes.twin.observations import observe
 from cdrplugins.ansatzes.twin.regression import LearntNoise
 from cdrplugins.kernels.propagation.error_model import ErrorModel
 
-_SURE_CHANGE, _REMEMBERED = 4.0, 4
+_REMEMBERED = 4
 
 
 class Lesson(NamedTuple):
-    """`lag` is the share by which the noise may have changed since most of it was measured."""
-
     model: ErrorModel
     noise: LearntNoise
-    lag: float
     is_outdated: bool
 
 
@@ -33,13 +29,10 @@ class Lessons:
                 return lesson
         model = unfolded.with_levels(experiment.templates)
         noise = LearntNoise(model, observe(training, experiment, model))
-        change, error = noise.change() if experiment.earlier else (0.0, 0.0)
-        lesson = Lesson(model, noise, math.sqrt(max(0.0, change**2 - 2 * error**2)), is_outdated=False)
-        if abs(change) > _SURE_CHANGE * error + 1e-3:
+        lesson = Lesson(model, noise, noise.is_outdated)
+        if noise.is_outdated:
             latest = training.subset(np.arange(experiment.earlier, len(training.angles)))
             assert latest.experiment is not None
-            # Nothing tells the old readout data from the new, so they are left out too.
-            seen = observe(latest, attrs.evolve(latest.experiment, readout=()), model)
-            lesson = Lesson(model, LearntNoise(model, seen), 0.0, is_outdated=True)
+            lesson = lesson._replace(noise=LearntNoise(model, observe(latest, latest.experiment, model)))
         self._recent = [*self._recent[1 - _REMEMBERED :], (experiment.outcomes, lesson)]
         return lesson

@@ -13,12 +13,16 @@ from cdrplugins.kernels.propagation.information import Information
 _WIDTHS = np.array([0.03, 1e-3, 1e-3, 3e-3, 0.1, 0.2, 1e-3])
 _ROUNDS, _ROUGH_ROUNDS = 4, 2
 _SMALLEST_VARIANCE = 1e-14
+# The share by which the noise may have changed since the earlier calls.
+_LIKELY_CHANGE = 0.25
 
 
 class LearntNoise:
     """The posterior of the rates, as a Gaussian.
 
-    `misfit` is how far a path's exponent is from the model's beyond shot noise, as a share of it.
+    `misfit` is how far a path's exponent is from the model's beyond shot noise, as a share of it. Where some data are
+    from earlier calls, they give the pattern of the rates, and the latest their size. `is_outdated` says that this
+    has changed too much to trust the pattern.
     """
 
     def __init__(self, model: ErrorModel, seen: Observations) -> None:
@@ -37,6 +41,9 @@ class LearntNoise:
             of_pairs = np.maximum(self.rates[model.places["pair"]].reshape(-1, 15).mean(axis=1), 0.5 * sizes["pair"])
             if turn < _ROUNDS - 1:
                 self._rescale(self._information.degrees_used())
+        self._size_errors, self.is_outdated = np.zeros((0, len(self.rates))), False
+        if seen.is_earlier.any():
+            self._catch_up()
 
     def covariance(self, gradients: FloatArray) -> FloatArray:
         """Of the quantities that have these rows as their gradients in the rates."""
@@ -49,27 +56,12 @@ class LearntNoise:
         for block in self._seen.correlations:
             own = pulls[start : (start := start + len(block))]
             covariance += own.T @ (block @ own)
-        return np.asarray(covariance)
+        of_sizes = gradients @ self._size_errors.T
+        return np.asarray(covariance + of_sizes @ of_sizes.T)
 
     def shared_errors(self, gradient: FloatArray) -> FloatArray:
         """What one standard deviation of each independent unknown does to a quantity with this gradient."""
-        return self._information.whitened(gradient @ self._prior)
-
-    def change(self) -> tuple[float, float]:
-        """By what share the latest circuits' exponents exceed the earlier ones', and the error of that."""
-        seen, exponents = self._seen, self._seen.counts @ self.rates
-        is_gate = np.asarray(seen.counts[:, self._model.places["pair"]].sum(axis=1) > 0)
-        excess = self._linearised(exponents, is_rough=False)[0] - exponents
-        blocks = np.repeat(np.arange(len(seen.correlations)), [len(block) for block in seen.correlations])
-        shares = []
-        for part in (is_gate & ~seen.is_earlier, is_gate & seen.is_earlier):
-            pulls = self._weights * exponents * part
-            if (information := pulls @ exponents) <= 0:
-                return 0.0, 0.0
-            roots = np.split(np.sqrt(self._weights) * exponents * part, np.flatnonzero(np.diff(blocks)) + 1)
-            variance = sum(own @ block @ own for own, block in zip(roots, seen.correlations, strict=True))
-            shares.append((pulls @ excess / information, variance / information**2))
-        return float(shares[0][0] - shares[1][0]), float(np.sqrt(shares[0][1] + shares[1][1]))
+        return np.concatenate([self._information.whitened(gradient @ self._prior), self._size_errors @ gradient])
 
     @property
     def typical_exponents(self) -> FloatArray:
@@ -80,6 +72,26 @@ class LearntNoise:
         """For each pair, whether the data have shown its rate."""
         touched = np.sqrt(self._weights) @ abs(self._seen.counts)
         return touched[self._model.places["pair"]].reshape(-1, 15).sum(axis=1) > 0
+
+    def _catch_up(self) -> None:
+        """Scales the gates' rates, and the readout's, to fit the latest data."""
+        seen, exponents = self._seen, self._seen.counts @ self.rates
+        is_final = np.zeros(len(self.rates), dtype=bool)
+        is_final[self._model.places["readout"]] = is_final[self._model.places["constant"]] = True
+        parts = np.array([~is_final, is_final]) * self.rates
+        pointed, weights = self._linearised(exponents, is_rough=False)
+        roots = np.sqrt(weights * ~seen.is_earlier)
+        design, prior = roots[:, np.newaxis] * (seen.counts @ parts.T), np.eye(2) / _LIKELY_CHANGE**2
+        inverse = np.linalg.pinv(design.T @ design + prior, rcond=1e-15)
+        changes = inverse @ design.T @ (roots * (pointed - exponents))
+        blocks = np.split(design, np.cumsum([len(block) for block in seen.correlations])[:-1])
+        scatter = sum(own.T @ block @ own for own, block in zip(blocks, seen.correlations, strict=True))
+        variances, axes = np.linalg.eigh(inverse @ (scatter + prior) @ inverse)
+        errors = (axes * np.sqrt(np.maximum(variances, 0))).T
+        self.rates, self._size_errors = self.rates + changes @ parts, errors @ parts
+        self.is_outdated = bool(
+            (np.abs(changes) > np.maximum(3 * np.linalg.norm(errors, axis=0), _LIKELY_CHANGE)).any()
+        )
 
     def _variances(self, exponents: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Of each damping: from shots, and from a misfit of one. Weights from the measured value would be biased."""

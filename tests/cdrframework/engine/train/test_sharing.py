@@ -1,3 +1,5 @@
+import itertools
+
 import attrs
 import numpy as np
 import pytest
@@ -5,7 +7,7 @@ from qiskit.circuit.library import real_amplitudes
 
 from cdrframework import CDREstimator, Instance, Mitigator, ProblemSpec, Task, list_runs, load_run
 from cdrplugins.executors import NoisyMPS
-from tests.circuits import ising
+from tests.circuits import hardware_efficient, ising
 from tests.references import exact, exact_means, small_circuit
 
 ANSATZ, ENERGY = real_amplitudes(3, entanglement="linear", reps=2), ising(3)
@@ -50,7 +52,11 @@ def test_calls_that_shared_replay_from_the_store_and_refit(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::cdrframework.CDRWarning")
-@pytest.mark.parametrize("fidelities", [[0.9] * 6 + [0.7] * 6, np.linspace(0.9, 0.75, 12)], ids=["jump", "drift"])
+@pytest.mark.parametrize(
+    "fidelities",
+    [[0.9] * 6 + [0.7] * 6, [0.9] * 4 + [0.885] * 8, np.linspace(0.9, 0.75, 12), np.linspace(0.9, 0.85, 12)],
+    ids=["jump", "step", "drift", "creep"],
+)
 def test_shared_training_follows_the_device(fidelities):
     rng, now = np.random.default_rng(0), {}
 
@@ -60,7 +66,7 @@ def test_shared_training_follows_the_device(fidelities):
     estimator, results = CDREstimator(device, shots=200_000, twirls=8, seed=1), []
     for point, now["fidelity"] in zip(POINTS, fidelities, strict=True):
         results += one_by_one(estimator, [point])
-    assert np.abs(pulls(results, TRUTHS)).max() < 3.2
+    assert np.abs(pulls(results, TRUTHS)).max() < 3.2 and abs(np.mean(pulls(results, TRUTHS) * np.sign(TRUTHS))) < 0.9
     assert np.abs([one.value for one in results] - TRUTHS).max() < 0.15
 
 
@@ -85,6 +91,13 @@ def test_tasks_on_one_circuit_share_one_bill(tmp_path):
     stored = load_run(tmp_path)
     assert [one.value for one in stored.results] == [one.value for one in answer.results]
     assert stored.refit("twin").solution.instances[0].interval == pytest.approx(answer.interval)
+
+
+def test_tasks_in_other_settings_bring_their_own_shots():
+    labels = ["".join(letters) for letters in itertools.product("XYZ", repeat=3)]
+    circuit = hardware_efficient(3, 2, np.random.default_rng(0))
+    answer = solved([Task(circuit, label) for label in labels], shots=500)
+    assert 20 * 500 < answer.shots <= 27 * 500
 
 
 def test_the_error_of_shared_shots_adds_up_as_shared():
