@@ -1,8 +1,9 @@
 """Other simulators, each used as well as we know how. Each returns a function from one row to its values."""
 
 import numpy as np
+from qiskit.quantum_info import PauliList
 
-from cdrframework import is_clifford
+from cdrframework import Gate, Template, is_clifford
 
 
 def with_clifft(template, paulis):
@@ -84,9 +85,41 @@ def with_pauli_prop(template, paulis):
     return write, run
 
 
+def by_cone(peer):
+    """Each term by itself, on only the gates and qubits of its light cone."""
+
+    def prepare(template, paulis):
+        cones = [light_cone(template, pauli) for pauli in paulis]
+        writes, runs = zip(*(peer(own, term) for own, term, _ in cones), strict=True)
+        return (
+            lambda row: [write(row[slots]) for write, (_, _, slots) in zip(writes, cones, strict=True)],
+            lambda given: np.concatenate([run(one) for run, one in zip(runs, given, strict=True)]),
+        )
+
+    return prepare
+
+
+def light_cone(template, pauli):
+    inside, kept = set(np.flatnonzero(pauli.x | pauli.z).tolist()), []
+    for gate in reversed(template.gates):
+        if inside.intersection(gate.qubits):
+            inside.update(gate.qubits)
+            kept.append(gate)
+    qubits, slots, gates = sorted(inside), [], []
+    for gate in reversed(kept):
+        gates.append(
+            Gate(gate.name, tuple(map(qubits.index, gate.qubits)), gate.value, len(slots) if gate.slot >= 0 else -1)
+        )
+        slots += [gate.slot] * (gate.slot >= 0)
+    term = PauliList.from_symplectic(pauli.z[np.newaxis, qubits], pauli.x[np.newaxis, qubits])
+    return Template(len(qubits), gates, template.angles[slots]), term, slots
+
+
 PEERS = {
     "Clifft": with_clifft,
+    "Clifft by cone": by_cone(with_clifft),
     "Aer statevector": with_aer("statevector"),
     "Aer MPS": with_aer("matrix_product_state"),
+    "Aer by cone": by_cone(with_aer("matrix_product_state")),
     "pauli-prop": with_pauli_prop,
 }

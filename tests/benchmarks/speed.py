@@ -111,6 +111,8 @@ def main():
     for name in options.workloads:
         template, paulis = workload(name)
         given_up = {"Aer statevector": "too wide"} if template.num_qubits > 28 else {}
+        if template.num_qubits <= 20:
+            given_up |= {peer: "one cone" for peer in PEERS if "cone" in peer}
         for kept in (28, 50, 80):
             rows = rows_of(template, kept, 70)
             seconds, values, preparation, memory = measure("ours", template, paulis, rows)

@@ -1,6 +1,6 @@
 """Timings of whole stages, and how they grow.
 
-    python -m tests.benchmarks.timings [chains] [stages] [wide] [cores] [growth] [compiling] [mitiq]
+    python -m tests.benchmarks.timings [chains] [stages] [wide] [twin] [cores] [growth] [compiling] [mitiq]
 
 "mitiq" needs an environment with Mitiq, and is left out unless named.
 """
@@ -14,15 +14,20 @@ import sys
 import tempfile
 import time
 import tracemalloc
+from functools import partial
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit.library import efficient_su2
 from qiskit.quantum_info import random_pauli_list
 
-from cdrframework import Search, Template, TrainingSet, mitigate, parse_observable
+from cdrframework import CDREstimator, Search, Template, TrainingSet, mitigate, parse_observable
 from cdrplugins.ansatzes import Linear
 from cdrplugins.executors import NoisyMPS, NoisyPauli
 from cdrplugins.generators import CliffordSwap
+from cdrplugins.kernels.propagation.error_model import ErrorModel
+from cdrplugins.kernels.propagation.frame import Frame
+from cdrplugins.kernels.propagation.program import letters_of
 from cdrplugins.problems import IsingQAOA
 from cdrplugins.simulators import StimSimulator
 from tests import circuits
@@ -139,6 +144,49 @@ def wide():
         print(f"{width} qubits, {ansatz or 'default'}: {seconds:.0f} s outside the executor, {peak:.1f} GB\n{result}")
 
 
+def twin():
+    def chain(width, steps, terms):
+        circuit = QuantumCircuit(width)
+        for _ in range(steps):
+            on_edges(circuit.rzz, 0.5, edges_of("line", width))
+            circuit.rx(0.45, circuit.qubits)
+            circuit.rz(0.3, circuit.qubits)
+        template = Template.from_circuit(circuit)
+        paulis = mean_of("Z", range(width // 2, width // 2 + terms), width).paulis
+        model = ErrorModel([template])
+        return model, Frame.of(model.program, template.angles, letters_of(paulis))
+
+    def with_gradients(model, frame, most):
+        paths, usual = frame.paths(1e-9, most), np.full(model.counts[0].shape[0], 0.999)
+        return [
+            (paths.values(usual**level), paths.exposure(np.ones(len(frame.terms)), usual**level)) for level in (1, 3)
+        ]
+
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    model, frame = chain(100, 12, 4)
+    plain = timed(lambda: frame.values(1e-9, 2**14), 3)
+    passes = timed(lambda: with_gradients(model, frame, 2**14), 3) / plain
+    print(f"two levels, each with its gradient: {passes:.1f} passes")
+    for name, sizes in {
+        "100 to 1000 qubits": [(100, 12, 4), (1000, 12, 4)],
+        "12 to 120 steps": [(100, 12, 4), (100, 120, 4)],
+        "4 to 40 terms": [(100, 12, 4), (100, 12, 40)],
+    }.items():
+        small, large = (timed(partial(with_gradients, *chain(*size), 2**12), 3) for size in sizes)
+        print(f"| twin, {name} | {small:.2f} to {large:.2f} s |")
+    os.sched_setaffinity(0, cores)
+
+    ansatz, executor = efficient_su2(16, entanglement="pairwise", reps=3), WideStopwatch("ourense")
+    estimator, rng, times = CDREstimator(executor, seed=1), np.random.default_rng(1), []
+    for _ in range(12):
+        executor.seconds.clear()
+        pub = (ansatz, circuits.ising(16), rng.uniform(-1, 1, ansatz.num_parameters))
+        times.append(timed(lambda pub=pub: estimator.run([pub]).result()) - sum(executor.seconds))
+    later = times[1:]
+    print(f"a later point at 16 qubits, outside the executor: {np.median(later):.2f} s, at most {max(later):.2f} s")
+
+
 def cores():
     for name, kept, count in (("QAOA 64 3", 28, 50_000), ("QAOA 8 24", 28, 50_000), ("LiH", 50, 1000)):
         template, paulis = workload(name)
@@ -249,5 +297,5 @@ def mitiq():
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("chains", "stages", "wide", "cores", "growth", "compiling"):
-        {one.__name__: one for one in (chains, stages, wide, cores, growth, compiling, mitiq)}[part]()
+    for part in sys.argv[1:] or ("chains", "stages", "wide", "twin", "cores", "growth", "compiling"):
+        {one.__name__: one for one in (chains, stages, wide, twin, cores, growth, compiling, mitiq)}[part]()

@@ -1,0 +1,113 @@
+"""Pauli propagation beside propaq, pauli-prop and bloqade-ppvm, each on one core, and ours on two.
+
+    python -m tests.benchmarks.propagation --python propaq=PYTHON pauli-prop=PYTHON ppvm=PYTHON
+
+The peers do not install together, so each is given the interpreter of its own environment.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import Statevector
+
+from cdrframework import read_observable
+from tests.benchmarks.wide_cases import edges_of, mean_of, on_edges
+from tests.circuits import hardware_efficient
+from tests.shared_data import DATA
+
+CUTOFFS, PATIENCE = (1e-3, 1e-4, 2e-5), 60
+WORKLOADS = ("kicked", "grid", "chain", "LiH")
+
+
+def workload(name):
+    if name == "LiH":
+        observable = read_observable(DATA / "hamiltonians" / "lih_12q_jw_openfermion.data")[1:]
+        return hardware_efficient(12, 4, np.random.default_rng(1), spread=0.4), observable
+    if name == "chain":
+        circuit = QuantumCircuit(100)
+        for _ in range(30):
+            on_edges(circuit.rxx, 0.5, edges_of("line", 100))
+            circuit.rz(0.45, circuit.qubits)
+        return circuit, 100 * mean_of("Z", range(100), 100)
+    edges, steps, kick, bond = {
+        "kicked": (edges_of("heavy-hex", 7), 10, 0.6, -np.pi / 2),
+        "grid": (edges_of("grid", 7), 6, 0.4, 0.4),
+    }[name]
+    circuit = QuantumCircuit(1 + max(map(max, edges)))
+    for _ in range(steps):
+        circuit.rx(kick, circuit.qubits)
+        on_edges(circuit.rzz, bond, edges)
+    return circuit, mean_of("Z", [24], circuit.num_qubits)
+
+
+def measure(python, library, name, cutoff, cores=1, most=10**8):
+    """None where it takes too long."""
+    circuit, observable = workload(name)
+    gates = [(one.name, one.params, [circuit.find_bit(qubit).index for qubit in one.qubits]) for one in circuit.data]
+    terms = [(label, coefficient.real) for label, coefficient in observable.to_list()]
+    work = {"library": library, "width": circuit.num_qubits, "gates": gates, "terms": terms}
+    try:
+        child = subprocess.run(
+            [python, "-P", Path(__file__).with_name("propagators.py")],
+            input=json.dumps(work | {"cutoff": cutoff, "cores": cores, "most": most}),
+            text=True,
+            stdout=subprocess.PIPE,
+            check=True,
+            timeout=PATIENCE,
+            preexec_fn=lambda: os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores]),
+        )
+    except subprocess.TimeoutExpired:
+        return None
+    return json.loads(child.stdout.splitlines()[-1])
+
+
+def reference(name):
+    """Exact for the molecule and the chain. For the lattices, our own at half the finest cut-off."""
+    circuit, observable = workload(name)
+    if name == "LiH":
+        return Statevector(circuit).expectation_value(observable).real
+    return measure(sys.executable, "ours", name, 1e-10 if name == "chain" else CUTOFFS[-1] / 2, cores=2)["value"]
+
+
+def cell(figures, truth):
+    if figures is None:
+        return "too slow"
+    seconds = f"{figures['seconds']:.2g} + {figures['converting']:.2g} s"
+    return f"{seconds}, {figures['megabytes']:.0f} MB, off by {abs(figures['value'] - truth):.1e}"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--python", nargs="*", default=[], metavar="PEER=PYTHON")
+    parser.add_argument("--workloads", nargs="+", choices=WORKLOADS, default=WORKLOADS)
+    options = parser.parse_args()
+    peers = dict(pair.split("=", 1) for pair in options.python)
+    print("Seconds to propagate + to convert, added memory at the peak, and the error.\n")
+    print(
+        f"| | cut-off | ours | on two cores |{''.join(f' {peer} |' for peer in peers)}\n|{' --- |' * (4 + len(peers))}"
+    )
+    for name in options.workloads:
+        truth, given_up = reference(name), set()
+        for cutoff in CUTOFFS:
+            one, two = (measure(sys.executable, "ours", name, cutoff, cores) for cores in (1, 2))
+            assert one["value"] == two["value"]
+            cells = [cell(one, truth), f"{one['seconds'] / two['seconds']:.1f} times"]
+            for peer, python in peers.items():
+                figures = None if peer in given_up else measure(python, peer, name, cutoff)
+                # The next cut-off takes about ten times as long.
+                if figures is None or (name != "chain" and figures["seconds"] > PATIENCE / 10):
+                    given_up.add(peer)
+                cells.append(cell(figures, truth))
+            print(f"| {name} | {cutoff:g} | {' | '.join(cells)} |", flush=True)
+    full = measure(sys.executable, "ours", "kicked", 1e-6, cores=2, most=2 * 10**6)
+    print(f"\nWith max_paulis at two million on 115 qubits: {full['megabytes'] * 2**20 / 2e6:.0f} bytes for each.")
+
+
+if __name__ == "__main__":
+    main()
