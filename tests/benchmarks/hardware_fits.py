@@ -45,9 +45,13 @@ def trial(ansatz, exact, levels, truth, target, scales, shots):
     measured = TargetShots(outcomes, [Setting(PauliList(labels))], [range(terms)], np.zeros(1), 1)
     inference = CrossValidation(ansatz, training, ansatz.fit(training))
     for term, weights in enumerate(np.eye(terms)):
-        variances, _ = inference.variances(weights, measured, None)
+        variances = inference.variances(weights, measured, None)
         warnings = diagnose(training, weights, inference.values[term] - target[0, term], variances)
-        yield abs(inference.values[term] - truth[term]), 1.96 * np.sqrt(sum(variances)), bool(warnings)
+        yield (
+            abs(inference.values[term] - truth[term]),
+            1.96 * np.sqrt(variances.statistical + variances.systematic),
+            bool(warnings),
+        )
 
 
 def print_row(name, raw, outcomes):

@@ -12,7 +12,7 @@ from qiskit.quantum_info import Statevector
 from cdrframework import CDREstimator
 from tests.circuits import ising
 
-STEPS, RUNS = 100, 6
+STEPS, RUNS = 100, 16
 
 
 def main(shots, ansatz=None):
