@@ -1,8 +1,8 @@
 """One run, from circuits to results. Whatever its records already have is not made, or paid for, again."""
 
-from collections.abc import Sequence
-from concurrent.futures import Executor
-from functools import partial
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any
 
 import attrs
 
@@ -29,17 +29,20 @@ class Course:
     records: Records
     entropy: int
     reuse: Reuse
-    pool: Executor | None
     progress: Progress
 
     def run(self, designs: Sequence[Design]) -> list[Inferred]:
         records, loans = self.records, Loans.of(self.reuse, designs)
         # A later round follows from the data of this one, so nobody may leave before those are there.
-        has_rounds = any(point.options.precision for point in self.points)
         order = partial(
-            place_order, self.executor, run=records.run, pool=self.pool, progress=self.progress, must_wait=has_rounds
+            place_order,
+            self.executor,
+            run=records.run,
+            pool=self.designer.pool,
+            progress=self.progress,
+            must_wait=self._has_precision,
         )
-        trainer = Trainer(self.designer, order, self.entropy, self.pool, self.progress)
+        trainer = Trainer(self.designer, order, self.entropy, self.progress)
 
         records.keep_designs(designs)
         rows = records.rows(designs, partial(trainer.train, borrowers=loans.borrowers))
@@ -63,11 +66,19 @@ class Course:
             return [attrs.evolve(design, shares_training=False) for design in designs]
         return designs if any(stored) else self.reuse.sharing.with_shared_budgets(designs)
 
+    @cached_property
+    def _base(self) -> Mapping[str, Any] | None:
+        return self.records.base()
+
+    @property
+    def _has_precision(self) -> bool:
+        return any(point.options.precision for point in self.points)
+
     def _infer(self, measured: Sequence[Measured], loans: Loans) -> list[Inferred]:
         records, sharing = self.records, self.reuse.sharing
         offered = loans.pools(measured) | sharing.pools(measured)
         # What a point was given before may come from calls that this process has not seen.
-        may_grow = records.base() is not None or any(point.options.precision for point in self.points)
+        may_grow = self._base is not None or self._has_precision
         records.keep_pools({index: pool for index, pool in offered.items() if may_grow or records.pool(index) is None})
         return [self._inferred(index, one) for index, one in enumerate(measured)]
 
@@ -93,7 +104,7 @@ class Course:
         return decisions
 
     def _decide(self, index: int, inferred: Inferred) -> Decision:
-        options, measured, base = self.points[index].options, inferred.measured, self.records.base()
+        options, measured, base = self.points[index].options, inferred.measured, self._base
         if not measured.rounds:
             return Decision()
         inherited = base["rounds"][index] if base else 0

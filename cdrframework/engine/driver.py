@@ -176,7 +176,6 @@ class Driver:
             records=records,
             entropy=entropy,
             reuse=reuse,
-            pool=self.pool,
             progress=progress,
         )
 

@@ -8,6 +8,7 @@ from cdrframework.engine.naming import UNNAMED_GENERATOR_IN_FORMAT_1
 from cdrframework.errors import CDRError
 from cdrframework.store.fingerprint import digest
 from cdrframework.store.folder import Store
+from cdrframework.store.unfinished import has_spent
 
 _PARTS_OF_A_CALL = ("call", "reuse_radius", "executor", "generator", "simulator", "problem")
 
@@ -15,17 +16,17 @@ _PARTS_OF_A_CALL = ("call", "reuse_radius", "executor", "generator", "simulator"
 def base_for(store: Store, inputs: Mapping[str, Any]) -> str | None:
     """The run of the same call, but for its shots and precision, that has spent most."""
     assert store.root is not None
-    found = {}
+    found, own_name, call = {}, digest(inputs), _but_for_the_bill(inputs)
     for path in sorted(store.root.glob("runs/*/run.json")):
         name, other = path.parent.name, None
         # A damaged run is reported when it is opened.
         with suppress(CDRError):
             other = store.read(f"runs/{name}/run.json")
-        if name == digest(inputs) or other is None or _but_for_the_bill(other.content) != _but_for_the_bill(inputs):
+        if name == own_name or other is None or _but_for_the_bill(other.content) != call:
             continue
         if outcome := store.read(f"runs/{name}/result.json"):
             found[name] = sum(group[0]["shots"] for group in outcome.content["results"])
-        elif any(path.parent.glob("measurements/*.npz")) or any(path.parent.glob("notes/*.json")):
+        elif has_spent(path.parent):
             raise CDRError(
                 f"Run {name} of {store.root} is this call with another budget, and is unfinished. Nothing was spent. "
                 "Finish it by making that call again, and then top it up."

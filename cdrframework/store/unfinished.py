@@ -42,11 +42,11 @@ def settled(
 
 
 def refuse_to_pay_again(store: Store, inputs: Mapping[str, Any], executor: NoisyExecutor) -> None:
-    if store.root is None or _has_spent(store.root / "runs" / digest(inputs)):
+    if store.root is None or has_spent(store.root / "runs" / digest(inputs)):
         return
     for name, other in _unfinished(store, store.root):
         twin = digest(_with_executor_of(other, inputs))
-        is_same_call = twin == name or (inputs["call"] and other["call"] and _has_spent(store.root / "runs" / twin))
+        is_same_call = twin == name or (inputs["call"] and other["call"] and has_spent(store.root / "runs" / twin))
         if is_same_call and other["executor"] != inputs["executor"] and _may_be_the_same(other, inputs, executor):
             raise CDRError(
                 f"The store {store.root} has an unfinished run of this very call, but something that the executor "
@@ -58,13 +58,13 @@ def refuse_to_pay_again(store: Store, inputs: Mapping[str, Any], executor: Noisy
 
 def _unfinished(store: Store, root: Path) -> Iterator[tuple[str, Mapping[str, Any]]]:
     for folder in sorted(root.glob("runs/*")):
-        if not (folder / "result.json").exists() and _has_spent(folder):
+        if not (folder / "result.json").exists() and has_spent(folder):
             # A damaged run is reported when it is opened.
             with suppress(CDRError):
                 yield folder.name, _inputs_of(store, folder.name)
 
 
-def _has_spent(folder: Path) -> bool:
+def has_spent(folder: Path) -> bool:
     return any(folder.glob("measurements/*.npz")) or any(folder.glob("notes/*.json"))
 
 

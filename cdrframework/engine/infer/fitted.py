@@ -10,7 +10,6 @@ import numpy as np
 from cdrframework.arrays import FloatArray, checked_floats
 from cdrframework.engine.infer.cross_validation import CrossValidation, checked_fit, checked_predictions, slopes_of
 from cdrframework.engine.infer.diagnosis import diagnose
-from cdrframework.engine.infer.error_parts import ErrorParts
 from cdrframework.engine.measure.measured import Measured
 from cdrframework.engine.measure.shot_noise import TargetShots
 from cdrframework.engine.train.generating import as_json
@@ -50,13 +49,12 @@ class Fitted:
             self._assessments[key] = self._with_drift(self._of_ansatz(coefficients), coefficients)
         return self._assessments[key]
 
-    def error_parts(self, coefficients: FloatArray) -> ErrorParts:
+    def of_target(self, coefficients: FloatArray) -> FloatArray:
+        """The variance that more shots for the target would reduce, by level and setting."""
         assessment = self.assess(coefficients)
         of_shots = self._target.of_shots(self._slopes * coefficients)
-        of_target = max(assessment.variance - assessment.of_training - assessment.lasting, 0.0)
-        if not of_shots.any():
-            return ErrorParts(of_shots, assessment.of_training, assessment.lasting + of_target)
-        return ErrorParts(of_shots * of_target / of_shots.sum(), assessment.of_training, assessment.lasting)
+        whole = max(assessment.variance - assessment.of_training - assessment.lasting, 0.0)
+        return of_shots * whole / of_shots.sum() if of_shots.any() else of_shots
 
     def _of_ansatz(self, coefficients: FloatArray) -> Assessment:
         training = self.measured.training

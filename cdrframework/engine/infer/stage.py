@@ -77,9 +77,7 @@ class Inferred:
         learnt, error = coefficients[design.learnt], self.half_width(coefficients) / NORMAL_QUANTILE
         if not learnt.any():
             return ErrorParts(np.zeros((len(self.measured.training.target), len(design.groups))), 0.0, error**2)
-        target = sum(
-            weight**2 * fit.error_parts(learnt).target for weight, fit in zip(self._weights, self.fits, strict=True)
-        )
+        target = sum(weight**2 * fit.of_target(learnt) for weight, fit in zip(self._weights, self.fits, strict=True))
         of_target, of_training, lasting = np.asarray(target), whole.of_training, whole.lasting
         if self.measured.design.shares_training and not self.measured.has_own_training:
             # Shared circuits get more shots in step with the targets.

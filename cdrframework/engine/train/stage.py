@@ -1,7 +1,6 @@
 """Runs the generator for a batch of designs. Those that ask for noisy values share each round on the device."""
 
 from collections.abc import Collection, Iterator, Mapping
-from concurrent.futures import Executor
 from functools import partial
 
 import attrs
@@ -28,7 +27,6 @@ class Trainer:
     designer: Designer
     order: PlaceOrder
     entropy: int
-    pool: Executor | None
     progress: Progress
 
     def train(self, designs: Mapping[int, Design], borrowers: Collection[int]) -> Iterator[tuple[int, Rows]]:
@@ -72,11 +70,11 @@ class Trainer:
         if len(indices) == 1:
             only = waiting[indices[0]]
             evaluator = self.designer.evaluator_for(only.design)
-            yield indices[0], generate(only, evaluator, self.pool, partial(self.progress, "training"))
+            yield indices[0], generate(only, evaluator, self.designer.pool, partial(self.progress, "training"))
             return
         self.progress("training", 0, len(indices))
-        work = self._generate_here if self.pool is None else generate
-        for done, (position, outcome) in enumerate(spread(work, list(waiting.values()), self.pool), 1):
+        work = self._generate_here if self.designer.pool is None else generate
+        for done, (position, outcome) in enumerate(spread(work, list(waiting.values()), self.designer.pool), 1):
             self.progress("training", done, len(indices))
             yield indices[position], outcome
 

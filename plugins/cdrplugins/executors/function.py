@@ -13,16 +13,25 @@ from qiskit.quantum_info import PauliList
 from cdrframework import CDRError, Measurement, NoisyExecutor, Request
 
 
-def _check_signature(owner: Any, field: Any, function: Any) -> None:
-    try:
-        inspect.signature(function).bind("circuit", "paulis", "shots")
-    except TypeError as error:
-        raise CDRError(
-            f"A function as executor must take (circuit, paulis, shots): {error}. "
-            "Wrap one from (circuits, shots) to counts in CountsExecutor."
-        ) from None
-    except ValueError:
-        return  # A compiled function may have no signature to check.
+def taking(arguments: tuple[str, ...], refusal: str) -> Callable[[Any, Any, Any], None]:
+    """A validator for a function. `refusal` has a place for what is wrong with its signature."""
+
+    def check(owner: Any, field: Any, function: Any) -> None:
+        try:
+            inspect.signature(function).bind(*arguments)
+        except TypeError as error:
+            raise CDRError(refusal.format(error)) from None
+        except ValueError:
+            return  # A compiled function may have no signature to check.
+
+    return check
+
+
+_check_signature = taking(
+    ("circuit", "paulis", "shots"),
+    "A function as executor must take (circuit, paulis, shots): {}. "
+    "Wrap one from (circuits, shots) to counts in CountsExecutor.",
+)
 
 
 @attrs.frozen

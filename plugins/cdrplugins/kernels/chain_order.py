@@ -1,10 +1,10 @@
-"""Lines qubits up for a matrix product state."""
+"""Lines qubits up, so that those which interact are close."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from cdrframework import Template
+from cdrframework import IntArray, Template
 
 
 def chain_order(template: Template, qubits: Sequence[int]) -> list[int]:
@@ -16,10 +16,13 @@ def chain_order(template: Template, qubits: Sequence[int]) -> list[int]:
     distance = np.abs(pairs[:, 0] - pairs[:, 1]).sum()
     if distance == len(pairs):
         return list(qubits)
-    from scipy.sparse import csr_matrix
-    from scipy.sparse.csgraph import reverse_cuthill_mckee
-
-    graph = csr_matrix((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), shape=(len(qubits), len(qubits)))
-    order = reverse_cuthill_mckee(graph)
+    order = neighbours_in_line(len(qubits), pairs)
     places = np.argsort(order)[pairs]
     return [qubits[index] for index in order] if np.abs(places[:, 0] - places[:, 1]).sum() < distance else list(qubits)
+
+
+def neighbours_in_line(qubits: int, pairs: IntArray) -> IntArray:
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    return np.asarray(reverse_cuthill_mckee(csr_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(qubits, qubits))))

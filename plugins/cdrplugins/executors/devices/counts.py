@@ -1,6 +1,5 @@
 """A function from circuits to counts as the executor."""
 
-import inspect
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -17,17 +16,10 @@ from cdrplugins.executors.devices.job_queue import JobQueue
 from cdrplugins.executors.devices.limits import Limits
 from cdrplugins.executors.devices.packing import PackedJob
 from cdrplugins.executors.devices.route import Route
+from cdrplugins.executors.function import taking
 
 CountsFunction = Callable[[list[QuantumCircuit], int], Sequence[Mapping[str, int]]]
-
-
-def _check_signature(owner: Any, field: Any, function: Any) -> None:
-    try:
-        inspect.signature(function).bind("circuits", "shots")
-    except TypeError as error:
-        raise CDRError(f"A function that returns counts must take (circuits, shots): {error}.") from None
-    except ValueError:
-        return  # A compiled function may have no signature to check.
+_check_signature = taking(("circuits", "shots"), "A function that returns counts must take (circuits, shots): {}.")
 
 
 @attrs.frozen(eq=False, slots=False)

@@ -11,7 +11,7 @@ from cdrframework import FloatArray, IntArray
 from cdrplugins.executors.simulated.twirled_noise import NoisyOperations
 from cdrplugins.kernels.propagation.frame import Frame
 from cdrplugins.kernels.propagation.program import Program, split_angles, with_clifford_slots_fixed
-from cdrplugins.kernels.propagation.stabilisers import single_letters, unpacked, values_of
+from cdrplugins.kernels.propagation.stabilisers import product_letters, single_letters, unpacked, values_of
 
 
 @attrs.frozen(eq=False)
@@ -40,8 +40,7 @@ class TwirledState:
         program, turns, singles = self._program, self._angles[0], single_letters(bases)
         starts, _, at_sites = pull_back(program.operations, program.anchors, turns, singles)
         products, own = diagonal_products(starts, len(singles))
-        letters = np.zeros((len(own), self.qubits), np.int64)
-        letters[:, bases != 0] = products * bases[bases != 0]
+        letters = product_letters(products, bases)
         one_outcome = np.zeros(len(singles), dtype=bool)
         one_outcome[own] = unpacked(pull_back(program.operations, program.anchors[:0], turns, letters)[1], len(own))
         cumulative = cumulative_chances(self._fidelities)

@@ -8,7 +8,7 @@ from cdrframework import FloatArray, IntArray
 from cdrplugins.kernels.jit import kernel, lowest_one
 from cdrplugins.kernels.propagation.propagation_kernel import Tape, grown
 from cdrplugins.kernels.propagation.rotations import Rotations
-from cdrplugins.kernels.propagation.scanning import find_clashes, letter_at, may_clash
+from cdrplugins.kernels.propagation.scanning import find_letters, letter_at, may_clash
 
 index = np.uint64
 
@@ -65,8 +65,7 @@ def build_graph(rotations: Rotations, term: IntArray, sign: float, tape: Tape) -
                 continue
             if listed + top > len(codes):
                 exposed, codes = grown(exposed, 2 * (listed + top)), grown(codes, 2 * (listed + top))
-            for probe in range(4):
-                find_clashes(words, blocks, support, probes[4 * site + probe], clashes[probe])
+            find_letters(words, blocks, support, probes, site, clashes)
             for block in range(blocks):
                 touched = clashes[0, block] | clashes[1, block] | clashes[2, block] | clashes[3, block]
                 while touched:

@@ -7,7 +7,7 @@ import numpy as np
 from cdrframework import FloatArray, IntArray
 from cdrplugins.kernels.jit import count_ones, kernel, lowest_one
 from cdrplugins.kernels.propagation.rotations import Rotations
-from cdrplugins.kernels.propagation.scanning import find_clashes, letter_at, may_clash
+from cdrplugins.kernels.propagation.scanning import find_clashes, find_letters, letter_at, may_clash
 
 _KEPT_AFTER_A_CULL, _RELAXATION = 0.85, 0.98
 _FEW = 64
@@ -212,8 +212,7 @@ def _damp(
     weights: FloatArray,
     clashes: IntArray,
 ) -> None:
-    for probe in range(4):
-        find_clashes(words, blocks, support, probes[4 * site + probe], clashes[probe])
+    find_letters(words, blocks, support, probes, site, clashes)
     for block in range(blocks):
         touched = clashes[0, block] | clashes[1, block] | clashes[2, block] | clashes[3, block]
         while touched:

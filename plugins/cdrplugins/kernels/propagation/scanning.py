@@ -51,6 +51,15 @@ def find_clashes(words: IntArray, blocks: int, support: IntArray, pauli: IntArra
 
 
 @kernel
+def find_letters(
+    words: IntArray, blocks: int, support: IntArray, probes: IntArray, site: int, clashes: IntArray
+) -> None:
+    """Fills a row of `clashes` for each of a site's four probes."""
+    for probe in range(4):
+        find_clashes(words, blocks, support, probes[4 * site + probe], clashes[probe])
+
+
+@kernel
 def may_clash(support: IntArray, paulis: IntArray, first: int, last: int) -> bool:
     half, overlap = len(support) // 2, 0
     for row in range(first, last):

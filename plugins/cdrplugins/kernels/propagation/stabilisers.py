@@ -46,7 +46,11 @@ def light_stabilisers(program: Program, turns: IntArray, bases: IntArray) -> Int
 
     singles = single_letters(bases)
     x, _, at_sites = pull_back(program.operations, program.anchors, turns, singles)
-    products = lighten(diagonal_products(x, len(singles))[0], at_sites)
+    return product_letters(lighten(diagonal_products(x, len(singles))[0], at_sites), bases)
+
+
+def product_letters(products: Any, bases: IntArray) -> IntArray:
+    """From which of the `single_letters` each product has."""
     letters = np.zeros((len(products), len(bases)), np.int64)
     letters[:, bases != 0] = products * bases[bases != 0]
     return letters

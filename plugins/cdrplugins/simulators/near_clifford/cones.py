@@ -10,6 +10,7 @@ import numpy as np
 
 from cdrframework import BitPauli, IntArray, PauliRotations
 from cdrplugins.kernels.bit_words import as_words
+from cdrplugins.kernels.chain_order import neighbours_in_line
 
 _TERMS_IN_A_BLOCK = 192
 
@@ -51,13 +52,8 @@ def blocks_of(rotations: PauliRotations) -> list[Block]:
 
 def _neighbours_together(terms: Mapping[int, BitPauli], rotations: PauliRotations) -> list[int]:
     """Qubits are numbered as rotations reach them, which can put neighbours far apart."""
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import reverse_cuthill_mckee
-
-    size = rotations.reached[-1] + 1
     links = [(0, 0), *(link for axis in rotations.axes for link in pairwise(BitPauli.qubits_of(axis.x | axis.z)))]
-    graph = csr_array((np.ones(len(links)), tuple(zip(*links, strict=True))), shape=(size, size))
-    places = np.argsort(reverse_cuthill_mckee(graph))
+    places = np.argsort(neighbours_in_line(rotations.reached[-1] + 1, np.array(links)))
     return sorted(terms, key=lambda column: places[(terms[column].x | terms[column].z).bit_length() - 1])
 
 
