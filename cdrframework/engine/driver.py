@@ -65,11 +65,13 @@ class Driver:
         init=False, default=attrs.Factory(lambda self: Designer(self.plugins, self.pool), True)
     )
     _lock: threading.Lock = attrs.field(init=False, factory=threading.Lock)
-    _taken_up: str | None = attrs.field(init=False)
+    # An argument only so that a copy keeps it.
+    _taken_up: str | None = None
 
     def __attrs_post_init__(self) -> None:
-        for name, part in zip(("store", "_taken_up"), split_store(self.store), strict=True):
-            object.__setattr__(self, name, part)
+        root, taken_up = split_store(self.store)
+        object.__setattr__(self, "store", root)
+        object.__setattr__(self, "_taken_up", taken_up or self._taken_up)
         if self.options.top_up and self.store is None:
             raise CDRError("top_up=True needs the store of the earlier run. Give it as store.")
         if self.pool is not None and not isinstance(self.pool, Executor):

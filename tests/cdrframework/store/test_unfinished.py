@@ -94,3 +94,13 @@ def test_a_released_run_is_taken_up_too(tmp_path):
         calls.by_mitigate(device, {"shots": 2400, "store": store})
     calls.by_mitigate(device, {"shots": 2400, "store": way_on(stop)})
     assert list_runs(store) == [path.name for path in store.glob("runs/*")]
+
+
+def test_a_run_stays_taken_up_where_the_circuit_names_the_executors_qubits(tmp_path):
+    cirq = pytest.importorskip("cirq")
+    qubit = cirq.GridQubit(0, 0)
+    call = cirq.Circuit(cirq.ry(0.4)(qubit)), cirq.PauliSum.wrap(cirq.Z(qubit)), cirq.Simulator(seed=1)
+    mitigate(*call, shots=500, store=tmp_path)
+    (folder,) = tmp_path.glob("runs/*")
+    with pytest.raises(CDRError, match="another call"):
+        mitigate(*call, shots=600, store=folder)
