@@ -42,7 +42,7 @@ class Mitigator:
         shots: The whole bill for one circuit and observable, never exceeded; 100000 by default.
         precision: Measure in a few rounds until one standard deviation is this small. `shots` is then the cap, 1e7
             by default. The result warns where bias or the cap is in the way.
-        top_up: Count what a finished run of the same call, with a smaller bill, has in the store.
+        top_up: Count what the largest finished run of the same call, but for its bill, has in the store.
         shots_per_circuit: In place of `shots`: for each circuit and setting, as the paper counts.
         noise_scales: Noise levels made by folding gates, such as (1, 3); (1,) for no folding. By default
             chosen from `shots`.
