@@ -1,11 +1,12 @@
 """Rewrites standard gates in rz, sx, x and cx, one for one, so that each rotation keeps its own angle."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from math import pi
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import ParameterExpression
+from qiskit.circuit import CircuitInstruction, ParameterExpression
 
 from cdrframework.circuits.angles import CLIFFORD_TOLERANCE, QUARTER_TURN
 
@@ -33,7 +34,9 @@ class Gate(NamedTuple):
         return self.name in ("cx", "cz", "ecr")
 
 
-_DEVICE_ONLY = {"cz", "ecr", "id", "delay", "barrier"}
+# A name, wires, an rz's quarter turns if it is Clifford, and its angle; or for another gate, the rest of its fields.
+_Step: TypeAlias = tuple[str, tuple[int, ...], int | None, Any]
+_DEVICE_ONLY = {"cz", "ecr", "id", "barrier"}
 _HADAMARD = (pi / 2, "sx", pi / 2)
 
 
@@ -73,28 +76,26 @@ def lower(circuit: QuantumCircuit, *, for_device: bool) -> tuple[tuple[Gate, ...
     gates: list[Gate] = []
     slots: list[Any] = []
     open_rz: dict[int, int] = {}
-    for name, qubits, value in _steps(circuit, range(circuit.num_qubits), for_device):
-        turns = _quarter_turns(value) if name == "rz" else None
-        if turns is not None and not for_device:
-            if qubits[0] in open_rz:
-                earlier = gates[open_rz[qubits[0]]]
-                total = (turns + round(earlier.value / QUARTER_TURN)) % 4
-                gates[open_rz[qubits[0]]] = earlier._replace(value=total * QUARTER_TURN)
-                continue
-            open_rz[qubits[0]] = len(gates)
-        elif name != "rz":
-            for qubit in qubits:
-                open_rz.pop(qubit, None)
-        if turns is not None:
-            gates.append(Gate("rz", qubits, turns * QUARTER_TURN))
-        elif name == "rz":
-            gates.append(Gate("rz", qubits, slot=len(slots)))
-            slots.append(value)
-        elif name == "delay":
-            gates.append(Gate(name, qubits, float(value.duration), unit=value.unit))
-        else:
-            gates.append(Gate(name, qubits))
-    return tuple(gate for gate in gates if gate.name != "rz" or gate.slot >= 0 or gate.value), slots
+    fixed = cache(Gate)
+    for steps, wires in _lowered_instructions(circuit, for_device):
+        for name, own, turns, value in steps:
+            qubits = (wires[own[0]],) if len(own) == 1 else tuple([wires[wire] for wire in own])
+            if name != "rz":
+                for qubit in qubits:
+                    open_rz.pop(qubit, None)
+                gates.append(fixed(name, qubits, *value))
+            elif turns is None:
+                gates.append(Gate("rz", qubits, 0.0, len(slots)))
+                slots.append(value)
+            elif qubits[0] in open_rz:
+                earlier = open_rz[qubits[0]]
+                total = (turns + round(gates[earlier].value / QUARTER_TURN)) % 4
+                gates[earlier] = fixed("rz", qubits, total * QUARTER_TURN)
+            else:
+                if not for_device:
+                    open_rz[qubits[0]] = len(gates)
+                gates.append(fixed("rz", qubits, turns * QUARTER_TURN))
+    return tuple([gate for gate in gates if gate.value or gate.name != "rz" or gate.slot >= 0]), slots
 
 
 def build_circuit(num_qubits: int, gates: Sequence[Gate], slots: Sequence[Any]) -> QuantumCircuit:
@@ -117,17 +118,32 @@ def _quarter_turns(angle: Any) -> int | None:
     return turns % 4 if abs(float(angle) - turns * QUARTER_TURN) <= CLIFFORD_TOLERANCE else None
 
 
-def _steps(
-    circuit: QuantumCircuit, wires: Sequence[int], for_device: bool
-) -> Iterator[tuple[str, tuple[int, ...], Any]]:
-    wire_of = dict(zip(circuit.qubits, wires, strict=True))
+def _lowered_instructions(circuit: QuantumCircuit, for_device: bool) -> Iterator[tuple[list[_Step], list[int]]]:
+    """With the wires of each. Qiskit is slow to define a gate, so equal gates share their steps."""
+    wire_of = {qubit: wire for wire, qubit in enumerate(circuit.qubits)}
+    known: dict[tuple[Any, ...], list[_Step]] = {}
     for instruction in circuit.data:
-        name = instruction.name
-        qubits = tuple(wire_of[qubit] for qubit in instruction.qubits)
-        if name in _ONE_QUBIT_RULES:
-            for step in _ONE_QUBIT_RULES[name](*instruction.params):
-                yield (step, qubits, None) if isinstance(step, str) else ("rz", qubits, step)
-        elif name == "cx" or (for_device and name in _DEVICE_ONLY):
-            yield name, qubits, instruction.operation
-        elif name not in ("id", "delay", "barrier", "global_phase"):
-            yield from _steps(instruction.operation.definition, qubits, for_device)
+        wires, params = [wire_of[qubit] for qubit in instruction.qubits], instruction.params
+        key = (instruction.name, *params)
+        if not instruction.is_standard_gate() or not all(isinstance(angle, float) for angle in params):
+            yield list(_steps(instruction, tuple(range(len(wires))), for_device)), wires
+            continue
+        if key not in known:
+            known[key] = list(_steps(instruction, tuple(range(len(wires))), for_device))
+        yield known[key], wires
+
+
+def _steps(instruction: CircuitInstruction, wires: tuple[int, ...], for_device: bool) -> Iterator[_Step]:
+    name = instruction.name
+    if name in _ONE_QUBIT_RULES:
+        for step in _ONE_QUBIT_RULES[name](*instruction.params):
+            yield (step, wires, None, ()) if isinstance(step, str) else ("rz", wires, _quarter_turns(step), step)
+    elif name == "delay" and for_device:
+        yield name, wires, None, (float(instruction.operation.duration), -1, instruction.operation.unit)
+    elif name == "cx" or (for_device and name in _DEVICE_ONLY):
+        yield name, wires, None, ()
+    elif name not in ("id", "delay", "barrier", "global_phase"):
+        definition = instruction.operation.definition
+        wire_of = dict(zip(definition.qubits, wires, strict=True))
+        for part in definition.data:
+            yield from _steps(part, tuple(wire_of[qubit] for qubit in part.qubits), for_device)

@@ -1,8 +1,8 @@
 """One propagation by one library, for `propagation`: a workload on standard input, figures on standard output.
 
 It imports nothing of ours unless it is our turn, because the peers need environments of their own. Each function
-converts the workload, and returns the propagation as a call. All take the whole sum at once, and ours also
-estimates its error.
+converts the workload, and returns the propagation as a call. All take the whole sum at once, and none
+runs a second time to estimate its error.
 """
 
 import json
@@ -29,7 +29,7 @@ def ours(work):
         Template.from_circuit(circuit),
         PauliPropagation(cutoff=work["cutoff"], max_paulis=work["most"]),
     )
-    return lambda: simulator.expectation_value(template, observable)[0]
+    return lambda: simulator.expectation_value(template, observable, refine_error=False)[0]
 
 
 def pauli_prop(work):

@@ -31,11 +31,14 @@ class PauliPropagation(ClassicalSimulator):
         signs = 1.0 - paulis.phase
         return _Prepared(self, Program.noiseless(template), letters_of(paulis), signs, len(template.angles))
 
-    def expectation_value(self, template: Template, observable: SparsePauliOp) -> tuple[float, float]:
+    def expectation_value(
+        self, template: Template, observable: SparsePauliOp, *, refine_error: bool = True
+    ) -> tuple[float, float]:
         """The value of a whole observable at the template's own angles, and an estimate of its error.
 
         It is far quicker than each term by itself. The cut-off is on the Paulis' coefficients in the sum, and
-        `max_paulis` is for all terms together.
+        `max_paulis` is for all terms together. With `refine_error=False` the error is only the norm of what was
+        dropped. That is usually far too large, but it spares a second, coarser propagation.
         """
         if (
             not isinstance(observable, SparsePauliOp)
@@ -48,7 +51,7 @@ class PauliPropagation(ClassicalSimulator):
         terms = observable.simplify(atol=0, rtol=0)
         letters = letters_of(checked_paulis(terms.paulis, template.num_qubits))
         frame = Frame.of(Program.noiseless(template), template.angles, letters)
-        return frame.value_of_sum(terms.coeffs.real, self.cutoff, self.max_paulis)
+        return frame.value_of_sum(terms.coeffs.real, self.cutoff, self.max_paulis, refine_error)
 
 
 @attrs.define(eq=False)

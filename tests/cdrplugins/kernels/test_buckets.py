@@ -41,9 +41,8 @@ def test_buckets_keep_to_max_paulis_together(monkeypatch):
     counts, stretch = [], buckets.Propagation._stretch
 
     def counted(*arguments):
-        later, outcome = stretch(*arguments)
-        counts.append(sum(len(piece) for bucket in later for piece in bucket))
-        return later, outcome
+        counts.append(arguments[1].buckets.sizes.sum())
+        return stretch(*arguments)
 
     monkeypatch.setattr(buckets.Propagation, "_stretch", counted)
     circuit = hardware_efficient(10, 6, np.random.default_rng(0), spread=0.3)

@@ -1,64 +1,109 @@
-"""Sorts Paulis into buckets that a stretch of rotations cannot mix.
+"""Takes buckets of Paulis through one stretch of rotations, and sorts them into the buckets of the next."""
 
-A rotation mixes a Pauli only with its product with the axis. Hashes are linear, so a parity of hash bits that is
-even for every axis of a stretch never changes there.
-"""
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba.typed import List
 
-from cdrframework import IntArray
-from cdrplugins.kernels.jit import count_ones, kernel
+from cdrframework import FloatArray, IntArray
+from cdrplugins.kernels.jit import count_ones, index, kernel, next_ticket
+from cdrplugins.kernels.propagation.propagation_kernel import Tape, on_the_diagonal, propagate
 from cdrplugins.kernels.propagation.rotations import Rotations
-from cdrplugins.kernels.propagation.scanning import may_clash
-
-index = np.uint64
-_MOST_RANK = 48
+from cdrplugins.kernels.propagation.space import Space, loaded
 
 
-@kernel
-def next_stretch(rotations: Rotations, support: IntArray, start: int, bits: int) -> tuple[int, IntArray]:
-    """The rotation down to which one from `start` reaches, and its parities. `support` grows by what it may add."""
-    parities, left, dimension = 1 << np.arange(64), 64, 0
-    for word in support:
-        dimension += count_ones(word)
-    # The Paulis must still differ in something that the stretch cannot change.
-    fewest = 64 - max(1, min(_MOST_RANK, dimension // 3))
-    for rotation in range(start - 1, -1, -1):
-        if not may_clash(support, rotations.axes, rotation, rotation + 1):
-            continue
-        pivot = -1
-        for number in range(left):
-            if count_ones(parities[number] & rotations.hashes[rotation]) & 1:
-                if pivot >= 0:
-                    parities[number] ^= parities[pivot]
-                elif left == fewest:
-                    return rotation + 1, parities[:bits]
-                else:
-                    pivot = number
-        if pivot >= 0:
-            left -= 1
-            parities[pivot] = parities[left]
-        for word in range(len(support)):
-            support[word] |= rotations.axes[rotation, word]
-    return 0, parities[:bits]
+class Buckets(NamedTuple):
+    """A Pauli's bucket is given by the `parities` of its hash.
+
+    Each has a piece from every bucket of the stretch before. `sizes[bucket, source]` counts the Paulis in a piece,
+    and `pieces` are in the same order.
+    """
+
+    parities: IntArray
+    sizes: IntArray
+    pieces: Any
 
 
 @kernel
-def sort_into_buckets(held: IntArray, parities: IntArray) -> tuple[IntArray, IntArray]:
-    """The rows in the order of their buckets, and where each bucket starts."""
-    buckets, starts = np.zeros(len(held), np.int32), np.zeros((1 << len(parities)) + 1, np.int64)
-    for row in range(len(held)):
-        bucket = 0
-        for parity in parities:
-            bucket = 2 * bucket + (count_ones(parity & held[row, -2]) & 1)
-        buckets[row] = bucket
-        starts[index(bucket + 1)] += 1
-    for bucket in range(1, len(starts)):
-        starts[bucket] += starts[bucket - 1]
-    places, ordered = starts.copy(), np.empty_like(held)
-    for row in range(len(held)):
-        place = index(places[index(buckets[row])])
-        places[index(buckets[row])] += 1
-        for column in range(held.shape[1]):
-            ordered[place, column] = held[row, column]
-    return ordered, starts
+def empty_buckets(parities: IntArray, sources: int) -> Buckets:
+    nothing, pieces = np.empty((0, 0), np.int64), List()
+    for _ in range(sources << len(parities)):
+        pieces.append(nothing)
+    return Buckets(parities, np.zeros((1 << len(parities), sources), np.int64), pieces)
+
+
+@kernel
+def advance_buckets(
+    rotations: Rotations,
+    buckets: Buckets,
+    later: Buckets,
+    start: int,
+    end: int,
+    fidelities: FloatArray,
+    cutoff: float,
+    leeway: float,
+    order: IntArray,
+    tickets: IntArray,
+    outcomes: FloatArray,
+    space: Space,
+    stop: IntArray,
+) -> Space:
+    """Each thread that calls this takes the next bucket in `order` until none is left.
+
+    A bucket may grow `leeway` times. `outcomes` gets each one's value, if this is the last stretch, and the squared
+    norm that it dropped.
+    """
+    nothing, sources = np.empty((0, 0), np.int64), buckets.sizes.shape[1]
+    no_tape = Tape(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.int64))
+    while not stop[0]:
+        ticket = next_ticket(tickets)
+        if ticket >= len(order):
+            break
+        bucket, top = order[ticket], np.int64(0)
+        for source in range(sources):
+            space = loaded(space, top, buckets.pieces[bucket * sources + source])
+            top += buckets.sizes[bucket, source]
+            # It is freed at once, so that no Pauli is held twice.
+            buckets.pieces[bucket * sources + source] = nothing
+        most, crowd = max(top, int(leeway * top)), np.int64(2**62)
+        space, top, _, outcomes[bucket, 1], _, _ = propagate(
+            rotations, space, top, start, end, fidelities, cutoff, most, crowd, no_tape, stop
+        )
+        if end:
+            sort_into(later, bucket, space, top)
+        else:
+            outcomes[bucket, 0] = on_the_diagonal(space.places, top)[0]
+    return space
+
+
+@kernel
+def sort_into(buckets: Buckets, source: int, space: Space, top: int) -> None:
+    words, hashes, weights = space.places.words, space.places.hashes, space.places.weights
+    bucket_of, order, width, empty = space.hits.chosen, space.hits.origins, len(words), len(buckets.sizes)
+    for place in range(top):
+        bucket_of[place] = 0
+    for parity in buckets.parities:
+        for place in range(top):
+            bucket_of[place] = 2 * bucket_of[place] + (count_ones(parity & hashes[place]) & 1)
+    ends = np.zeros(empty + 2, np.int64)
+    for place in range(top):
+        bucket_of[place] = bucket_of[place] if weights[place] != 0 else empty
+    for place in range(top):
+        ends[index(bucket_of[place] + 1)] += 1
+    for bucket in range(empty):
+        ends[bucket + 1] += ends[bucket]
+    for place in range(top):
+        order[index(ends[bucket_of[place]])] = place
+        ends[bucket_of[place]] += 1
+    bits, first = weights.view(np.int64), 0
+    for bucket in range(empty):
+        count = buckets.sizes[bucket, source] = ends[bucket] - first
+        piece = np.empty((width + 2, count), np.int64)
+        for word in range(width):
+            for column in range(count):
+                piece[word, column] = words[word, order[index(first + column)]]
+        for column in range(count):
+            place = order[index(first + column)]
+            piece[width, column], piece[width + 1, column] = hashes[place], bits[place]
+        buckets.pieces[bucket * buckets.sizes.shape[1] + source] = piece
+        first += count

@@ -1,16 +1,21 @@
 """Takes a large sum of Paulis through the rotations in buckets, which fit a core's cache and spread over cores."""
 
-from itertools import pairwise
-from typing import NamedTuple
+import math
+from concurrent.futures import Executor, ThreadPoolExecutor
+from typing import TYPE_CHECKING, NamedTuple
 
 import attrs
 import numpy as np
 
-from cdrframework import FloatArray, IntArray
-from cdrplugins.kernels.propagation.rotations import Rotations
-from cdrplugins.kernels.threads import in_threads
+from cdrframework import IntArray
+from cdrplugins.kernels.propagation.workshop import Workshop
 
-_CROWD, _BUCKET, _FEWEST_BITS, _MOST_BITS = 30_000, 12_000, 3, 6
+if TYPE_CHECKING:
+    from cdrplugins.kernels.propagation.bucket_kernel import Buckets
+
+_CROWD, _BUCKET, _SMALLEST_PIECE, _FEWEST_BITS, _MOST_BITS = 30_000, 16_000, 512, 3, 8
+# How many times the Paulis are taken to multiply in a stretch, until one has shown it.
+_FIRST_GROWTH = 6.0
 
 
 class Outcome(NamedTuple):
@@ -18,62 +23,79 @@ class Outcome(NamedTuple):
     dropped: float
 
 
+class _Underway(NamedTuple):
+    """The `buckets` are those of the rotations from `start` - 1 down to `end`. `support` is for `next_stretch`."""
+
+    buckets: "Buckets"
+    start: int
+    end: int
+    support: IntArray
+    dropped: float
+    growth: float
+
+
 @attrs.frozen(eq=False)
 class Propagation:
-    """The buckets depend on the Paulis alone, so the outcome is the same with any number of `threads`."""
+    """The buckets depend on the Paulis alone, so the outcome is the same on any number of threads."""
 
-    rotations: Rotations
-    fidelities: FloatArray
+    workshop: Workshop
     cutoff: float
     most: int
     threads: int
-    stop: IntArray
 
-    def of(self, held: IntArray) -> Outcome:
-        from cdrplugins.kernels.propagation.bucket_kernel import next_stretch
+    def of(self, piece: IntArray) -> Outcome:
+        progress = self._begin(piece)
+        with ThreadPoolExecutor(self.threads) as helpers:
+            while isinstance(progress, _Underway):
+                progress = self._stretch(progress, helpers)
+        return progress
 
-        held, start, value, dropped = self._advance(held, len(self.rotations.axes), 0, self.most, _CROWD)
-        if not len(held):
-            return Outcome(value, dropped)
-        support = np.bitwise_or.reduce(held[:, :-2], axis=0)
-        end, parities = next_stretch(self.rotations, support, start, _FEWEST_BITS)
-        buckets = [[piece] for piece in _pieces(held, parities)]
-        while (count := sum(len(piece) for bucket in buckets for piece in bucket)) and not self.stop[0]:
-            bits = int(np.clip(np.ceil(np.log2(count / _BUCKET)), _FEWEST_BITS, _MOST_BITS))
-            later_end, parities = next_stretch(self.rotations, support, end, bits)
-            buckets, (value, lost) = self._stretch(buckets, start, end, parities, self.most / count)
-            start, end, dropped = end, later_end, dropped + lost
-        return Outcome(value, dropped)
+    def _begin(self, piece: IntArray) -> _Underway | Outcome:
+        """For as long as the Paulis are too few to share out."""
+        from cdrplugins.kernels.propagation.propagation_kernel import on_the_diagonal
 
-    def _stretch(
-        self, buckets: list[list[IntArray]], start: int, end: int, later_parities: IntArray, room: float
-    ) -> tuple[list[list[IntArray]], Outcome]:
-        """Each bucket may grow `room` times. It is freed as it is taken up, so that no Pauli is held twice."""
+        space, top, start, dropped, *_ = self.workshop.propagate(piece, self.cutoff, self.most, _CROWD)
+        if not start:
+            return Outcome(on_the_diagonal(space.places, top)[0], dropped)
 
-        def advance(pieces: list[IntArray]) -> tuple[list[IntArray], float, float]:
-            held = np.concatenate(pieces)
-            pieces.clear()
-            held, _, value, dropped = self._advance(held, start, end, max(len(held), int(room * len(held))), 2**62)
-            return _pieces(held, later_parities), value, dropped
+        from cdrplugins.kernels.propagation.bucket_kernel import empty_buckets, sort_into
+        from cdrplugins.kernels.propagation.stretch_kernel import next_stretch
 
-        largest_first = sorted(buckets, key=lambda pieces: -sum(map(len, pieces)))
-        done = in_threads(advance, largest_first, self.threads) if self.threads > 1 else map(advance, largest_first)
-        pieces, values, dropped = zip(*done, strict=True)
-        return list(map(list, zip(*pieces, strict=True))), Outcome(sum(values), sum(dropped))
+        support = np.bitwise_or.reduce(space.places.words[:, :top], axis=1)
+        end, parities = next_stretch(self.workshop.rotations, support, start, self._bits_for(top * _FIRST_GROWTH))
+        sort_into(buckets := empty_buckets(parities, 1), 0, space, top)
+        return _Underway(buckets, start, end, support, dropped, _FIRST_GROWTH)
 
-    def _advance(
-        self, held: IntArray, start: int, end: int, most: int, crowd: int
-    ) -> tuple[IntArray, int, float, float]:
-        from cdrplugins.kernels.propagation.propagation_kernel import propagate
+    def _stretch(self, before: _Underway, helpers: Executor) -> _Underway | Outcome:
+        from cdrplugins.kernels.propagation.bucket_kernel import advance_buckets, empty_buckets
+        from cdrplugins.kernels.propagation.stretch_kernel import next_stretch
 
-        reached = propagate(
-            self.rotations, held, start, end, self.fidelities, self.cutoff, most, crowd, False, self.stop
-        )
-        return reached.held, reached.rotation, reached.value, reached.dropped
+        (buckets, start, end, support, dropped, growth), workshop = before, self.workshop
+        sizes = buckets.sizes.sum(axis=1)
+        count = max(1, int(sizes.sum()))
+        later_end, parities = next_stretch(workshop.rotations, support, end, self._bits_for(count * growth**2))
+        later, largest_first = empty_buckets(parities, len(sizes)), np.argsort(-sizes)
+        tickets, outcomes = np.zeros(1, np.int64), np.zeros((len(sizes), 2))
 
+        def work() -> None:
+            kept = workshop.kept()
+            kept.space = advance_buckets(
+                workshop.rotations, buckets, later, start, end, workshop.fidelities, self.cutoff, self.most / count,
+                largest_first, tickets, outcomes, kept.space, workshop.stop,
+            )  # fmt: skip
 
-def _pieces(held: IntArray, parities: IntArray) -> list[IntArray]:
-    from cdrplugins.kernels.propagation.bucket_kernel import sort_into_buckets
+        helping = [helpers.submit(work) for _ in range(self.threads - 1)]
+        work()
+        for helper in helping:
+            helper.result()
+        workshop.check()
+        value, lost = outcomes.sum(axis=0).tolist()
+        if not end:
+            return Outcome(value, dropped + lost)
+        return _Underway(later, end, later_end, support, dropped + lost, max(1.0, later.sizes.sum() / count))
 
-    ordered, starts = sort_into_buckets(held, parities)
-    return [ordered[first:last].copy() for first, last in pairwise(starts.tolist())]
+    def _bits_for(self, expected: float) -> int:
+        """For so many Paulis. There are as many pieces as the square of the buckets."""
+        count = min(expected, self.most)
+        buckets = min(count / _BUCKET, math.sqrt(count / _SMALLEST_PIECE))
+        return min(max(round(math.log2(buckets)), _FEWEST_BITS), _MOST_BITS)

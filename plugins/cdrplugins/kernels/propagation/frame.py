@@ -1,6 +1,5 @@
 """One row of a program as Pauli rotations on the all-zero state, and the two things that can be done with it."""
 
-import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from functools import cache, cached_property, partial
@@ -14,6 +13,8 @@ from cdrplugins.kernels.propagation.buckets import Propagation
 from cdrplugins.kernels.propagation.operations import NONE, SLOT
 from cdrplugins.kernels.propagation.program import Program, split_angles
 from cdrplugins.kernels.propagation.rotations import Rotations
+from cdrplugins.kernels.propagation.truncation import value_and_error
+from cdrplugins.kernels.propagation.workshop import Workshop
 from cdrplugins.kernels.threads import in_threads, usable_cores
 
 if TYPE_CHECKING:
@@ -21,7 +22,9 @@ if TYPE_CHECKING:
 
 _NO_NOISE = np.zeros((0, 16))
 _STEPS_WORTH_THREADS = 2e6
-_COARSER, _SHARES_FOR_A_POOL = 4, 32
+_SHARES_FOR_A_POOL = 32
+# Nominal nanoseconds.
+_PER_ENTRY, _PER_CODE = 12.0, 20.0
 Answer = TypeVar("Answer")
 
 
@@ -72,14 +75,16 @@ class Frame:
         slots, half = program.operations[program.operations[:, SLOT] != NONE, SLOT], axes.shape[1] // 2
         slots = slots[left[slots] != 0]
         flipped = np.bitwise_or.accumulate(np.vstack([np.zeros(half, np.int64), axes[:, :half]]))
+        last_flips = flipped[1:] ^ flipped[:-1]
+        last_flips[-1:] |= ~flipped[-1]
         rotations = Rotations(
             axes=axes,
             phases=phases,
             hashes=_linear_hashes(axes),
             cosines=np.cos(left[slots]),
             sines=np.sin(left[slots]),
-            reachable=flipped[:-1],
-            is_narrowing=(flipped[:-1] != flipped[-1]).any(axis=1),
+            last_flips=last_flips,
+            is_narrowing=last_flips.any(axis=1),
             probes=probes.reshape(-1, 2 * half),
             sites_before=sites_before,
         )
@@ -87,40 +92,41 @@ class Frame:
 
     def values(self, cutoff: float, most: int, fidelities: FloatArray = _NO_NOISE) -> tuple[FloatArray, FloatArray]:
         """The terms' values, and for each an estimate of its error: its change from a coarser truncation."""
-        threads = max(1, usable_cores() // len(self.terms))
+        workshop, threads = Workshop(self.rotations, fidelities), max(1, usable_cores() // len(self.terms))
 
-        def evaluate(term: int, stop: IntArray) -> tuple[float, float]:
-            return self._estimate(self._held[term : term + 1], cutoff, most, fidelities, threads, stop)
+        def evaluate(term: int) -> tuple[float, float]:
+            return value_and_error(Propagation(workshop, float(cutoff), int(most), threads), self._piece(term))
 
-        values, errors = np.array(self._for_each(evaluate, range(len(self.terms)), most)).T
+        values, errors = np.array(self._for_each(evaluate, len(self.terms), most, workshop)).T
         return self.signs * values, errors
 
-    def value_of_sum(self, coefficients: FloatArray, cutoff: float, most: int) -> tuple[float, float]:
+    def value_of_sum(
+        self, coefficients: FloatArray, cutoff: float, most: int, refine_error: bool
+    ) -> tuple[float, float]:
         """The same for a sum of distinct terms. They go together, so that paths which meet are followed once."""
-        held, weights = self._held.copy(), self.signs * np.asarray(coefficients, dtype=float)
-        held[:, -1] = weights.view(np.int64)
+        weights = self.signs * np.asarray(coefficients, dtype=float)
+        piece = np.ascontiguousarray(np.vstack([self._rows.T[:-1], weights.view(np.int64)])[:, weights != 0])
+        workshop = Workshop(self.rotations, _NO_NOISE)
 
-        def evaluate(_: int, stop: IntArray) -> tuple[float, float]:
-            return self._estimate(held[weights != 0], cutoff, most, _NO_NOISE, usable_cores(), stop)
+        def evaluate(_: int) -> tuple[float, float]:
+            return value_and_error(Propagation(workshop, float(cutoff), int(most), usable_cores()), piece, refine_error)
 
-        return self._for_each(evaluate, [0], most)[0]
+        return self._for_each(evaluate, 1, most, workshop)[0]
 
     def paths(self, cutoff: float, most: int) -> Paths:
         """The paths that the truncation leaves without noise."""
-        from cdrplugins.kernels.propagation.graph_kernel import build_graph
-        from cdrplugins.kernels.propagation.propagation_kernel import propagate
+        from cdrplugins.kernels.propagation.propagation_kernel import on_the_diagonal
+        from cdrplugins.kernels.propagation.tracing_kernel import build_graph
 
-        def trace(term: int, stop: IntArray) -> tuple["Graph", float, float]:
-            held, start = self._held[term : term + 1], len(self.slots)
-            *_, dropped, work, tape = propagate(
-                self.rotations, held, start, 0, _NO_NOISE, cutoff, most, 2**62, True, stop
-            )
-            if stop[0]:
-                raise InterruptedError
-            graph = build_graph(self.rotations, self.terms[term], float(self.signs[term]), tape)
-            return graph, dropped, work + 12.0 * len(tape.stayed) + 20.0 * len(graph.codes)
+        workshop = Workshop(self.rotations, _NO_NOISE)
 
-        graphs, dropped, work = zip(*self._for_each(trace, range(len(self.terms)), most), strict=True)
+        def trace(term: int) -> tuple["Graph", float, float]:
+            space, top, _, dropped, work, tape = workshop.propagate(self._piece(term), float(cutoff), int(most))
+            ends = on_the_diagonal(space.places, top)[1]
+            graph = build_graph(self.rotations, self.terms[term], float(self.signs[term]), tape, ends, space)
+            return graph, dropped, work + _PER_ENTRY * tape.starts[0] + _PER_CODE * len(graph.codes)
+
+        graphs, dropped, work = zip(*self._for_each(trace, len(self.terms), most, workshop), strict=True)
         return Paths(graphs, np.array(dropped), 1e-9 * np.array(work))
 
     def paths_in_pool(self, cutoff: float, most: int, pool: Executor) -> Paths:
@@ -133,35 +139,20 @@ class Frame:
     def of_terms(self, chosen: IntArray) -> Self:
         return attrs.evolve(self, terms=self.terms[chosen], signs=self.signs[chosen])
 
+    def _piece(self, term: int) -> IntArray:
+        return self._rows[term].reshape(-1, 1)
+
     @cached_property
-    def _held(self) -> IntArray:
+    def _rows(self) -> IntArray:
         """Each term as the kernel takes it, with a weight of 1."""
         ones = np.ones(len(self.terms)).view(np.int64)
         return np.column_stack([self.terms, _linear_hashes(self.terms), ones])
 
-    def _estimate(
-        self, held: IntArray, cutoff: float, most: int, fidelities: FloatArray, threads: int, stop: IntArray
-    ) -> tuple[float, float]:
-        # An exact zero would look like an empty place.
-        fine = Propagation(self.rotations, fidelities, max(float(cutoff), 1e-18), int(most), threads, stop)
-        value, dropped = fine.of(held)
-        error = dropped**0.5
-        if error > 1e-6 and value:
-            coarse = (
-                attrs.evolve(fine, cutoff=_COARSER * fine.cutoff, most=max(1, fine.most // _COARSER)).of(held).value
-            )
-            # Two truncations can agree by chance, and what is dropped tends to pull the value towards zero.
-            weights = held[:, -1].view(float)
-            pull = 0.2 * dropped * np.abs(weights).sum() / (weights @ weights)
-            error = min(error, math.hypot(coarse - value, pull)) if coarse != value else error
-        return value, error
-
-    def _for_each(self, work: Callable[[int, IntArray], Answer], terms: Sequence[int], most: int) -> list[Answer]:
-        stop = np.zeros(1, np.int64)
+    def _for_each(self, work: Callable[[int], Answer], count: int, most: int, workshop: Workshop) -> list[Answer]:
         held = min(most, 4.0 ** min(len(self.slots) / 2, 32))
-        if held * len(self.slots) * len(terms) < _STEPS_WORTH_THREADS:
-            return [work(term, stop) for term in terms]
-        return list(in_threads(lambda term: work(term, stop), terms, None, abort=lambda: stop.fill(1)))
+        if held * len(self.slots) * count < _STEPS_WORTH_THREADS:
+            return [work(term) for term in range(count)]
+        return list(in_threads(work, range(count), None, abort=lambda: workshop.stop.fill(1)))
 
 
 def _linear_hashes(words: IntArray) -> IntArray:

@@ -1,11 +1,7 @@
 """The normal equations of a sparse regression."""
 
-import numpy as np
-
 from cdrframework import FloatArray, IntArray
-from cdrplugins.kernels.jit import kernel
-
-index = np.uint64
+from cdrplugins.kernels.jit import index, kernel
 
 
 @kernel

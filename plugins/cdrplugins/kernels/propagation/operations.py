@@ -1,7 +1,10 @@
 """A circuit as rows of integers (kind, first qubit, second qubit, quarter turns, slot, noise), for the kernels."""
 
+import itertools
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable
+from functools import cache
 
 import numpy as np
 
@@ -14,17 +17,27 @@ _KINDS = {"id": IDLE, "delay": IDLE, "rz": RZ, "sx": SX, "x": X, "cx": CX, "cz":
 
 
 def operations_of(gates: Iterable[Gate], noise_of: Callable[[Gate], int]) -> IntArray:
-    """`noise_of` numbers the noise that follows a gate, or gives NONE. An `id` on two qubits only carries noise."""
-    known: dict[Gate, list[int]] = {}
-    rows: list[int] = []
-    for gate in gates:
-        if gate.slot >= 0:
-            rows += (RZ, gate.qubits[0], NONE, 0, gate.slot, NONE)
-            gate = Gate("rz", gate.qubits)
-        if gate not in known:
-            known[gate] = [] if gate.name == "barrier" else _rows(gate, noise_of(gate))
-        rows += known[gate]
-    return np.array(rows, dtype=np.int64).reshape(-1, 6)
+    """`noise_of` numbers the noise that follows a gate, or gives NONE. An `id` on two qubits only carries noise.
+
+    It is asked once for each distinct gate. Slots must be numbered in time order, as a template's are.
+    """
+
+    @cache
+    def rows_of(kind: Gate | tuple[int, ...]) -> list[int]:
+        if isinstance(kind, Gate):
+            return [] if kind.name == "barrier" else _rows(kind, noise_of(kind))
+        return [RZ, kind[0], NONE, 0, 0, NONE, *rows_of(Gate("rz", kind))]
+
+    # Python sees each gate only to number its kind. A slot's kind is its qubit.
+    numbers: defaultdict[Gate | tuple[int, ...], int] = defaultdict(itertools.count().__next__)
+    kinds = np.array([numbers[gate if gate.slot < 0 else gate.qubits] for gate in gates], np.int64)
+    table = np.array([number for kind in numbers for number in rows_of(kind)], np.int64).reshape(-1, 6)
+    lengths = np.array([len(rows_of(kind)) // 6 for kind in numbers], np.int64)
+    shifts = np.repeat(np.cumsum(lengths)[kinds] - np.cumsum(lengths[kinds]), lengths[kinds])
+    operations = table.take(shifts + np.arange(len(shifts)), axis=0)
+    slots = np.flatnonzero(operations[:, SLOT] != NONE)
+    operations[slots, SLOT] = np.arange(len(slots))
+    return operations
 
 
 def _rows(gate: Gate, noise: int) -> list[int]:

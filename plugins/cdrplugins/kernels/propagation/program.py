@@ -32,7 +32,9 @@ class Program:
 
     @classmethod
     def noiseless(cls, template: Template) -> Self:
-        return cls.of(template.num_qubits, operations_of(template.gates, lambda gate: NONE))
+        operations = operations_of(template.gates, lambda gate: NONE)
+        nowhere = np.full(len(operations), NONE)
+        return cls(template.num_qubits, operations, nowhere[:0], nowhere, np.zeros_like(nowhere))
 
     def fidelities(self, tables: FloatArray) -> FloatArray:
         """By site and letter, from the same by the number of each operation's noise."""

@@ -8,7 +8,8 @@ from cdrframework import FloatArray, IntArray
 class Rotations(NamedTuple):
     """In time order. `probes` has four rows for each site.
 
-    `reachable` has the qubits that earlier rotations can flip: a Pauli with X on another ends off the diagonal.
+    `last_flips` has the qubits that no earlier rotation flips, each once. Past that rotation, a Pauli with X on
+    one of them ends off the diagonal. `is_narrowing` says whether it has any.
     """
 
     axes: IntArray
@@ -16,7 +17,7 @@ class Rotations(NamedTuple):
     hashes: IntArray
     cosines: FloatArray
     sines: FloatArray
-    reachable: IntArray
+    last_flips: IntArray
     is_narrowing: Any
     probes: IntArray
     sites_before: IntArray

@@ -9,7 +9,7 @@ import numba
 from llvmlite import ir
 
 from cdrframework import IntArray
-from cdrplugins.kernels.jit import instruction, kernel
+from cdrplugins.kernels.jit import count_ones, index, instruction, kernel, lowest_one
 
 _WORDS = ir.VectorType(ir.IntType(64), 64)
 _LANES = ir.VectorType(ir.IntType(32), 64)
@@ -17,46 +17,54 @@ _TABLE = numba.int64[:, ::1]
 
 
 @instruction
-def _odd_overlaps(typing_context: Any, words: Any, x_start: Any, z_start: Any, for_x: Any, for_z: Any) -> Any:
+def _odd_overlaps(typing_context: Any, words: Any, start: Any, mask: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(_TABLE)(context, builder, arguments[0]).data
-
-        def masked(start: Any, mask: Any) -> Any:
-            address = builder.bitcast(builder.gep(data, [start]), _WORDS.as_pointer())
-            one = builder.insert_element(ir.Constant(_WORDS, ir.Undefined), mask, ir.IntType(32)(0))
-            repeated = builder.shuffle_vector(one, one, ir.Constant(_LANES, [0] * 64))
-            return builder.and_(builder.load(address, align=8, typ=_WORDS), repeated)
-
-        overlap = builder.xor(masked(arguments[1], arguments[3]), masked(arguments[2], arguments[4]))
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), _WORDS.as_pointer())
+        one = builder.insert_element(ir.Constant(_WORDS, ir.Undefined), arguments[2], ir.IntType(32)(0))
+        repeated = builder.shuffle_vector(one, one, ir.Constant(_LANES, [0] * 64))
+        overlap = builder.and_(builder.load(address, align=8, typ=_WORDS), repeated)
         name = "llvm.ctpop.v64i64"
         count = builder.module.globals.get(name) or ir.Function(builder.module, ir.FunctionType(_WORDS, [_WORDS]), name)
         odd = builder.trunc(builder.call(count, [overlap]), ir.VectorType(ir.IntType(1), 64))
         return builder.bitcast(odd, ir.IntType(64))
 
-    return numba.int64(_TABLE, numba.int64, numba.int64, numba.int64, numba.int64), emit
+    return numba.int64(_TABLE, numba.int64, numba.int64), emit
 
 
 @kernel
-def find_clashes(words: IntArray, blocks: int, support: IntArray, pauli: IntArray, clashes: IntArray) -> None:
-    """Sets a bit of `clashes` for each. `support` is the union of all that are held."""
-    half, room = len(pauli) // 2, words.shape[1]
-    for block in range(blocks):
-        clashes[block] = 0
-    for word in range(half):
-        for_x, for_z = pauli[half + word] & support[word], pauli[word] & support[half + word]
-        if for_x | for_z:
-            for block in range(blocks):
-                start = word * room + 64 * block
-                clashes[block] ^= _odd_overlaps(words, start, start + half * room, for_x, for_z)
-
-
-@kernel
-def find_letters(
-    words: IntArray, blocks: int, support: IntArray, probes: IntArray, site: int, clashes: IntArray
+def find_clashes(
+    words: IntArray, blocks: int, support: IntArray, paulis: IntArray, pauli: int, clashes: IntArray, row: int
 ) -> None:
-    """Fills a row of `clashes` for each of a site's four probes."""
-    for probe in range(4):
-        find_clashes(words, blocks, support, probes[4 * site + probe], clashes[probe])
+    """Sets a bit in a `row` of `clashes` for each that anticommutes with one of `paulis`.
+
+    `support` is the union of all that are held.
+    """
+    half, room = len(words) // 2, words.shape[1]
+    for block in range(blocks):
+        clashes[index(row), block] = 0
+    for word in range(2 * half):
+        opposite = word + half if word < half else word - half
+        mask = paulis[pauli, opposite] & support[word]
+        if mask:
+            for block in range(blocks):
+                clashes[index(row), block] ^= _odd_overlaps(words, word * room + 64 * block, mask)
+
+
+@kernel
+def list_places(clashes: IntArray, blocks: int, places: Any) -> int:
+    """Those with a bit in the first row. `places` needs room for eight more."""
+    count = 0
+    for block in range(blocks):
+        bits, listed = clashes[0, block], count
+        count += count_ones(bits)
+        # Eight at a time, so that the end of the loop is easier to predict.
+        while bits:
+            for ahead in range(8):
+                places[index(listed + ahead)] = 64 * block + lowest_one(bits)
+                bits &= bits - 1
+            listed += 8
+    return count
 
 
 @kernel
@@ -69,9 +77,29 @@ def may_clash(support: IntArray, paulis: IntArray, first: int, last: int) -> boo
 
 
 @kernel
-def letter_at(clashes: IntArray, block: int, bit: int) -> int:
-    """From the clashes with a site's four probes."""
-    letter = 0
+def list_letters(
+    words: IntArray,
+    blocks: int,
+    support: IntArray,
+    probes: IntArray,
+    site: int,
+    clashes: IntArray,
+    places: Any,
+    letters: Any,
+) -> int:
+    """The places that have a letter at a site, and those letters, from the clashes with its four probes."""
     for probe in range(4):
-        letter |= ((clashes[probe, block] >> bit) & 1) << probe
-    return letter
+        find_clashes(words, blocks, support, probes, 4 * site + probe, clashes, probe)
+    count = 0
+    for block in range(blocks):
+        first, second, third, fourth = clashes[0, block], clashes[1, block], clashes[2, block], clashes[3, block]
+        touched = first | second | third | fourth
+        while touched:
+            bit = lowest_one(touched)
+            places[index(count)] = 64 * block + bit
+            letters[index(count)] = (
+                (first >> bit & 1) + 2 * (second >> bit & 1) + 4 * (third >> bit & 1) + 8 * (fourth >> bit & 1)
+            )
+            count += 1
+            touched &= touched - 1
+    return count

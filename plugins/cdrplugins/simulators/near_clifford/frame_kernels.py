@@ -8,11 +8,10 @@ import math
 import numpy as np
 
 from cdrframework import FloatArray, IntArray
-from cdrplugins.kernels.jit import kernel, lowest_one
+from cdrplugins.kernels.jit import index, kernel, lowest_one
 from cdrplugins.simulators.near_clifford.cones import Block
 
 KEPT = 4
-index = np.uint64  # An unsigned index spares numba its check for negative ones.
 
 
 @kernel

@@ -2,14 +2,11 @@
 
 from typing import Any
 
-import numpy as np
-
 from cdrframework import FloatArray, IntArray
-from cdrplugins.kernels.jit import count_ones, kernel, lowest_one
+from cdrplugins.kernels.jit import count_ones, index, kernel, lowest_one
 
 OUT_OF_ROOM, OUT_OF_TIME = -1, -2
 _FEWEST_WORTH_MERGING = 6
-index = np.uint64
 
 
 @kernel

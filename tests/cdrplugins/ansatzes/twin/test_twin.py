@@ -96,7 +96,7 @@ def test_the_learnt_noise_is_the_devices():
         model.add_readout_error(ReadoutError([[1 - flip / 2, flip / 2], [1.5 * flip, 1 - 1.5 * flip]]), [qubit])
     circuit = hardware_efficient(4, 6, np.random.default_rng(0), spread=0.6)
     noise = mitigate(circuit, ising(4), NoisyMPS(model), shots=3 * 10**6, seed=1).diagnostics["noise"]
-    assert {(first, second): error for first, second, error in noise["pairs"]} == pytest.approx(errors, rel=0.2)
+    assert {(first, second): error for first, second, error in noise["pairs"]} == pytest.approx(errors, abs=0.002)
     assert [flip for _, flip in noise["readout"]] == pytest.approx(flips, abs=0.003)
 
 

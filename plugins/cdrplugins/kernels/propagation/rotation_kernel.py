@@ -1,0 +1,158 @@
+"""Takes the Paulis that anticommute with one axis, the hits, through the rotation about it.
+
+A hit keeps the cosine of its weight, and gives the sine to its product with the axis. That product is either held
+already, so that the two are a pair, or is born, or is too light. A processor cannot predict which. So no loop here
+branches on it: each writes to the end of a list in any case, and adds a truth value to the list's length.
+"""
+
+from typing import Any
+
+from cdrframework import IntArray
+from cdrplugins.kernels.jit import count_ones, index, inlined_kernel, kernel
+from cdrplugins.kernels.propagation.rotations import Rotations
+from cdrplugins.kernels.propagation.space import Hits, Places, clear_to_end_of_block, clear_words
+
+_SCRAMBLE = 0x2545F4914F6CDD1D
+
+
+@inlined_kernel
+def rotate(
+    places: Places,
+    hits: Hits,
+    count: int,
+    top: int,
+    spare: int,
+    rotations: Rotations,
+    rotation: int,
+    threshold: float,
+    stayed: Any,
+    turned: Any,
+    taped: int,
+) -> tuple[int, int, int, int, float]:
+    """Returns the new `top`, `spare` and `taped`, the births and the squared norm dropped. `taped` is 0 for no tape."""
+    words, hashes, weights, entries, free = places
+    axes, phase, axis_hash = rotations.axes, rotations.phases[rotation], rotations.hashes[rotation]
+    cosine, sine = rotations.cosines[rotation], rotations.sines[rotation]
+    hit_places, keys, links, table, incoming, incoming_entries, chosen, origins, partners, signs = hits
+
+    pairs = _find_pairs(hit_places, count, hashes, axis_hash, keys, links, table, chosen, origins, partners)
+    _find_signs(words, origins, pairs, axes, rotation, phase, signs)
+    for hit in range(count):
+        incoming[hit], incoming_entries[hit] = 0.0, 0
+    for pair in range(pairs):
+        first, second = chosen[pair], partners[pair]
+        here, there, sign = origins[pair], hit_places[second], signs[pair]
+        incoming[first], incoming[second] = -sign * sine * weights[there], sign * sine * weights[here]
+        incoming_entries[first] = -sign * entries[there] if taped else 1
+        incoming_entries[second] = sign * entries[here] if taped else 1
+
+    births, was_spare, dropped = 0, spare, 0.0
+    for hit in range(count):
+        place = hit_places[hit]
+        given, new = sine * weights[place], cosine * weights[place] + incoming[hit]
+        is_alone, is_kept = incoming_entries[hit] == 0, abs(new) >= threshold
+        is_born = is_alone & is_kept & (abs(given) >= threshold)
+        weights[place] = new * is_kept
+        dropped += given * given * (is_alone ^ is_born) + new * new * (not is_kept)
+        free[index(spare)] = place
+        spare += not is_kept
+        origins[index(births)], incoming[index(births)] = place, given
+        if taped:
+            entry = entries[place]
+            stayed[index(taped)], turned[index(taped)], entries[place] = entry, incoming_entries[hit], taped
+            incoming_entries[index(births)] = entry
+            taped += is_kept
+        births += is_born
+
+    _find_signs(words, origins, births, axes, rotation, phase, signs)
+    top, spare = take_places(words, free, top, spare, births, chosen)
+    for birth in range(births):
+        hashes[chosen[birth]] = hashes[origins[birth]] ^ axis_hash
+        weights[chosen[birth]] = signs[birth] * incoming[birth]
+    multiply_by_axis(words, origins, chosen, births, axes, rotation)
+    clear_words(words, free, was_spare, spare)
+    if taped:
+        for birth in range(births):
+            stayed[index(taped + birth)], turned[index(taped + birth)] = 0, signs[birth] * incoming_entries[birth]
+            entries[chosen[birth]] = taped + birth
+        taped += births
+    return top, spare, taped, births, dropped
+
+
+@kernel
+def take_places(words: IntArray, free: Any, top: int, spare: int, count: int, taken: Any) -> tuple[int, int]:
+    """Lists `count` empty places, the last freed first. Returns the new `top` and `spare`."""
+    reused = min(count, spare)
+    for number in range(reused):
+        taken[number] = free[index(spare - 1 - number)]
+    for number in range(count - reused):
+        taken[index(reused + number)] = top + number
+    if (top + count - reused + 63) // 64 > (top + 63) // 64:
+        clear_to_end_of_block(words, top + count - reused)
+    return top + count - reused, spare - reused
+
+
+@kernel
+def multiply_by_axis(words: IntArray, origins: Any, targets: Any, count: int, axes: IntArray, rotation: int) -> None:
+    for word in range(len(words)):
+        axis = axes[rotation, word]
+        for number in range(count):
+            words[word, targets[number]] = words[word, origins[number]] ^ axis
+
+
+@kernel
+def _find_pairs(
+    places: Any,
+    count: int,
+    hashes: IntArray,
+    axis: int,
+    keys: IntArray,
+    links: Any,
+    table: Any,
+    chosen: Any,
+    origins: Any,
+    partners: Any,
+) -> int:
+    """Lists one hit of each pair in `chosen`, its place in `origins`, and the other hit in `partners`."""
+    bits = 3
+    while 1 << bits < 4 * count:
+        bits += 1
+    for bucket in range(1 << bits):
+        table[bucket] = -1
+    candidates = 0
+    for hit in range(count):
+        own = hashes[places[hit]]
+        key = keys[hit] = min(own, own ^ axis)
+        bucket = index(key * _SCRAMBLE) >> index(64 - bits)
+        earlier = links[hit] = table[bucket]
+        table[bucket] = chosen[index(candidates)] = hit
+        candidates += earlier >= 0
+    pairs = 0
+    for candidate in range(candidates):
+        hit = chosen[candidate]
+        key, other = keys[hit], links[hit]
+        while (keys[index(other)] != key) & (links[index(other)] >= 0):
+            other = links[index(other)]
+        chosen[index(pairs)], origins[index(pairs)], partners[index(pairs)] = hit, places[hit], other
+        pairs += keys[index(other)] == key
+    return pairs
+
+
+@kernel
+def _find_signs(
+    words: IntArray, origins: Any, count: int, axes: IntArray, rotation: int, phase: int, signs: Any
+) -> None:
+    """With which each of these Paulis turns into its product with the axis."""
+    half = len(words) // 2
+    for number in range(count):
+        signs[number] = 1 + phase
+    for word in range(half):
+        axis_x, axis_z = axes[rotation, word], axes[rotation, half + word]
+        if axis_x | axis_z:
+            for number in range(count):
+                x, z = words[word, origins[number]], words[index(half + word), origins[number]]
+                signs[number] += (
+                    count_ones(x & z) - count_ones((x ^ axis_x) & (z ^ axis_z)) + 2 * count_ones(axis_z & x)
+                )
+    for number in range(count):
+        signs[number] = 1 - (signs[number] & 2)
