@@ -12,6 +12,8 @@ from cdrplugins.kernels.cache_folder import cache_folder
 Function = TypeVar("Function", bound=Callable[..., Any])
 # An unsigned index spares numba its check for negative ones.
 index = np.uint64
+# numba types a literal by its value, and would compile a kernel that is called with one a second time.
+integer = cast(Callable[[int], int], np.int64)
 
 
 def kernel(function: Function) -> Function:

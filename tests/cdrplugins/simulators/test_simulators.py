@@ -44,6 +44,17 @@ def test_paths_and_dense_states_on_fourteen_qubits(layers):
     np.testing.assert_allclose(StimSimulator().prepare(template, paulis)(rows), expected, atol=1e-10)
 
 
+@pytest.mark.parametrize("qubits", [13, 14, 17])
+def test_a_dense_state_whole_and_in_tiles(qubits):
+    """The circuit is too deep for paths. Terms of every kind of x and z are served by several tilings."""
+    rng = np.random.default_rng(qubits)
+    template = Template.from_circuit(hardware_efficient(qubits, 7, rng))
+    paulis = ising(qubits).paulis + random_pauli_list(qubits, 30, seed=1, phase=False)
+    rows = rows_for(template, [0.5, 1], rng)
+    expected = [exact_means(template.bind(row), paulis) for row in rows]
+    np.testing.assert_allclose(StimSimulator().prepare(template, paulis)(rows), expected, atol=1e-12)
+
+
 def free_fermion_values(qubits, layers, row):
     """Each slot turns one pair of Majorana operators by its own angle."""
     state = np.kron(np.eye(qubits), [[0.0, 1.0], [-1.0, 0.0]])

@@ -6,7 +6,7 @@ import numpy as np
 from numba.typed import List
 
 from cdrframework import FloatArray, IntArray
-from cdrplugins.kernels.jit import count_ones, index, kernel, next_ticket
+from cdrplugins.kernels.jit import count_ones, index, integer, kernel, next_ticket
 from cdrplugins.kernels.propagation.propagation_kernel import Tape, on_the_diagonal, propagate
 from cdrplugins.kernels.propagation.rotations import Rotations
 from cdrplugins.kernels.propagation.space import Space, loaded
@@ -59,13 +59,13 @@ def advance_buckets(
         ticket = next_ticket(tickets)
         if ticket >= len(order):
             break
-        bucket, top = order[ticket], np.int64(0)
+        bucket, top = order[ticket], integer(0)
         for source in range(sources):
             space = loaded(space, top, buckets.pieces[bucket * sources + source])
             top += buckets.sizes[bucket, source]
             # It is freed at once, so that no Pauli is held twice.
             buckets.pieces[bucket * sources + source] = nothing
-        most, crowd = max(top, int(leeway * top)), np.int64(2**62)
+        most, crowd = max(top, int(leeway * top)), integer(2**62)
         space, top, _, outcomes[bucket, 1], _, _ = propagate(
             rotations, space, top, start, end, fidelities, cutoff, most, crowd, no_tape, stop
         )

@@ -75,7 +75,7 @@ class Frame:
         slots, half = program.operations[program.operations[:, SLOT] != NONE, SLOT], axes.shape[1] // 2
         slots = slots[left[slots] != 0]
         flipped = np.bitwise_or.accumulate(np.vstack([np.zeros(half, np.int64), axes[:, :half]]))
-        last_flips = flipped[1:] ^ flipped[:-1]
+        last_flips: IntArray = np.asarray(flipped[1:] ^ flipped[:-1], np.int64)
         last_flips[-1:] |= ~flipped[-1]
         rotations = Rotations(
             axes=axes,
@@ -140,7 +140,7 @@ class Frame:
         return attrs.evolve(self, terms=self.terms[chosen], signs=self.signs[chosen])
 
     def _piece(self, term: int) -> IntArray:
-        return self._rows[term].reshape(-1, 1)
+        return np.reshape(self._rows[term], (-1, 1))
 
     @cached_property
     def _rows(self) -> IntArray:

@@ -117,8 +117,8 @@ def _find_pairs(
     bits = 3
     while 1 << bits < 4 * count:
         bits += 1
-    for bucket in range(1 << bits):
-        table[bucket] = -1
+    for empty in range(1 << bits):
+        table[empty] = -1
     candidates = 0
     for hit in range(count):
         own = hashes[places[hit]]

@@ -23,9 +23,13 @@ def sum_paths(
     table: IntArray,
     scratch: IntArray,
     limit: int,
+    head_start: float,
     stop: IntArray,
 ) -> int:
-    """Fills `values`, and returns the steps taken or why it gave up. `paths` and `weights` have two halves."""
+    """Fills `values`, and returns the steps taken or why it gave up. `paths` and `weights` have two halves.
+
+    The share `head_start` of the `limit` on steps is there from the start, and the rest is earned term by term.
+    """
     terms, words = len(values), paulis.shape[1]
     half, room = words // 2, len(weights) // 2
     pending, inside = scratch[: clashes.shape[1]], scratch[clashes.shape[1] :]
@@ -35,6 +39,7 @@ def sum_paths(
             values[term] = 0.0
             continue
         source, target, count = 0, room, 1
+        allowed = int(limit * (head_start + (1 - head_start) * (term + 1) / terms))
         weights[0] = _power_of_i(phases[term])
         for word in range(words):
             paths[word] = paulis[term, word]
@@ -48,7 +53,7 @@ def sum_paths(
                 steps += count * half
                 if 2 * count > room:
                     return OUT_OF_ROOM
-                if steps > limit or stop[0]:
+                if steps > allowed or stop[0]:
                     return OUT_OF_TIME
                 # Past this rotation, an X on a qubit that is not yet reached gives zero, and a Z gives one.
                 for word in range(half):

@@ -7,7 +7,7 @@ import numpy as np
 from cdrframework import FloatArray, IntArray
 from cdrplugins.kernels.jit import kernel
 from cdrplugins.simulators.near_clifford.cones import Block
-from cdrplugins.simulators.near_clifford.dense_kernel import count_blocks, evolve_and_measure
+from cdrplugins.simulators.near_clifford.dense_kernel import aligned, count_blocks, evolve_and_measure, state_size
 from cdrplugins.simulators.near_clifford.frame_kernels import (
     eliminate,
     list_clashes,
@@ -18,9 +18,9 @@ from cdrplugins.simulators.near_clifford.frame_kernels import (
 from cdrplugins.simulators.near_clifford.path_kernel import OUT_OF_ROOM, OUT_OF_TIME, sum_paths
 
 # Nominal nanoseconds. Work is counted and never timed, so that every choice is repeatable.
-_FRAME_STEP, _DENSE_BLOCK, _PATH_STEP = 6.0, 3.0, 25.0
+_FRAME_STEP, _DENSE_BLOCK, _PATH_STEP = 6.0, 1.2, 25.0
 _DENSE_WITHOUT_TRYING_PATHS = 10_000.0
-_SHARE_FOR_TRYING_PATHS = 0.3
+_SHARE_FOR_TRYING_PATHS, _HEAD_START = 0.4, 0.1
 _MOST_DENSE_QUBITS = 26
 _MOST_PATH_WORDS = 1 << 23
 
@@ -48,7 +48,7 @@ def evaluate_rows(
     pauli_words = np.empty((terms + rotations) * 2 * most_halves, np.int64)
     clash_words = np.empty((terms + rotations) * most_pending, np.int64)
     scratch = np.empty(most_pending + most_halves, np.int64)
-    own_values, state, lanes = np.empty(terms), np.empty(0), np.empty(16)
+    own_values, state, lanes = np.empty(terms), np.empty(0), aligned(16)
     room = 256
     paths, weights = np.empty(4 * room * most_halves, np.int64), np.empty(2 * room, np.complex128)
     table = np.empty(4 * room, np.int64)
@@ -81,21 +81,19 @@ def evaluate_rows(
             while True:
                 taken = sum_paths(
                     paulis, phases, clashes_of_column, reached, cosines, sines, own_values,
-                    paths, weights, table, scratch, most_steps, stop,
+                    paths, weights, table, scratch, most_steps, _HEAD_START if dense <= limit else 1.0, stop,
                 )  # fmt: skip
                 if taken != OUT_OF_ROOM or 8 * room * most_halves > _MOST_PATH_WORDS:
                     break
                 room *= 8
                 paths, weights = np.empty(4 * room * most_halves, np.int64), np.empty(2 * room, np.complex128)
                 table = np.empty(4 * room, np.int64)
-            spent += _PATH_STEP * (taken if taken >= 0 else most_steps)
+            spent += _PATH_STEP * (taken if taken >= 0 else most_steps * (_HEAD_START if dense <= limit else 1.0))
         if taken < 0:
             if dense > limit:
                 return row, math.inf
-            if len(state) < max(8, 2 << rank):
-                state = np.empty(max(8, 2 << rank) + 8)
-                # Blocks that straddle cache lines take twice as long.
-                state = state[(-np.int64(state.ctypes.data) % 64) // 8 :]
+            if len(state) < state_size(rank):
+                state = aligned(state_size(rank))
             evolve_and_measure(paulis, phases, reached, kept_angles[:kept], own_values, state, lanes, stop)
             spent += dense
         for term in range(terms):
