@@ -9,7 +9,8 @@ import attrs
 from cdrframework.engine.design.design import Design
 from cdrframework.engine.design.next_round import Decision, topped_up, towards
 from cdrframework.engine.design.stage import Designer
-from cdrframework.engine.infer.stage import Inferred, infer
+from cdrframework.engine.infer.batch import Unfitted, infer_all
+from cdrframework.engine.infer.stage import Inferred
 from cdrframework.engine.measure.delivery import place_order
 from cdrframework.engine.measure.measured import Measured
 from cdrframework.engine.measure.stage import measure
@@ -61,7 +62,8 @@ class Course:
     def designs(self) -> list[Design]:
         """A stored design wins: compiling again, after a new calibration, could choose other qubits."""
         stored = [self.records.design(index) for index in range(len(self.points))]
-        designs = [design or self.designer.design(point) for design, point in zip(stored, self.points, strict=True)]
+        new = iter(self.designer.designs([point for index, point in enumerate(self.points) if not stored[index]]))
+        designs = [design or next(new) for design in stored]
         if self.reuse.radius is not None:
             return [attrs.evolve(design, shares_training=False) for design in designs]
         return designs if any(stored) else self.reuse.sharing.with_shared_budgets(designs)
@@ -80,11 +82,11 @@ class Course:
         # What a point was given before may come from calls that this process has not seen.
         may_grow = self._base is not None or self._has_precision
         records.keep_pools({index: pool for index, pool in offered.items() if may_grow or records.pool(index) is None})
-        return [self._inferred(index, one) for index, one in enumerate(measured)]
+        return infer_all([self._unfitted(index, one) for index, one in enumerate(measured)], self.designer.pool)
 
-    def _inferred(self, index: int, measured: Measured) -> Inferred:
+    def _unfitted(self, index: int, measured: Measured) -> Unfitted:
         ansatz = self.designer.plugins.ansatz_for(measured.design.default_ansatz)
-        return infer(measured.learning_from(self.records.pool(index)), ansatz)
+        return Unfitted(measured.learning_from(self.records.pool(index)), ansatz)
 
     def _in_step(self, decisions: list[Decision], inferred: Sequence[Inferred]) -> list[Decision]:
         """Points that share training all grow by one factor. If the noise has changed, all then have the same mix."""

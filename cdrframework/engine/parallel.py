@@ -1,6 +1,7 @@
 """Spreads independent work over the user's pool."""
 
 import pickle
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
 from typing import TypeVar
@@ -9,6 +10,7 @@ from cdrframework.errors import CDRError
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
+_SLOW_SECONDS = 1.0
 
 
 def spread(
@@ -43,3 +45,14 @@ def spread(
                 future.cancel()
     for index in sorted(undone):
         yield index, function(items[index])
+
+
+def until_one_is_slow(function: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
+    """The first answers. Quick work gains more from what the caller remembers than from a pool."""
+    answers = []
+    for item in items:
+        started = time.perf_counter()
+        answers.append(function(item))
+        if time.perf_counter() - started > _SLOW_SECONDS:
+            break
+    return answers

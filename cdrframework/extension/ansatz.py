@@ -127,9 +127,12 @@ class Ansatz(ABC):
     Attributes:
         weighs_noise_levels: Whether it can tell when folded circuits help. Only then may folding be on by
             default.
+        runs_in_pool: Whether copies of it may do `needs` and `fit` for slow points in the caller's pool. It must
+            pickle, and the same data must give the same fit, which may be made more than once.
     """
 
     weighs_noise_levels: ClassVar[bool] = False
+    runs_in_pool: ClassVar[bool] = False
 
     @abstractmethod
     def fit(self, training: TrainingSet) -> Fit:

@@ -11,7 +11,6 @@ from typing import Any, TypeVar
 import attrs
 import numpy as np
 
-from cdrframework.arrays import FloatArray
 from cdrframework.circuits.angles import is_clifford
 from cdrframework.circuits.lowering import Gate
 from cdrframework.circuits.rotations import PauliRotations
@@ -19,21 +18,21 @@ from cdrframework.circuits.template import Template
 from cdrframework.engine.design.budget import Budget, allocate
 from cdrframework.engine.design.compiling import Compiled
 from cdrframework.engine.design.design import Design
+from cdrframework.engine.design.draft import Draft, demand_of_a_copy
 from cdrframework.engine.design.fixed_terms import fixed_values
-from cdrframework.engine.design.grouping import group
 from cdrframework.engine.design.rescaling import scaled
-from cdrframework.engine.options import Options
+from cdrframework.engine.parallel import spread, until_one_is_slow
 from cdrframework.engine.plugins import Plugins, pass_over
 from cdrframework.engine.point import Point
 from cdrframework.errors import CDRError
-from cdrframework.extension.ansatz import Demand, Outline
+from cdrframework.extension.ansatz import Demand
 from cdrframework.extension.generator import Needs
 from cdrframework.extension.simulator import ClassicalSimulator, Evaluator
 from cdrframework.measuring.observables import labels_of
 
 _HOPELESS_SECONDS = 3600.0
 _REMEMBERED = 256
-_PILOT_SHARE, _LARGEST_PILOT, _FEWEST_FOR_A_SETTING = 0.25, 500_000, 2000
+_PILOT_SHARE, _LARGEST_PILOT = 0.25, 500_000
 Remembered = TypeVar("Remembered")
 
 
@@ -46,6 +45,37 @@ class Designer:
     _memory: OrderedDict[Hashable, Any] = attrs.field(factory=OrderedDict, init=False)
 
     def design(self, point: Point) -> Design:
+        draft = self._draft(point)
+        return self._sized(draft, None) if isinstance(draft, Draft) else draft
+
+    def designs(self, points: Sequence[Point]) -> list[Design]:
+        designs = until_one_is_slow(self.design, points) if self.pool else []
+        rest = points[len(designs) :]
+        # An ansatz can share out a point's terms, which is better where they outnumber the points.
+        if not designs or len(rest) < len(designs[-1].learnt):
+            return designs + [self.design(point) for point in rest]
+        drafts, questions = [self._draft(point) for point in rest], {}
+        for index, draft in enumerate(drafts):
+            if isinstance(draft, Draft):
+                ansatz = self.plugins.ansatz_for(self.plugins.default_ansatzes(draft.options)[0])
+                if ansatz.runs_in_pool:
+                    questions[index] = ansatz, attrs.evolve(draft.outline, pool=None)
+        answers = dict(spread(demand_of_a_copy, list(questions.values()), self.pool))
+        demands = {index: answers[number] for number, index in enumerate(questions)}
+        return designs + [
+            self._sized(draft, demands.get(index)) if isinstance(draft, Draft) else draft
+            for index, draft in enumerate(drafts)
+        ]
+
+    def simulator_for(self, design: Design) -> ClassicalSimulator:
+        return min(self.plugins.simulators, key=lambda simulator: self._cost(simulator, design, design.kept))
+
+    def evaluator_for(self, design: Design) -> Evaluator:
+        simulator = self.simulator_for(design)
+        return self._remember(("prepared", id(simulator), *_key(design)), lambda: simulator.prepare(*design.compact))
+
+    def _draft(self, point: Point) -> Draft | Design:
+        """A design at once, where no term is left to learn."""
         compiled = self._remember(point.source.digest, lambda: Compiled.of(point.source, self.plugins.executor))
         template, paulis = compiled.template(point.values), compiled.placed(point.terms)
         design = Design(template=template, terms=point.terms, paulis=paulis, fixed=np.full(len(paulis), np.nan))
@@ -58,34 +88,11 @@ class Designer:
             reason = "The circuit is Clifford" if not design.rotations else "No rotation can change the observable"
             notice = f"{reason}, so the value is exact and no shots were spent."
             return attrs.evolve(design, warnings=(*design.warnings, notice))
-        return self._sized(design, point.options)
+        return Draft.of(design, point.options, self.plugins.executor.takes_sweeps, self.pool)
 
-    def simulator_for(self, design: Design) -> ClassicalSimulator:
-        return min(self.plugins.simulators, key=lambda simulator: self._cost(simulator, design, design.kept))
-
-    def evaluator_for(self, design: Design) -> Evaluator:
-        simulator = self.simulator_for(design)
-        return self._remember(("prepared", id(simulator), *_key(design)), lambda: simulator.prepare(*design.compact))
-
-    def _sized(self, design: Design, options: Options) -> Design:
-        bill = None if options.shots_per_circuit else options.bill
-        grouping = group(design.learnt_paulis, design.terms.coefficients[:, design.learnt], bill, options.precision)
-        neglected, fixed, groups = design.learnt[grouping.is_neglected], design.fixed.copy(), grouping.groups
-        fixed[neglected] = 0.0
-        design = attrs.evolve(design, fixed=fixed, neglected=tuple(neglected.tolist()))
-        coefficients = design.leading_coefficients[design.learnt]
-        template, paulis = design.compact
-        outline = Outline(
-            template=template,
-            paulis=paulis,
-            coefficients=coefficients,
-            settings=len(groups),
-            shots=_likely_shots(options, design, groups),
-            takes_sweeps=self.plugins.executor.takes_sweeps,
-            classical_seconds=options.classical_seconds,
-            pool=self.pool,
-        )
-        default, needs, demand, budget = self._afforded(design.rotations, options, outline, grouping.weights)
+    def _sized(self, draft: Draft, first_demand: Demand | None) -> Design:
+        design, options = draft.design, draft.options
+        default, needs, demand, budget = self._afforded(draft, first_demand)
         if options.precision:
             shots = max(min(_PILOT_SHARE * budget.shots, _LARGEST_PILOT), 2 * budget.fewest_shots)
             pilot = scaled(budget, shots / budget.shots)
@@ -119,24 +126,22 @@ class Designer:
                 f"{cost}. Keep fewer rotations, name another simulator, or raise classical_seconds."
             )
         self._remember(("checked", design.template.digest), lambda: self.plugins.executor.check(design.template))
-        return attrs.evolve(design, groups=groups, budget=budget, kept=kept, warnings=tuple(warnings))
+        return attrs.evolve(design, budget=budget, kept=kept, warnings=tuple(warnings))
 
-    def _afforded(
-        self, rotations: int, options: Options, outline: Outline, weights: FloatArray
-    ) -> tuple[str, Needs, Demand, Budget]:
-        """The first default whose demand the shots can meet."""
+    def _afforded(self, draft: Draft, first_demand: Demand | None) -> tuple[str, Needs, Demand, Budget]:
+        """The first default whose demand the shots can meet. That of the very first may be known."""
+        defaults = self.plugins.default_ansatzes(draft.options)
 
         def budgeted(default: str) -> tuple[str, Needs, Demand, Budget]:
             ansatz = self.plugins.ansatz_for(default)
-            needs = self.plugins.generator_for(ansatz).needs(rotations)
-            demand = ansatz.needs(outline)
-            return default, needs, demand, allocate(options, outline.shots, needs, demand, weights)
+            needs = self.plugins.generator_for(ansatz).needs(draft.design.rotations)
+            demand = first_demand if first_demand and default == defaults[0] else ansatz.needs(draft.outline)
+            return default, needs, demand, allocate(draft.options, draft.outline.shots, needs, demand, draft.weights)
 
-        *preferred, last = self.plugins.default_ansatzes(options)
-        for default in preferred:
+        for default in defaults[:-1]:
             with suppress(CDRError):
                 return budgeted(default)
-        return budgeted(last)
+        return budgeted(defaults[-1])
 
     def _cost(self, simulator: ClassicalSimulator, design: Design, kept: int) -> float:
         key = ("cost", id(simulator), kept, *_key(design))
@@ -162,16 +167,6 @@ class Designer:
             self._memory.popitem(last=False)
         answer: Remembered = self._memory[key]
         return answer
-
-
-def _likely_shots(options: Options, design: Design, groups: Sequence[Sequence[int]]) -> int:
-    """The bill; or for a precision a first guess, which sets the circuits that all rounds will share."""
-    if not options.precision:
-        return options.bill
-    coefficients = design.terms.coefficients[:, design.learnt]
-    shared = coefficients / np.sqrt(np.bincount(np.concatenate(groups)))
-    scatter = np.sum([np.linalg.norm(shared[:, list(own)], axis=1) for own in groups], axis=0).max()
-    return int(min(max((scatter / options.precision) ** 2, _FEWEST_FOR_A_SETTING * len(groups)), options.bill))
 
 
 def _key(design: Design) -> tuple[Hashable, ...]:

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -17,51 +17,67 @@ from cdrframework.errors import CDRError
 from cdrframework.extension.ansatz import Ansatz, Assessment, Fit
 
 
+class Summary(NamedTuple):
+    """All that results need of a fit. Unlike the fit, it is small, and can be sent between processes."""
+
+    values: FloatArray
+    parameters: list[dict[str, float]]
+    slopes: FloatArray
+    residuals: FloatArray
+    is_outdated: bool
+    assessments: dict[bytes, Assessment]
+
+
 @attrs.frozen(eq=False)
 class Fitted:
+    """Without its `kept` fit, it fits again if it is asked about an observable that the summary lacks."""
+
     measured: Measured
     ansatz: Ansatz
-    fit: Fit
-    _assessments: dict[bytes, Assessment] = attrs.field(factory=dict, init=False)
+    summary: Summary
+    kept: Fit | None = None
 
     @classmethod
     def of(cls, measured: Measured, ansatz: Ansatz) -> Self:
-        return cls(measured, ansatz, checked_fit(ansatz, measured.training))
-
-    @cached_property
-    def values(self) -> FloatArray:
-        return checked_predictions(self.ansatz, self.fit, self.measured.training.target[np.newaxis]).ravel()
-
-    def parameters(self) -> list[dict[str, float]]:
+        fit = checked_fit(ansatz, training := measured.training)
+        values = checked_predictions(ansatz, fit, training.target[np.newaxis]).ravel()
         arrays = {
-            name: checked_floats(array, self.values.shape, f"{type(self.ansatz).__name__}'s parameter {name}")
-            for name, array in self.fit.parameters.items()
+            name: checked_floats(array, values.shape, f"{type(ansatz).__name__}'s parameter {name}")
+            for name, array in fit.parameters.items()
         }
-        return [{name: float(array[term]) for name, array in arrays.items()} for term in range(len(self.values))]
+        summary = Summary(
+            values=values,
+            parameters=[{name: float(array[term]) for name, array in arrays.items()} for term in range(len(values))],
+            slopes=slopes_of(ansatz, fit, training),
+            residuals=training.exact - checked_predictions(ansatz, fit, training.levels),
+            is_outdated=fit.is_outdated,
+            assessments={},
+        )
+        return cls(measured, ansatz, summary, fit)
 
     def error_bar(self, coefficients: FloatArray) -> float:
         """The paper's 3 sqrt(C / (L - 1)), from the residuals of the whole sum."""
-        residuals = self._residuals @ coefficients
+        residuals = self.summary.residuals @ coefficients
         return 3 * math.sqrt(residuals @ residuals / (len(residuals) - 1))
 
     def assess(self, coefficients: FloatArray) -> Assessment:
-        if (key := coefficients.tobytes()) not in self._assessments:
-            self._assessments[key] = self._with_drift(self._of_ansatz(coefficients), coefficients)
-        return self._assessments[key]
+        if (key := coefficients.tobytes()) not in self.summary.assessments:
+            self.summary.assessments[key] = self._with_drift(self._of_ansatz(coefficients), coefficients)
+        return self.summary.assessments[key]
 
     def of_target(self, coefficients: FloatArray) -> FloatArray:
         """The variance that more shots for the target would reduce, by level and setting."""
         assessment = self.assess(coefficients)
-        of_shots = self._target.of_shots(self._slopes * coefficients)
+        of_shots = self._target.of_shots(self.summary.slopes * coefficients)
         whole = max(assessment.variance - assessment.of_training - assessment.lasting, 0.0)
         return of_shots * whole / of_shots.sum() if of_shots.any() else of_shots
 
     def _of_ansatz(self, coefficients: FloatArray) -> Assessment:
         training = self.measured.training
-        if self.fit.assess is None:
+        if self._fit.assess is None:
             variances = self._validation.variances(coefficients, self._target, self.measured.twirl_noise)
             doubts = diagnose(
-                training, coefficients, float(coefficients @ (self.values - training.target[0])), variances
+                training, coefficients, float(coefficients @ (self.summary.values - training.target[0])), variances
             )
             return Assessment(
                 variance=variances.statistical + variances.systematic,
@@ -69,13 +85,13 @@ class Fitted:
                 lasting=variances.systematic - variances.doubtful,
                 warnings=tuple(doubts),
             )
-        if not isinstance(assessment := self.fit.assess(coefficients), Assessment):
+        if not isinstance(assessment := self._fit.assess(coefficients), Assessment):
             name = type(self.ansatz).__name__
             raise CDRError(f"{name}'s assess must return an Assessment, not {type(assessment).__name__}.")
         return assessment
 
     def _with_drift(self, assessment: Assessment, coefficients: FloatArray) -> Assessment:
-        warnings = (*self.fit.warnings, *assessment.warnings)
+        warnings = (*self._fit.warnings, *assessment.warnings)
         diagnostics = as_json(dict(assessment.diagnostics), type(self.ansatz).__name__)
         if drift := self._target.drift(np.outer(np.eye(len(self.measured.training.target))[0], coefficients)):
             diagnostics["drift"] = drift
@@ -91,14 +107,9 @@ class Fitted:
         return self.measured.target
 
     @cached_property
-    def _slopes(self) -> FloatArray:
-        return slopes_of(self.ansatz, self.fit, self.measured.training)
-
-    @cached_property
-    def _residuals(self) -> FloatArray:
-        training = self.measured.training
-        return training.exact - checked_predictions(self.ansatz, self.fit, training.levels)
+    def _fit(self) -> Fit:
+        return self.kept or checked_fit(self.ansatz, self.measured.training)
 
     @cached_property
     def _validation(self) -> CrossValidation:
-        return CrossValidation(self.ansatz, self.measured.training, self.fit)
+        return CrossValidation(self.ansatz, self.measured.training, self._fit)

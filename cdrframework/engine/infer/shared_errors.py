@@ -14,18 +14,21 @@ from cdrframework.results.result import NORMAL_QUANTILE
 
 def half_width_of(weights: FloatArray, places: Sequence[Place], points: Sequence[Inferred]) -> float:
     """Of the tasks at these places, with these weights."""
-    sums: dict[int, FloatArray] = {}
+    tasks: dict[int, list[tuple[float, FloatArray]]] = defaultdict(list)
     for weight, (point, observable) in zip(weights, places, strict=True):
         if weight:
-            sums[point] = sums.get(point, 0.0) + weight * points[point].measured.design.terms.coefficients[observable]
+            tasks[point].append((weight, points[point].measured.design.terms.coefficients[observable]))
     variance = bound = 0.0
     shared: dict[int, FloatArray | float] = defaultdict(float)
-    for point, coefficients in sums.items():
+    for point, own in tasks.items():
+        # A task that is alone at its point has been assessed already.
+        scale, coefficients = own[0] if len(own) == 1 else (1.0, np.sum([weight * one for weight, one in own], axis=0))
         inferred = points[point]
         assessment, pool = inferred.assess(coefficients), inferred.measured.pool
-        variance, bound = variance + assessment.variance, bound + inferred.bound(coefficients)
+        variance, bound = variance + scale**2 * assessment.variance, bound + abs(scale) * inferred.bound(coefficients)
         if pool is not None and assessment.shared_errors is not None:
-            variance -= float(assessment.shared_errors @ assessment.shared_errors)
-            shared[id(pool)] = shared[id(pool)] + assessment.shared_errors
+            errors = scale * assessment.shared_errors
+            variance -= float(errors @ errors)
+            shared[id(pool)] = shared[id(pool)] + errors
     variance += sum(float(np.sum(np.square(errors))) for errors in shared.values())
     return NORMAL_QUANTILE * math.sqrt(max(variance, 0.0)) + bound

@@ -1,6 +1,7 @@
 """From what was measured to a result for each observable."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import attrs
@@ -20,8 +21,11 @@ _UNMEASURED = (
 
 
 def infer(measured: Measured, ansatz: Ansatz) -> "Inferred":
-    epochs = (measured.epochs or [measured]) if len(measured.design.learnt) else []
-    return Inferred(measured, [Fitted.of(epoch, ansatz) for epoch in epochs])
+    return Inferred(measured, [Fitted.of(epoch, ansatz) for epoch in epochs_to_fit(measured)])
+
+
+def epochs_to_fit(measured: Measured) -> Sequence[Measured]:
+    return (measured.epochs or [measured]) if len(measured.design.learnt) else []
 
 
 @attrs.frozen(eq=False)
@@ -37,9 +41,9 @@ class Inferred:
         values, noisy = design.fixed.copy(), design.fixed.copy()
         parameters: list[dict[str, float] | None] = [None] * len(values)
         if self.fits:
-            values[design.learnt] = self._weights @ np.array([fit.values for fit in self.fits])
+            values[design.learnt] = self._weights @ np.array([fit.summary.values for fit in self.fits])
             noisy[design.learnt] = self.measured.training.target[0]
-            for term, own in zip(design.learnt, self.fits[-1].parameters(), strict=True):
+            for term, own in zip(design.learnt, self.fits[-1].summary.parameters, strict=True):
                 parameters[term] = own
         return [self._result(coefficients, values, noisy, parameters) for coefficients in design.terms.coefficients]
 
@@ -51,7 +55,7 @@ class Inferred:
     @property
     def is_outdated(self) -> bool:
         """Whether training data from earlier calls no longer fit the device."""
-        return any(fit.fit.is_outdated for fit in self.fits)
+        return any(fit.summary.is_outdated for fit in self.fits)
 
     def assess(self, coefficients: FloatArray) -> Assessment:
         """For coefficients of all terms. The epochs' shot noise is independent, and their bias is not."""

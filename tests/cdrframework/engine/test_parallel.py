@@ -1,6 +1,8 @@
+import gc
 import multiprocessing
 import os
 import signal
+import weakref
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
@@ -10,8 +12,12 @@ import pytest
 from click.testing import CliRunner
 from distributed import Client, LocalCluster
 
-from cdrframework import CDRError, Mitigator, mitigate, spread
+from cdrframework import CDRError, Instance, Mitigator, ProblemSpec, Task, mitigate, spread
 from cdrframework.cli import main
+from cdrframework.engine import parallel
+from cdrframework.engine.design.draft import demand_of_a_copy
+from cdrframework.engine.infer import batch
+from cdrplugins.ansatzes import Twin
 from cdrplugins.ansatzes.twin import ladder
 from cdrplugins.generators import MCMC, CliffordSwap
 from cdrplugins.kernels.propagation.frame import Frame
@@ -61,6 +67,45 @@ def test_the_twins_terms_go_to_a_dask_cluster(cluster, monkeypatch):
     circuit = hardware_efficient(5, 5, np.random.default_rng(0))
     far, near = (mitigate(circuit, ising(5), "noisy-mps", twirls=4, seed=1, pool=one) for one in (pool, None))
     assert far.value == near.value and sum(isinstance(share, Frame) for share in shares) >= 9
+
+
+class Sums(ProblemSpec):
+    """Each of four circuits has two observables, and one instance needs a sum of both."""
+
+    def build(self, rng):
+        tasks = [[Task(small_circuit(angle), label) for label in ("IIZ", "IZZ")] for angle in (0.3, 0.5, 0.7, 0.9)]
+        return [Instance(tasks[0]), *(Instance(own[:1]) for own in tasks[1:])]
+
+    def combine(self, instance, values):
+        return -2 * sum(values)
+
+
+@pytest.mark.parametrize("kind", ["dask", "threads"])
+def test_slow_points_are_designed_and_fitted_in_the_pool(kind, cluster, monkeypatch):
+    monkeypatch.setattr(parallel, "_SLOW_SECONDS", 0)
+    with cluster.get_executor() if kind == "dask" else ThreadPoolExecutor(2) as pool:
+        sent, submit = [], pool.submit
+        monkeypatch.setattr(pool, "submit", lambda work, item: sent.append(work) or submit(work, item))
+        far = Mitigator("noisy-mps", shots=20_000, seed=1, pool=pool).solve(Sums())
+    assert sent.count(demand_of_a_copy) == sent.count(batch._summaries_by_a_copy) == 3
+    monkeypatch.setattr(Twin, "runs_in_pool", False)
+    assert far.to_dict() == Mitigator("noisy-mps", shots=20_000, seed=1).solve(Sums()).to_dict()
+    alone = far.instances[1]
+    assert np.diff(alone.interval) == pytest.approx(2 * np.diff(alone.results[0].interval))
+
+
+def test_the_fits_of_many_points_are_not_held_together(monkeypatch):
+    fit, made, held = Twin.fit, [], []
+
+    def watched(twin, training):
+        gc.collect()
+        held.append(sum(one() is not None for one in made))
+        made.append(weakref.ref(own := fit(twin, training)))
+        return own
+
+    monkeypatch.setattr(Twin, "fit", watched)
+    Mitigator("noisy-mps", shots=20_000, seed=1).solve(PROBLEM)
+    assert held == [0, 0, 0]
 
 
 def test_a_dask_cluster_gives_the_serial_result_though_a_worker_dies(cluster, tmp_path):

@@ -38,6 +38,7 @@ class Twin(Ansatz):
     _lessons: Lessons = attrs.field(factory=Lessons, init=False, eq=False, repr=False)
 
     weighs_noise_levels: ClassVar[bool] = True
+    runs_in_pool: ClassVar[bool] = True
 
     def needs(self, outline: Outline) -> Demand:
         return demand_for(outline, self._ladders.of(outline.template, letters_of(outline.paulis), self.max_paulis))

@@ -113,6 +113,10 @@ class Ladders:
 
     _recent: OrderedDict[tuple[object, ...], Ladder] = attrs.field(factory=OrderedDict)
 
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        """A copy starts empty."""
+        return Ladders, ()
+
     def of(self, template: Template, letters: IntArray, max_paulis: int | None) -> Ladder:
         key = (template.digest, template.angles.tobytes(), letters.tobytes(), max_paulis)
         if key not in self._recent:

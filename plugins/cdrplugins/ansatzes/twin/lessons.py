@@ -23,6 +23,10 @@ class Lesson(NamedTuple):
 class Lessons:
     _recent: list[tuple[object, Lesson]] = attrs.field(factory=list)
 
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        """A copy starts empty."""
+        return Lessons, ()
+
     def of(self, training: TrainingSet, experiment: Experiment, unfolded: ErrorModel) -> Lesson:
         for outcomes, lesson in self._recent:
             if outcomes is experiment.outcomes:
