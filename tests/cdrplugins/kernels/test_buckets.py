@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp, random_pauli_list
 
 from cdrframework import CDRError, Task, Template, noisy_values
@@ -35,6 +36,17 @@ def test_neither_buckets_nor_cores_change_a_truncated_value():
     given = PauliPropagation(cutoff=3e-3, max_paulis=10**7), template, ising(70)
     one, two, plain = (value_in_buckets(*given, crowd, cores) for crowd, cores in ((100, 1), (100, 2), (10**9, 1)))
     assert one == two == pytest.approx(plain, abs=1e-10) and one[1] > 1e-3
+
+
+def test_an_unrefined_error_is_the_norm_that_was_dropped():
+    circuit = QuantumCircuit(1)
+    circuit.rx(0.1, 0)
+    circuit.ry(0.7, 0)
+    circuit.rx(0.2, 0)
+    given = Template.from_circuit(circuit), SparsePauliOp("Z")
+    value, error = PauliPropagation(cutoff=0.25).expectation_value(*given, refine_error=False)
+    kept = np.cos(0.2) * np.cos(0.7)
+    assert (value, error) == pytest.approx((kept * np.cos(0.1), np.hypot(np.sin(0.2), kept * np.sin(0.1))))
 
 
 def test_buckets_keep_to_max_paulis_together(monkeypatch):

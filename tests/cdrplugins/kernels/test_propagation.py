@@ -61,6 +61,18 @@ def test_values_paths_and_stabilisers_match_the_density_matrix(seed):
 
 
 @given(seeds)
+def test_noise_that_leaves_nothing_of_a_letter(seed):
+    rng = np.random.default_rng(seed)
+    template = random_template(3, 25, rng)
+    program, _, tables = noisy_program(template, rng)
+    for table in tables.values():
+        table[1:] *= rng.random(15) > 0.05
+    fidelities = program.fidelities(np.array(list(tables.values())))
+    values = Frame.of(program, template.angles, LETTERS).values(0, 64, fidelities)[0]
+    assert values == pytest.approx(density_matrix_means(template, template.angles, tables), abs=1e-10)
+
+
+@given(seeds)
 def test_the_gradient_in_the_noise_matches_finite_differences(seed):
     rng = np.random.default_rng(seed)
     template = random_template(3, 30, rng)

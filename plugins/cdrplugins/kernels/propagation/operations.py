@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
@@ -16,10 +16,10 @@ NONE = -1
 _KINDS = {"id": IDLE, "delay": IDLE, "rz": RZ, "sx": SX, "x": X, "cx": CX, "cz": CZ}
 
 
-def operations_of(gates: Iterable[Gate], noise_of: Callable[[Gate], int]) -> IntArray:
+def operations_of(gates: Sequence[Gate], noise_of: Callable[[Gate], int]) -> IntArray:
     """`noise_of` numbers the noise that follows a gate, or gives NONE. An `id` on two qubits only carries noise.
 
-    It is asked once for each distinct gate. Slots must be numbered in time order, as a template's are.
+    It is asked once for each distinct gate.
     """
 
     @cache
@@ -35,8 +35,7 @@ def operations_of(gates: Iterable[Gate], noise_of: Callable[[Gate], int]) -> Int
     lengths = np.array([len(rows_of(kind)) // 6 for kind in numbers], np.int64)
     shifts = np.repeat(np.cumsum(lengths)[kinds] - np.cumsum(lengths[kinds]), lengths[kinds])
     operations = table.take(shifts + np.arange(len(shifts)), axis=0)
-    slots = np.flatnonzero(operations[:, SLOT] != NONE)
-    operations[slots, SLOT] = np.arange(len(slots))
+    operations[operations[:, SLOT] != NONE, SLOT] = [gate.slot for gate in gates if gate.slot >= 0]
     return operations
 
 

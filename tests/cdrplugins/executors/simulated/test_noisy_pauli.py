@@ -81,6 +81,23 @@ def test_lindblad_maps_follow_their_pairs_and_every_layer():
     assert values == pytest.approx([state.expectation_value(Pauli(label)).real for label in LABELS], abs=1e-6)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_rotations_keep_their_angles_where_layers_change_their_order(seed):
+    rng, circuit, state = np.random.default_rng(seed), QuantumCircuit(4), DensityMatrix.from_label("0000")
+    for pair in [(0, 1), (0, 1), (0, 1), (2, 3), (1, 2), (0, 1), (2, 3)]:
+        step = QuantumCircuit(4)
+        for qubit in pair:
+            step.u(*rng.uniform(0, 1.5, 3), qubit)
+        step.cx(*pair)
+        circuit, state = circuit.compose(step), state.evolve(step)
+        chance = -np.expm1(-0.1) / 2 * (pair == (0, 1))
+        state = (1 - chance) * state + chance * state.evolve(Pauli("X"), [0])
+    maps = {(0, 1): PauliLindbladMap.from_sparse_list([("X", [0], 0.05)], 4)}
+    device = NoisyPauli(None, lindblad=maps, infinite_shots=True, cutoff=0)
+    values = noisy_values([Task(circuit, label) for label in LABELS], device, shots=1)
+    assert values == pytest.approx([state.expectation_value(Pauli(label)).real for label in LABELS], abs=1e-6)
+
+
 def test_truncation_that_matters_is_reported():
     circuit = hardware_efficient(7, 5, np.random.default_rng(0), spread=0.6)
     for most, warns in ((30, True), (20_000, False)):
