@@ -28,7 +28,8 @@ def describe(thing: Any, *, with_counters: bool = True) -> Any:
     The fields of a frozen class always count. In loose state (attributes, closures, globals), lists count only
     for their floats, dicts for floats and text, and integers only `with_counters`: a function that logs its
     calls must still resume. An attrs field with `metadata={"omit_default": True}` counts only where it is not
-    at its default, so that an option can be added without renaming stored runs.
+    at its default, so that an option can be added without renaming stored runs. One with a function under
+    `"stored_as"` counts as what that makes of its value.
     """
     describer = _Describer(with_counters)
     description = describer.describe(thing, 0)
@@ -68,7 +69,7 @@ class _Describer:
         if _is_from_qiskit(thing):
             return _qiskit_parts(thing)
         if attrs.has(kind):
-            fields = {one.name: getattr(thing, one.name) for one in attrs.fields(kind) if _counts(one, thing)}
+            fields = {one.name: _value(one, thing) for one in attrs.fields(kind) if _counts(one, thing)}
             return fields if "frozen" in kind.__setattr__.__name__ else self._settled(fields)
         if dataclasses.is_dataclass(kind):
             fields = {one.name: getattr(thing, one.name) for one in dataclasses.fields(kind) if one.compare}
@@ -130,6 +131,11 @@ class _Describer:
 def _counts(field: Any, owner: Any) -> bool:
     is_omitted = field.metadata.get("omit_default") and getattr(owner, field.name) == field.default
     return bool(field.init and field.eq and not is_omitted)
+
+
+def _value(field: Any, owner: Any) -> Any:
+    value = getattr(owner, field.name)
+    return field.metadata["stored_as"](value) if "stored_as" in field.metadata else value
 
 
 def _nested(code: CodeType) -> list[CodeType]:

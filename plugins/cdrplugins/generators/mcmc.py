@@ -20,6 +20,15 @@ _WIDTHS = {"gaussian": 0.05 / 3, "exponential": 0.02 / 3, "noisy": 0.1}
 _TYPICAL_AUTOCORRELATION_LENGTH = 100
 _MEASURED_PROPOSALS = 2
 _TRACE_POINTS = 500
+_USUAL_CAP = 1_000_000
+
+
+class RaisedCap(int):
+    """A recipe's `max_steps`. Stored runs know it as the default, so that those made under the default still resume."""
+
+
+def _cap_as_stored(steps: int) -> int:
+    return _USUAL_CAP if isinstance(steps, RaisedCap) else steps
 
 
 def _check_likelihood(owner: Any, field: Any, likelihood: Any) -> None:
@@ -52,7 +61,7 @@ class MCMC(SizedGenerator):
     pairs: int = attrs.field(default=5, validator=whole_number(1))
     starts: int = attrs.field(default=200, validator=whole_number(1))
     burn_in: int | None = attrs.field(default=None, validator=whole_number(0, optional=True))
-    max_steps: int = attrs.field(default=1_000_000, validator=whole_number(10))
+    max_steps: int = attrs.field(default=_USUAL_CAP, validator=whole_number(10), metadata={"stored_as": _cap_as_stored})
 
     def __attrs_post_init__(self) -> None:
         if (self.likelihood == "gaussian") != (self.centre is not None):

@@ -15,6 +15,7 @@ from cdrplugins.ansatzes import Linear
 from cdrplugins.executors import Noise, NoisyMPS
 from cdrplugins.executors.noise.model import as_noise
 from cdrplugins.generators import MCMC
+from cdrplugins.generators.mcmc import RaisedCap
 from cdrplugins.kernels.threads import single_threaded_blas
 from cdrplugins.problems.free_fermions import ground_energy, qaoa_energy
 from cdrplugins.problems.minima import low_minima, refine
@@ -108,5 +109,6 @@ class IsingQAOA(ProblemSpec):
             width=0.05 * self.qubits,
             kept=_PAPERS_KEPT if rotations > _PAPERS_KEPT else rotations // 2,
             circuits=70,
+            max_steps=RaisedCap(20_000_000),
         )
         return Recipe(generator=chain, ansatz=Linear(), shots_per_circuit=16384)

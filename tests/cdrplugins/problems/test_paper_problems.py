@@ -1,3 +1,4 @@
+import attrs
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,8 +8,9 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 from scipy.linalg import expm
 from scipy.optimize import approx_fprime
 
-from cdrframework import CDRError, Mitigator, Task, Template, noisy_values
+from cdrframework import CDRError, Mitigator, Task, Template, describe, noisy_values
 from cdrplugins.executors import NoisyMPS
+from cdrplugins.generators import MCMC
 from cdrplugins.problems import IsingQAOA, SommaQPE
 from cdrplugins.problems.binning import binned_spectrum
 from cdrplugins.problems.free_fermions import qaoa_energy
@@ -68,6 +70,13 @@ def bound(task: Task):
 def series_of(instance):
     values = np.array([exact(bound(task), task.observable) for task in instance.tasks])
     return values[::2] + 1j * values[1::2]
+
+
+def test_the_recipes_longer_chain_leaves_stored_runs_their_names():
+    chain = IsingQAOA(qubits=8, layers=24).paper_recipe().generator
+    as_released = MCMC(likelihood="gaussian", centre=-2.1 * 8, width=0.05 * 8, kept=28, circuits=70)
+    assert chain.max_steps > 10 * as_released.max_steps and describe(chain) == describe(as_released)
+    assert describe(attrs.evolve(chain, max_steps=int(chain.max_steps))) != describe(chain)
 
 
 def test_the_default_is_the_papers_case():
