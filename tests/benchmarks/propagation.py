@@ -21,7 +21,8 @@ from tests.benchmarks.wide_cases import edges_of, mean_of, on_edges
 from tests.circuits import hardware_efficient
 from tests.shared_data import DATA
 
-CUTOFFS, PATIENCE = (1e-3, 1e-4, 2e-5), 60
+CUTOFFS, PATIENCE = (1e-3, 1e-4, 2e-5), 100
+OUR_CUTOFFS = (4e-3, 2e-3, 1e-3, 5e-4, 2e-4, 1e-4, 5e-5, 2e-5, 1e-5)
 WORKLOADS = ("kicked", "grid", "chain", "LiH")
 
 
@@ -68,11 +69,11 @@ def measure(python, library, name, cutoff, cores=1, most=10**8):
 
 
 def reference(name):
-    """Exact for the molecule and the chain. For the lattices, our own at half the finest cut-off."""
+    """Exact for the molecule and the chain. For the lattices, our own at a quarter of the peers' finest cut-off."""
     circuit, observable = workload(name)
     if name == "LiH":
         return Statevector(circuit).expectation_value(observable).real
-    return measure(sys.executable, "ours", name, 1e-10 if name == "chain" else CUTOFFS[-1] / 2, cores=2)["value"]
+    return measure(sys.executable, "ours", name, 1e-10 if name == "chain" else CUTOFFS[-1] / 4, cores=2)["value"]
 
 
 def cell(figures, truth):
@@ -82,6 +83,44 @@ def cell(figures, truth):
     return f"{seconds}, {figures['megabytes']:.0f} MB, off by {abs(figures['value'] - truth):.1e}"
 
 
+def at_equal_accuracy(theirs, ours, truth):
+    """Their time over ours, at the coarsest cut-off from which on ours is always at least as close. `ours` go finer."""
+    error, seconds = abs(theirs["value"] - truth) + 1e-9, None
+    for own in reversed(ours):
+        if abs(own["value"] - truth) > error:
+            break
+        seconds = own["seconds"]
+    return theirs["seconds"] / seconds if seconds else 0.0
+
+
+def rows(name, peers):
+    truth, given_up = reference(name), set()
+    ours = {cutoff: measure(sys.executable, "ours", name, cutoff) for cutoff in OUR_CUTOFFS}
+    print(f"{name}, our errors:", *(f"{own['value'] - truth:.1e}" for own in ours.values()), file=sys.stderr)
+    for cutoff in CUTOFFS:
+        one, two = ours[cutoff], measure(sys.executable, "ours", name, cutoff, cores=2)
+        assert one["value"] == two["value"]
+        theirs = {
+            peer: None if peer in given_up else measure(python, peer, name, cutoff) for peer, python in peers.items()
+        }
+        # The next cut-off takes over ten times as long.
+        given_up |= {
+            peer for peer, own in theirs.items() if not own or (name != "chain" and own["seconds"] > PATIENCE / 12)
+        }
+        finished = list(filter(None, theirs.values()))
+        gains = [
+            min((own["seconds"] / one["seconds"] for own in finished), default=np.nan),
+            min((at_equal_accuracy(own, list(ours.values()), truth) for own in finished), default=np.nan),
+            one["seconds"] / two["seconds"],
+        ]
+        yield [
+            name,
+            f"{cutoff:g}",
+            *(cell(own, truth) for own in (one, *theirs.values())),
+            *map("{:.2f}".format, gains),
+        ]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--python", nargs="*", default=[], metavar="PEER=PYTHON")
@@ -89,24 +128,14 @@ def main():
     options = parser.parse_args()
     peers = dict(pair.split("=", 1) for pair in options.python)
     print("Seconds to propagate + to convert, added memory at the peak, and the error.\n")
-    print(
-        f"| | cut-off | ours | on two cores |{''.join(f' {peer} |' for peer in peers)}\n|{' --- |' * (4 + len(peers))}"
-    )
+    heads = ["", "cut-off", "ours", *peers, "fastest peer / ours", "at equal accuracy", "two cores"]
+    print(f"| {' | '.join(heads)} |\n|{' --- |' * len(heads)}")
     for name in options.workloads:
-        truth, given_up = reference(name), set()
-        for cutoff in CUTOFFS:
-            one, two = (measure(sys.executable, "ours", name, cutoff, cores) for cores in (1, 2))
-            assert one["value"] == two["value"]
-            cells = [cell(one, truth), f"{one['seconds'] / two['seconds']:.1f} times"]
-            for peer, python in peers.items():
-                figures = None if peer in given_up else measure(python, peer, name, cutoff)
-                # The next cut-off takes about ten times as long.
-                if figures is None or (name != "chain" and figures["seconds"] > PATIENCE / 10):
-                    given_up.add(peer)
-                cells.append(cell(figures, truth))
-            print(f"| {name} | {cutoff:g} | {' | '.join(cells)} |", flush=True)
-    full = measure(sys.executable, "ours", "kicked", 1e-6, cores=2, most=2 * 10**6)
-    print(f"\nWith max_paulis at two million on 115 qubits: {full['megabytes'] * 2**20 / 2e6:.0f} bytes for each.")
+        for row in rows(name, peers):
+            print(f"| {' | '.join(row)} |", flush=True)
+    for most in (2 * 10**6, 10**7):
+        full = measure(sys.executable, "ours", "kicked", 1e-6, cores=2, most=most)
+        print(f"With max_paulis={most} on 115 qubits: {full['megabytes'] * 2**20 / most:.0f} bytes for each.")
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ runs a second time to estimate its error.
 """
 
 import json
+import statistics
 import sys
 import time
 
@@ -91,13 +92,17 @@ def main():
     convert(work | {"cutoff": 0.02})()
     with open("/proc/self/clear_refs", "w") as peak:
         peak.write("5")
-    before, started = megabytes("VmRSS"), time.perf_counter()
-    run = convert(work)
-    converted = time.perf_counter()
-    value = float(run())
-    seconds = time.perf_counter() - converted
-    figures = {"value": value, "seconds": seconds, "converting": converted - started}
-    print(json.dumps(figures | {"megabytes": megabytes("VmHWM") - before}))
+    before, runs = megabytes("VmRSS"), []
+    while len(runs) < 7 and sum(converting + seconds for _, converting, seconds in runs) < 2:
+        started = time.perf_counter()
+        run = convert(work)
+        converted = time.perf_counter()
+        runs.append((float(run()), converted - started, time.perf_counter() - converted))
+        if len(runs) == 1:
+            peak = megabytes("VmHWM") - before
+        del run
+    value, converting, seconds = map(statistics.median, zip(*runs, strict=True))
+    print(json.dumps({"value": value, "seconds": seconds, "converting": converting, "megabytes": peak}))
 
 
 if __name__ == "__main__":

@@ -92,6 +92,7 @@ def chains():
             for search in searches
         ]
         steps = [search.diagnostics["steps"] for search in searches]
+        print(f"chain {size}: {sum(bool(search.warnings) for search in searches)} reach the cap")
         print(
             f"chain {size}: median {statistics.median(times):.1f} s, longest {max(times):.1f} s; steps {sorted(steps)}"
         )
@@ -156,21 +157,23 @@ def twin():
         model = ErrorModel([template])
         return model, Frame.of(model.program, template.angles, letters_of(paulis))
 
+    def replayed(model, paths):
+        usual, weights = np.full(model.counts[0].shape[0], 0.999), np.ones(len(paths.graphs))
+        return [(paths.values(usual**level), paths.exposure(weights, usual**level)) for level in (1, 3)]
+
     def with_gradients(model, frame, most):
-        paths, usual = frame.paths(1e-9, most), np.full(model.counts[0].shape[0], 0.999)
-        return [
-            (paths.values(usual**level), paths.exposure(np.ones(len(frame.terms)), usual**level)) for level in (1, 3)
-        ]
+        return replayed(model, frame.paths(1e-9, most))
 
     cores = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {min(cores)})
     model, frame = chain(100, 12, 4)
-    plain = timed(lambda: frame.values(1e-9, 2**14), 3)
-    passes = timed(lambda: with_gradients(model, frame, 2**14), 3) / plain
-    print(f"two levels, each with its gradient: {passes:.1f} passes")
+    paths, plain = frame.paths(1e-9, 2**14), timed(lambda: frame.values(1e-9, 2**14), 7)
+    tracing, replaying = timed(lambda: frame.paths(1e-9, 2**14), 7), timed(lambda: replayed(model, paths), 7)
+    print(f"in plain passes: tracing {tracing / plain:.1f}, two levels with their gradients {replaying / plain:.1f}")
     for name, sizes in {
         "100 to 1000 qubits": [(100, 12, 4), (1000, 12, 4)],
         "12 to 120 steps": [(100, 12, 4), (100, 120, 4)],
+        "60 to 600 steps": [(100, 60, 4), (100, 600, 4)],
         "4 to 40 terms": [(100, 12, 4), (100, 12, 40)],
     }.items():
         small, large = (timed(partial(with_gradients, *chain(*size), 2**12), 3) for size in sizes)
