@@ -52,7 +52,7 @@ class Mitigator:
             the twin's Paulis, and the rotations kept unless the generator fixes their number.
         seed: Makes the result repeatable, on any number of workers.
         store: A folder that keeps everything paid for. The same call again resumes.
-        pool: Workers for training sets and simulations. A device's jobs never leave the caller.
+        pool: Workers for training sets, simulations and the twin. A device's jobs never leave the caller.
         progress: True for bars on standard error, or a function of (stage, done, total).
     """
 

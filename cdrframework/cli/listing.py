@@ -33,12 +33,7 @@ def describe_plugin(name: str) -> str:
     for extension in (one for one in extensions if one.name == name):
         lines.append(f"{extension.kind} {name}: {_summary(extension.implementation)}")
         for field, option in options_of(extension.implementation).items():
-            default = (
-                {REQUIRED: "required", attrs.NOTHING: "see below"}.get(option.default)
-                if option.default in (REQUIRED, attrs.NOTHING)
-                else f"default {option.default}"
-            )
-            lines.append(f"  --set {extension.kind}.{field}=VALUE  ({default})")
+            lines.append(f"  --set {extension.kind}.{field}=VALUE  ({_default(option.default)})")
             lines += textwrap.wrap(option.help, 100, initial_indent=" " * 6, subsequent_indent=" " * 6)
     if not lines:
         raise unknown_name("plugin", name, {one.name for one in extensions})
@@ -47,3 +42,9 @@ def describe_plugin(name: str) -> str:
 
 def _summary(plugin: type) -> str:
     return inspect.cleandoc(plugin.__doc__ or "").partition("\n")[0]
+
+
+def _default(value: object) -> str:
+    if value is REQUIRED:
+        return "required"
+    return "see below" if value is attrs.NOTHING else f"default {value}"

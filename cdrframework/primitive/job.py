@@ -11,9 +11,8 @@ import attrs
 from qiskit.primitives import BasePrimitiveJob, PrimitiveResult
 from qiskit.providers import JobStatus
 
+from cdrframework.engine.design.design import NOTHING_SPENT
 from cdrframework.errors import CDRWarning
-
-_HARMLESS = "so the value is exact and no shots were spent"
 
 
 @attrs.define
@@ -23,7 +22,7 @@ class Warner:
     _kinds: set[str] = attrs.field(factory=set)
 
     def warn(self, result: PrimitiveResult) -> None:
-        for text in (text for pub in result for text in pub.metadata["warnings"] if _HARMLESS not in text):
+        for text in (text for pub in result for text in pub.metadata["warnings"] if NOTHING_SPENT not in text):
             if (kind := re.sub(r"\d[\d.,e+-]*", "", text)) not in self._kinds:
                 self._kinds.add(kind)
                 warnings.warn(f"{text} Later values with this warning say so only in their metadata.", CDRWarning, 3)

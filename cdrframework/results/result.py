@@ -1,12 +1,12 @@
 """One mitigated expectation value."""
 
-import html
 from collections.abc import Mapping
 from typing import Any
 
 import attrs
 
 from cdrframework.extension.training_set import TrainingSet
+from cdrframework.results.tables import html_summary
 
 NORMAL_QUANTILE = 1.959964
 
@@ -87,9 +87,7 @@ class Result:
         )
 
     def _repr_html_(self) -> str:
-        cell = 'style="text-align: left"'
-        rows = (f"<tr><th {cell}>{name}</th><td {cell}>{html.escape(text)}</td></tr>" for name, text in self._summary())
-        return f"<table>{''.join(rows)}</table>"
+        return html_summary(self._summary())
 
     def _classical(self) -> list[tuple[str, str]]:
         if "classical_converged" not in self.diagnostics:

@@ -45,8 +45,10 @@ def refuse_to_pay_again(store: Store, inputs: Mapping[str, Any], executor: Noisy
     if store.root is None or has_spent(store.root / "runs" / digest(inputs)):
         return
     for name, other in _unfinished(store, store.root):
-        twin = digest(_with_executor_of(other, inputs))
-        is_same_call = twin == name or (inputs["call"] and other["call"] and has_spent(store.root / "runs" / twin))
+        adopted = digest(_with_executor_of(other, inputs))
+        is_same_call = adopted == name or (
+            inputs["call"] and other["call"] and has_spent(store.root / "runs" / adopted)
+        )
         if is_same_call and other["executor"] != inputs["executor"] and _may_be_the_same(other, inputs, executor):
             raise CDRError(
                 f"The store {store.root} has an unfinished run of this very call, but something that the executor "

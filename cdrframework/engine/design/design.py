@@ -18,6 +18,8 @@ from cdrframework.measuring.observables import Terms, labels_of, paulis_of
 from cdrframework.measuring.setting import Setting
 from cdrframework.store.files import Document
 
+NOTHING_SPENT = "so the value is exact and no shots were spent"
+
 
 @attrs.frozen(eq=False, kw_only=True)
 class Design:

@@ -17,7 +17,7 @@ from cdrframework.circuits.rotations import PauliRotations
 from cdrframework.circuits.template import Template
 from cdrframework.engine.design.budget import Budget, allocate
 from cdrframework.engine.design.compiling import Compiled
-from cdrframework.engine.design.design import Design
+from cdrframework.engine.design.design import NOTHING_SPENT, Design
 from cdrframework.engine.design.draft import Draft, demand_of_a_copy
 from cdrframework.engine.design.fixed_terms import fixed_values
 from cdrframework.engine.design.rescaling import scaled
@@ -86,7 +86,7 @@ class Designer:
         design = attrs.evolve(design, fixed=fixed, warnings=point.warnings + compiled.warnings)
         if not len(design.learnt):
             reason = "The circuit is Clifford" if not design.rotations else "No rotation can change the observable"
-            notice = f"{reason}, so the value is exact and no shots were spent."
+            notice = f"{reason}, {NOTHING_SPENT}."
             return attrs.evolve(design, warnings=(*design.warnings, notice))
         return Draft.of(design, point.options, self.plugins.executor.takes_sweeps, self.pool)
 

@@ -1,4 +1,4 @@
-"""The default ansatz."""
+"""The line that is fitted where the twin is not."""
 
 from typing import ClassVar
 

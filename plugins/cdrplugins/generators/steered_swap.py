@@ -1,4 +1,4 @@
-"""The default generator: Clifford swaps that have signal in the terms that matter."""
+"""The default generator for lines: Clifford swaps that have signal in the terms that matter."""
 
 import attrs
 import numpy as np

@@ -1,4 +1,4 @@
-"""What both simulators do with rows of angles."""
+"""What the simulators do with rows of angles."""
 
 import numpy as np
 

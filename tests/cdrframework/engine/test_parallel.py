@@ -70,14 +70,17 @@ def test_the_twins_terms_go_to_a_dask_cluster(cluster, monkeypatch):
 
 
 class Sums(ProblemSpec):
-    """Each of four circuits has two observables, and one instance needs a sum of both."""
+    """One instance adds two observables of a circuit, and one adds three circuits."""
+
+    def __init__(self, weight=1):
+        self.weight = weight
 
     def build(self, rng):
         tasks = [[Task(small_circuit(angle), label) for label in ("IIZ", "IZZ")] for angle in (0.3, 0.5, 0.7, 0.9)]
-        return [Instance(tasks[0]), *(Instance(own[:1]) for own in tasks[1:])]
+        return [Instance(tasks[0]), Instance([own[0] for own in tasks[1:]])]
 
     def combine(self, instance, values):
-        return -2 * sum(values)
+        return self.weight * sum(values)
 
 
 @pytest.mark.parametrize("kind", ["dask", "threads"])
@@ -90,8 +93,12 @@ def test_slow_points_are_designed_and_fitted_in_the_pool(kind, cluster, monkeypa
     assert sent.count(demand_of_a_copy) == sent.count(batch._summaries_by_a_copy) == 3
     monkeypatch.setattr(Twin, "runs_in_pool", False)
     assert far.to_dict() == Mitigator("noisy-mps", shots=20_000, seed=1).solve(Sums()).to_dict()
-    alone = far.instances[1]
-    assert np.diff(alone.interval) == pytest.approx(2 * np.diff(alone.results[0].interval))
+
+
+def test_the_interval_of_a_sum_of_points_scales_with_its_weights():
+    once, twice = (Mitigator("noisy-mps", shots=20_000, seed=1).solve(Sums(weight)) for weight in (1, -2))
+    for one, other in zip(once.instances, twice.instances, strict=True):
+        assert np.diff(other.interval) == pytest.approx(2 * np.diff(one.interval))
 
 
 def test_the_fits_of_many_points_are_not_held_together(monkeypatch):

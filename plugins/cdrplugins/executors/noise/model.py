@@ -1,4 +1,4 @@
-"""A model of noise, for both simulated executors."""
+"""A model of noise, for the simulated executors."""
 
 import json
 from collections.abc import Iterable, Mapping, Sequence

@@ -1,4 +1,4 @@
-"""What the two simulated executors share: each state is made once, and then measured in every setting."""
+"""What the simulations of a density matrix share: each state is made once, and then measured in every setting."""
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
