@@ -128,7 +128,8 @@ class Ansatz(ABC):
         weighs_noise_levels: Whether it can tell when folded circuits help. Only then may folding be on by
             default.
         runs_in_pool: Whether copies of it may do `needs` and `fit` for slow points in the caller's pool. It must
-            pickle, and the same data must give the same fit, which may be made more than once.
+            pickle, and the same data must give the same fit, which may be made more than once. A subclass has to
+            say so again.
     """
 
     weighs_noise_levels: ClassVar[bool] = False
@@ -161,3 +162,7 @@ class Ansatz(ABC):
         shows most of that. Without twirling, coherent errors add to it.
         """
         return _UNSEEN_BIAS * (1 if is_twirled else _WITHOUT_TWIRLING) * (_WITH_FOLDING if is_folded else 1)
+
+
+def may_run_in_pool(ansatz: Ansatz) -> bool:
+    return bool(vars(type(ansatz)).get("runs_in_pool"))

@@ -25,7 +25,7 @@ from cdrframework.engine.parallel import spread, until_one_is_slow
 from cdrframework.engine.plugins import Plugins, pass_over
 from cdrframework.engine.point import Point
 from cdrframework.errors import CDRError
-from cdrframework.extension.ansatz import Demand
+from cdrframework.extension.ansatz import Demand, may_run_in_pool
 from cdrframework.extension.generator import Needs
 from cdrframework.extension.simulator import ClassicalSimulator, Evaluator
 from cdrframework.measuring.observables import labels_of
@@ -58,7 +58,7 @@ class Designer:
         for index, draft in enumerate(drafts):
             if isinstance(draft, Draft):
                 ansatz = self.plugins.ansatz_for(self.plugins.default_ansatzes(draft.options)[0])
-                if ansatz.runs_in_pool:
+                if may_run_in_pool(ansatz):
                     questions[index] = ansatz, attrs.evolve(draft.outline, pool=None)
         answers = dict(spread(demand_of_a_copy, list(questions.values()), self.pool))
         demands = {index: answers[number] for number, index in enumerate(questions)}

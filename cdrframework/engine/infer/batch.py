@@ -9,7 +9,7 @@ from cdrframework.engine.infer.fitted import Fitted, Summary
 from cdrframework.engine.infer.stage import Inferred, epochs_to_fit, infer
 from cdrframework.engine.measure.measured import Measured
 from cdrframework.engine.parallel import spread, until_one_is_slow
-from cdrframework.extension.ansatz import Ansatz
+from cdrframework.extension.ansatz import Ansatz, may_run_in_pool
 
 
 class Unfitted(NamedTuple):
@@ -18,7 +18,7 @@ class Unfitted(NamedTuple):
 
 
 def infer_all(points: Sequence[Unfitted], pool: Executor | None) -> list[Inferred]:
-    if len(points) == 1 or not all(point.ansatz.runs_in_pool for point in points):
+    if len(points) == 1 or not all(may_run_in_pool(point.ansatz) for point in points):
         return [infer(*point) for point in points]
     summaries = until_one_is_slow(_summaries, points) if pool else list(map(_summaries, points))
     later = dict(spread(_summaries_by_a_copy, points[len(summaries) :], pool))
@@ -30,7 +30,7 @@ def _summaries(point: Unfitted) -> list[Summary]:
     inferred = infer(*point)
     for coefficients in point.measured.design.terms.coefficients:
         inferred.assess(coefficients)
-    return [fit.summary for fit in inferred.fits]
+    return [fit.whole_summary() for fit in inferred.fits]
 
 
 def _summaries_by_a_copy(point: Unfitted) -> list[Summary]:

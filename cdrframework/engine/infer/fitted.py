@@ -22,10 +22,10 @@ class Summary(NamedTuple):
 
     values: FloatArray
     parameters: list[dict[str, float]]
-    slopes: FloatArray
     residuals: FloatArray
     is_outdated: bool
     assessments: dict[bytes, Assessment]
+    slopes: FloatArray | None = None
 
 
 @attrs.frozen(eq=False)
@@ -48,12 +48,14 @@ class Fitted:
         summary = Summary(
             values=values,
             parameters=[{name: float(array[term]) for name, array in arrays.items()} for term in range(len(values))],
-            slopes=slopes_of(ansatz, fit, training),
             residuals=training.exact - checked_predictions(ansatz, fit, training.levels),
             is_outdated=fit.is_outdated,
             assessments={},
         )
         return cls(measured, ansatz, summary, fit)
+
+    def whole_summary(self) -> Summary:
+        return self.summary._replace(slopes=self._slopes)
 
     def error_bar(self, coefficients: FloatArray) -> float:
         """The paper's 3 sqrt(C / (L - 1)), from the residuals of the whole sum."""
@@ -68,7 +70,7 @@ class Fitted:
     def of_target(self, coefficients: FloatArray) -> FloatArray:
         """The variance that more shots for the target would reduce, by level and setting."""
         assessment = self.assess(coefficients)
-        of_shots = self._target.of_shots(self.summary.slopes * coefficients)
+        of_shots = self._target.of_shots(self._slopes * coefficients)
         whole = max(assessment.variance - assessment.of_training - assessment.lasting, 0.0)
         return of_shots * whole / of_shots.sum() if of_shots.any() else of_shots
 
@@ -109,6 +111,11 @@ class Fitted:
     @cached_property
     def _fit(self) -> Fit:
         return self.kept or checked_fit(self.ansatz, self.measured.training)
+
+    @cached_property
+    def _slopes(self) -> FloatArray:
+        known = self.summary.slopes
+        return slopes_of(self.ansatz, self._fit, self.measured.training) if known is None else known
 
     @cached_property
     def _validation(self) -> CrossValidation:

@@ -1,11 +1,15 @@
 """Runs work that releases the interpreter's lock on all cores."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any, TypeVar
+
+import attrs
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -36,9 +40,33 @@ def in_threads(
         workers.shutdown(cancel_futures=True)
 
 
-def single_threaded_blas() -> Any:
+@attrs.define
+class _SharedLimit:
+    """The limit is the whole process's, so the first thread in sets it, and the last one out lifts it."""
+
+    lock: Any = attrs.field(factory=threading.Lock)
+    users: int = 0
+    limit: Any = None
+
+    def __enter__(self) -> None:
+        with self.lock:
+            if not self.users:
+                self.limit = _controller().limit(limits=1, user_api="blas")
+            self.users += 1
+
+    def __exit__(self, *failure: object) -> None:
+        with self.lock:
+            self.users -= 1
+            if not self.users:
+                self.limit.restore_original_limits()
+
+
+_BLAS_LIMIT = _SharedLimit()
+
+
+def single_threaded_blas() -> AbstractContextManager[None]:
     """A context in which small matrices are faster, and their rounding is the same on any number of cores."""
-    return _controller().limit(limits=1, user_api="blas")
+    return _BLAS_LIMIT
 
 
 @cache

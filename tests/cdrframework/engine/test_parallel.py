@@ -2,6 +2,7 @@ import gc
 import multiprocessing
 import os
 import signal
+import threading
 import weakref
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
@@ -93,6 +94,20 @@ def test_slow_points_are_designed_and_fitted_in_the_pool(kind, cluster, monkeypa
     assert sent.count(demand_of_a_copy) == sent.count(batch._summaries_by_a_copy) == 3
     monkeypatch.setattr(Twin, "runs_in_pool", False)
     assert far.to_dict() == Mitigator("noisy-mps", shots=20_000, seed=1).solve(Sums()).to_dict()
+
+
+def test_a_subclass_of_the_twin_stays_with_the_caller(monkeypatch):
+    callers = []
+
+    class Own(Twin):
+        def fit(self, training):
+            callers.append(threading.get_ident())
+            return super().fit(training)
+
+    monkeypatch.setattr(parallel, "_SLOW_SECONDS", 0)
+    with ThreadPoolExecutor(2) as pool:
+        Mitigator("noisy-mps", ansatz=Own(), shots=20_000, seed=1, pool=pool).solve(Sums())
+    assert callers == [threading.get_ident()] * 4
 
 
 def test_the_interval_of_a_sum_of_points_scales_with_its_weights():
