@@ -51,7 +51,7 @@ def minima(qubits: int, layers: int, quick: bool, noise: Any = None) -> Minima:
 
 def papers_chain(points: Minima, quick: bool) -> Any:
     chain: Any = points.problem.paper_recipe().generator
-    return attrs.evolve(chain, circuits=10, max_steps=500) if quick else chain
+    return attrs.evolve(chain, circuits=10, max_steps=500) if quick else attrs.evolve(chain, max_steps=20_000_000)
 
 
 def solve(

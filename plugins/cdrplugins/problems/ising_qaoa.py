@@ -109,6 +109,6 @@ class IsingQAOA(ProblemSpec):
             width=0.05 * self.qubits,
             kept=_PAPERS_KEPT if rotations > _PAPERS_KEPT else rotations // 2,
             circuits=70,
-            max_steps=RaisedCap(20_000_000),
+            max_steps=RaisedCap(100_000_000),
         )
         return Recipe(generator=chain, ansatz=Linear(), shots_per_circuit=16384)
