@@ -45,8 +45,7 @@ class Designer:
     _memory: OrderedDict[Hashable, Any] = attrs.field(factory=OrderedDict, init=False)
 
     def design(self, point: Point) -> Design:
-        draft = self._draft(point)
-        return self._sized(draft, None) if isinstance(draft, Draft) else draft
+        return self._sized(self._draft(point), None)
 
     def designs(self, points: Sequence[Point]) -> list[Design]:
         designs = until_one_is_slow(self.design, points) if self.pool else []
@@ -54,18 +53,9 @@ class Designer:
         # An ansatz can share out a point's terms, which is better where they outnumber the points.
         if not designs or len(rest) < len(designs[-1].learnt):
             return designs + [self.design(point) for point in rest]
-        drafts, questions = [self._draft(point) for point in rest], {}
-        for index, draft in enumerate(drafts):
-            if isinstance(draft, Draft):
-                ansatz = self.plugins.ansatz_for(self.plugins.default_ansatzes(draft.options)[0])
-                if may_run_in_pool(ansatz):
-                    questions[index] = ansatz, attrs.evolve(draft.outline, pool=None)
-        answers = dict(spread(demand_of_a_copy, list(questions.values()), self.pool))
-        demands = {index: answers[number] for number, index in enumerate(questions)}
-        return designs + [
-            self._sized(draft, demands.get(index)) if isinstance(draft, Draft) else draft
-            for index, draft in enumerate(drafts)
-        ]
+        drafts = [self._draft(point) for point in rest]
+        demands = self._demands_from_the_pool(drafts)
+        return designs + [self._sized(draft, demands.get(index)) for index, draft in enumerate(drafts)]
 
     def simulator_for(self, design: Design) -> ClassicalSimulator:
         return min(self.plugins.simulators, key=lambda simulator: self._cost(simulator, design, design.kept))
@@ -90,7 +80,20 @@ class Designer:
             return attrs.evolve(design, warnings=(*design.warnings, notice))
         return Draft.of(design, point.options, self.plugins.executor.takes_sweeps, self.pool)
 
-    def _sized(self, draft: Draft, first_demand: Demand | None) -> Design:
+    def _demands_from_the_pool(self, drafts: Sequence[Draft | Design]) -> dict[int, Demand | None]:
+        """By index, for the drafts whose first ansatz may run there."""
+        questions = {}
+        for index, draft in enumerate(drafts):
+            if isinstance(draft, Draft):
+                ansatz = self.plugins.ansatz_for(self.plugins.default_ansatzes(draft.options)[0])
+                if may_run_in_pool(ansatz):
+                    questions[index] = ansatz, attrs.evolve(draft.outline, pool=None)
+        answers = dict(spread(demand_of_a_copy, list(questions.values()), self.pool))
+        return {index: answers[number] for number, index in enumerate(questions)}
+
+    def _sized(self, draft: Draft | Design, first_demand: Demand | None) -> Design:
+        if isinstance(draft, Design):
+            return draft
         design, options = draft.design, draft.options
         default, needs, demand, budget = self._afforded(draft, first_demand)
         if options.precision:

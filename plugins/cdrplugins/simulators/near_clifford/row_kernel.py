@@ -78,17 +78,18 @@ def evaluate_rows(
                     math.sin(kept_angles[rotation]),
                 )
             most_steps = int((_SHARE_FOR_TRYING_PATHS * dense if dense <= limit else limit) / _PATH_STEP)
+            head_start = _HEAD_START if dense <= limit else 1.0
             while True:
                 taken = sum_paths(
                     paulis, phases, clashes_of_column, reached, cosines, sines, own_values,
-                    paths, weights, table, scratch, most_steps, _HEAD_START if dense <= limit else 1.0, stop,
+                    paths, weights, table, scratch, most_steps, head_start, stop,
                 )  # fmt: skip
                 if taken != OUT_OF_ROOM or 8 * room * most_halves > _MOST_PATH_WORDS:
                     break
                 room *= 8
                 paths, weights = np.empty(4 * room * most_halves, np.int64), np.empty(2 * room, np.complex128)
                 table = np.empty(4 * room, np.int64)
-            spent += _PATH_STEP * (taken if taken >= 0 else most_steps * (_HEAD_START if dense <= limit else 1.0))
+            spent += _PATH_STEP * (taken if taken >= 0 else most_steps * head_start)
         if taken < 0:
             if dense > limit:
                 return row, math.inf
