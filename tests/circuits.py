@@ -6,6 +6,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 from qiskit.synthesis import synth_qft_full
+from qiskit.transpiler import CouplingMap
 
 from cdrframework import Gate, Template
 from tests.shared_data import DATA
@@ -49,6 +50,20 @@ def trotter_xxz(qubits, steps, rng):
             circuit.ryy(hopping, qubit, qubit + 1)
             circuit.rzz(anisotropy, qubit, qubit + 1)
     return circuit
+
+
+def ising_grid(side, steps, field, coupling):
+    """At small angles the paths that a truncation drops all pull one way."""
+    circuit = QuantumCircuit(side**2)
+    for _ in range(steps):
+        circuit.rx(field, circuit.qubits)
+        for first, second in CouplingMap.from_grid(side, side, bidirectional=False):
+            circuit.rzz(coupling, first, second)
+    return circuit
+
+
+def magnetisation(qubits):
+    return SparsePauliOp.from_sparse_list([("Z", [site], 1 / qubits) for site in range(qubits)], qubits)
 
 
 def random_template(qubits, length, rng):

@@ -15,7 +15,8 @@ from cdrplugins.simulators.rows import checked_rows
 class PauliPropagation(ClassicalSimulator):
     """Each term goes back through the circuit as a sum of Paulis, of which the lightest are dropped.
 
-    Its evaluator's `truncation` estimates the largest error of a value in the last call. A term takes time in
+    Its evaluator's `truncation` estimates the largest error of a value in the last call. That is no bound: it is far
+    too large where the circuit scrambles, and can be a few times too small at small angles. A term takes time in
     proportion to `max_paulis` times the rotations at most, and memory to `max_paulis` times the width.
 
     Attributes:
@@ -37,8 +38,8 @@ class PauliPropagation(ClassicalSimulator):
         """The value of a whole observable at the template's own angles, and an estimate of its error.
 
         It is far quicker than each term by itself. The cut-off is on the Paulis' coefficients in the sum, and
-        `max_paulis` is for all terms together. With `refine_error=False` the error is only the norm of what was
-        dropped. That is usually far too large, but it spares a second, coarser propagation.
+        `max_paulis` is for all terms together. With `refine_error=False` the error rests only on the norm of what
+        was dropped. That is up to three times as large, but it spares a second, coarser propagation.
         """
         if (
             not isinstance(observable, SparsePauliOp)

@@ -59,7 +59,7 @@ def test_buckets_keep_to_max_paulis_together(monkeypatch):
     monkeypatch.setattr(buckets.Propagation, "_stretch", counted)
     circuit = hardware_efficient(10, 6, np.random.default_rng(0), spread=0.3)
     value, error = value_in_buckets(PauliPropagation(max_paulis=5000), Template.from_circuit(circuit), ising(10), 500)
-    assert 3000 < max(counts) <= 5000 and abs(value - exact(circuit, ising(10))) < 3 * error < 1.5
+    assert 3000 < max(counts) <= 5000 and abs(value - exact(circuit, ising(10))) < min(error, 0.5)
 
 
 def test_noise_between_two_stretches_acts_once(monkeypatch):

@@ -16,7 +16,7 @@ from cdrplugins.kernels.propagation.operations import operations_of
 from cdrplugins.kernels.propagation.program import Program, letters_of
 from cdrplugins.kernels.propagation.stabilisers import light_stabilisers, values_of
 from cdrplugins.simulators import PauliPropagation
-from tests.circuits import hardware_efficient, random_template
+from tests.circuits import hardware_efficient, ising_grid, magnetisation, random_template
 from tests.references import exact_means
 
 PAULIS = pauli_basis(3)
@@ -141,6 +141,19 @@ def test_truncation_is_reported_and_is_of_the_size_of_the_error(options):
     evaluate = PauliPropagation(**options).prepare(template, paulis)
     error = np.abs(evaluate(template.angles[None])[0] - exact_means(circuit, paulis)).max()
     assert 1e-4 < error < 3 * evaluate.truncation < 100 * error
+
+
+@pytest.mark.parametrize(("field", "coupling"), [(0.35, 0.35), (0.45, 0.3)])
+def test_truncations_that_agree_by_chance_do_not_hide_the_error(field, coupling):
+    circuit, mean = ising_grid(4, 3, field, coupling), magnetisation(16)
+    template, truths = Template.from_circuit(circuit), exact_means(circuit, mean.paulis)
+    evaluate = PauliPropagation(cutoff=4e-4).prepare(template, mean.paulis[[5]])
+    assert 1e-3 < abs(evaluate(template.angles[None])[0, 0] - truths[5]) < 6 * evaluate.truncation
+    for cutoff in (1e-2, 1e-3, 4e-4):
+        simulator = PauliPropagation(cutoff=cutoff / 16)
+        value, error = simulator.expectation_value(template, mean)
+        rough = simulator.expectation_value(template, mean, refine_error=False)[1]
+        assert abs(value - truths.mean()) < min(4 * error, 1.2 * rough)
 
 
 @pytest.mark.parametrize("most", [1, 4, 50])
