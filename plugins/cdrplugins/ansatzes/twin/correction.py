@@ -10,7 +10,7 @@ import numpy as np
 from cdrframework import Assessment, Experiment, FloatArray, IntArray, TrainingSet
 from cdrplugins.ansatzes.twin.blend import Levels, covariance_of, leftover_decay, shares_of
 from cdrplugins.ansatzes.twin.factors import Factors, factors_of, fidelities_of
-from cdrplugins.ansatzes.twin.ladder import Rung, term_doubts, unsteadiness
+from cdrplugins.ansatzes.twin.ladder import Rung, dropped_norm, term_doubts, unsteadiness
 from cdrplugins.ansatzes.twin.regression import LearntNoise
 from cdrplugins.ansatzes.twin.verdicts import Findings, learnt_noise, verdicts
 from cdrplugins.kernels.propagation.error_model import ErrorModel
@@ -178,7 +178,7 @@ class Correction:
         of_gaps = (coefficients * twin.factors[0]) ** 2 @ self._shot_variances[0]
         shown = max(0.0, gaps.sum() ** 2 - 2 * noise[0, 0]) + max(0.0, gaps @ gaps - 2 * of_gaps - 4 * noise[0, 0])
         unsteady = unsteadiness(self.rungs, coefficients)
-        at_most = float(np.abs(coefficients) @ np.sqrt(self.rungs[-1].paths.dropped))
+        at_most = dropped_norm(self.rungs[-1], coefficients)
         missing = math.sqrt(min(shown, at_most**2) + 0.25 * unsteady**2)
 
         remainders = (twin.factors * twin.noisy - ideal) @ coefficients * stretch

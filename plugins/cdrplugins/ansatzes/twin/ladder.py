@@ -3,6 +3,7 @@
 import math
 from collections import OrderedDict
 from concurrent.futures import Executor
+from itertools import pairwise
 from typing import NamedTuple
 
 import attrs
@@ -11,12 +12,13 @@ import numpy as np
 from cdrframework import FloatArray, IntArray, Template
 from cdrplugins.kernels.propagation.error_model import ErrorModel
 from cdrplugins.kernels.propagation.frame import Frame, Paths
+from cdrplugins.kernels.propagation.truncation import UNTRIED_SHARE
 
 _FIRST_RUNG, _STEP, _SMALLEST_STEP = 64, 4, 1.5
 # The cost grows a little faster than the Paulis.
 _GROWTH, _SAMPLE = 1.2, 3
 _CORES, _MOST_BYTES = 2, 1e9
-_SECONDS_WORTH_A_POOL = 0.5
+_NEXT_TO_NO_SECONDS, _SECONDS_WORTH_A_POOL = 0.02, 0.5
 
 
 class Rung(NamedTuple):
@@ -45,7 +47,7 @@ class Ladder:
         while first > _FIRST_RUNG:
             first = -(-first // _STEP)
         rungs = [self._rung(first, None)]
-        while unsteadiness(rungs, coefficients) > tolerance:
+        while _is_worth_refining(rungs, coefficients, tolerance):
             last = rungs[-1]
             left = _CORES * seconds - sum(rung.paths.seconds.sum() for rung in rungs)
             room = min(left / last.paths.seconds.sum(), 0.75 * _MOST_BYTES / last.paths.nbytes.sum())
@@ -82,6 +84,13 @@ def _traced(frame: Frame, paulis: int, pool: Executor | None) -> Paths:
     return frame.paths(cutoff, paulis) if pool is None else frame.paths_in_pool(cutoff, paulis, pool)
 
 
+def _is_worth_refining(rungs: list[Rung], coefficients: FloatArray, tolerance: float) -> bool:
+    """At small angles several rungs can share one error, so their agreement is trusted only where it saves time."""
+    if rungs[-1].paths.seconds.sum() < _NEXT_TO_NO_SECONDS:
+        return dropped_norm(rungs[-1], coefficients) > tolerance
+    return unsteadiness(rungs, coefficients) > tolerance
+
+
 def _changes(rungs: list[Rung]) -> FloatArray:
     """From the rung before the last. They count for less where the last drops far less than that one."""
     coarse, fine = rungs[-2:]
@@ -98,13 +107,28 @@ def term_doubts(rungs: list[Rung]) -> FloatArray:
 
 def unsteadiness(rungs: list[Rung], coefficients: FloatArray) -> float:
     """The same for a sum. What is dropped tends to pull all terms one way."""
-    dropped, sizes = rungs[-1].paths.dropped, np.abs(coefficients)
-    at_most = float(sizes @ np.sqrt(dropped))
+    at_most = dropped_norm(rungs[-1], coefficients)
     if len(rungs) == 1:
         return at_most
     change = float(coefficients @ _changes(rungs))
     scatter = float(np.linalg.norm(coefficients * term_doubts(rungs)))
-    return min(at_most, math.hypot(change, scatter, 0.2 * float(sizes @ dropped)))
+    pull = 0.2 * float(np.abs(coefficients) @ rungs[-1].paths.dropped)
+    # The last two rungs can agree by chance, so earlier ones have a say.
+    as_before = _share_that_mattered(rungs[:-1], coefficients) * at_most
+    return min(at_most, max(math.hypot(change, scatter, pull), as_before))
+
+
+def dropped_norm(rung: Rung, coefficients: FloatArray) -> float:
+    return float(np.abs(coefficients) @ np.sqrt(rung.paths.dropped))
+
+
+def _share_that_mattered(rungs: list[Rung], coefficients: FloatArray) -> float:
+    """The largest change of the sum from one rung to the next, over the norm that the coarser had dropped."""
+    shares = (
+        abs(float(coefficients @ (fine.values - coarse.values))) / (dropped_norm(coarse, coefficients) + 1e-300)
+        for coarse, fine in pairwise(rungs)
+    )
+    return max(shares, default=UNTRIED_SHARE)
 
 
 @attrs.define
