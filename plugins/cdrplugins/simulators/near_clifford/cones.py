@@ -62,8 +62,11 @@ def _cone(axes: Sequence[BitPauli], terms: Sequence[BitPauli]) -> list[int]:
     with_x: defaultdict[int, int] = defaultdict(int)
     with_z: defaultdict[int, int] = defaultdict(int)
     cone: list[int] = []
+    any_x = any_z = 0
 
     def include(pauli: BitPauli, column: int) -> None:
+        nonlocal any_x, any_z
+        any_x, any_z = any_x | pauli.x, any_z | pauli.z
         for qubit in BitPauli.qubits_of(pauli.x):
             with_x[qubit] |= 1 << column
         for qubit in BitPauli.qubits_of(pauli.z):
@@ -72,10 +75,13 @@ def _cone(axes: Sequence[BitPauli], terms: Sequence[BitPauli]) -> list[int]:
     for column, term in enumerate(terms):
         include(term, column)
     for slot in reversed(range(len(axes))):
+        meets_z, meets_x = axes[slot].x & any_z, axes[slot].z & any_x
+        if not (meets_z or meets_x):
+            continue
         clashes = 0
-        for qubit in BitPauli.qubits_of(axes[slot].x):
+        for qubit in BitPauli.qubits_of(meets_z):
             clashes ^= with_z[qubit]
-        for qubit in BitPauli.qubits_of(axes[slot].z):
+        for qubit in BitPauli.qubits_of(meets_x):
             clashes ^= with_x[qubit]
         if clashes:
             include(axes[slot], len(terms) + len(cone))
