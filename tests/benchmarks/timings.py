@@ -22,6 +22,7 @@ from qiskit.circuit.library import efficient_su2
 from qiskit.quantum_info import random_pauli_list
 
 from cdrframework import CDREstimator, Search, Template, TrainingSet, mitigate, parse_observable
+from cdrframework.circuits import rotations
 from cdrplugins.ansatzes import Linear
 from cdrplugins.executors import NoisyMPS, NoisyPauli
 from cdrplugins.generators import CliffordSwap
@@ -208,10 +209,14 @@ def growth():
         problem = IsingQAOA(qubits=qubits, layers=layers)
         return problem.circuit(np.linspace(0.1, 0.35, 2 * layers)), problem.hamiltonian()
 
+    def prepared_anew(template, paulis):
+        rotations._rotations.cache_clear()
+        return StimSimulator(threads=1).prepare(template, paulis)
+
     def simulation(circuit, paulis):
         template = Template.from_circuit(circuit)
         rows = rows_of(template, 28, 1000)
-        return lambda: StimSimulator(threads=1).prepare(template, paulis)(rows)
+        return lambda: prepared_anew(template, paulis)(rows)
 
     def whole(qubits, shots):
         circuit, observable = qaoa(qubits, 2)
@@ -235,7 +240,7 @@ def growth():
     }
     whole(12, 10)()
     for name, calls in pairs.items():
-        times, peaks = [timed(call) for call in calls], []
+        times, peaks = [timed(call, 7 if name.startswith("stim") else 1) for call in calls], []
         for call in calls:
             tracemalloc.start()
             call()
