@@ -17,7 +17,7 @@ from cdrplugins.kernels.propagation.error_model import ErrorModel
 
 # Noise outside the model, as a share of the exponent: always, and for each share of misfit in the training circuits.
 _UNMODELLED, _PER_MISFIT, _UNTWIRLED = 0.0035, 0.1, 0.1
-_FAINT, _FAR_MORE_SHOTS, _FAR_FROM_STEADY = 0.002, 0.01, 0.1
+_FAINT, _FAR_MORE_SHOTS, _FAR_FROM_STEADY, _FAR_BELOW_TYPICAL = 0.002, 0.01, 0.1, 0.1
 
 
 @attrs.frozen(eq=False)
@@ -50,6 +50,8 @@ class Correction:
         variance, of_twin, lasting = variance + unchecked, of_twin + unchecked, lasting + unchecked
         of_rates = max(0.0, float(self._shares @ levels.of_rates @ self._shares))
         shared = self.noise.shared_errors(self._shares @ levels.gradients)
+        damping = float(np.exp(np.average(np.log(np.abs(self.dampings)), weights=coefficients**2)))
+        is_faint = np.abs(self.dampings) < _FAR_BELOW_TYPICAL * damping
         findings = Findings(
             error=math.sqrt(variance),
             error_of_twin=math.sqrt(of_twin),
@@ -57,8 +59,10 @@ class Correction:
             size=float(np.abs(coefficients).sum()),
             classical_value=float(coefficients @ self.rungs[-1].values),
             classical_error=unsteadiness(self.rungs, coefficients),
-            damping=float(np.exp(np.average(np.log(np.abs(self.dampings)), weights=coefficients**2))),
+            damping=damping,
+            faint_signal=float(np.abs(coefficients * self.rungs[-1].values) @ is_faint),
             misfit=self.noise.misfit,
+            has_settled=self.noise.has_settled,
             is_folded=len(levels.scales) > 1,
             is_twirled=self.experiment.is_twirled,
         )

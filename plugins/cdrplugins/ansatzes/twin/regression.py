@@ -11,7 +11,9 @@ from cdrplugins.kernels.propagation.information import Information
 
 # The widths of the prior on each kind's mean rate, in the order of KINDS.
 _WIDTHS = np.array([0.03, 1e-3, 1e-3, 3e-3, 0.1, 0.2, 1e-3])
-_ROUNDS, _ROUGH_ROUNDS = 4, 2
+_ROUGH_ROUNDS, _FEWEST_ROUNDS, _MOST_ROUNDS = 2, 4, 16
+# In squared standard deviations, over all observations. The next step would be a small share of it.
+_SETTLED_STEP = 10.0
 _SMALLEST_VARIANCE = 1e-14
 # The share by which the noise may have changed since the earlier calls.
 _LIKELY_CHANGE = 0.25
@@ -22,7 +24,7 @@ class LearntNoise:
 
     `misfit` is how far a path's exponent is from the model's beyond shot noise, as a share of it. Where some data are
     from earlier calls, they give the pattern of the rates, and the latest their size. `is_outdated` says that this
-    has changed too much to trust the pattern.
+    has changed too much to trust the pattern. `has_settled` is False where the fit was still moving at its end.
     """
 
     def __init__(self, model: ErrorModel, seen: Observations) -> None:
@@ -34,13 +36,16 @@ class LearntNoise:
         sizes = dict(zip(KINDS, np.hypot(means, errors), strict=True))
         widths = np.maximum(_WIDTHS * (np.array(KINDS) != "folded"), 0.1 * sizes["pair"])
         of_pairs = np.full(len(model.pairs), sizes["pair"])
-        for turn in range(_ROUNDS):
+        for turn in range(_MOST_ROUNDS):
             spread = Spread(0.6 * sizes["pair"], 0.25 * of_pairs, sizes["gate"], sizes["waiting"], sizes["readout"])
             self._prior = model.prior(widths, spread)
-            self._step(is_rough=turn < _ROUGH_ROUNDS)
+            step = self._step(is_rough=turn < _ROUGH_ROUNDS)
+            # Rates far above their kind's mean, as on a device's worst qubits, take more rounds to reach.
+            self.has_settled = turn + 1 >= _FEWEST_ROUNDS and step < _SETTLED_STEP
+            if self.has_settled:
+                break
             of_pairs = np.maximum(self.rates[model.places["pair"]].reshape(-1, 15).mean(axis=1), 0.5 * sizes["pair"])
-            if turn < _ROUNDS - 1:
-                self._rescale(self._information.degrees_used())
+            self._rescale(self._information.degrees_used())
         self._size_errors, self.is_outdated = np.zeros((0, len(self.rates))), False
         if seen.is_earlier.any():
             self._catch_up()
@@ -123,11 +128,14 @@ class LearntNoise:
                 self._rescale(0)
         return scaled * _WIDTHS, np.sqrt(np.abs(np.diag(covariance))) * _WIDTHS
 
-    def _step(self, is_rough: bool) -> None:
-        pointed, self._weights = self._linearised(self._seen.counts @ self.rates, is_rough)
+    def _step(self, is_rough: bool) -> float:
+        """Returns how far it has moved the fitted exponents, in squared standard deviations."""
+        before = self._seen.counts @ self.rates
+        pointed, self._weights = self._linearised(before, is_rough)
         self._design = self._seen.counts @ self._prior
         self._information = Information(self._design, self._weights)
         self.rates = self._prior @ self._information.solve((self._weights * pointed) @ self._design)
+        return float(self._weights @ (self._seen.counts @ self.rates - before) ** 2)
 
     def _rescale(self, degrees_used: float) -> None:
         """Sets the misfit so that the residuals are as large as they should be."""

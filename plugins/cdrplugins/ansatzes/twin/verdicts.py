@@ -10,7 +10,10 @@ from cdrplugins.kernels.propagation.error_model import ErrorModel
 
 
 class Findings(NamedTuple):
-    """Errors are standard deviations. `size` is the most that the observable can be."""
+    """Errors are standard deviations. `size` is the most that the observable can be.
+
+    `faint_signal` is the size of the terms that are damped ten times as much as is typical.
+    """
 
     value: float
     size: float
@@ -19,7 +22,9 @@ class Findings(NamedTuple):
     classical_value: float
     classical_error: float
     damping: float
+    faint_signal: float
     misfit: float
+    has_settled: bool
     is_folded: bool
     is_twirled: bool
 
@@ -52,12 +57,17 @@ def verdicts(found: Findings) -> tuple[str, ...]:
                 "The twin cannot follow this circuit, so the value rests on extrapolating the noise levels, and "
                 "its interval is rough. More classical_seconds may help."
             )
+    if found.faint_signal > 3 * found.error:
+        warnings.append(
+            "Some terms are damped far more than the rest. The training circuits show little of so much noise, so the "
+            "interval may be too narrow. Avoid the worst pairs in diagnostics['noise'], with a layout or fewer qubits."
+        )
     if not found.is_twirled:
         warnings.append(
             "The twin assumes Pauli noise, but the run was not twirled, so nothing bounds the effect of coherent "
             "errors and of uneven readout. Leave twirls at its default."
         )
-    elif found.misfit > 0.5:
+    elif found.misfit > 0.5 or not found.has_settled:
         warnings.append(
             "The training circuits do not fit a model of Pauli noise on each pair, so the correction is rough. "
             "Look for drift, leakage, or an executor that changes the gates."
