@@ -50,8 +50,10 @@ class Correction:
         variance, of_twin, lasting = variance + unchecked, of_twin + unchecked, lasting + unchecked
         of_rates = max(0.0, float(self._shares @ levels.of_rates @ self._shares))
         shared = self.noise.shared_errors(self._shares @ levels.gradients)
-        damping = float(np.exp(np.average(np.log(np.abs(self.dampings)), weights=coefficients**2)))
-        is_faint = np.abs(self.dampings) < _FAR_BELOW_TYPICAL * damping
+        # Noise can lift a term whose paths cancel, but that is no signal gained.
+        dampings = np.minimum(np.abs(self.dampings), 1)
+        damping = float(np.exp(np.average(np.log(dampings), weights=coefficients**2)))
+        is_faint = dampings < _FAR_BELOW_TYPICAL * damping
         findings = Findings(
             error=math.sqrt(variance),
             error_of_twin=math.sqrt(of_twin),

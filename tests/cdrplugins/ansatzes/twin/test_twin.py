@@ -2,7 +2,7 @@ import attrs
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import SparsePauliOp
+from qiskit.quantum_info import PauliLindbladMap, SparsePauliOp
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 
 from cdrframework import Measurement, Mitigator, is_clifford, load_run, mitigate
@@ -161,3 +161,17 @@ def test_more_classical_time_buys_more_paulis_and_a_converged_twin_needs_fewer_l
     circuit = hardware_efficient(7, 8, np.random.default_rng(0), spread=0.4)
     plans = [Mitigator(never, shots=10**6, classical_seconds=seconds).plan(circuit, "IIIZIII") for seconds in (1e-4, 5)]
     assert [len(plan.noise_scales) > 1 for plan in plans] == [True, False]
+
+
+def test_a_small_term_that_noise_enlarges_does_not_raise_the_damping_above_one():
+    circuit = QuantumCircuit(2)
+    circuit.rx(np.pi / 4, 0)
+    circuit.cx(0, 1)
+    circuit.barrier()
+    circuit.cx(0, 1)
+    circuit.rx(np.pi / 4 - 0.01, 0)
+    device = NoisyPauli(None, lindblad=PauliLindbladMap.from_sparse_list([("Z", [0], 0.05)], 2))
+    result = mitigate(circuit, SparsePauliOp(["IZ", "IY"]), device, shots=10**6, seed=1)
+    # Z counts as undamped. Half of the signal of Y is left alone, and half is damped by exp(-0.2).
+    assert result.diagnostics["damping"] == pytest.approx(np.sqrt((1 + np.exp(-0.2)) / 2), abs=0.01)
+    assert result.warnings == ()
