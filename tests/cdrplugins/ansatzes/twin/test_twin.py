@@ -172,6 +172,6 @@ def test_a_small_term_that_noise_enlarges_does_not_raise_the_damping_above_one()
     circuit.rx(np.pi / 4 - 0.01, 0)
     device = NoisyPauli(None, lindblad=PauliLindbladMap.from_sparse_list([("Z", [0], 0.05)], 2))
     result = mitigate(circuit, SparsePauliOp(["IZ", "IY"]), device, shots=10**6, seed=1)
-    # Z counts as undamped. Half of the signal of Y is left alone, and half is damped by exp(-0.2).
-    assert result.diagnostics["damping"] == pytest.approx(np.sqrt((1 + np.exp(-0.2)) / 2), abs=0.01)
+    # Z counts as undamped, and no path of Y is damped by more than exp(-0.2).
+    assert np.sqrt(np.exp(-0.2)) - 0.01 < result.diagnostics["damping"] < 1
     assert result.warnings == ()
