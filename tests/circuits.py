@@ -40,6 +40,16 @@ def trotter_ising(qubits, steps, rng):
     return circuit
 
 
+def free_ising(qubits, steps):
+    """A chain of free fermions, which Pauli propagation follows at any size."""
+    circuit = QuantumCircuit(qubits)
+    for _ in range(steps):
+        for qubit in [*range(0, qubits - 1, 2), *range(1, qubits - 1, 2)]:
+            circuit.rxx(0.5, qubit, qubit + 1)
+        circuit.rz(0.45, circuit.qubits)
+    return circuit
+
+
 def trotter_xxz(qubits, steps, rng):
     circuit = QuantumCircuit(qubits)
     circuit.x(range(0, qubits, 2))

@@ -6,13 +6,11 @@ python -m tests.benchmarks.calibrations [DEVICE ...]
 import sys
 
 import numpy as np
-from qiskit import QuantumCircuit
 
 from cdrframework import Template, mitigate
 from cdrplugins.executors import NoisyPauli
 from cdrplugins.simulators import PauliPropagation
-from tests.benchmarks.wide_cases import edges_of, on_edges
-from tests.circuits import magnetisation
+from tests.circuits import free_ising, magnetisation
 
 WIDTHS = {"fake_fez": 100, "fake_kyiv": 100, "fake_torino": 100, "fake_marrakesh": 110}
 STEPS, SEEDS = 6, range(100, 108)
@@ -20,10 +18,7 @@ STEPS, SEEDS = 6, range(100, 108)
 
 def row(device):
     width = WIDTHS[device]
-    circuit, observable = QuantumCircuit(width), magnetisation(width)
-    for _ in range(STEPS):
-        on_edges(circuit.rxx, 0.5, edges_of("line", width))
-        circuit.rz(0.45, circuit.qubits)
+    circuit, observable = free_ising(width, STEPS), magnetisation(width)
     # Free fermions need few Paulis, so next to nothing is truncated.
     truth = PauliPropagation().expectation_value(Template.from_circuit(circuit), observable)[0]
     results = [mitigate(circuit, observable, NoisyPauli(device), shots=10**6, seed=seed) for seed in SEEDS]

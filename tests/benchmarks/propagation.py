@@ -18,7 +18,7 @@ from qiskit.quantum_info import Statevector
 
 from cdrframework import read_observable
 from tests.benchmarks.wide_cases import edges_of, mean_of, on_edges
-from tests.circuits import hardware_efficient
+from tests.circuits import free_ising, hardware_efficient
 from tests.shared_data import DATA
 
 CUTOFFS, PATIENCE = (1e-3, 1e-4, 2e-5), 100
@@ -31,11 +31,7 @@ def workload(name):
         observable = read_observable(DATA / "hamiltonians" / "lih_12q_jw_openfermion.data")[1:]
         return hardware_efficient(12, 4, np.random.default_rng(1), spread=0.4), observable
     if name == "chain":
-        circuit = QuantumCircuit(100)
-        for _ in range(30):
-            on_edges(circuit.rxx, 0.5, edges_of("line", 100))
-            circuit.rz(0.45, circuit.qubits)
-        return circuit, 100 * mean_of("Z", range(100), 100)
+        return free_ising(100, 30), 100 * mean_of("Z", range(100), 100)
     edges, steps, kick, bond = {
         "kicked": (edges_of("heavy-hex", 7), 10, 0.6, -np.pi / 2),
         "grid": (edges_of("grid", 7), 6, 0.4, 0.4),

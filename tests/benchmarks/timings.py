@@ -129,10 +129,7 @@ class WideStopwatch(NoisyPauli):
 
 
 def wide():
-    chain, kicked = QuantumCircuit(100), QuantumCircuit(115)
-    for _ in range(30):
-        on_edges(chain.rxx, 0.5, edges_of("line", 100))
-        chain.rz(0.45, chain.qubits)
+    chain, kicked = circuits.free_ising(100, 30), QuantumCircuit(115)
     for _ in range(20):
         kicked.rx(0.6, kicked.qubits)
         on_edges(kicked.rzz, -np.pi / 2, edges_of("heavy-hex", 7))

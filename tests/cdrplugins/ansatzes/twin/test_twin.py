@@ -8,7 +8,7 @@ from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 from cdrframework import Measurement, Mitigator, is_clifford, load_run, mitigate
 from cdrplugins.ansatzes import Twin
 from cdrplugins.executors import NoisyMPS, NoisyPauli
-from tests.circuits import hardware_efficient, ising
+from tests.circuits import free_ising, hardware_efficient, ising
 from tests.references import OBSERVABLE, Depolarising, exact, never, small_circuit
 
 STAGGERED = SparsePauliOp.from_sparse_list([("Z", [site], (-1) ** site / 5) for site in range(5)], 5)
@@ -128,17 +128,10 @@ def test_it_refits_data_that_were_taken_for_a_line(tmp_path):
 
 
 def test_a_wide_circuit_on_a_routed_fake_device():
-    circuit = QuantumCircuit(60)
-    for _ in range(4):
-        circuit.rxx(0.5, [*range(0, 59, 2), *range(1, 59, 2)], [*range(1, 60, 2), *range(2, 60, 2)])
-        circuit.rz(0.45, range(60))
+    circuit = free_ising(60, 4)
     middle = SparsePauliOp.from_sparse_list([("Z", [site], 0.05) for site in range(20, 40)], 60)
     # Each light cone is that of the middle of a chain of 18.
-    short = QuantumCircuit(18)
-    for _ in range(4):
-        short.rxx(0.5, [*range(0, 17, 2), *range(1, 17, 2)], [*range(1, 18, 2), *range(2, 18, 2)])
-        short.rz(0.45, range(18))
-    truth = exact(short, "I" * 9 + "Z" + "I" * 8)
+    truth = exact(free_ising(18, 4), "I" * 9 + "Z" + "I" * 8)
     result = mitigate(circuit, middle, NoisyPauli("fake_torino"), shots=300_000, seed=1)
     assert abs(result.value - truth) < half_width(result) < abs(result.noisy - truth) / 10
 
