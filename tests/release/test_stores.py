@@ -41,18 +41,25 @@ def expected_of(folder):
     return json.loads((folder / "expected.json").read_text())
 
 
+def is_by_the_twin(result):
+    return "classical_value" in result.diagnostics
+
+
 def assert_as_released(results, expected):
-    assert [one.value for one in results] == pytest.approx([one["value"] for one in expected["results"]], abs=1e-9)
-    assert [one.shots for one in results] == [one["shots"] for one in expected["results"]]
+    """A line's value stays as it was. The twin's model may improve, within the interval that the release gave."""
+    for result, released in zip(results, expected["results"], strict=True):
+        room = released["interval"][1] - released["value"] if is_by_the_twin(result) else 0
+        assert result.value == pytest.approx(released["value"], abs=1e-9 + room / 2)
+        assert result.shots == released["shots"]
 
 
 @every_call
 def test_a_finished_run_opens_and_refits(stores, way_in, executor):
     folder = stores / f"{way_in}-{executor}"
     run, expected = load_run(folder / "finished"), expected_of(folder)
-    assert_as_released(run.results, expected)
+    assert [one.value for one in run.results] == [one["value"] for one in expected["results"]]
     assert [list(one.interval) for one in run.results] == [one["interval"] for one in expected["results"]]
-    assert_as_released(run.refit("calibration").results, expected)
+    assert_as_released(run.refit("twin" if is_by_the_twin(run.results[0]) else "calibration").results, expected)
     assert [one.value for one in run.refit("linear").results] == pytest.approx(expected["linear"], abs=1e-9)
     if way_in == "solve":
         assert run.solution.instances[0].mitigated == pytest.approx(sum(one.value for one in run.results))
