@@ -15,7 +15,7 @@ from qiskit.circuit import Parameter
 from cdrframework import CDREstimator
 from tests.benchmarks.timings import WideStopwatch
 from tests.benchmarks.wide_cases import edges_of, mean_of, on_edges
-from tests.benchmarks.yardstick import take_a_core
+from tests.benchmarks.workers import take_a_core
 
 
 def kicked(steps):

@@ -10,7 +10,6 @@ import argparse
 import itertools
 import json
 import multiprocessing
-import os
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from functools import cache, lru_cache
 
@@ -24,6 +23,7 @@ from cdrplugins.simulators import PauliPropagation
 from tests.benchmarks.cases import CIRCUITS, NOISES, SEEDS, case_of, device_for
 from tests.benchmarks.floor import floor_for_one_shot
 from tests.benchmarks.rivals import ImportanceCliffordSampling, QuEPP
+from tests.benchmarks.workers import take_a_core
 from tests.shared_data import ROOT
 
 OUTPUT = ROOT / "output" / "yardstick"
@@ -115,14 +115,6 @@ def run_case(split, options, name, noise, seed):
             else:
                 with (OUTPUT / f"{split}.jsonl").open("a") as file:
                     file.write(json.dumps(row) + "\n")
-
-
-def take_a_core(counter):
-    """Workers that each spread over every core only get in each other's way."""
-    with counter.get_lock():
-        cores = sorted(os.sched_getaffinity(0))
-        os.sched_setaffinity(0, {cores[counter.value % len(cores)]})
-        counter.value += 1
 
 
 def main():

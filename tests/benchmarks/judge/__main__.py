@@ -1,0 +1,47 @@
+"""The judge: the default on problems that are drawn at random. Rows go to output/judge/, and a run resumes from them.
+
+    python -m tests.benchmarks.judge --first 0 --count 300
+    python -m tests.benchmarks.judge --set few-letters --first 100000 --count 60
+
+Choose on seeds below 100000, and report on seeds that have chosen nothing.
+"""
+
+import argparse
+import json
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+from tests.benchmarks.judge.problems import SETS
+from tests.benchmarks.judge.verdict import judged, print_verdict
+from tests.benchmarks.workers import take_a_core
+from tests.shared_data import ROOT
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--set", choices=SETS, default="any")
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--count", type=int, default=1000)
+    parser.add_argument("--precision", action="store_true", help="ask for an error, not for a number of shots")
+    parser.add_argument("--label", default="rows", help="keeps the rows of one version apart from another's")
+    parser.add_argument("--workers", type=int, default=2)
+    options = parser.parse_args()
+    path = ROOT / "output" / "judge" / f"{options.label}-{options.set}{'-precision' * options.precision}.jsonl"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.touch()
+    rows = {row["seed"]: row for row in map(json.loads, path.read_text().splitlines())}
+    seeds, context = range(options.first, options.first + options.count), multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(options.workers, context, take_a_core, (context.Value("i"),)) as pool:
+        for row in pool.map(
+            partial(judged, name=options.set, asks_for_precision=options.precision),
+            [seed for seed in seeds if seed not in rows],
+        ):
+            rows[row["seed"]] = row
+            with path.open("a") as file:
+                file.write(json.dumps(row) + "\n")
+    print_verdict([rows[seed] for seed in seeds])
+
+
+if __name__ == "__main__":
+    main()

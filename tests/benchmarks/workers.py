@@ -1,0 +1,11 @@
+"""What the benchmarks' worker processes share."""
+
+import os
+
+
+def take_a_core(counter):
+    """Workers that each spread over every core only get in each other's way."""
+    with counter.get_lock():
+        cores = sorted(os.sched_getaffinity(0))
+        os.sched_setaffinity(0, {cores[counter.value % len(cores)]})
+        counter.value += 1
