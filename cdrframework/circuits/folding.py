@@ -43,13 +43,13 @@ def fold(template: Template, scale: float, *, for_twirling: bool = False) -> Tem
             dither = (next(draws) - 0.5) * for_twirling
             folds = max(0, math.floor(owed[len(gate.qubits)] + dither)) if scale % 2 != 1 else int(scale) // 2
             owed[len(gate.qubits)] -= folds
-            inverse = _inverse_of_sx(gate.qubits[0]) if gate.name == "sx" else [gate]
+            inverse = inverse_of_sx(gate.qubits[0]) if gate.name == "sx" else [gate]
             padded = gate.qubits if for_twirling and gate.is_entangling and folds else ()
-            gap = [step for qubit in padded for step in (Gate("sx", (qubit,)), *_inverse_of_sx(qubit))]
+            gap = [step for qubit in padded for step in (Gate("sx", (qubit,)), *inverse_of_sx(qubit))]
             gates += [*gap, *inverse, *gap, gate] * folds
     return attrs.evolve(template, gates=gates)
 
 
-def _inverse_of_sx(qubit: int) -> list[Gate]:
+def inverse_of_sx(qubit: int) -> list[Gate]:
     half_turn = Gate("rz", (qubit,), math.pi)
     return [half_turn, Gate("sx", (qubit,)), half_turn]

@@ -7,12 +7,14 @@ same physical gates and are rows of one template.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Self
 
 import attrs
 import numpy as np
 
 from cdrframework.arrays import BoolArray, FloatArray, IntArray
+from cdrframework.circuits.folding import inverse_of_sx
 from cdrframework.circuits.lowering import Gate
 from cdrframework.circuits.template import Template
 
@@ -87,6 +89,28 @@ class Twirler:
             else:
                 step_frame(gate, x, z)
         return reversed_slots, x, z
+
+
+def gates_for_readout(template: Template, qubits: Sequence[int]) -> tuple[Gate, ...]:
+    """An identity to append, after which twirls reverse the Z outcomes of these qubits independently.
+
+    Only an sx makes an X from a half turn. A qubit that meets none may never be reversed, or only with another.
+    """
+    twirler = Twirler.of(template)
+    # With 64 twirls to spare, independent frames look dependent once in 2^64 times.
+    size = (len(qubits) + 64, len(twirler.template.angles))
+    _, frames, _ = twirler._follow(np.random.default_rng(0).integers(2, size=size, dtype=np.bool_))
+    basis: dict[int, int] = {}
+    gates: list[Gate] = []
+    for qubit in qubits:
+        frame = frames[qubit]
+        while frame.bit_length() in basis:
+            frame ^= basis[frame.bit_length()]
+        if frame:
+            basis[frame.bit_length()] = frame
+        else:
+            gates += [Gate("sx", (qubit,)), *inverse_of_sx(qubit)]
+    return tuple(gates)
 
 
 def step_frame(gate: Gate, x: list[int], z: list[int]) -> None:

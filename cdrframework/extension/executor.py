@@ -134,6 +134,17 @@ class NoisyExecutor(ABC):  # noqa: B024
         """Raises `CDRError` if the template cannot be run. It is called before any shot is spent."""
         return None
 
+    def fewest_shots(self) -> int:
+        """The least that the device takes for one circuit. A budget gives no request fewer."""
+        return 1
+
+    def jobs_for(self, requests: Sequence[Request]) -> Sequence[Sequence[int]] | None:
+        """For a plan: the jobs that `run` would send, each as the shots of its circuits; or None if not known.
+
+        By default each request is a job, unless `run` is overridden.
+        """
+        return [[request.shots] for request in requests] if type(self).run is NoisyExecutor.run else None
+
     def qpu_seconds(self, requests: Sequence[Request]) -> float:
         """Estimated device time for one batch: 2 s and 0.35 ms a shot, as on IBM's devices, by default."""
         return 2.0 + 0.35e-3 * sum(request.shots for request in requests)

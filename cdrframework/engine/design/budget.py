@@ -35,6 +35,7 @@ class Budget:
     twirls_after_folding: bool = False
     readout_twirls: int = 0
     readout_shots: int = 0
+    shot_floor: int = FEWEST_SHOTS
 
     @property
     def is_twirled(self) -> bool:
@@ -58,7 +59,7 @@ class Budget:
     @property
     def fewest_shots(self) -> int:
         """The least that these circuits can be measured with."""
-        return FEWEST_SHOTS * int(self.copies.sum() * np.size(self.target_shots) + self.readout_twirls)
+        return self.shot_floor * int(self.copies.sum() * np.size(self.target_shots) + self.readout_twirls)
 
 
 def allocate(options: Options, shots: int, needs: Needs, demand: Demand, weights: FloatArray) -> Budget:

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from cdrframework.arrays import FloatArray
-from cdrframework.engine.design.budget import FEWEST_SHOTS, Budget
+from cdrframework.engine.design.budget import Budget
 
 _WIDEST_RATIO = 256
 
@@ -16,10 +16,12 @@ def rescaled(budget: Budget, target: FloatArray, training: FloatArray, readout: 
         [budget.copies[0], budget.copies[1:].sum(), budget.readout_twirls], [target.size, target.size, 1]
     )
     total, used = wanted @ counts, wanted[counts > 0]
-    if total < FEWEST_SHOTS * counts.sum():
+    if total < budget.shot_floor * counts.sum():
         return None
-    step = max(used.min(), used.max() / _WIDEST_RATIO, FEWEST_SHOTS)
-    while (unit := int(total / ((units := np.maximum(np.round(wanted / step), 1)) @ counts) + 1e-9)) < FEWEST_SHOTS:
+    step = max(used.min(), used.max() / _WIDEST_RATIO, budget.shot_floor)
+    while (
+        unit := int(total / ((units := np.maximum(np.round(wanted / step), 1)) @ counts) + 1e-9)
+    ) < budget.shot_floor:
         step *= 1.2
     shots = (units * unit).astype(np.int64)
     target_shots, training_shots = shots[:-1].reshape(2, *target.shape).tolist()

@@ -15,12 +15,14 @@ from cdrframework.circuits.angles import is_clifford
 from cdrframework.circuits.lowering import Gate
 from cdrframework.circuits.rotations import PauliRotations
 from cdrframework.circuits.template import Template
-from cdrframework.engine.design.budget import Budget, allocate
+from cdrframework.circuits.twirling import gates_for_readout
+from cdrframework.engine.design.budget import Budget
 from cdrframework.engine.design.compiling import Compiled
 from cdrframework.engine.design.design import NOTHING_SPENT, Design
 from cdrframework.engine.design.draft import Draft, demand_of_a_copy
 from cdrframework.engine.design.fixed_terms import fixed_values
 from cdrframework.engine.design.rescaling import scaled
+from cdrframework.engine.design.shot_floor import allocate_above
 from cdrframework.engine.parallel import spread, until_one_is_slow
 from cdrframework.engine.plugins import Plugins, pass_over
 from cdrframework.engine.point import Point
@@ -96,6 +98,8 @@ class Designer:
             return draft
         design, options = draft.design, draft.options
         default, needs, demand, budget = self._afforded(draft, first_demand)
+        if budget.is_twirled:
+            design = self._with_readout_twirled(design)
         if options.precision:
             shots = max(min(_PILOT_SHARE * budget.shots, _LARGEST_PILOT), 2 * budget.fewest_shots)
             pilot = scaled(budget, shots / budget.shots)
@@ -131,6 +135,12 @@ class Designer:
         self._remember(("checked", design.template.digest), lambda: self.plugins.executor.check(design.template))
         return attrs.evolve(design, budget=budget, kept=kept, warnings=tuple(warnings))
 
+    def _with_readout_twirled(self, design: Design) -> Design:
+        template, paulis = design.template, design.learnt_paulis
+        in_z = np.flatnonzero((paulis.z & ~paulis.x).any(axis=0)).tolist()
+        added = self._remember(("readout", template.digest, *in_z), lambda: gates_for_readout(template, in_z))
+        return attrs.evolve(design, template=attrs.evolve(template, gates=template.gates + added)) if added else design
+
     def _afforded(self, draft: Draft, first_demand: Demand | None) -> tuple[str, Needs, Demand, Budget]:
         """The first default whose demand the shots can meet. That of the very first may be known."""
         defaults = self.plugins.default_ansatzes(draft.options)
@@ -139,7 +149,8 @@ class Designer:
             ansatz = self.plugins.ansatz_for(default)
             needs = self.plugins.generator_for(ansatz).needs(draft.design.rotations)
             demand = first_demand if first_demand and default == defaults[0] else ansatz.needs(draft.outline)
-            return default, needs, demand, allocate(draft.options, draft.outline.shots, needs, demand, draft.weights)
+            floor, shots = self.plugins.executor.fewest_shots(), draft.outline.shots
+            return default, needs, demand, allocate_above(floor, draft.options, shots, needs, demand, draft.weights)
 
         for default in defaults[:-1]:
             with suppress(CDRError):
