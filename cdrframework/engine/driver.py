@@ -43,7 +43,10 @@ from cdrframework.store.unfinished import refuse_to_pay_again, settled, split_st
 def _as_folder(store: Any) -> Path | None:
     if store is not None and (not isinstance(store, str | PathLike) or store == ""):
         raise CDRError(f"store must be the path of a folder, not {store!r}.")
-    return None if store is None else Path(store).expanduser().absolute()
+    try:
+        return None if store is None else Path(store).expanduser().absolute()
+    except RuntimeError:
+        raise CDRError(f"There is no home folder for the store {store}. Give its whole path.") from None
 
 
 class _Named(NamedTuple):

@@ -19,6 +19,8 @@ class Plan:
         kept: Non-Clifford rotations in a training circuit.
         noise_scales: The noise levels.
         twirls: How many twirls share the target's shots; 0 for none.
+        jobs: How many the executor submits. None for a simulation, and where later work depends on earlier data.
+        sent_circuits: The circuits in those jobs, with every twirl and setting: what a provider counts.
         precision: What was asked for. `shots` and `qpu_seconds` are then those of the cap.
         forecast: What to expect, for the point with the most gates. None without the twin or a calibration.
     """
@@ -33,6 +35,8 @@ class Plan:
     twirls: int
     precision: float | None = None
     forecast: Forecast | None = None
+    jobs: int | None = None
+    sent_circuits: int | None = None
 
     def __str__(self) -> str:
         return "\n".join(f"{name:<14}{text}" for name, text in self._summary())
@@ -50,6 +54,7 @@ class Plan:
                 + f"{self.shots:,}"
                 + f", of which {self.stored_shots:,} are stored" * bool(self.stored_shots),
             ),
+            *([("jobs", f"{self.jobs:,}, with {self.sent_circuits:,} circuits in all")] if self.jobs else []),
             ("QPU time", f"about {self.qpu_seconds:,.0f} s"),
             ("kept", f"{self.kept} rotations"),
             ("noise scales", ", ".join(f"{scale:g}" for scale in self.noise_scales)),

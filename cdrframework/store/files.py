@@ -1,5 +1,6 @@
 """Reads and writes the store's two kinds of file, atomically and with checksums."""
 
+import errno
 import io
 import json
 import os
@@ -71,14 +72,10 @@ def write_atomically(path: Path, data: bytes) -> None:
         with unfinished.open("wb") as file:
             file.write(data)
             file.flush()
-            os.fsync(file.fileno())
+            _sync(file.fileno())
         os.replace(unfinished, path)
         if os.name == "posix":
-            folder = os.open(path.parent, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
+            _sync_folder(path.parent)
     except OSError as error:
         with suppress(OSError):
             unfinished.unlink()
@@ -86,3 +83,21 @@ def write_atomically(path: Path, data: bytes) -> None:
             f"Cannot write {path}: {error.strerror}. What was stored before is intact. "
             "Free some disk space or fix the folder's permissions, and make the same call again."
         ) from error
+
+
+def _sync_folder(path: Path) -> None:
+    with suppress(PermissionError):
+        folder = os.open(path, os.O_RDONLY)
+        try:
+            _sync(folder)
+        finally:
+            os.close(folder)
+
+
+def _sync(descriptor: int) -> None:
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        # Network and container file systems may not offer it, which is no failed write.
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOSYS, errno.EBADF):
+            raise

@@ -32,10 +32,14 @@ def make_plan(designs: Sequence[Design], executor: NoisyExecutor, stored_shots: 
             circuits += (1 + budget.circuits) * len(budget.noise_scales) + budget.probes + bool(budget.readout_twirls)
     probes, requests = interleaved(probing, 0), interleaved(sweeps, 0)
     budgets = [design.budget for design in designs if design.budget]
+    # What follows from probes, or from a first round, is not known beforehand.
+    jobs = None if probes or bill else executor.jobs_for(requests) if requests else []
     return Plan(
         circuits=circuits,
         settings=max((len(design.groups) for design in designs), default=0),
-        shots=sum(request.shots for request in probes + requests),
+        shots=sum(request.shots for request in probes + requests) if jobs is None else sum(map(sum, jobs)),
+        jobs=None if jobs is None else len(jobs),
+        sent_circuits=None if jobs is None else sum(map(len, jobs)),
         stored_shots=stored_shots,
         qpu_seconds=float(sum(executor.qpu_seconds(batch) for batch in (probes, requests) if batch)),
         kept=max((design.kept for design in designs), default=0),

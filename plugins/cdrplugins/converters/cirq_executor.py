@@ -12,8 +12,12 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.transpiler import CouplingMap
 
 from cdrframework import CDRError, FloatArray, Gate, Measurement, NoisyExecutor, Request, Template, describe
+from cdrplugins.executors.devices.backends import is_from
 
 _PROBED_QUBITS = 12
+_OTHER_GATES = (
+    "Give its provider's Qiskit backend as the executor, or a CountsExecutor whose backend is a Target of its gates."
+)
 
 
 def _as_qubits(qubits: Iterable[Any] | None) -> tuple[Any, ...] | None:
@@ -58,6 +62,8 @@ class CirqExecutor(NoisyExecutor):
         )
 
     def check(self, template: Template) -> None:
+        if is_from(self.sampler, "cirq_ionq"):
+            raise CDRError(f"IonQ's Cirq sampler takes neither PhasedXZ nor CZ gates. {_OTHER_GATES}")
         try:
             if self._device is not None:
                 self._device.validate_circuit(self._circuit(template, template.gates, template.angles))
@@ -73,7 +79,14 @@ class CirqExecutor(NoisyExecutor):
         template, qubits = request.template, self._qubits(request.template.num_qubits)
         circuit = self._circuit(template, template.gates + request.setting.basis_change, request.angles)
         circuit.append(cirq.Moment(cirq.measure([qubits[wire] for wire in request.setting.qubits], key="outcome")))
-        return Measurement.from_bits(self.sampler.run(circuit, repetitions=request.shots).measurements["outcome"])
+        try:
+            result = self.sampler.run(circuit, repetitions=request.shots)
+        except (ValueError, TypeError, NotImplementedError) as error:
+            raise CDRError(
+                f"The sampler refused a circuit of PhasedXZ, Z and CZ gates ({error}). "
+                f"Does it need others? {_OTHER_GATES}"
+            ) from error
+        return Measurement.from_bits(result.measurements["outcome"])
 
     def fingerprint(self) -> Any:
         return [self.name or [self._described(layer) for layer in _layers(self.sampler)], repr(self.qubits)]

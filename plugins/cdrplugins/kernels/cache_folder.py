@@ -17,13 +17,15 @@ def cache_folder(module: str, chosen_root: str) -> str | None:
 
     numba itself looks only at a kernel's own file, and so would load stale code after a change to one that it calls.
     """
-    root = Path(chosen_root or platformdirs.user_cache_dir(appauthor=False)) / "cdrframework"
     try:
+        root = Path(chosen_root or platformdirs.user_cache_dir(appauthor=False)) / "cdrframework"
+        if not chosen_root and not root.is_absolute():
+            return None  # Without a home folder, older platformdirs leave the tilde in.
         sources = _sources(module, {})
         folder = root / hashlib.sha256(b"\0".join(sources[name] for name in sorted(sources))).hexdigest()[:16]
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
+    except (OSError, RuntimeError):
         return None
     return str(folder)
 

@@ -1,6 +1,6 @@
 """Jobs through a backend's own `run`, read as counts: providers agree on those, and not on single shots."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -26,20 +26,21 @@ class BackendRoute(Route):
         return Limits(
             executions=int(min(executions, self.provider.max_executions)),
             shots=self.provider.max_shots,
+            fewest_shots=self.provider.fewest_shots,
             rows=self.provider.max_circuits,
+            bills_rows=self.provider.bills_rows,
             size_of=once_for_each_circuit(lambda request: Size(self.device.shot_seconds(request))),
         )
 
     def prepare(self, job: PackedJob, tag: str) -> Callable[[], Any]:
-        backend, options = self.provider.backend, dict(self.provider.run_options)
+        backend, options = self.provider.backend, {**self.provider.run_options, **self._tagged(tag)}
         is_generic = any(kind.__name__ == "GenericBackendV2" for kind in type(backend).__mro__)
         if is_generic or hasattr(backend.options, "seed_simulator") or "seed_simulator" in options:
             # One seed for all jobs would give them the same shot noise.
             options["seed_simulator"] = int(job.rng(options.get("seed_simulator")).integers(2**31))
-        return lambda: backend.run(bound_rows(job, self.device), shots=job.shots, **options)
+        return lambda: self._followed(backend.run(bound_rows(job, self.device), shots=job.shots, **options))
 
     def rows_of(self, result: Any) -> Sequence[Any]:
-        # Braket leaves a gap for a task that failed among others.
         return [
             result.get_counts(index) if one is not None and one.success else None
             for index, one in enumerate(result.results)
@@ -50,3 +51,11 @@ class BackendRoute(Route):
 
     def warnings(self) -> tuple[str, ...]:
         return self.provider.warnings
+
+    def _tagged(self, tag: str) -> Mapping[str, Any]:
+        """The options of `run` by which `job_by_tag` finds the job."""
+        return {}
+
+    def _followed(self, job: Any) -> Any:
+        """What to ask after the job that `run` returned."""
+        return job

@@ -7,14 +7,14 @@ from typing import Any
 import attrs
 from qiskit import QuantumCircuit
 
-from cdrframework import CDRError, Order, describe
+from cdrframework import CDRError, Order, Request, describe
 from cdrframework.validators import whole_number
 from cdrplugins.executors.devices.circuits import bound_rows, check_all
 from cdrplugins.executors.devices.compiling_executor import CompilingExecutor
 from cdrplugins.executors.devices.device import Device
 from cdrplugins.executors.devices.job_queue import JobQueue
 from cdrplugins.executors.devices.limits import Limits
-from cdrplugins.executors.devices.packing import PackedJob
+from cdrplugins.executors.devices.packing import PackedJob, pack
 from cdrplugins.executors.devices.route import Route
 from cdrplugins.executors.function import taking
 
@@ -40,13 +40,18 @@ class CountsExecutor(CompilingExecutor):
     name: str | None = attrs.field(default=None, kw_only=True)
 
     def run(self, order: Order) -> None:
-        check_all(order.requests, self._device)
-        executions = sum(request.shots for request in order.requests)
-        limits = Limits(executions=executions, rows=self.max_circuits, shots=self.max_shots or math.inf)
-        JobQueue(order=order, route=_FunctionRoute(self.function, self._device)).run(limits)
+        JobQueue(order=order, route=_FunctionRoute(self.function, self._device)).run(self._checked_limits)
+
+    def jobs_for(self, requests: Sequence[Request]) -> list[list[int]]:
+        return [[job.shots] * job.rows for job in pack(requests, self._checked_limits(requests))]
 
     def fingerprint(self) -> Any:
         return describe([self.name or self.function, self._device_parts()], with_counters=False)
+
+    def _checked_limits(self, requests: Sequence[Request]) -> Limits:
+        check_all(requests, self._device)
+        executions = sum(request.shots for request in requests)
+        return Limits(executions=executions, rows=self.max_circuits, shots=self.max_shots or math.inf, bills_rows=True)
 
 
 @attrs.frozen

@@ -1,5 +1,6 @@
 """Compiles for a device's instruction set and coupling."""
 
+import math
 import operator
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -42,6 +43,7 @@ class Device:
     name: str
     target: Target
     rep_delay: float = _USUAL_REP_DELAY
+    rep_delay_range: Sequence[float] = (0.0, math.inf)
 
     @classmethod
     def of(cls, backend: Any) -> Self:
@@ -49,7 +51,8 @@ class Device:
         if isinstance(backend, Target):
             return cls("the target", backend)
         configuration = backend.configuration() if hasattr(backend, "configuration") else None
-        return cls(backend.name, backend.target, getattr(configuration, "default_rep_delay", None) or _USUAL_REP_DELAY)
+        rep_delay = getattr(configuration, "default_rep_delay", None) or _USUAL_REP_DELAY
+        return cls(backend.name, backend.target, rep_delay, getattr(configuration, "rep_delay_range", (0.0, math.inf)))
 
     @cached_property
     def dialect(self) -> Dialect:

@@ -1,5 +1,6 @@
 """IBM's devices through the runtime's Sampler, and any other Qiskit backend through its own `run`."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from functools import cached_property
@@ -13,17 +14,22 @@ from qiskit.transpiler import PassManager
 from cdrframework import CDRError, CDRWarning, NoisyExecutor, Order, Request, Template, describe
 from cdrframework.validators import number, true_or_false, whole_number
 from cdrplugins.executors.devices.backend_route import BackendRoute
-from cdrplugins.executors.devices.backends import is_aer, is_real_ibm, named_backend, uses_runtime
+from cdrplugins.executors.devices.backends import is_aer, is_real_ibm, named_backend, uses_runtime, variant_of
+from cdrplugins.executors.devices.braket_route import BraketRoute
 from cdrplugins.executors.devices.circuits import check_all
 from cdrplugins.executors.devices.device import SECONDS_FOR_A_JOB, Device, as_layout
+from cdrplugins.executors.devices.ionq_route import IonQRoute
 from cdrplugins.executors.devices.job_queue import JobQueue
 from cdrplugins.executors.devices.ledger import job_notes
+from cdrplugins.executors.devices.limits import Limits
 from cdrplugins.executors.devices.packing import pack
 from cdrplugins.executors.devices.providers import Provider, as_run_options, provider_of
 from cdrplugins.executors.devices.runtime_route import RuntimeRoute, ServiceRoute
-from cdrplugins.executors.devices.sampler_options import checked_options, is_twirling
+from cdrplugins.executors.devices.sampler_options import check_rep_delay, checked_options, is_twirling, job_options
 from cdrplugins.executors.noise.model import Noise, compile_for
 from cdrplugins.executors.simulated.stand_in import stand_in_for
+
+_CLOUDS: dict[str | None, type[BackendRoute]] = {"braket": BraketRoute, "ionq": IonQRoute}
 
 
 def _as_mode(mode: Any) -> Any:
@@ -95,8 +101,19 @@ class IBMExecutor(NoisyExecutor):
 
     def check(self, template: Template) -> None:
         self._device.check(template.gates)
+        if self._provider is None:
+            check_rep_delay(self.options, self._device)
         for doubt in self._provider.warnings if self._provider else ():
             warnings.warn(doubt, CDRWarning, stacklevel=2)
+
+    def fewest_shots(self) -> int:
+        return self._provider.fewest_shots if self._provider else 1
+
+    def jobs_for(self, requests: Sequence[Request]) -> list[list[int]]:
+        jobs = pack(requests, self._route(requests).limits(self.max_executions))
+        return [
+            [job.shots if self._provider else job_options(self.options, "", job.shots)[1]] * job.rows for job in jobs
+        ]
 
     def qpu_seconds(self, requests: Sequence[Request]) -> float:
         limits = self._route(requests).limits(self.max_executions)
@@ -120,21 +137,25 @@ class IBMExecutor(NoisyExecutor):
         parts = [self._backend, self.layout, [_describe_pass(one) for one in passes or ()], options]
         # Only where they are given, so that stored runs keep their names.
         added = {"run_options": self.run_options, "undecoupled": not self.decoupling, "idle_noise": self.idle_noise}
-        return describe(parts + [{name: value} for name, value in added.items() if value])
+        return describe(parts + [{name: value} for name, value in added.items() if value] + variant_of(self._backend))
 
     def run(self, order: Order) -> None:
-        check_all(order.requests, self._device)
         # A run that was begun without the pulses has to end without them.
         is_unmixed = all(note.get("is_decoupled") for note in job_notes(order).values())
         route = self._route(order.requests, may_decouple=is_unmixed)
         queue = JobQueue(
             order=order, route=route, retries=self.retries, retry_seconds=self.retry_seconds, timeout=self.timeout
         )
-        queue.run(route.limits(self.max_executions))
+
+        def checked_limits(unsent: Sequence[Request]) -> Limits:
+            check_all(unsent, self._device)
+            return route.limits(self.max_executions)
+
+        queue.run(checked_limits)
 
     def _route(self, requests: Sequence[Request], *, may_decouple: bool = True) -> RuntimeRoute | BackendRoute:
         if self._provider is not None:
-            return BackendRoute(self._provider, self._device)
+            return _CLOUDS.get(self._provider.cloud, BackendRoute)(self._provider, self._device)
         # The Sampler's twirling adds gates, which would undo our timing.
         decouples = self.decoupling and may_decouple and not is_twirling(self.options)
         if not self._is_local:
@@ -143,6 +164,7 @@ class IBMExecutor(NoisyExecutor):
                 device=self._device,
                 options=self.options,
                 decouples=decouples and self._device.timing.can_schedule,
+                max_shots=getattr(self._backend.configuration(), "max_shots", None) or math.inf,
                 service=self._backend.service,
             )
         from cdrplugins.executors.devices.local_mode import LocalRoute

@@ -9,13 +9,14 @@ from typing import Any, TypeVar
 
 import attrs
 
-from cdrframework import CDRError, Order
+from cdrframework import CDRError, Order, Request
 from cdrplugins.executors.devices.ledger import TAG_PREFIX, Ledger
 from cdrplugins.executors.devices.limits import Limits
 from cdrplugins.executors.devices.packing import PackedJob, pack
 from cdrplugins.executors.devices.route import Route
 
 Answer = TypeVar("Answer")
+_Prepared = tuple[str, PackedJob, Callable[[], Any]]
 
 _LOG = logging.getLogger("cdrframework")
 _ABOUT_SIZE = re.compile(
@@ -24,6 +25,8 @@ _ABOUT_SIZE = re.compile(
     re.IGNORECASE,
 )
 _IN_HALVES = " That points to its size, so its work will go into jobs half as large."
+# By tag, the jobs that their provider cannot find again. A later call in this process still can.
+_UNFINDABLE: dict[str, Any] = {}
 
 
 @attrs.define(kw_only=True)
@@ -39,16 +42,18 @@ class JobQueue:
     _waiting: dict[str, Any] = attrs.field(factory=dict, init=False)
     _faults: list[str] = attrs.field(factory=list, init=False)
 
-    def run(self, limits: Limits) -> None:
+    def run(self, checked_limits: Callable[[Sequence[Request]], Limits]) -> None:
+        """`checked_limits` may refuse what is still to be sent. Jobs that exist are collected whatever it says."""
         self._ledger = Ledger(self.order, self.route.warnings())
         self._ledger.deliver_completed()
         self._recover()
         if unsent := self._ledger.unsent():
-            executions = min(limits.executions, self._ledger.most_executions() or limits.executions)
-            self._submit(pack(unsent, attrs.evolve(limits, executions=executions)))
+            self._submit(self._prepared(unsent, checked_limits))
         # A job that cannot be found again is lost unless it is collected now.
         if not self.route.finds_ids or (self.order.must_wait and not self._faults):
             self._collect()
+        elif self._faults:
+            self._harvest()
         if self._faults:
             raise CDRError(
                 " ".join(self._faults) + " All other data are kept. The same call on the same store goes on from here."
@@ -56,7 +61,9 @@ class JobQueue:
 
     def _recover(self) -> None:
         for tag, job_id in self._ledger.open_jobs():
-            if job_id is None and self.route.finds_tags:
+            if tag in _UNFINDABLE:
+                job = _UNFINDABLE[tag]
+            elif job_id is None and self.route.finds_tags:
                 job = self._find_by_tag(tag)
             elif job_id is not None and self.route.finds_ids:
                 job = self._find_by_id(job_id, tag)
@@ -67,10 +74,25 @@ class JobQueue:
                 self._ledger.count_on(tag)
                 self._take_up(tag, job)
 
-    def _submit(self, jobs: Sequence[PackedJob]) -> None:
-        tags = [TAG_PREFIX + uuid.uuid4().hex[:20] for _ in jobs]
-        sends = [self.route.prepare(packed, tag) for tag, packed in zip(tags, jobs, strict=True)]
-        for tag, packed, send in zip(tags, jobs, sends, strict=True):
+    def _prepared(
+        self, unsent: Sequence[Request], checked_limits: Callable[[Sequence[Request]], Limits]
+    ) -> list[_Prepared]:
+        try:
+            limits = checked_limits(unsent)
+            executions = min(limits.executions, self._ledger.most_executions() or limits.executions)
+            jobs = {
+                TAG_PREFIX + uuid.uuid4().hex[:20]: job
+                for job in pack(unsent, attrs.evolve(limits, executions=executions))
+            }
+            return [(tag, job, self.route.prepare(job, tag)) for tag, job in jobs.items()]
+        except CDRError as refusal:
+            if not self._waiting:
+                raise
+            self._faults.append(f"The rest of this run cannot be sent now. {refusal}")
+            return []
+
+    def _submit(self, jobs: Sequence[_Prepared]) -> None:
+        for tag, packed, send in jobs:
             self._ledger.enter(tag, packed, self.route.details())
             try:
                 self._take_up(tag, self._send_once(tag, send))
@@ -104,6 +126,7 @@ class JobQueue:
                 if not self._patiently(job.in_final_state, f"ask after job {job.job_id()}"):
                     continue
                 self._deliver(tag, job)
+                _UNFINDABLE.pop(tag, None)
             except _JobFault as fault:
                 if _reports_a_failed_job(fault.__cause__):
                     fault = self._failure(tag, f"Job {job.job_id()} failed: {fault.__cause__}.")
@@ -112,6 +135,8 @@ class JobQueue:
         return len(self._waiting)
 
     def _take_up(self, tag: str, job: Any) -> None:
+        if not self.route.finds_ids:
+            _UNFINDABLE[tag] = job
         self._ledger.enter_id(tag, str(job.job_id()))
         self._waiting[tag] = job
 
@@ -129,7 +154,13 @@ class JobQueue:
         return self._patiently(attempt, "submit a job", may_repeat=self.route.finds_tags)
 
     def _find_by_tag(self, tag: str) -> Any:
-        return self._patiently(lambda: self.route.job_by_tag(tag), "look for a submitted job")
+        try:
+            return self._patiently(lambda: self.route.job_by_tag(tag), "look for a submitted job")
+        except _JobFault as fault:
+            if _reports_a_failed_job(fault.__cause__):
+                return None
+            cure = f"If that lasts, and no job has the tag {tag}, delete the run's notes/{tag}.json."
+            raise _JobFault(f"{fault} {cure}") from None
 
     def _find_by_id(self, job_id: str, tag: str) -> Any:
         try:
@@ -157,6 +188,9 @@ class JobQueue:
         try:
             bits = self._ledger.read(tag, self._patiently(fetch, f"fetch job {job_id}"))
         except CDRError as fault:
+            if not isinstance(fault, _JobFault):
+                # These data will be no better the next time.
+                _UNFINDABLE.pop(tag, None)
             cure = f" If that lasts, delete the run's notes/{tag}.json to pay for it again." * self.route.finds_ids
             raise _JobFault(f"Job {job_id} is done, but its data cannot be read ({fault}).{cure}") from fault
         if lacking := self._ledger.keep(tag, bits):
@@ -166,6 +200,7 @@ class JobQueue:
         if is_too_large is None:
             # Providers word their limits in many ways, so a second failure counts as well.
             is_too_large = bool(_ABOUT_SIZE.search(message)) or self._ledger.has_failed_before(tag)
+        _UNFINDABLE.pop(tag, None)
         self._ledger.enter_failure(tag, is_too_large=is_too_large)
         return _JobFault(message + _IN_HALVES * is_too_large)
 
@@ -201,6 +236,8 @@ def _reports_a_failed_job(error: BaseException | None) -> bool:
 
 
 def _status_of(error: BaseException | None) -> int:
+    if isinstance(response := getattr(error, "response", None), dict):
+        return int(response.get("ResponseMetadata", {}).get("HTTPStatusCode", -1))
     # The runtime wraps the HTTP error, and keeps it only as the context.
     return int(getattr(error, "status_code", None) or getattr(error and error.__context__, "status_code", None) or -1)
 

@@ -56,7 +56,7 @@ class Ledger:
         note = {
             "contents": [[[part.request.key, part.rows] for part in pub] for pub in job.pubs],
             "shares": {one.key: share for one, _, share, _ in job.parts if share != self._wanted[one.key].shots},
-            "executions": job.shots * sum(part.rows for part in job.parts),
+            "executions": job.shots * job.rows,
             "job_id": None,
             "has_failed": False,
         }

@@ -46,19 +46,22 @@ class Size(NamedTuple):
 
 @attrs.frozen(kw_only=True)
 class Limits:
-    """`shots` is for one row, and the others are for one job.
+    """`shots` and `fewest_shots` are for one row, and the others are for one job.
 
     `rounds` is how often a job may go through its parametrised circuits; None where rows are bound one by one.
+    Where the provider `bills_rows`, two rows cost more than one with the shots of both.
     """
 
     executions: int
     shots: float = math.inf
+    fewest_shots: int = 1
     rows: float = math.inf
     seconds: float = math.inf
     instructions: float = math.inf
     entanglers: float = math.inf
     bytes: float = math.inf
     rounds: int | None = None
+    bills_rows: bool = False
     size_of: Callable[[Request], Size] = lambda request: Size()
 
 

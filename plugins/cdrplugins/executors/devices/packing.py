@@ -1,18 +1,22 @@
 """Packs requests into as few jobs as the limits allow, and keeps their order in time.
 
 The requests come interleaved, so that a drift touches the target and its training circuits alike. Each job
-takes the next slice of them, and so does each round of pubs in a job.
+takes the next slice of them, and so does each round of pubs in a job. Where each row is billed, no
+request is cut to fit another, and jobs of different shots take turns instead.
 """
 
 import math
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from cdrframework import CDRError, Request
-from cdrplugins.executors.devices.limits import Limits, circuit_of
+from cdrplugins.executors.devices.limits import ROUNDS, Limits, circuit_of
+
+_ROWS_WORTH_A_JOB = 8
 
 
 class Part(NamedTuple):
@@ -34,6 +38,10 @@ class PackedJob(NamedTuple):
     def parts(self) -> list[Part]:
         return [part for pub in self.pubs for part in pub]
 
+    @property
+    def rows(self) -> int:
+        return sum(part.rows for part in self.parts)
+
     def rng(self, seed: int | None) -> np.random.Generator:
         """For a simulator with the user's `seed`. Two jobs that share a request still get different streams."""
         first = self.pubs[0][0]
@@ -41,14 +49,33 @@ class PackedJob(NamedTuple):
 
 
 def pack(requests: Sequence[Request], limits: Limits) -> list[PackedJob]:
+    if limits.bills_rows:
+        return _row_by_row(requests, limits)
     position = {request.key: index for index, request in enumerate(requests)}
     jobs = []
     for unit, members in _by_unit(requests).items():
-        longest = max(limits.size_of(request).seconds for request in members)
-        most = min(limits.shots, limits.executions, limits.seconds / longest if longest else math.inf)
-        shots = _shots_of_a_row(unit, max(1, int(most)))
+        if (shots := _shots_of_a_row(unit, _most_shots(members, limits))) < limits.fewest_shots:
+            return _row_by_row(requests, limits)
         jobs += [PackedJob(shots, _in_rounds(parts, limits.rounds)) for parts in _filled(members, shots, limits)]
     return sorted(jobs, key=lambda job: position[job.pubs[0][0].request.key])
+
+
+def _row_by_row(requests: Sequence[Request], limits: Limits) -> list[PackedJob]:
+    """A request has several rows only where the device does not take its shots in one."""
+    most = _most_shots(requests, limits)
+    # Only a run that was designed without the device's floor has a request below it.
+    shots = [max(one.shots // -(-one.shots // most), limits.fewest_shots) for one in requests]
+    turns = _in_turns(shots, min(ROUNDS, max(2, len(shots) // len(set(shots)) // _ROWS_WORTH_A_JOB)))
+    return [
+        PackedJob(shots[turn[0]], [[part] for part in parts])
+        for turn in turns
+        for parts in _filled([requests[index] for index in turn], shots[turn[0]], limits)
+    ]
+
+
+def _most_shots(requests: Sequence[Request], limits: Limits) -> int:
+    longest = max(limits.size_of(request).seconds for request in requests)
+    return max(1, int(min(limits.shots, limits.executions, limits.seconds / longest if longest else math.inf)))
 
 
 def _by_unit(requests: Sequence[Request]) -> dict[int, list[Request]]:
@@ -105,9 +132,9 @@ def _filled(requests: Sequence[Request], shots: int, limits: Limits) -> Iterator
         if not (fit_alone := _fitting(row, _less_bytes(empty, size.circuit_bytes))):
             raise CDRError(
                 f"A single circuit, with {len(request.template.gates)} gates, is more than one job may hold. "
-                "Use a shorter circuit or lower noise_scales, or raise max_execution_time."
+                "Use a shorter circuit or lower noise_scales, or raise max_execution_time or max_executions."
             )
-        rows_left, shots_left = request.shots // shots, request.shots
+        rows_left, shots_left = max(1, request.shots // shots), request.shots
         while rows_left:
             # A circuit is sent once in each round.
             free = _less_bytes(room, size.circuit_bytes * (uses[circuit] < (limits.rounds or math.inf)))
@@ -134,19 +161,19 @@ def _fitting(row: Sequence[float], room: Sequence[float]) -> int:
 
 
 def _in_rounds(parts: Sequence[Part], most_rounds: int | None) -> list[list[Part]]:
-    """Every other round takes the circuits in reverse, so that a steady drift favours none of them."""
     if most_rounds is None:
         return [[part] for part in parts]
-    rank = {circuit: index for index, circuit in enumerate(dict.fromkeys(circuit_of(one.request) for one in parts))}
-    rounds = max(1, min(most_rounds, len(parts) // len(rank)) // 2 * 2)
+    turns = _in_turns([circuit_of(part.request) for part in parts], most_rounds)
+    return [[parts[index] for index in turn] for turn in turns]
 
-    def turn(index: int) -> tuple[int, int]:
-        own = index * rounds // len(parts)
-        return own, (-1) ** own * rank[circuit_of(parts[index].request)]
 
-    pubs: list[list[Part]] = []
-    for part in (parts[index] for index in sorted(range(len(parts)), key=turn)):
-        if not pubs or circuit_of(pubs[-1][0].request) != circuit_of(part.request):
-            pubs.append([])
-        pubs[-1].append(part)
-    return pubs
+def _in_turns(kinds: Sequence[Hashable], most_rounds: int) -> list[list[int]]:
+    """Indices in runs of one kind. Every other round takes the kinds in reverse, so a steady drift favours none."""
+    rank = {kind: index for index, kind in enumerate(dict.fromkeys(kinds))}
+    rounds = max(1, min(most_rounds, len(kinds) // len(rank)) // 2 * 2)
+
+    def place(index: int) -> tuple[int, int]:
+        own = index * rounds // len(kinds)
+        return own, (-1) ** own * rank[kinds[index]]
+
+    return [list(turn) for _, turn in groupby(sorted(range(len(kinds)), key=place), kinds.__getitem__)]

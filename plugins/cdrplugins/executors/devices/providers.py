@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from cdrframework import CDRError
+from cdrplugins.executors.devices.backends import is_from
 
 # Where a backend states no limit, a failed job should still not take the whole run with it.
 _USUAL_CIRCUITS = 100
@@ -16,7 +17,7 @@ _MAY_RECOMPILE = (
 
 
 class Provider(NamedTuple):
-    """`backend` is the one that runs the circuits, with `run_options`."""
+    """`backend` is the one that runs the circuits, with `run_options`. `cloud` names one that has its own route."""
 
     backend: Any
     run_options: dict[str, Any]
@@ -24,6 +25,9 @@ class Provider(NamedTuple):
     max_circuits: int
     max_shots: float = math.inf
     max_executions: float = math.inf
+    fewest_shots: int = 1
+    bills_rows: bool = True
+    cloud: str | None = None
 
 
 def as_run_options(options: Mapping[str, Any] | None) -> dict[str, Any] | None:
@@ -38,10 +42,9 @@ def provider_of(backend: Any, run_options: Mapping[str, Any]) -> Provider:
     """Asks for the circuits to be run as they are, unless the user has `verbatim=False` among the options."""
     stated = getattr(backend, "max_shots", None) or getattr(backend, "MAX_SHOTS", None) or math.inf
     provider = Provider(backend, dict(run_options), (), backend.max_circuits or _USUAL_CIRCUITS, stated)
-    packages = {kind.__module__.partition(".")[0] for kind in type(backend).__mro__}
-    if "qiskit_ionq" in packages:
-        return _ionq(provider)
-    if "qiskit_braket_provider" in packages:
+    if is_from(backend, "qiskit_ionq"):
+        return _ionq(provider._replace(cloud="ionq"))
+    if is_from(backend, "qiskit_braket_provider"):
         return _braket(provider)
     if "verbatim" in inspect.signature(backend.run).parameters:
         return _verbatim(provider)
@@ -88,11 +91,20 @@ def _ionq(provider: Provider) -> Provider:
 
 def _braket(provider: Provider) -> Provider:
     device = provider.backend._device
-    provider = provider._replace(max_shots=min(provider.max_shots, device.properties.service.shotsRange[1] or math.inf))
+    if not hasattr(provider.backend, "retrieve_job"):
+        # An emulator has no properties of a service, and checks for the device's own gates.
+        return provider if hasattr(device, "properties") else _verbatim(provider)
+    fewest, most = device.properties.service.shotsRange
+    # One task to a job: in a batch, no id comes back until nearly all tasks have ended.
+    provider = provider._replace(
+        cloud="braket", max_circuits=1, fewest_shots=max(1, fewest), max_shots=most or math.inf
+    )
     for action in device.properties.action.values():
         if hasattr(action, "maximumExecutables"):
+            # A program set is billed as one task.
             provider = provider._replace(
-                max_circuits=min(provider.max_circuits, action.maximumExecutables),
+                bills_rows=False,
+                max_circuits=action.maximumExecutables,
                 max_executions=action.maximumTotalShots,
             )
     # Braket's simulators have no native gates to keep to.

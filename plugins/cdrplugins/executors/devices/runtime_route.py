@@ -13,7 +13,7 @@ from cdrplugins.executors.devices.device import SECONDS_FOR_A_JOB, Device
 from cdrplugins.executors.devices.limits import ROUNDS, Limits, Size, once_for_each_circuit
 from cdrplugins.executors.devices.packing import PackedJob
 from cdrplugins.executors.devices.route import Route
-from cdrplugins.executors.devices.sampler_options import job_options, most_randomisations
+from cdrplugins.executors.devices.sampler_options import check_rep_delay, job_options, most_randomisations, most_seconds
 from cdrplugins.executors.devices.timing import default_sequence
 
 # IBM's limits for a job. A job that passes its time is cancelled and still billed, so we stay well below all of them.
@@ -29,14 +29,17 @@ class RuntimeRoute(Route):
     device: Device
     options: Any
     decouples: bool
+    max_shots: float = math.inf
 
     def limits(self, executions: int) -> Limits:
-        allowed = min(self.options.max_execution_time or math.inf, _MOST_SECONDS)
+        check_rep_delay(self.options, self.device)
+        allowed = min(most_seconds(self.options), _MOST_SECONDS)
         if allowed <= SECONDS_FOR_A_JOB:
             raise CDRError(f"A job takes {SECONDS_FOR_A_JOB:g} s before its first shot. Raise max_execution_time.")
         copies = most_randomisations(self.options)
         return Limits(
             executions=executions,
+            shots=self.max_shots,
             seconds=_MARGIN * (allowed - SECONDS_FOR_A_JOB),
             instructions=_MARGIN * _MOST_INSTRUCTIONS / copies,
             entanglers=_MARGIN * _MOST_ENTANGLERS / copies,

@@ -1,6 +1,7 @@
 """Any Qiskit sampler as the executor."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any, ClassVar
@@ -10,16 +11,16 @@ import numpy as np
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
 from qiskit.providers import BackendV2
 
-from cdrframework import CDRError, NoisyExecutor, Order, describe
+from cdrframework import CDRError, NoisyExecutor, Order, Request, describe
 from cdrframework.validators import whole_number
-from cdrplugins.executors.devices.backends import uses_runtime
+from cdrplugins.executors.devices.backends import uses_runtime, variant_of
 from cdrplugins.executors.devices.circuits import check_all, sampled_rows, sampler_pubs
 from cdrplugins.executors.devices.compiling_executor import CompilingExecutor
 from cdrplugins.executors.devices.device import Device
 from cdrplugins.executors.devices.ibm import IBMExecutor
 from cdrplugins.executors.devices.job_queue import JobQueue
 from cdrplugins.executors.devices.limits import ROUNDS, Limits
-from cdrplugins.executors.devices.packing import PackedJob
+from cdrplugins.executors.devices.packing import PackedJob, pack
 from cdrplugins.executors.devices.providers import provider_of
 from cdrplugins.executors.devices.route import Route
 
@@ -43,18 +44,37 @@ class SamplerExecutor(CompilingExecutor):
     takes_sweeps: ClassVar[bool] = True
 
     def run(self, order: Order) -> None:
-        check_all(order.requests, self._device)
-        limits = Limits(executions=self.max_executions, rounds=ROUNDS)
-        if (backend := _backend_of(self.sampler)) is not None:
-            provider = provider_of(backend, {"verbatim": False})
-            limits = attrs.evolve(limits, shots=provider.max_shots, rows=backend.max_circuits or limits.rows)
-        JobQueue(order=order, route=_SamplerRoute(self.sampler, self._device)).run(limits)
+        JobQueue(order=order, route=_SamplerRoute(self.sampler, self._device)).run(self._checked_limits)
+
+    def fewest_shots(self) -> int:
+        return self._limits().fewest_shots
+
+    def jobs_for(self, requests: Sequence[Request]) -> list[list[int]]:
+        return [[job.shots] * job.rows for job in pack(requests, self._limits())]
 
     def is_in_batch(self) -> bool:
         return getattr(self.sampler, "mode", None) is not None
 
     def fingerprint(self) -> Any:
-        return describe([self.sampler, _backend_of(self.sampler), self._device_parts()], with_counters=False)
+        backend = _backend_of(self.sampler)
+        return describe([self.sampler, backend, self._device_parts(), *variant_of(backend)], with_counters=False)
+
+    def _checked_limits(self, requests: Sequence[Request]) -> Limits:
+        check_all(requests, self._device)
+        return self._limits()
+
+    def _limits(self) -> Limits:
+        if (backend := _backend_of(self.sampler)) is None:
+            return Limits(executions=self.max_executions, rounds=ROUNDS)
+        provider = provider_of(backend, {"verbatim": False})
+        return Limits(
+            executions=self.max_executions,
+            shots=provider.max_shots,
+            fewest_shots=provider.fewest_shots,
+            rows=backend.max_circuits or math.inf,
+            rounds=ROUNDS,
+            bills_rows=provider.bills_rows and not uses_runtime(backend),
+        )
 
     def _default_backend(self) -> Any:
         return _backend_of(self.sampler)

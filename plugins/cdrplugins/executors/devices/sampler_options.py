@@ -1,8 +1,10 @@
 """The user's Sampler options, checked, and adjusted for one job."""
 
+import math
 from typing import Any
 
 from cdrframework import CDRError
+from cdrplugins.executors.devices.device import Device
 
 _RANDOMISATIONS = 32
 
@@ -17,6 +19,21 @@ def checked_options(options: Any) -> Any:
     if checked.execution.meas_type != "classified":
         raise CDRError("CDR needs bits from the Sampler. Leave execution.meas_type at 'classified'.")
     return checked.model_copy(deep=True)
+
+
+def most_seconds(options: Any) -> float:
+    """The runtime still sends the environment's limit where the Sampler has none."""
+    return float(options.max_execution_time or options.environment.max_execution_time or math.inf)
+
+
+def check_rep_delay(options: Any, device: Device) -> None:
+    delay, (shortest, longest) = options.execution.rep_delay, device.rep_delay_range
+    # The range is stated in microseconds, and has been rounded on its way to seconds.
+    if delay is not None and not shortest * (1 - 1e-9) <= delay <= longest * (1 + 1e-9):
+        raise CDRError(
+            f"{device.name} takes a rep_delay from {shortest:g} to {longest:g} seconds, not {delay:g}. "
+            "Choose one in that range, or leave it out."
+        )
 
 
 def is_twirling(options: Any) -> bool:

@@ -69,6 +69,9 @@ class FileExecutor(CompilingExecutor):
             raise CDRError(f"Cannot use {error.filename or batch}: {error.strerror}.") from None
         order.deliver(measurements)
 
+    def jobs_for(self, requests: Sequence[Request]) -> list[list[int]]:
+        return [[entry.shots for entry in _entries(requests, "")]]
+
     def fingerprint(self) -> Any:
         return describe(self._device_parts())
 

@@ -1,84 +1,20 @@
-"""IonQ's own backend, job and client. Their HTTP calls are answered in this process, from the API's JSON."""
 
-import json
-from types import SimpleNamespace
-
-import numpy as np
 import pytest
-from qiskit import QuantumCircuit
-from qiskit.circuit.library import RGate
 from qiskit.primitives import BackendSamplerV2
-from qiskit.quantum_info import SparsePauliOp, Statevector
-from qiskit_ionq import ionq_backend, ionq_client
+from qiskit.quantum_info import SparsePauliOp
 
 from cdrframework import CDRError, CDRWarning, mitigate
 from cdrplugins.executors import IBMExecutor
+from tests.cdrplugins.executors.devices.ionq_cloud import Cloud, backend_of
 from tests.cdrplugins.executors.devices.stand_ins import FEW, measured_by, requests_of
 from tests.references import exact, small_circuit
 
 pytestmark = pytest.mark.filterwarnings("ignore::qiskit_ionq.exceptions.IonQTranspileLevelWarning")
 
 
-def probabilities(gates, qubits):
-    circuit = QuantumCircuit(qubits)
-    for gate in gates:
-        name, wires = gate["gate"], gate.get("controls", []) + gate.get("targets", [gate.get("target")])
-        if name in ("gpi", "gpi2"):
-            circuit.append(RGate(np.pi if name == "gpi" else np.pi / 2, 2 * np.pi * gate["phase"]), wires)
-        elif name == "ms":
-            for sign in (-1, 1):
-                for wire, phase in zip(wires, gate["phases"], strict=True):
-                    circuit.rz(sign * 2 * np.pi * phase, wire)
-                circuit.rxx(2 * np.pi * gate["angle"] * (sign < 0), *wires)
-        elif name == "zz":
-            circuit.rzz(2 * np.pi * gate["angle"], *wires)
-        elif name == "rz":
-            circuit.rz(gate["rotation"], wires)
-        else:
-            {"v": circuit.sx, "x": circuit.cx if len(wires) == 2 else circuit.x}[name](*wires)
-    return {str(state): chance for state, chance in enumerate(Statevector(circuit).probabilities())}
-
-
-class Cloud:
-    def __init__(self):
-        self.jobs, self.states = [], {}
-
-    def post(self, url, data, **_):
-        self.jobs.append(json.loads(data))
-        return self._reply({"id": str(len(self.jobs) - 1)})
-
-    def get(self, url, **_):
-        name, *rest = url.partition("jobs/")[2].split("/")
-        job = self.jobs[int(name)]
-        circuits, qubits = job["input"]["circuits"], job["input"]["qubits"]
-        if rest:
-            return self._reply({f"c{at}": probabilities(one["circuit"], qubits) for at, one in enumerate(circuits)})
-        return self._reply(
-            {
-                "status": self.states.get(int(name), "completed"),
-                "failure": {"code": "QuantumComputerError", "error": "an ion was lost"},
-                "metadata": job["metadata"],
-                "stats": {"qubits": qubits, "circuits": len(circuits)},
-                "results": {"probabilities": {"url": f"/v0.4/jobs/{name}/results/probabilities"}},
-            }
-        )
-
-    def _reply(self, content):
-        return SimpleNamespace(status_code=200, json=lambda **_: content, text=json.dumps(content))
-
-
 @pytest.fixture
 def cloud(monkeypatch):
-    cloud = Cloud()
-    monkeypatch.setattr(ionq_client, "requests", cloud)
-    monkeypatch.setattr(ionq_backend, "get_n_qubits", lambda name: 4)
-    return cloud
-
-
-def backend_of(name, gateset="qis"):
-    provider = SimpleNamespace(credentials={"token": "none", "url": "mock:/v0.4"}, custom_headers=None)
-    kind = ionq_backend.IonQSimulatorBackend if name == "simulator" else ionq_backend.IonQQPUBackend
-    return kind(provider, name, gateset)
+    return Cloud().install(monkeypatch)
 
 
 @pytest.mark.parametrize(

@@ -108,7 +108,38 @@ def on_a_function(requests, executions):
 
 
 @pytest.mark.parametrize("executions", [10**6, 500])
-@pytest.mark.parametrize("route", [on_ibm, on_a_sampler, on_another_backend, on_a_function])
+@pytest.mark.parametrize("route", [on_another_backend, on_a_function])
+def test_where_circuits_are_billed_each_row_is_sent_once_and_a_steady_drift_cancels(route, executions):
+    requests = requests_of([30, 10, 10] * 24, labels=("IIZ", "XIX", "YII"))
+    places = np.round(np.array(route(requests, executions)) * len(requests)).astype(int)
+    shots = np.array([requests[place].shots for place in places])
+    times = (np.cumsum(shots) - shots / 2) / shots.sum()
+    assert sorted(places) == list(range(72))
+    assert np.abs(times - places / len(requests)).max() < 1 / 4
+    assert np.ptp([times[places % 3 == circuit].mean() for circuit in range(3)]) < 0.025
+
+
+@given(
+    sizes=st.lists(st.integers(1, 3000), min_size=1, max_size=30),
+    fewest=st.integers(1, 100),
+    most=st.integers(100, 2000),
+    bills_rows=st.booleans(),
+)
+def test_rows_keep_to_both_ends_of_the_range_of_shots(sizes, fewest, most, bills_rows):
+    limits = Limits(executions=10**6, shots=most, fewest_shots=fewest, rows=7, bills_rows=bills_rows)
+    rows, spent = Counter(), Counter()
+    for job in pack(requests := requests_of(sizes), limits):
+        assert fewest <= job.shots <= most and job.rows <= 7
+        for part in job.parts:
+            rows[part.request.key] += part.rows
+            spent[part.request.key] += part.rows * job.shots
+    for one in requests:
+        assert one.shots / 2 < spent[one.key] <= max(one.shots, fewest)
+        assert not bills_rows or rows[one.key] <= np.ceil(one.shots / most)
+
+
+@pytest.mark.parametrize("executions", [10**6, 500])
+@pytest.mark.parametrize("route", [on_ibm, on_a_sampler])
 def test_every_route_keeps_the_order_in_time(route, executions):
     """Three circuits take turns, one of them with three times the shots, as a target does."""
     requests = requests_of([30, 10, 10] * 24, labels=("IIZ", "XIX", "YII"))

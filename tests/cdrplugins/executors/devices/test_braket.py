@@ -1,0 +1,105 @@
+"""Braket's package conflicts with Dask's, so .ci/run gives these tests an environment of their own."""
+
+import json
+import re
+
+import pytest
+
+from cdrframework import CDRError, Mitigator, mitigate
+from cdrplugins.executors import IBMExecutor
+from tests.cdrplugins.executors.devices.braket_cloud import Cloud
+from tests.cdrplugins.executors.devices.interrupting import assert_survives_every_interruption
+from tests.cdrplugins.executors.devices.stand_ins import FEW, measured_by, requests_of
+from tests.references import OBSERVABLE, exact, small_circuit
+
+TRUTH = exact(small_circuit(), OBSERVABLE)
+both_kinds_of_task = pytest.mark.parametrize("program_sets", [False, True], ids=["circuits", "program-sets"])
+
+
+def test_the_local_simulator():
+    from qiskit_braket_provider import BraketLocalBackend
+
+    result = mitigate(small_circuit(), OBSERVABLE, BraketLocalBackend(), shots=20_000, **FEW)
+    assert result.noisy == pytest.approx(TRUTH, abs=0.07)
+
+
+@pytest.mark.parametrize(
+    ("gates", "program_sets"), [(["prx", "cz"], True), (["gpi", "gpi2", "ms"], False), (["gpi", "gpi2", "zz"], False)]
+)
+def test_a_device_gets_native_gates_in_a_verbatim_box(monkeypatch, gates, program_sets):
+    cloud = Cloud(monkeypatch, gates, program_sets=program_sets)
+    result = mitigate(small_circuit(), OBSERVABLE, cloud.backend, shots=40_000, **FEW)
+    assert result.noisy == pytest.approx(TRUTH, abs=0.06)
+    for action in (json.loads(task["action"]) for task in cloud.tasks):
+        for program in action.get("programs", [action]):
+            box = re.search(r"#pragma braket verbatim\nbox{\n(.*)}", program["source"], re.DOTALL)[1]
+            names = re.findall(r"^\w+", box, re.MULTILINE)
+            assert set(names) <= set(gates) and names.count(gates[-1]) == 2
+
+
+@both_kinds_of_task
+def test_the_plan_is_the_bill_and_keeps_to_the_range_of_shots(monkeypatch, program_sets):
+    cloud = Cloud(monkeypatch, shots_range=(100, 250), program_sets=program_sets)
+    mitigator = Mitigator(cloud.backend, shots=12_000, seed=1)
+    plan, result = mitigator.plan(small_circuit(), "ZIZ"), mitigator.mitigate(small_circuit(), "ZIZ")
+    shots = [count for job in cloud.jobs for count in job]
+    assert (plan.jobs, plan.sent_circuits, plan.shots) == (len(cloud.jobs), len(shots), sum(shots))
+    assert 100 <= min(shots) <= max(shots) <= 250
+    assert 10_000 < result.shots == sum(shots) <= 12_000
+
+
+@both_kinds_of_task
+def test_queued_tasks_are_not_waited_for_and_are_found_again(monkeypatch, program_sets):
+    cloud, notes, requests = Cloud(monkeypatch, program_sets=program_sets), {}, requests_of([50] * 12)
+    cloud.states = dict.fromkeys(range(12), "QUEUED")
+    with pytest.raises(CDRError, match="live on: task/0, task/1"):
+        measured_by(IBMExecutor(cloud.backend, timeout=0, run_options={"tags": {"mine": "yes"}}), requests, notes)
+    assert {note["job_id"] for note in notes.values()} == {f"task/{at}" for at in range(2 if program_sets else 12)}
+    assert all(task["tags"]["mine"] == "yes" for task in cloud.tasks)
+    cloud.states = {}
+    assert len(measured_by(IBMExecutor(cloud.backend), requests, notes)) == 12
+    assert sum(map(sum, cloud.jobs)) == 600
+
+
+def test_a_stored_job_of_several_tasks_is_collected(monkeypatch):
+    cloud, requests = Cloud(monkeypatch), requests_of([50] * 3)
+    measured_by(IBMExecutor(cloud.backend), requests)
+    contents = [[[request.key, 1]] for request in requests]
+    notes = {"cdr-1": {"contents": contents, "job_id": "task/0;task/1;task/2", "has_failed": False}}
+    assert len(measured_by(IBMExecutor(cloud.backend), requests, notes)) == len(cloud.tasks) == 3
+
+
+@pytest.mark.parametrize(
+    ("program_sets", "message"), [(False, "task/0 failed: an ion was lost"), (True, "nothing for 1 of its circuits")]
+)
+def test_only_the_circuit_that_failed_is_sent_again(monkeypatch, program_sets, message):
+    cloud, notes, delivered = Cloud(monkeypatch, program_sets=program_sets), {}, {}
+    cloud.states[0], cloud.spoilt[0] = "FAILED", 2
+    with pytest.raises(CDRError, match=message):
+        measured_by(IBMExecutor(cloud.backend), requests_of([50] * 4), notes, delivered)
+    assert len(measured_by(IBMExecutor(cloud.backend), requests_of([50] * 4), notes, delivered)) == 4
+    assert sum(map(sum, cloud.jobs)) == 250
+
+
+@pytest.mark.parametrize(("status", "attempts"), [(400, 1), (429, 3)])
+def test_a_refusal_is_not_retried_and_throttling_is(monkeypatch, status, attempts):
+    from botocore.exceptions import ClientError
+
+    def refuse(call):
+        if call == "submit":
+            raise ClientError({"ResponseMetadata": {"HTTPStatusCode": status}}, "CreateQuantumTask")
+
+    cloud = Cloud(monkeypatch)
+    cloud.step = refuse
+    with pytest.raises(CDRError, match=f"attempts: {attempts}"):
+        measured_by(IBMExecutor(cloud.backend, retries=2, retry_seconds=0), requests_of([50]))
+
+
+@both_kinds_of_task
+def test_no_interruption_loses_a_task(monkeypatch, tmp_path, program_sets):
+    def connect(step):
+        cloud = Cloud(monkeypatch, program_sets=program_sets)
+        cloud.step = step
+        return IBMExecutor(cloud.backend), lambda: sum(map(sum, cloud.jobs))
+
+    assert_survives_every_interruption(connect, tmp_path, monkeypatch)
