@@ -16,6 +16,7 @@ from cdrframework.arrays import IntArray
 from cdrframework.engine.design.source import Source
 from cdrframework.engine.driver import Driver
 from cdrframework.engine.options import DEFAULT_CAP, DEFAULT_CLASSICAL_SECONDS, Options
+from cdrframework.engine.per_process import PerProcess
 from cdrframework.engine.plugins import Plugins
 from cdrframework.engine.point import Point
 from cdrframework.engine.progress import Progress
@@ -26,7 +27,7 @@ from cdrframework.extension.simulator import ClassicalSimulator
 from cdrframework.measuring.observables import collect_terms
 from cdrframework.mitigator import ExecutorLike
 from cdrframework.primitive.calls import Calls
-from cdrframework.primitive.job import EstimatorJob, Warner
+from cdrframework.primitive.job import EstimatorJob, MitigatedPubResult, Warner
 from cdrframework.primitive.pubs import coerced_pubs
 from cdrframework.results.result import NORMAL_QUANTILE, Result
 
@@ -83,7 +84,7 @@ class CDREstimator(BaseEstimatorV2):  # type: ignore[misc]
         self._calls = Calls(self._driver, Reuse(reuse_radius))
         self._warner = Warner()
         # One thread, so that jobs run in the order of their calls.
-        self._background = ThreadPoolExecutor(1, "cdr-estimator")
+        self._background = PerProcess(partial(ThreadPoolExecutor, 1, "cdr-estimator"))
 
     @property
     def default_precision(self) -> float | None:
@@ -108,7 +109,7 @@ class CDREstimator(BaseEstimatorV2):  # type: ignore[misc]
         context = copy_context()
 
         def in_background(work: Callable[[], Any]) -> Future[Any]:
-            return self._background.submit(context.run, work)
+            return self._background.held.submit(context.run, work)
 
         if self._driver.plugins.executor.is_in_batch():
             collect = in_background(partial(self._calls.submit, points)).result()
@@ -189,4 +190,4 @@ def _pub_result(pub: EstimatorPub, layout: IntArray, results: Sequence[Sequence[
         "circuit_metadata": pub.circuit.metadata,
         "results": own,
     }
-    return PubResult(DataBin(evs=evs, stds=stds, shape=pub.shape), metadata=metadata)
+    return MitigatedPubResult(DataBin(evs=evs, stds=stds, shape=pub.shape), metadata=metadata)

@@ -21,6 +21,7 @@ from cdrframework.engine.infer.shared_errors import half_width_of
 from cdrframework.engine.infer.stage import Inferred
 from cdrframework.engine.naming import as_in_format_1, entropy_of, inputs_of, is_of_format_1
 from cdrframework.engine.options import Options
+from cdrframework.engine.per_process import LentPool, PerProcess
 from cdrframework.engine.plugins import DEFAULT_ANSATZ, Plugins
 from cdrframework.engine.point import Place, Point, by_task, instances_of, merged, points_of
 from cdrframework.engine.progress import Progress, reporting, silent
@@ -49,6 +50,19 @@ def _as_folder(store: Any) -> Path | None:
         raise CDRError(f"There is no home folder for the store {store}. Give its whole path.") from None
 
 
+def _as_lent(pool: Any) -> LentPool:
+    if not isinstance(pool, LentPool | Executor | None):
+        raise CDRError(
+            f"pool must be a concurrent.futures.Executor, not {type(pool).__name__}. "
+            "For a Dask client, pass client.get_executor()."
+        )
+    return pool if isinstance(pool, LentPool) else LentPool(pool)
+
+
+def _new_lock() -> threading.Lock:
+    return threading.Lock()
+
+
 class _Named(NamedTuple):
     """The inputs that name a run, its points, and each task's place among them."""
 
@@ -62,13 +76,11 @@ class Driver:
     plugins: Plugins
     options: Options
     store: Path | None = attrs.field(converter=_as_folder)
-    pool: Executor | None
+    pool: LentPool = attrs.field(converter=_as_lent)
     progress: bool | Progress
-    _designer: Designer = attrs.field(
-        init=False, default=attrs.Factory(lambda self: Designer(self.plugins, self.pool), True)
-    )
-    _lock: threading.Lock = attrs.field(init=False, factory=threading.Lock)
-    # An argument only so that a copy keeps it.
+    _designers: PerProcess[list[Designer]] = attrs.field(init=False, factory=lambda: PerProcess(list))
+    # These are arguments only so that `attrs.evolve` keeps them.
+    _lock: PerProcess[threading.Lock] = attrs.field(factory=lambda: PerProcess(_new_lock))
     _taken_up: str | None = None
 
     def __attrs_post_init__(self) -> None:
@@ -77,11 +89,6 @@ class Driver:
         object.__setattr__(self, "_taken_up", taken_up or self._taken_up)
         if self.options.top_up and self.store is None:
             raise CDRError("top_up=True needs the store of the earlier run. Give it as store.")
-        if self.pool is not None and not isinstance(self.pool, Executor):
-            raise CDRError(
-                f"pool must be a concurrent.futures.Executor, not {type(self.pool).__name__}. "
-                "For a Dask client, pass client.get_executor()."
-            )
         if not isinstance(self.progress, bool) and not callable(self.progress):
             raise CDRError(
                 f"progress must be True, False or a function of (stage, done, total), not {self.progress!r}."
@@ -89,7 +96,7 @@ class Driver:
 
     def mitigate(self, points: Sequence[Point], *, call: int = 0, reuse: Reuse | None = None) -> list[list[Result]]:
         """A result for each observable of each point."""
-        with self._lock, writing(self.store) as store:
+        with self._lock.held, writing(self.store) as store:
             named = self._name(store, points, {"call": call, "reuse_radius": reuse.radius if reuse else None})
             records, inferred = self._run(store, named, reuse or Reuse())
             results = [one.results for one in inferred]
@@ -97,7 +104,7 @@ class Driver:
             return results
 
     def solve(self, problem: ProblemSpec) -> Solution:
-        with self._lock, writing(self.store) as store:
+        with self._lock.held, writing(self.store) as store:
             instances, named = self._pose(problem, store)
             records, inferred = self._run(store, named, Reuse())
             results = [one.results for one in inferred]
@@ -114,7 +121,7 @@ class Driver:
     def plan(self, question: Task | ProblemSpec) -> Plan:
         is_stored = self.store is not None and (self.store / "store.json").exists()
         store = reading(self.store) if self.store and is_stored else Store(None, 0)
-        with self._lock:
+        with self._lock.held:
             named = (
                 self._name(store, points_of([question], self.options), {})
                 if isinstance(question, Task)
@@ -128,6 +135,13 @@ class Driver:
             is_open_ended = bool(self.options.precision) or (self.options.top_up and stored_shots > 0)
             plan = make_plan(designs, self.plugins.executor, stored_shots, self.options.bill if is_open_ended else None)
             return attrs.evolve(plan, precision=self.options.precision, forecast=self._forecast(named.points, designs))
+
+    @property
+    def _designer(self) -> Designer:
+        """It knows simulators by their ids, so no copy may inherit it."""
+        if not (made := self._designers.held):
+            made.append(Designer(self.plugins, self.pool.here))
+        return made[0]
 
     def _run(self, store: Store, named: _Named, reuse: Reuse) -> tuple[Records, list[Inferred]]:
         inputs = named.inputs

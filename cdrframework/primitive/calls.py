@@ -77,7 +77,7 @@ class Calls:
 
     def _keep(self, call: _Call, points: Sequence[Point], failure: BaseException) -> None:
         self._interrupted[_identity(points)] = call
-        if call.driver is not self.driver:
+        if self.driver.store is None:
             failure.add_note(
                 f"What was measured or submitted so far is saved in {call.driver.store}. "
                 "Give this estimator the same pubs again to go on from there."
@@ -85,7 +85,7 @@ class Calls:
 
     def _end(self, call: _Call) -> None:
         self.reuse = call.reuse
-        if call.driver is not self.driver:
+        if self.driver.store is None:
             shutil.rmtree(str(call.driver.store), ignore_errors=True)
 
 

@@ -1,18 +1,30 @@
-"""The estimator's job, and the warnings that its result raises."""
+"""The estimator's job, its results, and the warnings that they raise."""
 
+import os
 import re
 import threading
 import uuid
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Future
+from typing import Any
 
 import attrs
-from qiskit.primitives import BasePrimitiveJob, PrimitiveResult
+import numpy as np
+from qiskit.primitives import BasePrimitiveJob, PrimitiveResult, PubResult
 from qiskit.providers import JobStatus
 
 from cdrframework.engine.design.design import NOTHING_SPENT
-from cdrframework.errors import CDRWarning
+from cdrframework.errors import CDRError, CDRWarning
+
+
+class MitigatedPubResult(PubResult):  # type: ignore[misc]
+    __slots__ = ()
+
+    def to_json(self) -> PubResult:
+        """What the runtime's JSON encoder writes in its place: each `Result` as its `to_dict`, in nested lists."""
+        results = np.vectorize(lambda result: result.to_dict(), [object])(self.metadata["results"])
+        return PubResult(self.data, self.metadata | {"results": results.tolist()})
 
 
 @attrs.define
@@ -35,10 +47,16 @@ class EstimatorJob(BasePrimitiveJob):  # type: ignore[misc]
         super().__init__(str(uuid.uuid4()))
         self._work, self._warner = work, warner
         self._is_submitted = not isinstance(work, Future)
-        self._lock = threading.Lock()
+        self._lock, self._process = threading.Lock(), os.getpid()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Like Qiskit's own jobs, it waits for its result."""
+        return _ended_job, (self.job_id(), self._future.result(), self._warner)
 
     @property
     def _future(self) -> Future[PrimitiveResult]:
+        if self._process != os.getpid() and not (isinstance(self._work, Future) and self._work.done()):
+            raise CDRError("This job was under way when the process forked. Ask for its result in the parent.")
         with self._lock:
             if not isinstance(self._work, Future):
                 self._work = self._work()
@@ -71,3 +89,11 @@ class EstimatorJob(BasePrimitiveJob):  # type: ignore[misc]
 
     def cancel(self) -> bool:
         return not self._is_submitted and self._future.cancel()
+
+
+def _ended_job(job_id: str, result: PrimitiveResult, warner: Warner) -> EstimatorJob:
+    future: Future[PrimitiveResult] = Future()
+    future.set_result(result)
+    job = EstimatorJob(future, warner)
+    job._job_id = job_id
+    return job

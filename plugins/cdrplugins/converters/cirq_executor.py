@@ -12,6 +12,7 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.transpiler import CouplingMap
 
 from cdrframework import CDRError, FloatArray, Gate, Measurement, NoisyExecutor, Request, Template, describe
+from cdrplugins.executors.copying import Copyable
 from cdrplugins.executors.devices.backends import is_from
 
 _PROBED_QUBITS = 12
@@ -30,7 +31,7 @@ def _as_qubits(qubits: Iterable[Any] | None) -> tuple[Any, ...] | None:
 
 
 @attrs.frozen(slots=False)
-class CirqExecutor(NoisyExecutor):
+class CirqExecutor(Copyable, NoisyExecutor):
     """What a `cirq.Sampler` passed as `executor` becomes. Every row runs the same PhasedXZ, Z and CZ gates.
 
     Attributes:

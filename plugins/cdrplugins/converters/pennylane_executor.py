@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from cdrframework import CDRError, Measurement, NoisyExecutor, Request, Template, describe
+from cdrplugins.executors.copying import Copyable
 
 _PROBED_WIRES = 12
 
@@ -20,7 +21,7 @@ def _as_wires(wires: Iterable[Hashable] | None) -> tuple[Hashable, ...] | None:
 
 
 @attrs.frozen
-class PennyLaneExecutor(NoisyExecutor):
+class PennyLaneExecutor(Copyable, NoisyExecutor):
     """What a PennyLane device passed as `executor` becomes. Every row runs the same RZ, SX, X and CNOT gates.
 
     Attributes:

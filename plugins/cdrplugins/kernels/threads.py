@@ -62,6 +62,9 @@ class _SharedLimit:
 
 
 _BLAS_LIMIT = _SharedLimit()
+if hasattr(os, "register_at_fork"):
+    # A thread that held it at the fork does not exist in the child.
+    os.register_at_fork(after_in_child=lambda: setattr(_BLAS_LIMIT, "lock", threading.Lock()))
 
 
 def single_threaded_blas() -> AbstractContextManager[None]:

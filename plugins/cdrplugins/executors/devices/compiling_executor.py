@@ -9,6 +9,7 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
 from cdrframework import CDRError, NoisyExecutor, Template
+from cdrplugins.executors.copying import Copyable
 from cdrplugins.executors.devices.backends import named_backend
 from cdrplugins.executors.devices.device import Device, as_layout
 
@@ -19,7 +20,7 @@ def _check_backend(owner: Any, field: Any, backend: Any) -> None:
 
 
 @attrs.frozen(eq=False, slots=False)
-class CompilingExecutor(NoisyExecutor):
+class CompilingExecutor(Copyable, NoisyExecutor):
     """Circuits are in rz, sx, x and cx on any pair of qubits, unless there is a backend.
 
     Attributes:

@@ -13,6 +13,7 @@ from qiskit.transpiler import PassManager
 
 from cdrframework import CDRError, CDRWarning, NoisyExecutor, Order, Request, Template, describe
 from cdrframework.validators import number, true_or_false, whole_number
+from cdrplugins.executors.copying import Copyable
 from cdrplugins.executors.devices.backend_route import BackendRoute
 from cdrplugins.executors.devices.backends import is_aer, is_real_ibm, named_backend, uses_runtime, variant_of
 from cdrplugins.executors.devices.braket_route import BraketRoute
@@ -43,7 +44,7 @@ def _as_mode(mode: Any) -> Any:
 
 
 @attrs.frozen(eq=False)
-class IBMExecutor(NoisyExecutor):
+class IBMExecutor(Copyable, NoisyExecutor):
     """Any Qiskit backend. Compiles once, sends as few jobs as the limits allow, and never submits work twice.
 
     Attributes:

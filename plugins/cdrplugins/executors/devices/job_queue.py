@@ -188,10 +188,9 @@ class JobQueue:
         try:
             bits = self._ledger.read(tag, self._patiently(fetch, f"fetch job {job_id}"))
         except CDRError as fault:
-            if not isinstance(fault, _JobFault):
-                # These data will be no better the next time.
-                _UNFINDABLE.pop(tag, None)
-            cure = f" If that lasts, delete the run's notes/{tag}.json to pay for it again." * self.route.finds_ids
+            cure = f" If that lasts, delete the run's notes/{tag}.json to pay for it again."
+            if not isinstance(fault, _JobFault) and _UNFINDABLE.pop(tag, None) is not None:
+                cure = ""  # These data will be no better the next time, so the job is given up.
             raise _JobFault(f"Job {job_id} is done, but its data cannot be read ({fault}).{cure}") from fault
         if lacking := self._ledger.keep(tag, bits):
             raise self._failure(tag, f"Job {job_id} brought nothing for {lacking} of its circuits.", is_too_large=False)

@@ -38,7 +38,7 @@ def capabilities(gates, shots_range, program_sets):
 class Cloud:
     """`tasks` has each request as it arrived. `states` overrides COMPLETED, and `spoilt` circuits of a set fail."""
 
-    def __init__(self, monkeypatch, gates=("prx", "cz"), shots_range=(1, 5000), program_sets=False):
+    def __init__(self, monkeypatch, gates=("rz", "rx", "cnot"), shots_range=(1, 5000), program_sets=False):
         self.tasks, self.states, self.spoilt, self.step = [], {}, {}, lambda call: None
         session = Mock(region="us-east-1")
         session.get_device.return_value = {

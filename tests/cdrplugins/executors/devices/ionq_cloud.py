@@ -12,7 +12,8 @@ from qiskit_ionq import ionq_backend, ionq_client
 TOKEN = "a-made-up-ionq-token"
 
 
-def probabilities(gates, qubits):
+def probabilities(gates, qubits, shots):
+    """Exact, but for whole numbers of shots."""
     circuit = QuantumCircuit(qubits)
     for gate in gates:
         name, wires = gate["gate"], gate.get("controls", []) + gate.get("targets", [gate.get("target")])
@@ -29,7 +30,8 @@ def probabilities(gates, qubits):
             circuit.rz(gate["rotation"], wires)
         else:
             {"v": circuit.sx, "x": circuit.cx if len(wires) == 2 else circuit.x}[name](*wires)
-    return {str(state): chance for state, chance in enumerate(Statevector(circuit).probabilities())}
+    counts = np.diff(np.round(np.cumsum(Statevector(circuit).probabilities()) * shots), prepend=0)
+    return {str(state): count / shots for state, count in enumerate(counts)}
 
 
 class Cloud:
@@ -54,9 +56,11 @@ class Cloud:
         job = self.jobs[int(name)]
         circuits, qubits = job["input"].get("circuits", [job["input"]]), job["input"]["qubits"]
         if rest and len(circuits) == 1:
-            return self._reply(probabilities(circuits[0]["circuit"], qubits))
+            return self._reply(probabilities(circuits[0]["circuit"], qubits, job["shots"]))
         if rest:
-            return self._reply({f"c{at}": probabilities(one["circuit"], qubits) for at, one in enumerate(circuits)})
+            return self._reply(
+                {f"c{at}": probabilities(one["circuit"], qubits, job["shots"]) for at, one in enumerate(circuits)}
+            )
         return self._reply(
             {
                 "status": self.states.get(int(name), "completed"),

@@ -1,4 +1,3 @@
-
 import pytest
 from qiskit.primitives import BackendSamplerV2
 from qiskit.quantum_info import SparsePauliOp

@@ -1,6 +1,5 @@
 """Providers whose packages conflict with ours or with each other. Each test runs where its package is installed."""
 
-
 import pytest
 
 from cdrframework import CDRWarning, mitigate
