@@ -4,6 +4,7 @@ import os
 import weakref
 from collections.abc import Callable
 from concurrent.futures import Executor
+from functools import cache
 from typing import Any, Generic, Self, TypeVar
 
 Held = TypeVar("Held")
@@ -16,6 +17,7 @@ class PerProcess(Generic[Held]):
     def __init__(self, make: Callable[[], Held]) -> None:
         self._make, self.held = make, make()
         _LIVING.add(self)
+        _watch_for_forks()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._make,)
@@ -38,10 +40,14 @@ class LentPool:
         return type(self), (None,)
 
 
+@cache
+def _watch_for_forks() -> None:
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=_renew)
+
+
 def _renew() -> None:
+    # Qiskit's compiler would wait for ever for threads that only the parent has.
+    os.environ["QISKIT_IN_PARALLEL"] = "TRUE"
     for one in list(_LIVING):
         one.held = one._make()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_renew)

@@ -1,7 +1,9 @@
 """A Cirq sampler as the executor."""
 
+import copy
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
+from importlib import import_module
 from itertools import combinations
 from math import pi
 from typing import Any, Self
@@ -14,6 +16,7 @@ from qiskit.transpiler import CouplingMap
 from cdrframework import CDRError, FloatArray, Gate, Measurement, NoisyExecutor, Request, Template, describe
 from cdrplugins.executors.copying import Copyable
 from cdrplugins.executors.devices.backends import is_from
+from cdrplugins.executors.devices.reopening import Reopening
 
 _PROBED_QUBITS = 12
 _OTHER_GATES = (
@@ -43,6 +46,14 @@ class CirqExecutor(Copyable, NoisyExecutor):
     sampler: Any
     qubits: tuple[Any, ...] | None = attrs.field(default=None, kw_only=True, converter=_as_qubits)
     name: str | None = attrs.field(default=None, kw_only=True)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if getattr(self.sampler, "_prng", None) is not np.random:
+            return super().__reduce__()
+        # A simulator without a seed holds NumPy's module itself, which no pickle can.
+        sampler = copy.copy(self.sampler)
+        sampler._prng = Reopening(import_module, ("numpy.random",))
+        return attrs.evolve(self, sampler=sampler).__reduce__()
 
     def on_qubits(self, names: Sequence[Hashable]) -> Self:
         import cirq

@@ -23,11 +23,7 @@ class Copyable:
         return _rebuilt(type(self), _state(self))  # type: ignore[no-any-return]
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        # IBM's own deep copy of a backend forgets its calibration.
-        state = {
-            name: value if reopening(value) or _obstacle(value) else copy.deepcopy(value, memo)
-            for name, value in _state(self).items()
-        }
+        state = {name: _copied(value, memo) for name, value in _state(self).items()}
         return _rebuilt(type(self), state)  # type: ignore[no-any-return]
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -52,6 +48,16 @@ def _rebuilt(kind: type, state: dict[str, Any]) -> Any:
     for name, value in state.items():
         object.__setattr__(executor, name, value)
     return executor
+
+
+def _copied(value: Any, memo: dict[int, Any]) -> Any:
+    # IBM's own deep copy of a backend forgets its calibration.
+    if reopening(value) or _obstacle(value):
+        return value
+    try:
+        return copy.deepcopy(value, memo)
+    except TypeError:
+        return value
 
 
 def _obstacle(value: Any) -> str | None:
