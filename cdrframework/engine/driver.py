@@ -1,8 +1,9 @@
 """Ties a call to its run in the store, and starts its course."""
 
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
+from contextlib import contextmanager
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -63,6 +64,17 @@ def _new_lock() -> threading.Lock:
     return threading.Lock()
 
 
+@contextmanager
+def _naming_a_lack_of_memory() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError as error:
+        raise CDRError(
+            "The call ran out of memory. Lower classical_seconds, which also limits the memory of the classical work. "
+            "On a simulated device, use noisy-pauli, or lower its max_paulis or noisy-mps's max_bond."
+        ) from error
+
+
 class _Named(NamedTuple):
     """The inputs that name a run, its points, and each task's place among them."""
 
@@ -96,7 +108,7 @@ class Driver:
 
     def mitigate(self, points: Sequence[Point], *, call: int = 0, reuse: Reuse | None = None) -> list[list[Result]]:
         """A result for each observable of each point."""
-        with self._lock.held, writing(self.store) as store:
+        with self._lock.held, writing(self.store) as store, _naming_a_lack_of_memory():
             named = self._name(store, points, {"call": call, "reuse_radius": reuse.radius if reuse else None})
             records, inferred = self._run(store, named, reuse or Reuse())
             results = [one.results for one in inferred]
@@ -104,7 +116,7 @@ class Driver:
             return results
 
     def solve(self, problem: ProblemSpec) -> Solution:
-        with self._lock.held, writing(self.store) as store:
+        with self._lock.held, writing(self.store) as store, _naming_a_lack_of_memory():
             instances, named = self._pose(problem, store)
             records, inferred = self._run(store, named, Reuse())
             results = [one.results for one in inferred]
@@ -121,7 +133,7 @@ class Driver:
     def plan(self, question: Task | ProblemSpec) -> Plan:
         is_stored = self.store is not None and (self.store / "store.json").exists()
         store = reading(self.store) if self.store and is_stored else Store(None, 0)
-        with self._lock.held:
+        with self._lock.held, _naming_a_lack_of_memory():
             named = (
                 self._name(store, points_of([question], self.options), {})
                 if isinstance(question, Task)

@@ -80,6 +80,8 @@ class Designer:
             reason = "The circuit is Clifford" if not design.rotations else "No rotation can change the observable"
             notice = f"{reason}, {NOTHING_SPENT}."
             return attrs.evolve(design, warnings=(*design.warnings, notice))
+        # Before the ansatz sizes its demand, which may take a minute.
+        self._check(template)
         return Draft.of(design, point.options, self.plugins.executor.takes_sweeps, self.pool)
 
     def _demands_from_the_pool(self, drafts: Sequence[Draft | Design]) -> dict[int, Demand | None]:
@@ -132,14 +134,19 @@ class Designer:
                 f"The job is too big for the simulator ({names}): {rows} circuits that keep {kept} rotations "
                 f"{cost}. Keep fewer rotations, name another simulator, or raise classical_seconds."
             )
-        self._remember(("checked", design.template.digest), lambda: self.plugins.executor.check(design.template))
         return attrs.evolve(design, budget=budget, kept=kept, warnings=tuple(warnings))
 
     def _with_readout_twirled(self, design: Design) -> Design:
         template, paulis = design.template, design.learnt_paulis
         in_z = np.flatnonzero((paulis.z & ~paulis.x).any(axis=0)).tolist()
         added = self._remember(("readout", template.digest, *in_z), lambda: gates_for_readout(template, in_z))
-        return attrs.evolve(design, template=attrs.evolve(template, gates=template.gates + added)) if added else design
+        if not added:
+            return design
+        self._check(template := attrs.evolve(template, gates=template.gates + added))
+        return attrs.evolve(design, template=template)
+
+    def _check(self, template: Template) -> None:
+        self._remember(("checked", template.digest), lambda: self.plugins.executor.check(template))
 
     def _afforded(self, draft: Draft, first_demand: Demand | None) -> tuple[str, Needs, Demand, Budget]:
         """The first default whose demand the shots can meet. That of the very first may be known."""

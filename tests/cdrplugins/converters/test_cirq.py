@@ -179,3 +179,17 @@ class TestConformance(ExecutorConformance):
 
     def make(self):
         return CirqExecutor(cirq.Simulator(seed=1))
+
+
+def test_a_sampler_that_takes_other_gates_gets_a_refusal_with_a_cure():
+    class Choosy(cirq.Sampler):
+        def run_sweep(self, program, params, repetitions=1):
+            raise ValueError("Gate PhXZ cannot be serialized")
+
+    class IonQs(Choosy):
+        __module__ = "cirq_ionq.sampler"
+
+    with pytest.raises(CDRError, match=r"cannot be serialized.*Qiskit backend"):
+        mitigate(small_circuit(), "ZZI", Choosy(), ansatz="linear")
+    with pytest.raises(CDRError, match=r"IonQ's Cirq sampler.*Qiskit backend"):
+        Mitigator(IonQs()).plan(small_circuit(), "ZZI")

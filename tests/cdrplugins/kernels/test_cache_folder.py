@@ -2,9 +2,11 @@ import os
 import shutil
 import subprocess
 import sys
+from unittest.mock import Mock
 
 import pytest
 
+from cdrplugins.kernels.cache_folder import cache_folder
 from tests.shared_data import ROOT
 
 CALLEE = "from cdrplugins.kernels.jit import kernel\n@kernel\ndef inner(): return {}\n"
@@ -39,3 +41,11 @@ def test_kernels_still_run_where_nothing_can_be_cached(install, tmp_path):
     (tmp_path / "a file").touch()
     assert call(install, tmp_path / "a file") == [b"1", b"0"]
     assert not list(install.rglob("*.nbi"))
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it hides the home folder in a POSIX way")
+def test_without_a_home_kernels_are_not_cached(monkeypatch):
+    for name in ("HOME", "XDG_CACHE_HOME"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr("pwd.getpwuid", Mock(side_effect=KeyError))
+    assert cache_folder.__wrapped__("cdrplugins.kernels.jit", "") is None

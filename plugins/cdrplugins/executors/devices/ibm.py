@@ -101,6 +101,10 @@ class IBMExecutor(Copyable, NoisyExecutor):
         return self._device.compile(circuit, self.layout, self.pass_manager)
 
     def check(self, template: Template) -> None:
+        if self._is_local:
+            from cdrplugins.executors.devices.local_mode import check_width
+
+            check_width(self._backend, len(template.active_qubits))
         self._device.check(template.gates)
         if self._provider is None:
             check_rep_delay(self.options, self._device)

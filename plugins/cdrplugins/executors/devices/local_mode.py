@@ -1,6 +1,7 @@
 """Jobs on a fake device or an Aer simulator, through the runtime's local mode."""
 
 import copy
+import warnings
 from typing import Any
 
 import attrs
@@ -9,13 +10,29 @@ from qiskit.circuit import Delay
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import ReadoutError, RelaxationNoisePass
 
-from cdrframework import Request
+from cdrframework import CDRWarning, Request
+from cdrplugins.executors.devices.backends import is_aer
 from cdrplugins.executors.devices.limits import Limits, once_for_each_circuit
 from cdrplugins.executors.devices.packing import PackedJob
 from cdrplugins.executors.devices.runtime_route import RuntimeRoute
 from cdrplugins.executors.noise.aer_models import MOST_DENSITY_MATRIX_QUBITS, aer_model
 from cdrplugins.executors.noise.model import Noise
 from cdrplugins.executors.noise.sources import relaxation_times
+from cdrplugins.executors.simulated.memory import require_memory
+
+_MOST_QUICK_QUBITS = 20
+
+
+def check_width(backend: Any, width: int) -> None:
+    """`width` counts the qubits in use."""
+    method = backend.options.method if is_aer(backend) else "automatic"
+    cure = "Use noisy-mps or noisy-pauli, with the backend as the noise."
+    if method in ("automatic", "statevector", "density_matrix"):
+        entries = (4 if method == "density_matrix" else 2) ** width
+        require_memory(16 * entries, f"Aer's state of {width} qubits", cure)
+        if width > _MOST_QUICK_QUBITS and (not is_aer(backend) or backend.options.noise_model):
+            slow = f"Aer simulates all {width} qubits anew for each noisy shot, which may take days. {cure}"
+            warnings.warn(slow, CDRWarning, stacklevel=3)
 
 
 class _LocalSimulator(AerSimulator):  # type: ignore[misc]

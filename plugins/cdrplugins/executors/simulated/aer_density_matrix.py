@@ -12,6 +12,7 @@ from cdrframework import CDRError, Template
 from cdrframework.validators import whole_number
 from cdrplugins.executors.noise.aer_models import MOST_DENSITY_MATRIX_QUBITS, aer_model
 from cdrplugins.executors.simulated.base import Batch, SimulatedExecutor
+from cdrplugins.executors.simulated.memory import require_memory
 from cdrplugins.executors.simulated.pauli_states import DenseState, PauliState
 
 # From the entries 00, 01, 10, 11 of one qubit's density matrix to <I>, <X>, <Y>, <Z>.
@@ -35,6 +36,8 @@ class AerDensityMatrix(SimulatedExecutor):
                 f"The circuit is too big for aer-density-matrix: it uses {width} qubits, the limit is "
                 f"{self.max_qubits}, and each one more takes four times the memory. Use noisy-mps, or raise max_qubits."
             )
+        # Aer's matrix, and two more while it is brought into the Pauli basis.
+        require_memory(3 * 16 * 4**width, f"The density matrix of {width} qubits", "Use noisy-mps or noisy-pauli.")
 
     def _states(self, batch: Batch) -> Iterator[tuple[PauliState, tuple[str, ...]]]:
         from qiskit_aer import AerSimulator

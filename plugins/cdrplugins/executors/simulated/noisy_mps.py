@@ -11,6 +11,7 @@ from cdrframework import CDRWarning, FloatArray, Gate, Template
 from cdrframework.validators import number, whole_number
 from cdrplugins.executors.noise.model import noisy_transfer_matrix
 from cdrplugins.executors.simulated.base import Batch, SimulatedExecutor, simulated_qubits
+from cdrplugins.executors.simulated.memory import require_memory
 from cdrplugins.executors.simulated.pauli_mps import PauliMPS
 from cdrplugins.executors.simulated.pauli_states import DenseState, PauliState
 from cdrplugins.kernels.gate_program import GateProgram
@@ -40,7 +41,9 @@ class NoisyMPS(SimulatedExecutor):
 
     def check(self, template: Template) -> None:
         qubits = simulated_qubits(template)
-        if len(qubits) > self.dense_qubits:
+        if len(qubits) <= self.dense_qubits:
+            require_memory(3 * 8 * 4 ** len(qubits), f"The whole state of {len(qubits)} qubits", "Lower dense_qubits.")
+        else:
             with single_threaded_blas():
                 state, _ = next(self._evolve(template, qubits, [template.angles], _MOST_WORK_OF_A_CHECK))
             if isinstance(state, PauliMPS) and state.gates_left and state.is_full:

@@ -82,5 +82,5 @@ class Cloud:
 
 def backend_of(name, gateset="qis"):
     provider = SimpleNamespace(credentials={"token": TOKEN, "url": "mock:/v0.4"}, custom_headers=None)
-    kind = ionq_backend.IonQSimulatorBackend if name == "simulator" else ionq_backend.IonQQPUBackend
+    kind = ionq_backend.IonQSimulatorBackend if "simulator" in name else ionq_backend.IonQQPUBackend
     return kind(provider, name, gateset)

@@ -1,7 +1,9 @@
-"""Braket's package conflicts with Dask's, so .ci/run gives these tests an environment of their own."""
+"""Braket's package conflicts with Dask's, so these tests run through .ci/provider braket."""
 
 import json
+import pickle
 import re
+from unittest.mock import Mock
 
 import pytest
 
@@ -103,3 +105,14 @@ def test_no_interruption_loses_a_task(monkeypatch, tmp_path, program_sets):
         return IBMExecutor(cloud.backend), lambda: sum(map(sum, cloud.jobs))
 
     assert_survives_every_interruption(connect, tmp_path, monkeypatch)
+
+
+def test_a_pickle_has_the_devices_address_and_no_session(monkeypatch):
+    here, there = Cloud(monkeypatch), Cloud(monkeypatch)
+    written = pickle.dumps(IBMExecutor(here.backend))
+    monkeypatch.setattr(
+        "braket.aws.aws_device.AwsSession",
+        Mock(return_value=there.backend._device.aws_session, copy_session=lambda session, **_: session),
+    )
+    measured_by(pickle.loads(written), requests_of([50]))
+    assert (here.jobs, there.jobs) == ([], [[50]])

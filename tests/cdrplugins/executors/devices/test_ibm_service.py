@@ -1,6 +1,7 @@
 import re
 
 import pytest
+from qiskit.transpiler import InstructionProperties
 from qiskit_ibm_runtime import Batch, Session
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 
@@ -163,3 +164,59 @@ def test_the_runtimes_own_twirling_stays_within_the_budget():
     )
     assert result.shots == script.executions == 49 * 129
     assert result.value == pytest.approx(exact(small_circuit(), "IIZ"), abs=0.2)
+
+
+def test_jobs_that_exist_are_collected_whatever_has_become_of_the_device(tmp_path):
+    script = ScriptedService({"submit": [None, Death()]}, fates={0: ["Completed"]})
+    with pytest.raises(Death):
+        run(script, tmp_path, max_executions=1500)
+    working = dict(script.backend.target["cx"])
+
+    def calibrate(error):
+        for pair, old in working.items():
+            script.backend.target.update_instruction_properties("cx", pair, InstructionProperties(old.duration, error))
+
+    calibrate(1.0)
+    with pytest.raises(CDRError, match=r"rest of this run cannot be sent now.*out of order"):
+        run(script, tmp_path, max_executions=1500)
+    assert len(list(tmp_path.rglob("measurements/*.npz"))) == len(script.jobs) == 1
+    calibrate(0.01)
+    script.faults["status"] = [Death()]
+    with pytest.raises(Death):
+        run(script, tmp_path, max_executions=1500)
+    calibrate(1.0)
+    assert run(script, tmp_path, max_executions=1500).shots == script.executions
+
+
+def test_another_calibration_is_another_device_and_a_run_under_the_name_alone_can_be_taken_up(tmp_path):
+    script = ScriptedService({"status": [Death()]})
+    with pytest.raises(Death):
+        run(script, tmp_path)
+    script.backend._calibration_id = "tuned"
+    with pytest.raises(CDRError, match="take that run up"):
+        run(script, tmp_path)
+    (folder,) = tmp_path.glob("runs/*")
+    run(script, folder)
+    assert len(script.jobs) == 1
+    run(script, tmp_path)
+    assert script.jobs["job-1"].others["calibration_id"] == "tuned"
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_the_time_limit_is_read_where_the_runtime_reads_it():
+    def jobs(**options):
+        executor = IBMExecutor(ScriptedService().backend, options=options)
+        return Mitigator(executor, shots=200_000, ansatz="linear").plan(small_circuit(), "ZZI").jobs
+
+    assert jobs(environment={"max_execution_time": 10}) == jobs(max_execution_time=10) > 5
+    assert jobs(environment={"max_execution_time": 10}, max_execution_time=1000) == 1
+
+
+def test_the_devices_ranges_of_delays_and_of_shots_are_kept():
+    script = ScriptedService()
+    longest = script.backend.configuration().rep_delay_range[1]
+    with pytest.raises(CDRError, match=r"takes a rep_delay from 0 to 0\.0005 seconds"):
+        run(script, options={"execution": {"rep_delay": 2 * longest}})
+    script.backend.configuration().max_shots = 20
+    run(script, options={"execution": {"rep_delay": 5e-4}})
+    assert max(job.program.shots for job in script.jobs.values()) <= 20

@@ -1,3 +1,5 @@
+import json
+
 import pytest
 from qiskit.primitives import BackendSamplerV2
 from qiskit.quantum_info import SparsePauliOp
@@ -70,3 +72,10 @@ def test_a_failure_is_named(cloud):
     cloud.states[0] = "failed"
     with pytest.raises(CDRError, match=r"Job 0 failed.*an ion was lost"):
         measured_by(IBMExecutor(backend_of("ionq_qpu.aria-1")), requests_of([100]))
+
+
+def test_each_noise_model_of_the_simulator_is_another_device(cloud):
+    backends = [backend_of("simulator") for _ in range(3)]
+    backends[1].set_options(noise_model="aria-1")
+    backends[2].set_options(noise_model="forte-1")
+    assert len({json.dumps(IBMExecutor(backend).fingerprint()) for backend in backends}) == 3
