@@ -10,6 +10,8 @@ os.environ["MPLBACKEND"] = "Agg"
 # So that AWS's client never looks for an account, on this machine or on the network.
 os.environ.update(AWS_EC2_METADATA_DISABLED="true", AWS_ACCESS_KEY_ID="made-up", AWS_SECRET_ACCESS_KEY="made-up")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+# For the differential tests: pytest -m differential --hypothesis-profile long
+settings.register_profile("long", deadline=None, max_examples=2000, database=None)
 settings.load_profile("seeded")
 
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from cdrframework.readers.paulis.terms import Line, fault
+from cdrframework.readers.paulis.terms import Line, two_readings
 
 _ROW = re.compile(r"\s*((?:[ixyz]+\d*\s+)+)([+-]?[\d.,(][^\sixyz]*)\s*", re.IGNORECASE)
 _ROW_WITH_A_LOOSE_SIGN = re.compile(r"[\sixyzIXYZ\d]+[+-]\s+[\d.,]+\s*")
@@ -20,5 +20,7 @@ def refuse_rows_like_sums(lines: Sequence[Line], is_inline: bool) -> None:
     has_rows = any(columns_of(line.text) for line in lines)
     for number, text in lines:
         row = columns_of(text)
-        if (is_inline and row and row[1][0] in "+-") or (has_rows and _ROW_WITH_A_LOOSE_SIGN.fullmatch(text)):
-            raise fault(number, f"{text.strip()!r} is ambiguous: a sum, or a coefficient? Put the coefficient first.")
+        is_signed = is_inline and row and row[1][0] in "+-"
+        if is_signed or (has_rows and _ROW_WITH_A_LOOSE_SIGN.fullmatch(text)):
+            label, sign, size = (part.strip() for part in re.split(r"([+-])", text, maxsplit=1))
+            raise two_readings(number, f"{label} {sign} {size} I", f"{sign}{size} {label}")

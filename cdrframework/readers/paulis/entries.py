@@ -5,11 +5,18 @@ import re
 from typing import Any
 
 from cdrframework.errors import CDRError
-from cdrframework.readers.paulis.headings import pass_over
 from cdrframework.readers.paulis.numbers import parse_number
 from cdrframework.readers.paulis.projectors import is_projector_label
 from cdrframework.readers.paulis.sums import parse_label
 from cdrframework.readers.paulis.terms import Term
+
+LABEL_KEY = re.compile(r"(?:pauli_?)?(?:label|string|term|word)s?|paulis?|op(?:erator)?s?", re.IGNORECASE)
+COEFFICIENT_KEY = re.compile(r"(?:coef(?:f|ficient)?|weight)s?", re.IGNORECASE)
+_PARTS = {"real": "real", "re": "real", "imag": "imag", "im": "imag"}
+
+
+class Number(str):
+    """What was written without quotes, and so is no label of projectors."""
 
 
 class Pairs(list[tuple[Any, Any]]):
@@ -17,9 +24,7 @@ class Pairs(list[tuple[Any, Any]]):
 
 
 def parse_entries(content: list[Any]) -> list[Term]:
-    """From labels with coefficients, as a dict, pairs or records; by themselves, or under the key "paulis"."""
-    if isinstance(content, Pairs) and any(key == "paulis" for key, _ in content):
-        content = _under_paulis(content)
+    """From labels with coefficients, as a dict, pairs or records."""
     if not content:
         raise CDRError("There is no Pauli term between the brackets.")
     terms = []
@@ -35,26 +40,23 @@ def parse_entries(content: list[Any]) -> list[Term]:
     return terms
 
 
-def _under_paulis(content: Pairs) -> list[Any]:
-    found, *others = (value for key, value in content if key == "paulis")
-    if others or not isinstance(found, list):
-        raise CDRError('The key "paulis" must come once, with a list of terms.')
-    for key, value in content:
-        if key != "paulis":
-            pass_over(f"{key}: {json.dumps(value)}", None)
-    return found
-
-
 def _label_and_coefficient(entry: Any) -> tuple[Any, Any]:
     match entry:
         case Pairs():
             fields = _fields(entry)
-            if fields.keys() in ({"label", "coeff"}, {"label", "coefficient"}):
-                return fields.pop("label"), fields.popitem()[1]
+            labels = [fields.pop(key) for key in list(fields) if LABEL_KEY.fullmatch(key)]
+            if len(labels) == 1 and fields and fields.keys() <= _PARTS.keys():
+                return labels[0], Pairs(fields.items())
+            if len(labels) == len(fields) == 1 and all(map(COEFFICIENT_KEY.fullmatch, fields)):
+                return labels[0], fields.popitem()[1]
+        case [Number() | [Number(), Number()] as coefficient, str(label)] if not isinstance(label, Number):
+            return label, coefficient
         case [label, coefficient]:
             return label, coefficient
         case [str(letters), list(qubits), coefficient] if len(letters) == len(qubits):
             return Pairs(zip(qubits, letters, strict=True)), coefficient
+        case [label, Number() as real, Number() as imaginary]:
+            return label, [real, imaginary]
     raise CDRError('It must be a label and a coefficient, as a pair or under the keys "label" and "coeff".')
 
 
@@ -67,15 +69,16 @@ def _fields(record: Pairs) -> dict[str, Any]:
 
 def _coefficient(value: Any) -> complex:
     match value:
-        case Pairs() if value and _fields(value).keys() <= {"real", "imag"}:
-            return _coefficient([_fields(value).get(part, "0") for part in ("real", "imag")])
+        case Pairs() if value and _fields(value).keys() <= _PARTS.keys():
+            parts = _fields(Pairs((_PARTS[key], part) for key, part in value))
+            return _coefficient([parts.get(part, "0") for part in ("real", "imag")])
         case [str(real), str(imaginary)]:
             return parse_number(real, None) + 1j * parse_number(imaginary, None)
     return parse_number(value if isinstance(value, str) else json.dumps(value), None)
 
 
 def _paulis(label: Any) -> dict[int, str] | str:
-    if isinstance(label, str):
+    if isinstance(label, str) and not isinstance(label, Number):
         return label if is_projector_label(label) else parse_label(label, None)
     if isinstance(label, list) and all(map(_is_qubit_and_letter, label)):
         return parse_label(" ".join(f"{letter}{qubit.strip()}" for qubit, letter in label), None)

@@ -20,7 +20,8 @@ _TRACE_OF_A_TERM = re.compile(
     | ^\W*[ixyz]+\W+(?:\d|nan|inf)      # ZZ nan
     | ^\W*\d+\W*[a-z]\w*\W*$            # 2 ZQ
     | ^\W*\w+[^\w\n]+\d[\d.,]*\W*$      # ZQ 2
-    | ^\W*[ixyz]+\W*$                   # ZZ,
+    | ^\W*(?:[ixyz]+\b\W*)+$            # ZZ, XX, YY
+    | \d[.,]\d\S*\s+(?-i:[IXYZ]+)\W*$   # Hamiltonian: 0.5 ZZ
     """,
     re.IGNORECASE | re.VERBOSE,
 )

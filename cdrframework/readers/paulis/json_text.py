@@ -5,7 +5,8 @@ import re
 
 from cdrframework.errors import CDRError
 from cdrframework.readers.paulis import python_text
-from cdrframework.readers.paulis.entries import Pairs, parse_entries
+from cdrframework.readers.paulis.documents import parse_document
+from cdrframework.readers.paulis.entries import Number, Pairs
 from cdrframework.readers.paulis.terms import Term, fault
 
 
@@ -15,8 +16,8 @@ def recognises(text: str) -> bool:
 
 def parse(text: str) -> list[Term]:
     try:
-        content = json.loads(text, object_pairs_hook=Pairs, parse_float=str, parse_int=str, parse_constant=str)
-        return parse_entries(content)
+        content = json.loads(text, object_pairs_hook=Pairs, parse_float=Number, parse_int=Number, parse_constant=Number)
+        return parse_document(content)
     except json.JSONDecodeError as error:
         # A Python dict with double quotes starts as JSON does.
         if python_text.is_python(text):

@@ -6,7 +6,8 @@ import warnings
 from typing import Any
 
 from cdrframework.errors import CDRError
-from cdrframework.readers.paulis.entries import Pairs, parse_entries
+from cdrframework.readers.paulis.documents import parse_document
+from cdrframework.readers.paulis.entries import Number, Pairs
 from cdrframework.readers.paulis.terms import Term, fault
 
 _MAX_CHARACTERS = 8 * 2**20
@@ -37,7 +38,7 @@ def parse(text: str) -> list[Term]:
             content = _data(tree)
     if not isinstance(content, list) or isinstance(tree, ast.Tuple):
         raise CDRError("This is not one list or dict of labels and coefficients.")
-    return parse_entries(content)
+    return parse_document(content)
 
 
 def _tree(text: str) -> ast.expr:
@@ -64,6 +65,8 @@ def _data(node: ast.expr) -> Any:
     match node:
         case ast.Constant(str(text)):
             return text
+        case ast.Constant(None):
+            return "None"
         case ast.List(items) | ast.Tuple(items):
             return [_data(item) for item in items]
         case ast.Dict(keys, values) if None not in keys:
@@ -73,8 +76,8 @@ def _data(node: ast.expr) -> Any:
         ):
             return _data(inner)
         case ast.BinOp(left, ast.Add() | ast.Sub() as sign, ast.Constant(complex() as imaginary)):
-            return f"{_number(left)}{'+' if isinstance(sign, ast.Add) else '-'}{imaginary}"
-    return _number(node)
+            return Number(f"{_number(left)}{'+' if isinstance(sign, ast.Add) else '-'}{imaginary}")
+    return Number(_number(node))
 
 
 def _number(node: ast.expr) -> str:

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Iterator
 
+from cdrframework.errors import CDRError
 from cdrframework.readers.paulis.numbers import REAL, parse_number
-from cdrframework.readers.paulis.terms import EXAMPLES, Term, fault
+from cdrframework.readers.paulis.terms import EXAMPLES, Term, fault, two_readings
 
 _TOKEN = re.compile(
     rf"""\s*(?:
@@ -16,11 +17,21 @@ _TOKEN = re.compile(
     )""",
     re.IGNORECASE | re.VERBOSE | re.ASCII,
 )
+_IMAGINARY_OR_IDENTITY = re.compile(rf"(?<![\w.,])({REAL})i\b")
+# As in '0.5 + 0j Z0' and '0.5 -0.0 Z0'.
+_COMPLEX_WITHOUT_BRACKETS = re.compile(
+    rf"(?<![\w.,(+-])([+-]?{REAL})(\s+[+-]\s*{REAL}j|[+-]\s+{REAL}j|\s+[+-]0[.,]?0*(?![\w.,+-]))(?!\s*\))",
+    re.IGNORECASE,
+)
 
 
 def parse_sum(text: str, line: int | None, *, has_decimal_commas: bool = False) -> list[Term]:
     """The terms of one line. A plus at its end joins it to the next, as in OpenFermion."""
     tokens = list(_tokens(text, line))
+    if imaginary := _IMAGINARY_OR_IDENTITY.search(text):
+        raise two_readings(line, f"{imaginary[1]} I", f"{imaginary[1]}j")
+    if parts := _COMPLEX_WITHOUT_BRACKETS.search(text):
+        raise two_readings(line, f"{parts[1]} I {parts[2]} ...", f"({parts[0].strip()}) ...")
     if tokens and tokens[-1] == ("sign", "+"):
         tokens.pop()
     kinds = ["start", *(kind for kind, _ in tokens), "end"]
@@ -48,6 +59,15 @@ def parse_sum(text: str, line: int | None, *, has_decimal_commas: bool = False) 
 def parse_label(text: str, line: int | None) -> dict[int, str] | str:
     """One term without a coefficient. Empty text is the identity."""
     return _paulis(list(_tokens(text, line)), line)
+
+
+def lone_label(text: str) -> dict[int, str] | str | None:
+    """None unless the text is one term without a coefficient."""
+    label = text.strip(" \t'\"")
+    try:
+        return parse_label(label, None) if label else None
+    except CDRError:
+        return None
 
 
 def is_label(text: str) -> bool:
@@ -81,7 +101,7 @@ def _paulis(tokens: list[tuple[str, str]], line: int | None) -> dict[int, str] |
     for kind, text in tokens:
         if kind != "indexed":
             raise fault(line, f"{text!r} is out of place. A term is one label such as ZZI, or factors such as Z0 Z1.")
-        qubit = int(text[1:].strip("_()")[:12])
+        qubit = int(text[1:].strip("_()").lstrip("0")[:12] or 0)
         if qubit in letters:
             raise fault(line, f"A term has two factors on qubit {qubit}. Multiply them out.")
         letters[qubit] = text[0]

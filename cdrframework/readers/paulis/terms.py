@@ -22,3 +22,7 @@ class Line(NamedTuple):
 
 def fault(line: int | None, message: str) -> CDRError:
     return CDRError(message if line is None else f"line {line}: {message}")
+
+
+def two_readings(line: int | None, one: str, other: str) -> CDRError:
+    return fault(line, f"This is ambiguous: it may mean {one[:70]!r} or {other[:70]!r}. Write the one that you mean.")

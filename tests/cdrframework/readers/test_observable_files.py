@@ -82,7 +82,7 @@ def test_qubit_order_applies_to_dense_labels_alone():
         ("1 [Z0] +\n", "cut short"),
         ("Z0 Z0", "two factors"),
         ("1 2 Z0", "Expected"),
-        ("0.5\nZ0\n0.3\nX1", "line 1"),
+        ("0.5\nZ0\n0.3", "line 1"),
         ("1e999 Z0", "finite"),
         ("0.5j Z0", "not Hermitian"),
         ("Z123456789", "limit"),
