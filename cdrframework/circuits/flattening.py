@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from itertools import islice
+from typing import Any, TypeAlias
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import (
+    AnnotatedOperation,
     Barrier,
     CircuitInstruction,
+    ControlledGate,
     Delay,
     Measure,
     ParameterExpression,
@@ -15,7 +18,8 @@ from qiskit.circuit import (
 )
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
-from cdrframework.circuits.definitions import definitions_of, is_approximate, unrolled_size
+from cdrframework.circuits.definitions import definitions_of, is_approximate, namesake_in, unrolled_size
+from cdrframework.circuits.meaning import Meaning
 from cdrframework.errors import CDRError
 
 MAX_QUBITS = 10_000
@@ -23,7 +27,15 @@ MAX_GATES = 2_000_000
 HAS_PRODUCT_FORMULA = "has_product_formula"
 MEASURED = "measured"
 # By class, because a file may give a gate of its own a standard name.
-_LEAF_CLASSES = {gate.base_class for gate in get_standard_gate_name_mapping().values()} | {Barrier}
+_LEAF_NAMES = {gate.base_class: name for name, gate in get_standard_gate_name_mapping().items()} | {Barrier: "barrier"}
+
+_Leaf: TypeAlias = tuple[Any, list[int]]
+# By the operation's id, with the operation itself, so that the id is not used again.
+_Checked: TypeAlias = dict[int, tuple[Any, list[_Leaf]]]
+
+
+class MistranslationError(CDRError):
+    """A gate's rewriting in standard gates is not, or may not be, the gate."""
 
 
 def flatten(circuit: QuantumCircuit) -> QuantumCircuit:
@@ -42,7 +54,7 @@ def flatten(circuit: QuantumCircuit) -> QuantumCircuit:
     touched: set[int] = set()
     measured: set[int] = set()
     try:
-        for count, (operation, qubits) in enumerate(_leaves(circuit, range(circuit.num_qubits))):
+        for count, (operation, qubits) in enumerate(_leaves(circuit, range(circuit.num_qubits), {})):
             if count >= MAX_GATES:
                 raise too_many_gates()
             if operation is HAS_PRODUCT_FORMULA:
@@ -106,21 +118,57 @@ def _check_gate(gate: Any, qubits: Sequence[int], measured: set[int]) -> None:
             raise CDRError(f"Gate {gate.name} has an angle that is NaN or infinite. Give it a finite one.")
 
 
-def _leaves(circuit: QuantumCircuit, wires: Sequence[int]) -> Iterator[tuple[Any, list[int]]]:
+def _leaves(circuit: QuantumCircuit, wires: Sequence[int], checked: _Checked) -> Iterator[_Leaf]:
     wire_of = dict(zip(circuit.qubits, wires, strict=True))
     for instruction in circuit.data:
         operation = instruction.operation
         qubits = [wire_of[qubit] for qubit in instruction.qubits]
-        is_standard = getattr(operation, "base_class", None) in _LEAF_CLASSES
-        if is_standard and not _has_open_controls(operation):
-            yield operation, qubits
+        name = _LEAF_NAMES.get(getattr(operation, "base_class", None))
+        if name and not _has_open_controls(operation):
+            yield operation if operation.name == name else _renamed(operation, name), qubits
             continue
         if unrolled_size(operation) > MAX_GATES:
             raise too_many_gates()
         if is_approximate(operation):
             yield HAS_PRODUCT_FORMULA, qubits
-        for part in definitions_of(operation):
-            yield from _leaves(part, qubits)
+        if id(operation) not in checked and (meaning := Meaning.of(operation)):
+            checked[id(operation)] = operation, _checked_leaves(operation, meaning, checked)
+        if id(operation) in checked:
+            yield from ((leaf, [qubits[wire] for wire in own]) for leaf, own in checked[id(operation)][1])
+            continue
+        if isinstance(operation, ControlledGate) and (name := namesake_in(operation)):
+            raise MistranslationError(
+                f"Gate {operation.name!r} controls a gate of your own named {name!r}, which Qiskit takes for its "
+                "standard gate of that name. Rename yours."
+            )
+        for part in definitions_of(operation, is_wary=True):
+            yield from _leaves(part, qubits, checked)
+
+
+def _checked_leaves(operation: Any, meaning: Meaning, checked: _Checked) -> list[_Leaf]:
+    """Qiskit's own rewriting comes first, since the names of stored runs rest on its gates."""
+    for is_wary in (False, True):
+        try:
+            (definition,) = definitions_of(operation, is_wary=is_wary)
+        except CDRError:
+            if is_wary:
+                raise
+            continue
+        leaves = list(islice(_leaves(definition, range(operation.num_qubits), checked), MAX_GATES + 1))
+        if len(leaves) > MAX_GATES or meaning.is_kept_by(leaves):
+            return leaves
+    name = (operation.base_op if isinstance(operation, AnnotatedOperation) else operation).name
+    raise MistranslationError(
+        f"Gate {name!r} does one thing by its matrix, and another when written in standard gates. If a gate of your "
+        "own in it has a standard name, rename that. Otherwise give its gates one by one, or only its matrix."
+    )
+
+
+def _renamed(operation: Any, name: str) -> Any:
+    """Qiskit's matrices go by a gate's class, and its compilers and our rules by the name."""
+    operation = operation.to_mutable()
+    operation.name = name
+    return operation
 
 
 def _has_open_controls(gate: Any) -> bool:

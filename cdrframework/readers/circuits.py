@@ -3,16 +3,20 @@
 import io
 import os
 import re
+import struct
 from os import PathLike
 from pathlib import Path
 
 from qiskit import QuantumCircuit
 
+from cdrframework.circuits.definitions import unknown_measurement
 from cdrframework.circuits.flattening import flatten
 from cdrframework.errors import CDRError
 from cdrframework.readers.qasm.limits import check_size, own_gates, without_comments
 from cdrframework.readers.text import decode, naming, read_bytes, tidy
 
+_QPY_HEADER_BYTES = 18
+_OWN_MEASUREMENT = re.compile(r"(?:^|[;{}=])\s*(measure_\w+)\s+[\w$]", re.MULTILINE)
 _BUILT_IN_INCLUDES = ("qelib1.inc", "stdgates.inc", "hqslib1.inc", "hqslib1_dev.inc")
 
 
@@ -57,15 +61,37 @@ def _from_qpy(data: bytes) -> QuantumCircuit:
     except KeyboardInterrupt:
         raise
     except BaseException as error:  # Qiskit's Rust code panics with a class that is no Exception.
-        raise CDRError(f"The QPY data are damaged, or from a newer Qiskit ({error}).") from None
+        raise CDRError(_why_qpy_failed(data, error)) from None
     if len(circuits) != 1:
         raise CDRError(f"The file holds {len(circuits)} circuits. Save the one to mitigate by itself.")
     return circuits[0]
 
 
+def _why_qpy_failed(data: bytes, error: BaseException) -> str:
+    """The header has the format's version, and that of the Qiskit that wrote it."""
+    from qiskit import qpy
+
+    if len(data) < _QPY_HEADER_BYTES or not data[6]:
+        return "The QPY data are damaged or cut short. Save the circuit again."
+    version, writer = data[6], ".".join(map(str, data[7:10]))
+    origin = f"It is QPY {version}, written by Qiskit {writer}"
+    if version > qpy.QPY_VERSION:
+        return f"The file is too new. {origin}. Upgrade Qiskit, or save it with version={qpy.QPY_VERSION}."
+    if version < qpy.QPY_COMPATIBILITY_VERSION and not isinstance(error, struct.error):
+        return (
+            f"The file is too old for this Qiskit to load ({error}). {origin}. Load it with Qiskit 1.4, and save it "
+            f"with version={qpy.QPY_COMPATIBILITY_VERSION} or as OpenQASM."
+        )
+    return f"The QPY data are damaged or cut short ({error}). Save the circuit again."
+
+
 def _from_qasm(text: str, folder: Path) -> QuantumCircuit:
     code = _with_includes(text, folder, set())
     check_size(code)
+    for call in _OWN_MEASUREMENT.finditer(without_comments(text)):
+        if not re.search(rf"\bgate\s+{call[1]}\b", code):
+            line = call.string.count("\n", 0, call.start(1)) + 1
+            raise CDRError(f"line {line}: {unknown_measurement(call[1])}")
     version = re.search(r"\bOPENQASM\s+(\d)", code)
     is_second = version[1] == "2" if version else "qelib1.inc" in code or ("qreg" in code and "stdgates" not in code)
     try:
@@ -85,7 +111,9 @@ def _from_qasm(text: str, folder: Path) -> QuantumCircuit:
         place = re.match(r"(?:<input>:|line |L)?(\d+)[,:]C?\d+:? *(.*)", message, re.DOTALL)
         where, cause = (f"line {place[1]}: ", place[2]) if place else ("", message)
         dynamic = " It also has control flow, and CDR needs a unitary circuit." if re.search(r"\bif\s*\(", code) else ""
-        raise CDRError(f"{where}This is not valid OpenQASM {2 if is_second else 3}: {cause[:300]}.{dynamic}") from None
+        raise CDRError(
+            f"{where}This is not valid OpenQASM {2 if is_second else 3}: {cause[:300].rstrip('.')}.{dynamic}"
+        ) from None
 
 
 def _with_includes(text: str, folder: Path, seen: set[str]) -> str:

@@ -2,19 +2,24 @@
 
 import warnings
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, Self
 
 import attrs
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import ParameterExpression
-from qiskit.quantum_info import PauliList
+from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import PauliList, SparsePauliOp
 
 from cdrframework.arrays import FloatArray, checked_floats
 from cdrframework.circuits.angles import snapped
+from cdrframework.circuits.expressions import generic_values
 from cdrframework.circuits.flattening import final_wires, flatten
 from cdrframework.circuits.lowering import Gate, lower
+from cdrframework.circuits.states import WIDEST_CHECKED
 from cdrframework.circuits.template import Template
+from cdrframework.engine.design.small_values import SmallState
 from cdrframework.engine.design.source import Source
 from cdrframework.errors import CDRError, CDRWarning
 from cdrframework.extension.executor import NoisyExecutor
@@ -23,6 +28,9 @@ from cdrframework.measuring.observables import Terms, paulis_of
 # A template's own gates, and those that a device runs as the very pulses that they become.
 _KEPT = {"rz", "sx", "x", "cx", "cz", "ecr", "id", "delay", "barrier", "measure", "reset", "global_phase"}
 _KEPT |= {"p", "z", "s", "sdg", "t", "tdg", "u1", "u2", "u3"}
+_MOST_GATES_COMPARED, _MOST_TERMS_COMPARED = 20_000, 32
+# Of one Pauli's value. A compiler rounds each two-qubit block by far less.
+_TOLERANCE = 1e-3
 
 
 @attrs.frozen(eq=False)
@@ -33,6 +41,8 @@ class Compiled:
     slots: list[Any]
     final_wires: Sequence[int]
     warnings: tuple[str, ...]
+    executor_name: str
+    _compared: set[tuple[str, ...]] = attrs.field(factory=set, init=False)
 
     @classmethod
     def of(cls, source: Source, executor: NoisyExecutor) -> Self:
@@ -48,7 +58,7 @@ class Compiled:
         for doubt in doubts:
             # The result will say so too, but by then the shots are spent.
             warnings.warn(doubt, CDRWarning, stacklevel=2)
-        return cls(source, compiled.num_qubits, gates, slots, wires, doubts)
+        return cls(source, compiled.num_qubits, gates, slots, wires, doubts, type(executor).__name__)
 
     def template(self, values: FloatArray) -> Template:
         binding = dict(zip(self.source.parameters, values.tolist(), strict=True))
@@ -60,12 +70,50 @@ class Compiled:
         return Template(self.num_qubits, self.gates, snapped(checked))
 
     def placed(self, terms: Terms) -> PauliList:
-        """The terms on the wires where their qubits end up."""
+        """The terms on the wires where their qubits end up. In a small circuit their values there are checked."""
         paulis = paulis_of(terms.labels, terms.num_qubits)
         wires = [self.final_wires[wire] for wire in self.source.wires_of(terms)]
         z, x = np.zeros((2, len(paulis), self.num_qubits), dtype=bool)
         z[:, wires], x[:, wires] = paulis.z, paulis.x
-        return PauliList.from_symplectic(z, x)
+        placed = PauliList.from_symplectic(z, x)
+        if terms.labels not in self._compared:
+            self._compare(terms, paulis, placed)
+            self._compared.add(terms.labels)
+        return placed
+
+    @cached_property
+    def _states(self) -> tuple[SmallState, SmallState] | None:
+        """Before and after compiling. Parameters take generic values, since a first point may be all zeros."""
+        busy = {wire for gate in self.gates if gate.name in ("sx", "x") for wire in gate.qubits}
+        if len(self.gates) > _MOST_GATES_COMPARED or len(busy) > WIDEST_CHECKED:
+            return None
+        values = generic_values(len(self.source.parameters))
+        try:
+            template = self.template(values)
+            flat = self.source.flat.assign_parameters(
+                dict(zip(self.source.parameters, values, strict=True)), strict=False
+            )
+        except (CDRError, QiskitError, ArithmeticError):
+            return None
+        after = SmallState.of_template(template)
+        before = after and SmallState.of_circuit(flat)
+        return (before, after) if before and after else None
+
+    def _compare(self, terms: Terms, paulis: PauliList, placed: PauliList) -> None:
+        if self._states is None:
+            return
+        largest = np.argsort(-np.abs(terms.coefficients).max(axis=0), kind="stable")[:_MOST_TERMS_COMPARED]
+        own = paulis[largest]
+        if terms.num_qubits < self.source.flat.num_qubits:
+            own = SparsePauliOp(own).apply_layout(self.source.flat.layout).paulis
+        given, compiled = self._states[0].values(own), self._states[1].values(placed[largest])
+        if abs(given - compiled)[worst := int(abs(given - compiled).argmax())] > _TOLERANCE:
+            where = ", at trial values of its parameters" * bool(self.source.parameters)
+            raise CDRError(
+                f"Compiling changed the circuit: without noise, {terms.labels[largest[worst]]} is {given[worst]:.4f} "
+                f"before {self.executor_name}.compile and {compiled[worst]:.4f} after it{where}. Use a compiler that "
+                "does not approximate, keeps the last rotations, and records its routing in the layout."
+            )
 
 
 def _rewriting(answer: QuantumCircuit, gates: Sequence[Gate], executor: str) -> tuple[str, ...]:

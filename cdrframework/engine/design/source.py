@@ -11,6 +11,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import ParameterExpression
 
 from cdrframework.arrays import FloatArray, checked_floats
+from cdrframework.circuits.expressions import misprinted
 from cdrframework.circuits.flattening import HAS_PRODUCT_FORMULA, final_wires, flatten, require_bound
 from cdrframework.measuring.observables import Terms
 from cdrframework.measuring.placement import wires_for
@@ -37,7 +38,9 @@ class Source:
         units = [one.operation.unit for one in flat.data if one.name == "delay"]
         layout = final_wires(flat) if flat.layout else None
         names = [parameter.name for parameter in circuit.parameters]
-        digest = hashlib.sha256(repr((flat.num_qubits, layout, names, content, *units)).encode()).hexdigest()[:24]
+        values = misprinted((angle for one in flat.data for angle in one.params), circuit.parameters)
+        described = (flat.num_qubits, layout, names, content, *units, *values)
+        digest = hashlib.sha256(repr(described).encode()).hexdigest()[:24]
         timed = _without_open_delays(flat) if units else flat
         return cls(timed, tuple(circuit.parameters), digest, len(timed.data) < len(flat.data))
 

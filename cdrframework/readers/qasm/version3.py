@@ -12,8 +12,9 @@ from openqasm3 import ast
 from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 
-from cdrframework.circuits.flattening import flatten
+from cdrframework.circuits.flattening import MistranslationError, flatten
 from cdrframework.errors import CDRError
+from cdrframework.readers.qasm.modifiers import CheckedImporter
 from cdrframework.readers.qasm.undeclared_gates import DEFINITIONS
 from cdrframework.readers.qasm.unrolling import Unroller
 
@@ -29,8 +30,12 @@ def load(code: str, defined: set[str]) -> QuantumCircuit:
     if max(accumulate(1 if mark in "([{" else -1 for mark in re.findall(r"[][(){}]", code)), default=0) > _DEEPEST:
         raise CDRError(f"Brackets nest more than {_DEEPEST} deep, which is the limit. Simplify the expressions.")
     statements = _parsed(code)
+    if defined and re.search(r"\bpow\b", code):
+        # Whether a root inside a gate is ambiguous depends on the angles of each call.
+        Unroller(specialises=True).block(statements, {})
     # Qiskit cannot bind a gate's parameters through a power, a function or some controls. Numbers it can take.
-    with suppress(qiskit_qasm3_import.ConversionError, QiskitError, TypeError):
+    # It also controls a file's gate as the standard one of that name, and specialised gates have names of their own.
+    with suppress(qiskit_qasm3_import.ConversionError, QiskitError, TypeError, MistranslationError):
         circuit = _converted(statements, defined, Unroller())
         if not defined or set(flatten(circuit).parameters) <= set(circuit.parameters):
             return circuit
@@ -45,7 +50,7 @@ def _converted(statements: list[Any], defined: set[str], unroller: Unroller) -> 
     preamble = 'include "stdgates.inc";' * bool(undefined and not includes) + supplied
     added = Unroller().block(_parsed(preamble), {}) if preamble else []
     rest = [one for one in plain if not isinstance(one, ast.Include)]
-    return qiskit_qasm3_import.convert(ast.Program([*includes, *added, *unroller.specialised, *rest]))
+    return CheckedImporter().convert(ast.Program([*includes, *added, *unroller.specialised, *rest])).circuit
 
 
 def _parsed(code: str) -> list[Any]:

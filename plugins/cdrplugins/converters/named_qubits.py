@@ -1,12 +1,14 @@
 """Puts a circuit and an observable whose qubits have names on the same numbered wires."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from cdrframework import CDRError, Task
+from cdrplugins.converters.checks import TranslatedGate
 
 NamedTerm: TypeAlias = tuple[Mapping[Any, str], Any]
 """Letters by qubit name, and a coefficient."""
@@ -31,6 +33,15 @@ class NamedCircuit:
             self.circuit.unitary(matrix, self._wires(names)[::-1])
         except ValueError:
             raise not_unitary(f"a matrix on {list(names)}") from None
+
+    @contextmanager
+    def translating(self, name: str, matrix: Any, names: Sequence[Hashable]) -> Iterator["NamedCircuit"]:
+        """Gives a circuit for the parts of one gate, which must come to its `matrix`, ordered as in `add_matrix`."""
+        parts = NamedCircuit(names[::-1])
+        yield parts
+        # A qubit that only an identity acts on stays idle.
+        self._wires([one for one in names if one not in parts._idle])
+        self.circuit.append(TranslatedGate(name, matrix, parts.circuit), [self._wire_of[one] for one in names[::-1]])
 
     def measure(self, names: Iterable[Hashable]) -> None:
         """Final measurements are ignored, so they only have to be final."""

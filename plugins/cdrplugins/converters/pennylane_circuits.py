@@ -1,6 +1,5 @@
 """Converts PennyLane's QNodes, tapes and operators, gate for gate, and without the rotations of their measurements."""
 
-import inspect
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,9 +7,10 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from cdrframework import CDRError, Task
+from cdrplugins.converters.checks import WIDEST_MATRIX, check_value
 from cdrplugins.converters.named_qubits import NamedCircuit, NamedTerm, foreign_observable, not_unitary
+from cdrplugins.converters.pennylane_qnodes import tape_of
 
-_WIDEST_MATRIX = 8
 # By PennyLane's class. Global phases do not matter here.
 _GATES = {
     "PauliX": "x",
@@ -38,51 +38,92 @@ _GATES = {
 def from_pennylane(task: Task) -> Task:
     import pennylane as qml
 
-    tape = _tape_of(task.circuit) if isinstance(task.circuit, qml.QNode) else task.circuit
-    if tape.batch_size is not None:
-        raise CDRError("The circuit's parameters are a batch. Mitigate each set of them by itself.")
     if not isinstance(task.observable, qml.operation.Operator):
         raise foreign_observable("PennyLane", "a PennyLane operator", task.observable)
     gates_of = {getattr(qml, kind): gate for kind, gate in _GATES.items()}
     # Queuing is off, so that a call from inside a quantum function adds nothing to it.
     with qml.QueuingManager.stop_recording():
-        operations = [part for operation in tape.operations for part in _parts(operation, gates_of)]
-        wires = list(qml.wires.Wires.all_wires([tape.wires, *(one.wires for one in operations)]))
+        tape = tape_of(task.circuit, task.observable) if isinstance(task.circuit, qml.QNode) else task.circuit
+        if tape.batch_size is not None:
+            raise CDRError("The circuit's parameters are a batch. Mitigate each set of them by itself.")
+        blocks = [block for operation in tape.operations for block in _blocks(operation, gates_of)]
+        wires = list(qml.wires.Wires.all_wires([tape.wires, *(one.wires for _, parts in blocks for one in parts)]))
         named = NamedCircuit(sorted(wires) if all(isinstance(wire, int | np.integer) for wire in wires) else wires)
-        for one in operations:
-            if type(one) in gates_of:
-                named.add(gates_of[type(one)], map(_number, one.data), list(one.wires))
+        for whole, parts in blocks:
+            if whole is None:
+                _add(parts, named, gates_of)
             else:
-                named.add_matrix(np.asarray(qml.math.to_numpy(one.matrix())), list(one.wires))
-        return named.task(list(_terms(task.observable)), task)
+                with named.translating(whole.name, _matrix(whole), list(whole.wires)) as inner:
+                    _add(parts, inner, gates_of)
+        converted = named.task(list(_terms(task.observable)), task)
+        check_value(converted, "PennyLane", lambda: _own_value(tape, task.observable))
+    return converted
 
 
-def _tape_of(qnode: Any) -> Any:
-    from pennylane.workflow import construct_batch
+def _own_value(tape: Any, observable: Any) -> complex | None:
+    import pennylane as qml
 
+    gates = [one for one in tape.operations if not isinstance(one, qml.Snapshot)]
+    measured = qml.tape.QuantumScript(gates, [qml.expval(observable)])
     try:
-        inspect.signature(qnode.func).bind()
-    except TypeError:
-        cure = "Pass qml.workflow.construct_tape(qnode)(*arguments)."
-        raise CDRError(f"The QNode needs arguments. {cure}") from None
-    tapes, _ = construct_batch(qnode, level="user")()
-    if len(tapes) != 1:
-        raise CDRError(f"The QNode's transforms make {len(tapes)} circuits of it. Pass it without them.")
-    return tapes[0]
+        (value,) = qml.execute([measured], qml.device("default.qubit", seed=0), diff_method=None)
+    except Exception:  # What PennyLane cannot run gives nothing to compare with, whatever it raises.
+        return None
+    return complex(qml.math.to_numpy(value))
+
+
+def _add(parts: list[Any], named: NamedCircuit, gates_of: dict[type, str]) -> None:
+    for one in parts:
+        if type(one) in gates_of:
+            named.add(gates_of[type(one)], map(_number, one.data), list(one.wires))
+        else:
+            named.add_matrix(_matrix(one), list(one.wires))
+
+
+def _matrix(operation: Any) -> Any:
+    import pennylane as qml
+
+    return np.asarray(qml.math.to_numpy(operation.matrix()))
+
+
+def _blocks(operation: Any, gates_of: dict[type, str]) -> Iterator[tuple[Any, list[Any]]]:
+    """Runs of parts, each with the operation whose matrix they must come to, if there is one to compare."""
+    is_composite = type(operation) not in gates_of and _is_a_gate(operation) and operation.has_decomposition
+    if is_composite and not (operation.has_matrix and 1 <= len(operation.wires) <= WIDEST_MATRIX):
+        for part in _decomposition(operation):
+            yield from _blocks(part, gates_of)
+        return
+    parts = list(_parts(operation, gates_of))
+    # Work wires are outside its matrix.
+    yield (
+        operation if is_composite and all(one.wires.toset() <= operation.wires.toset() for one in parts) else None,
+        parts,
+    )
+
+
+def _decomposition(operation: Any) -> list[Any]:
+    """The power of an evolution gives one operator, and no list."""
+    parts = operation.decomposition()
+    return list(parts) if isinstance(parts, list | tuple) else [parts]
+
+
+def _is_a_gate(operation: Any) -> bool:
+    """False for what does nothing. Refuses noise, measurements and conditions."""
+    import pennylane as qml
+
+    if isinstance(operation, qml.operation.Channel | qml.ops.Conditional) or not hasattr(operation, "has_matrix"):
+        raise not_unitary(operation)
+    return not isinstance(operation, qml.Identity | qml.GlobalPhase | qml.Barrier | qml.Snapshot)
 
 
 def _parts(operation: Any, gates_of: dict[type, str]) -> Iterator[Any]:
     """Gates of the table, and others that have only a matrix."""
-    import pennylane as qml
-
-    if isinstance(operation, qml.Identity | qml.GlobalPhase | qml.Barrier | qml.Snapshot):
+    if not _is_a_gate(operation):
         return
-    if isinstance(operation, qml.operation.Channel | qml.ops.Conditional) or not hasattr(operation, "has_matrix"):
-        raise not_unitary(operation)
     if type(operation) not in gates_of and operation.has_decomposition:
-        for part in operation.decomposition():
+        for part in _decomposition(operation):
             yield from _parts(part, gates_of)
-    elif operation.has_matrix and len(operation.wires) <= _WIDEST_MATRIX:
+    elif operation.has_matrix and len(operation.wires) <= WIDEST_MATRIX:
         yield operation
     else:
         raise not_unitary(operation)
@@ -95,13 +136,13 @@ def _terms(operator: Any) -> Iterator[NamedTerm]:
         yield from ((word, qml.math.to_numpy(weight)) for word, weight in operator.pauli_rep.items())
     elif isinstance(operator, qml.ops.Sum):
         yield from (term for operand in operator.operands for term in _terms(operand))
-    elif len(operator.wires) <= _WIDEST_MATRIX and (operator.has_matrix or operator.has_sparse_matrix):
+    elif len(operator.wires) <= WIDEST_MATRIX and (operator.has_matrix or operator.has_sparse_matrix):
         matrix = qml.math.to_numpy(operator.matrix()) if operator.has_matrix else operator.sparse_matrix().toarray()
         paulis = SparsePauliOp.from_operator(np.asarray(matrix), atol=1e-14 * np.abs(matrix).max(), rtol=0)
         yield from ((dict(zip(operator.wires, label, strict=True)), weight) for label, weight in paulis.to_list())
     else:
         raise CDRError(
-            f"The observable's {operator.name} is no Pauli sum, and no matrix on up to {_WIDEST_MATRIX} wires. "
+            f"The observable's {operator.name} is no Pauli sum, and no matrix on up to {WIDEST_MATRIX} wires. "
             "Write it in Paulis."
         )
 

@@ -1,3 +1,6 @@
+import io
+import struct
+
 import pytest
 from qiskit import QuantumCircuit, qasm2, qasm3, qpy
 from qiskit.circuit.library import CXGate
@@ -43,6 +46,16 @@ def test_qpy_holds_one_circuit(tmp_path):
         read(tmp_path, (tmp_path / "c.qpy").read_bytes()[:-40])
 
 
+def test_qpy_of_another_age_is_not_called_damaged(tmp_path):
+    qpy.dump(example(), file := io.BytesIO())
+    with pytest.raises(CDRError, match=r"too new\. It is QPY 99"):
+        read(tmp_path, b"QISKIT" + bytes([99]) + file.getvalue()[7:])
+    # Qiskit 0.45 could save pulse schedules, which Qiskit 2 cannot load.
+    header = struct.pack("!6sBBBBQc", b"QISKIT", 10, 0, 45, 1, 1, b"p")
+    with pytest.raises(CDRError, match=r"too old.*QPY 10, written by Qiskit 0\.45\.1.*version=13"):
+        read(tmp_path, header + b"s")
+
+
 @pytest.mark.parametrize("name", ["rz", "p"])
 def test_a_files_own_definition_wins_over_a_standard_name(tmp_path, name):
     circuit = read(tmp_path, f"OPENQASM 2.0;\ngate {name}(a) q {{ U(a,0,0) q; }}\nqreg q[1];\n{name}(0.3) q[0];")
@@ -62,6 +75,8 @@ def doubling(levels):
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not text"),
         (HEADER + "qreg q[1];\nfoo q[0];", "line 4.*foo"),
         (HEADER, "0 qubits"),
+        ("OPENQASM 3;\nqubit q; bit c;\nc = measure_2 q;", "line 3: 'measure_2' is a device's own kind of measurement"),
+        (HEADER + "qreg q[1]; opaque measure_2 a;\nmeasure_2 q[0];", "line 4: 'measure_2' is a device's own"),
         (HEADER + "qreg q[1]; creg c[1];\nif (c==1) x q[0];", "line 4.*control flow"),
         ("OPENQASM 3;\nqubit q;\nU(0, 0 q;", "line 3"),
         ("OPENQASM 3;\nqubit q;\nU(0, 0, 0) q; `", "line 3"),
@@ -98,7 +113,7 @@ def test_every_public_file_is_read_or_named_in_an_error(data):
             except CDRError as error:
                 assert str(error).startswith(f"{path}: ")
     not_unitary = {"qasmbench_shor_n5.qasm", "qasmbench_vqe_uccsd_n4.qasm", "spec3_teleport.qasm"}
-    assert read_by[read_circuit] == {path.name for path in (data / "circuits").iterdir()} - not_unitary
+    assert read_by[read_circuit] == {path.name for path in data.rglob("*.qasm")} - not_unitary
     assert read_by[read_observable] == {path.name for path in (data / "hamiltonians").iterdir()}
 
 

@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit, qasm2, qasm3, qpy
 from qiskit.circuit import ParameterVector
 from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import Operator, Pauli
-from scipy.linalg import block_diag, expm, fractional_matrix_power
+from scipy.linalg import block_diag, expm, fractional_matrix_power, schur
 
 from cdrframework import CDRError, Template, read_circuit
 from cdrframework.engine.design.source import Source
@@ -159,11 +159,71 @@ def programs(draw):
     )
 
 
-@settings(max_examples=60, phases=[Phase.generate])
+@pytest.mark.differential
+@settings(phases=[Phase.generate])
 @given(programs())
 def test_definitions_modifiers_and_expressions(program):
     text, matrix = program
     assert unitary(text).equiv(matrix)
+
+
+SHADOWED = {"x": 0, "z": 0, "h": 0, "rx": 1, "rz": 1, "p": 1, "u": 3}
+
+
+@pytest.mark.differential
+@settings(max_examples=settings().max_examples // 2, phases=[Phase.generate])
+@given(st.sampled_from(list(SHADOWED)), st.sampled_from([2, 3]), st.data())
+def test_a_files_gate_under_a_standard_name_keeps_its_meaning(name, version, data):
+    count = SHADOWED[name]
+    names = ["c", "b", "a"][:count]
+    angles = [*names, "0.9", "0.2", "-0.6"][:3]
+    brackets = f"({', '.join(names)})" * bool(count)
+    text = f"gate {name}{brackets} w {{ U({', '.join(angles)}) w; }} gate outer{brackets} w {{ {name}{brackets} w; }}"
+
+    def matrix_of(*values):
+        return euler(*[*values, 0.9, 0.2, -0.6][:3])
+
+    gates = dict.fromkeys((name, "outer"), (matrix_of, count, 1))
+    if version == 3:
+        call, step = data.draw(calls(gates, ["q[0]", "q[1]", "q[2]"], ["0.4", "1.1"]))
+        steps = [step(CONSTANTS)]
+    else:
+        values = data.draw(
+            st.lists(st.floats(-7, 7).map(lambda angle: round(angle, 4)), min_size=count, max_size=count)
+        )
+        call = f"{data.draw(st.sampled_from(list(gates)))}({', '.join(map(str, values))}) q[1]; CX q[1], q[0];"
+        steps = [(matrix_of(*values), [1]), (controlled(X), [1, 0])]
+    assert unitary(f"OPENQASM {version}.0; {text} qreg q[3]; {call}").equiv(product(steps, 3), atol=1e-5)
+
+
+def principal_power(matrix, power):
+    triangle, basis = schur(matrix.astype(complex), output="complex")
+    angles = np.angle(np.diag(triangle))
+    return basis @ np.diag(np.exp(1j * power * np.where(angles < 1e-9 - np.pi, np.pi, angles))) @ basis.conj().T
+
+
+@pytest.mark.differential
+@settings(phases=[Phase.generate])
+@given(st.integers(0, 2**32).map(np.random.default_rng))
+def test_modifiers_in_any_order_with_powers(rng):
+    name = rng.choice(list(GATES))
+    count, width = shape_of(GATES[name])
+    angles = rng.uniform(-7, 7, count).round(3)
+    text, matrix = name + f"({', '.join(map(str, angles))})" * bool(count), GATES[name](*angles)
+    for modifier in rng.choice(["inv", "ctrl", "negctrl", "0.5", "2", "-0.3"], 3):
+        if modifier.endswith("ctrl"):
+            matrix, width = block_diag(*[np.eye(len(matrix)), matrix][:: 1 if modifier == "ctrl" else -1]), width + 1
+        elif modifier == "inv":
+            matrix = matrix.conj().T
+        else:
+            matrix, modifier = principal_power(matrix, float(modifier)), f"pow({modifier})"
+        text = f"{modifier} @ {text}"
+    try:
+        read = unitary(f"{HEADER} qubit[{width}] q; {text} {', '.join(f'q[{n}]' for n in range(width))};")
+    except CDRError as error:
+        assert "different roots" in str(error)
+    else:
+        assert read.equiv(matrix, atol=1e-4)
 
 
 def test_arguments_bind_in_their_own_order():
@@ -211,6 +271,14 @@ def test_brakets_and_cirqs_gates_with_their_phases(name):
         ("cx q[{2, 1}], q[0];", [(controlled(X), [2, 0]), (controlled(X), [1, 0])]),
         ("pow(1.0 / 2) @ x q[0];", [(ROOT_X, [0])]),
         ("pow(0.3) @ cry(2.2) q[1], q[0];", [(fractional_matrix_power(controlled(turn(Y, 2.2)), 0.3), [1, 0])]),
+        (
+            "inv @ negctrl @ cu(0.3, 0.5, 0.7, 1.1) q[0], q[1], q[2];",
+            [(block_diag(GATES["cu"](0.3, 0.5, 0.7, 1.1).conj().T, np.eye(4)), [0, 1, 2])],
+        ),
+        (
+            "gate g(a) u, v, w { inv @ ctrl @ cu(0.3, 0.5, 0.7, a) u, v, w; } g(1.1) q[0], q[1], q[2];",
+            [(controlled(GATES["cu"](0.3, 0.5, 0.7, 1.1).conj().T), [0, 1, 2])],
+        ),
         ("pow(-3) @ t q[0];", [(phase(-3 * np.pi / 4), [0])]),
         ("negctrl @ gphase(0.3) q[1]; gphase(1);", [(phase(-0.3), [1])]),
         ("gate v a { y a; } v q[0]; vi q[1];", [(Y, [0]), (ROOT_X.conj().T, [1])]),
@@ -230,6 +298,7 @@ def test_loops_constants_slices_and_powers(program, steps):
         ("rx(1 / 2) q[0];", "line 4: 1/2 is ambiguous"),
         ("pow(1 / 2) @ z q[0];", "1/2 is ambiguous"),
         ("pow(0.5) @ p(4.0) q[0];", "different roots"),
+        ("gate g(a) u { pow(0.5) @ p(a) u; } g(4.0) q[0];", "different roots"),
         ("pow(0.5) @ pow(3) @ s q[0];", "different roots"),
         ("rx(1.0 / 0) q[0];", "no finite"),
         ("rx(9 ** 9 ** 9) q[0];", "no finite"),
@@ -273,7 +342,8 @@ def as_qpy(circuit):
     [lambda one: qasm2.dumps(one).encode(), lambda one: qasm3.dumps(one).encode(), as_qpy],
     ids=["2", "3", "qpy"],
 )
-@settings(max_examples=15)
+@pytest.mark.differential
+@settings(max_examples=settings().max_examples // 4)
 @given(seed=st.integers(0, 10**6))
 def test_what_qiskit_writes_is_read_back(tmp_path_factory, write, seed):
     circuit, path = random_circuit(3, 4, seed=seed), tmp_path_factory.getbasetemp() / "round trip"
