@@ -1,6 +1,7 @@
 """Copies of executors that may be logged in to a provider. None that is written out holds a credential."""
 
 import copy
+import inspect
 import io
 import pickle
 import re
@@ -11,6 +12,7 @@ from typing import Any, Self
 import attrs
 
 from cdrframework import CDRError
+from cdrplugins.executors.devices.backends import is_from
 from cdrplugins.executors.devices.reopening import reopening
 
 _SECRET = re.compile(r"(token|api.?key|secret(.?key|.?value)?|password|credentials?|authorization)$", re.IGNORECASE)
@@ -62,10 +64,10 @@ def _copied(value: Any, memo: dict[int, Any]) -> Any:
 
 def _obstacle(value: Any) -> str | None:
     try:
-        _Search(io.BytesIO()).dump(value)
+        _Search().dump(value)
     except CDRError as finding:
         return str(finding)
-    except (pickle.PicklingError, TypeError, AttributeError, RecursionError) as error:
+    except (pickle.PicklingError, TypeError, AttributeError, ValueError, RecursionError) as error:
         return f"cannot be ({error})"
     return None
 
@@ -73,10 +75,18 @@ def _obstacle(value: Any) -> str | None:
 class _Search(pickle.Pickler):
     """Goes through all that a pickle would hold."""
 
-    def persistent_id(self, thing: Any) -> int | None:
+    def __init__(self) -> None:
+        super().__init__(io.BytesIO())
+        self._seen: set[FunctionType] = set()
+
+    def persistent_id(self, thing: Any) -> Any:
         if isinstance(thing, dict):
             for name, value in thing.items():
                 if isinstance(name, str) and isinstance(value, str | bytes | tuple) and value and _SECRET.search(name):
                     raise CDRError(f"holds a credential, as {name!r}")
-        # The caller's pickler may be one that can write local functions and classes.
-        return 0 if isinstance(thing, FunctionType | ModuleType | type) else None
+        # The caller may use dill, which can write all of these, and a local function with all that it refers to.
+        if isinstance(thing, FunctionType) and "<" in thing.__qualname__ and thing not in self._seen:
+            self._seen.add(thing)
+            captured = inspect.getclosurevars(thing)
+            return [{**captured.globals, **captured.nonlocals}, thing.__defaults__]
+        return 0 if isinstance(thing, FunctionType | ModuleType | type) or is_from(thing, "_thread") else None

@@ -11,6 +11,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import PauliList
 
 from cdrframework import CDRError, Measurement, NoisyExecutor, Request
+from cdrplugins.executors.copying import Copyable
 
 
 def taking(arguments: tuple[str, ...], refusal: str) -> Callable[[Any, Any, Any], None]:
@@ -35,7 +36,7 @@ _check_signature = taking(
 
 
 @attrs.frozen
-class FunctionExecutor(NoisyExecutor):
+class FunctionExecutor(Copyable, NoisyExecutor):
     """What a function passed as `executor` becomes.
 
     Attributes:

@@ -8,7 +8,7 @@ from qiskit_ibm_runtime import Batch
 from cdrframework import CDRError, Mitigator
 from cdrframework.store.fingerprint import digest
 from cdrplugins.converters import CirqExecutor, PennyLaneExecutor
-from cdrplugins.executors import FileExecutor, IBMExecutor, NoisyMPS, SamplerExecutor
+from cdrplugins.executors import FileExecutor, FunctionExecutor, IBMExecutor, NoisyMPS, SamplerExecutor
 from tests.cdrplugins.executors.devices.ionq_cloud import TOKEN, Cloud, backend_of
 from tests.cdrplugins.executors.devices.scripted_service import ScriptedService
 from tests.cdrplugins.executors.devices.stand_ins import FEW, Elsewhere, measured_by, requests_of
@@ -83,3 +83,14 @@ def test_an_unknown_provider_with_a_credential_is_shared_by_copies_and_never_wri
     with pytest.raises(CDRError, match="its backend holds a credential") as refusal:
         pickle.dumps(Mitigator(backend))
     assert "s3cret" not in str(refusal.value)
+
+
+def test_a_local_function_is_written_only_without_a_credential():
+    dill = pytest.importorskip("dill")
+
+    def logged_in(login):
+        return FunctionExecutor(lambda circuit, paulis, shots: [len(login)])
+
+    assert dill.copy(logged_in({"user": "me"})).function(None, None, None) == [1]
+    with pytest.raises(CDRError, match="its function holds a credential"):
+        dill.dumps(logged_in({"user": "me", "password": "s3cret"}))

@@ -11,7 +11,7 @@ from cdrplugins.executors import CountsExecutor, FileExecutor, IBMExecutor, Samp
 from tests.cdrplugins.executors.devices.interrupting import assert_survives_every_interruption
 from tests.cdrplugins.executors.devices.ionq_cloud import Cloud, backend_of
 from tests.cdrplugins.executors.devices.scripted_service import ScriptedService
-from tests.cdrplugins.executors.devices.stand_ins import Elsewhere, counts_of
+from tests.cdrplugins.executors.devices.stand_ins import FEW, Elsewhere, counts_of
 from tests.references import OBSERVABLE, Sampling, small_circuit
 
 pytestmark = pytest.mark.filterwarnings("ignore::qiskit_ionq.exceptions.IonQTranspileLevelWarning")
@@ -101,7 +101,7 @@ def test_the_plan_of_a_default_run_has_the_circuits_that_are_written_to_files(tm
 
 def test_the_plan_knows_what_the_runtimes_twirling_leaves_unspent(monkeypatch):
     executor, jobs = ibm(lambda call: None, monkeypatch, options={"twirling": {"enable_measure": True}})
-    mitigator = Mitigator(executor, shots_per_circuit=131, ansatz="calibration", seed=1)
+    mitigator = Mitigator(executor, shots_per_circuit=131, **FEW)
     plan = mitigator.plan(small_circuit(), "IIZ")
     mitigator.mitigate(small_circuit(), "IIZ")
     assert plan.shots == sum(map(sum, jobs())) == 129 * plan.sent_circuits
