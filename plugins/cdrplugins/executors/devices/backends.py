@@ -41,7 +41,7 @@ def variant_of(backend: Any) -> list[Any]:
 
 def is_from(thing: Any, package: str) -> bool:
     """Without importing the package."""
-    return any(kind.__module__.partition(".")[0] == package for kind in type(thing).__mro__)
+    return any(str(kind.__module__).partition(".")[0] == package for kind in type(thing).__mro__)
 
 
 def fake_backend(name: str) -> Any:
