@@ -1,6 +1,5 @@
 """Works out the constant parts of OpenQASM 3 expressions."""
 
-import copy
 import math
 import operator
 from collections.abc import Callable, Mapping
@@ -50,9 +49,9 @@ def fault(node: ast.QASMNode, message: str) -> CDRError:
 
 def changed(node: Node, fields: Mapping[str, Any]) -> Node:
     """A copy that keeps its place in the text."""
-    node = copy.copy(node)
-    vars(node).update(fields)
-    return node
+    copy = object.__new__(type(node))
+    vars(copy).update(vars(node), **fields)
+    return copy
 
 
 def value_of(node: ast.QASMNode | None) -> int | float | None:
@@ -72,6 +71,8 @@ def folded(node: Any, scope: Scope, *, is_angle: bool = False) -> Any:
         case ast.Identifier(name):
             return scope.get(name) or (literal(_NAMED[name], node) if name in _NAMED else node)
         case ast.IntegerLiteral() | ast.FloatLiteral():
+            return node
+        case ast.IndexedIdentifier(name, [[ast.IntegerLiteral()]]) if folded(name, scope) is name:
             return node
         case ast.QASMNode():
             parts = {name: folded(part, scope, is_angle=is_angle) for name, part in vars(node).items()}

@@ -1,12 +1,10 @@
 """Reads OpenQASM 3. Qiskit's importer builds the circuit, from a program in the part of the language it gets right."""
 
-import io
 import re
-from contextlib import redirect_stderr, suppress
+from contextlib import suppress
 from itertools import accumulate
 from typing import Any
 
-import openqasm3
 import qiskit_qasm3_import
 from openqasm3 import ast
 from qiskit import QuantumCircuit
@@ -15,6 +13,7 @@ from qiskit.exceptions import QiskitError
 from cdrframework.circuits.flattening import MistranslationError, flatten
 from cdrframework.errors import CDRError
 from cdrframework.readers.qasm.modifiers import CheckedImporter
+from cdrframework.readers.qasm.parsing import parsed
 from cdrframework.readers.qasm.undeclared_gates import DEFINITIONS
 from cdrframework.readers.qasm.unrolling import Unroller
 
@@ -29,7 +28,7 @@ def load(code: str, defined: set[str]) -> QuantumCircuit:
     # The parser's time grows with the square of the depth.
     if max(accumulate(1 if mark in "([{" else -1 for mark in re.findall(r"[][(){}]", code)), default=0) > _DEEPEST:
         raise CDRError(f"Brackets nest more than {_DEEPEST} deep, which is the limit. Simplify the expressions.")
-    statements = _parsed(code)
+    statements = parsed(code)
     if defined and re.search(r"\bpow\b", code):
         # Whether a root inside a gate is ambiguous depends on the angles of each call.
         Unroller(specialises=True).block(statements, {})
@@ -48,26 +47,6 @@ def _converted(statements: list[Any], defined: set[str], unroller: Unroller) -> 
     includes = [one for one in plain if isinstance(one, ast.Include)]
     supplied = "".join(f"gate {name} {text}" for name, text in DEFINITIONS.items() if name in undefined)
     preamble = 'include "stdgates.inc";' * bool(undefined and not includes) + supplied
-    added = Unroller().block(_parsed(preamble), {}) if preamble else []
+    added = Unroller().block(parsed(preamble), {}) if preamble else []
     rest = [one for one in plain if not isinstance(one, ast.Include)]
     return CheckedImporter().convert(ast.Program([*includes, *added, *unroller.specialised, *rest])).circuit
-
-
-def _parsed(code: str) -> list[Any]:
-    printed = io.StringIO()
-    try:
-        with redirect_stderr(printed):
-            statements = list(openqasm3.parse(code).statements)
-    except openqasm3.parser.QASM3ParsingError as error:
-        raise ValueError(printed.getvalue().partition("\n")[0] or _syntax_fault(error)) from None
-    if printed.getvalue().startswith("line "):
-        # Its lexer may skip what it cannot read, and only say so.
-        raise ValueError(printed.getvalue().partition("\n")[0])
-    return statements
-
-
-def _syntax_fault(error: Exception) -> str:
-    """The parser may raise without a place, and leave the token in the cause."""
-    causes = getattr(error.__cause__, "args", ())
-    token = getattr(causes[0], "offendingToken", None) if causes else None
-    return f"line {token.line}:{token.column} unexpected {token.text!r}" if token else str(error) or "a syntax error"
