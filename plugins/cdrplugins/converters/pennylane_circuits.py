@@ -88,23 +88,29 @@ def _matrix(operation: Any) -> Any:
 
 def _blocks(operation: Any, gates_of: dict[type, str]) -> Iterator[tuple[Any, list[Any]]]:
     """Runs of parts, each with the operation whose matrix they must come to, if there is one to compare."""
-    is_composite = type(operation) not in gates_of and _is_a_gate(operation) and operation.has_decomposition
-    if is_composite and not (operation.has_matrix and 1 <= len(operation.wires) <= WIDEST_MATRIX):
-        for part in _decomposition(operation):
-            yield from _blocks(part, gates_of)
+    steps = _decomposition(operation, gates_of) if _is_a_gate(operation) else None
+    if steps is not None and not (operation.has_matrix and 1 <= len(operation.wires) <= WIDEST_MATRIX):
+        for step in steps:
+            yield from _blocks(step, gates_of)
         return
-    parts = list(_parts(operation, gates_of))
+    parts = [part for step in ([operation] if steps is None else steps) for part in _parts(step, gates_of)]
     # Work wires are outside its matrix.
-    yield (
-        operation if is_composite and all(one.wires.toset() <= operation.wires.toset() for one in parts) else None,
-        parts,
-    )
+    is_comparable = steps is not None and all(one.wires.toset() <= operation.wires.toset() for one in parts)
+    yield operation if is_comparable else None, parts
 
 
-def _decomposition(operation: Any) -> list[Any]:
-    """The power of an evolution gives one operator, and no list."""
-    parts = operation.decomposition()
-    return list(parts) if isinstance(parts, list | tuple) else [parts]
+def _decomposition(operation: Any, gates_of: dict[type, str]) -> list[Any] | None:
+    """None for a gate of the table, and for one that has only a matrix."""
+    from pennylane.exceptions import DecompositionUndefinedError
+
+    # The power of an evolution gives one operator and no list. Under a control, PennyLane itself trips over that.
+    try:
+        if type(operation) in gates_of or not operation.has_decomposition:
+            return None
+        steps = operation.decomposition()
+    except (TypeError, DecompositionUndefinedError):
+        return None
+    return list(steps) if isinstance(steps, list | tuple) else [steps]
 
 
 def _is_a_gate(operation: Any) -> bool:
@@ -120,9 +126,9 @@ def _parts(operation: Any, gates_of: dict[type, str]) -> Iterator[Any]:
     """Gates of the table, and others that have only a matrix."""
     if not _is_a_gate(operation):
         return
-    if type(operation) not in gates_of and operation.has_decomposition:
-        for part in _decomposition(operation):
-            yield from _parts(part, gates_of)
+    if (steps := _decomposition(operation, gates_of)) is not None:
+        for step in steps:
+            yield from _parts(step, gates_of)
     elif operation.has_matrix and len(operation.wires) <= WIDEST_MATRIX:
         yield operation
     else:

@@ -222,6 +222,13 @@ def test_a_work_wire_that_is_not_at_zero_shows_in_the_value():
         mitigate(tape, qml.Z(3), never)
 
 
+@pytest.mark.parametrize("wrap", [lambda gate: gate, lambda gate: qml.ctrl(gate, 1)], ids=["plain", "controlled"])
+@pytest.mark.parametrize("power", [3, -0.5])
+def test_the_power_of_an_evolution(wrap, power):
+    tape = qml.tape.QuantumScript([qml.X(1), qml.pow(wrap(qml.evolve(qml.X(0), 0.2)), power)])
+    assert by_us(tape, qml.Z(0)) == pytest.approx(np.cos(0.4 * power))
+
+
 def far_apart(observable):
     def function():
         qml.RY(0.3, 0), qml.RY(0.2, 1), qml.RY(2.6, 2), qml.CNOT([0, 2])
