@@ -22,6 +22,7 @@ from cdrframework.measuring.setting import Setting, group_terms
 from cdrframework.store.fingerprint import digest
 from cdrframework.store.folder import writing
 from cdrframework.store.run import Run
+from cdrframework.store.variants import on_variant, variant_in, without_variants
 
 
 class Placed(NamedTuple):
@@ -85,10 +86,12 @@ def measure_all(
         [one.digest, one.angles.tolist(), setting.qubits, setting.bases, setting.supports.tolist(), shots]
         for one, setting, shots in wanted
     ]
-    inputs = {"raw": digest(circuits), "executor": digest(executor.fingerprint()), "seed": seed and int(seed)}
+    fingerprint = executor.fingerprint()
+    device, variant = digest(without_variants(fingerprint)), variant_in(fingerprint)
     with writing(root) as store:
+        inputs = on_variant(store, {"raw": digest(circuits), "executor": device, "seed": seed and int(seed)}, variant)
         run = Run(store, digest(inputs))
-        run.begin(inputs)
+        run.begin(inputs, variant)
         entropy = store.entropy if seed is None else int(seed)
         requests = [
             Request(

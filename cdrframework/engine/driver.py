@@ -40,6 +40,7 @@ from cdrframework.store.folder import Store, reading, writing
 from cdrframework.store.notices import announce
 from cdrframework.store.run import Run
 from cdrframework.store.unfinished import refuse_to_pay_again, settled, split_store
+from cdrframework.store.variants import on_variant, variant_in
 
 
 def _as_folder(store: Any) -> Path | None:
@@ -76,11 +77,12 @@ def _naming_a_lack_of_memory() -> Iterator[None]:
 
 
 class _Named(NamedTuple):
-    """The inputs that name a run, its points, and each task's place among them."""
+    """The inputs that name a run, its points, each task's place among them, and the device's variant."""
 
     inputs: Mapping[str, Any]
     points: list[Point]
     places: list[Place]
+    variant: str | None
 
 
 @attrs.frozen(kw_only=True)
@@ -161,10 +163,11 @@ class Driver:
             refuse_to_pay_again(store, inputs, self.plugins.executor)
         records = Records(Run(store, digest(inputs)))
         base, entropy = self._base(store, named, records), entropy_of(store, self.options.seed, inputs["call"], inputs)
-        announce(store, records.run, inputs)
-        records.run.begin({**inputs, "entropy": str(entropy)})
+        announce(store, records.run, {**inputs, "variant": named.variant})
+        records.run.begin({**inputs, "entropy": str(entropy)}, named.variant)
         if base:
-            records.build_on(base, Records(Run(store, base)), len(named.points))
+            (earlier := Run(store, base)).claim(named.variant)
+            records.build_on(base, Records(earlier), len(named.points))
         with reporting(self.progress) as progress:
             course = self._course(named.points, records, entropy, reuse, progress)
             return records, course.run(course.designs())
@@ -174,7 +177,7 @@ class Driver:
         if not self.options.top_up or records.base() is not None:
             return None
         has_paid = bool(records.run.notes or records.run.measurements)
-        return records.being_copied() or (None if has_paid else base_for(store, named.inputs))
+        return records.being_copied() or (None if has_paid else base_for(store, named.inputs, named.variant))
 
     def _forecast(self, points: Sequence[Point], designs: Sequence[Design]) -> Forecast | None:
         """A rehearsal of the point with the most gates, by itself."""
@@ -220,9 +223,10 @@ class Driver:
         """As this release names the call, unless the store has it only as format 1 did."""
         apart = [(index, 0) for index in range(len(points))]
         together, places = merged(points) if "problem" in context else (list(points), apart)
-        inputs = inputs_of(self.plugins, together, context)
+        variant = variant_in(self.plugins.executor.fingerprint())
+        inputs = on_variant(store, inputs_of(self.plugins, together, context), variant)
         if store.root is not None and store.read(f"runs/{digest(inputs)}/run.json") is None:
             old_inputs, old_points = as_in_format_1(inputs, points)
-            if is_of_format_1(store, old_inputs):
+            if is_of_format_1(store, old_inputs := on_variant(store, old_inputs, variant)):
                 inputs, together, places = old_inputs, old_points, apart
-        return _Named(settled(store, inputs, self.plugins.executor, self._taken_up), together, places)
+        return _Named(settled(store, inputs, self.plugins.executor, self._taken_up), together, places, variant)

@@ -14,6 +14,7 @@ from cdrframework.measuring.observables import Terms, paulis_of
 from cdrframework.measuring.setting import group_terms
 from cdrframework.store.fingerprint import describe, digest
 from cdrframework.store.folder import Store
+from cdrframework.store.variants import without_variants
 
 # These are part of the store's format. They stand for "not given", whatever the defaults have become.
 _UNNAMED_SHOTS, _UNNAMED_CAP = 100_000, 10**7
@@ -26,9 +27,9 @@ def inputs_of(plugins: Plugins, points: Sequence[Point], context: dict[str, Any]
     return {
         "call": 0,
         "reuse_radius": None,
-        "executor": [type(plugins.executor).__name__, digest(plugins.executor.fingerprint())],
-        "generator": None if generator is None else [type(generator).__name__, digest(describe(generator))],
-        "simulator": digest(describe(plugins.named_simulator)),
+        "executor": [type(plugins.executor).__name__, _digest(plugins.executor.fingerprint())],
+        "generator": None if generator is None else [type(generator).__name__, _digest(describe(generator))],
+        "simulator": _digest(describe(plugins.named_simulator)),
         "circuits": _circuits(points),
         **context,
     }
@@ -52,6 +53,10 @@ def as_in_format_1(inputs: Mapping[str, Any], points: Sequence[Point]) -> tuple[
 def is_of_format_1(store: Store, inputs: Mapping[str, Any]) -> bool:
     stored = store.read(f"runs/{digest(inputs)}/run.json")
     return stored is not None and stored.content.get("format", 1) == 1
+
+
+def _digest(description: Any) -> str:
+    return digest(without_variants(description))
 
 
 def _circuits(points: Sequence[Point]) -> list[dict[str, Any]]:

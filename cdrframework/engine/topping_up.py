@@ -9,11 +9,12 @@ from cdrframework.errors import CDRError
 from cdrframework.store.fingerprint import digest
 from cdrframework.store.folder import Store
 from cdrframework.store.unfinished import has_spent
+from cdrframework.store.variants import may_be_on
 
 _PARTS_OF_A_CALL = ("call", "reuse_radius", "executor", "generator", "simulator", "problem")
 
 
-def base_for(store: Store, inputs: Mapping[str, Any]) -> str | None:
+def base_for(store: Store, inputs: Mapping[str, Any], variant: str | None) -> str | None:
     """The run of the same call, but for its shots and precision, that has spent most."""
     assert store.root is not None
     found, own_name, call = {}, digest(inputs), _but_for_the_bill(inputs)
@@ -23,6 +24,8 @@ def base_for(store: Store, inputs: Mapping[str, Any]) -> str | None:
         with suppress(CDRError):
             other = store.read(f"runs/{name}/run.json")
         if name == own_name or other is None or _but_for_the_bill(other.content) != call:
+            continue
+        if not may_be_on(other.content, variant):
             continue
         if outcome := store.read(f"runs/{name}/result.json"):
             found[name] = sum(group[0]["shots"] for group in outcome.content["results"])

@@ -15,6 +15,7 @@ import attrs
 import numpy as np
 
 _MAX_DEPTH = 6
+VARIANT = "device_variant"
 
 
 def digest(content: Any) -> str:
@@ -62,7 +63,7 @@ class _Describer:
             return {str(key): self.describe(value, depth + 1) for key, value in thing.items()}
         if isinstance(thing, list | tuple | range):
             return [self.describe(item, depth + 1) for item in thing]
-        return [type(thing).__qualname__, self.describe(self._parts(thing), depth)]
+        return [type(thing).__qualname__, self.describe(self._parts(thing), depth), *_variant_of(thing)]
 
     def _parts(self, thing: Any) -> Any:
         kind = type(thing)
@@ -144,6 +145,16 @@ def _nested(code: CodeType) -> list[CodeType]:
 
 def _is_from_qiskit(thing: Any) -> bool:
     return type(thing).__module__.startswith("qiskit")
+
+
+def _variant_of(thing: Any) -> list[dict[str, str]]:
+    """What makes a backend another device under the same name. Mostly nothing."""
+    kinds = {kind.__name__ for kind in type(thing).__mro__}
+    if "IBMBackend" in kinds and thing.calibration_id:
+        return [{VARIANT: str(thing.calibration_id)}]
+    if "IonQSimulatorBackend" in kinds and thing.options.noise_model != "ideal":
+        return [{VARIANT: str(thing.options.noise_model)}]
+    return []
 
 
 def _qiskit_parts(thing: Any) -> Any:

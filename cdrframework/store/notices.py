@@ -29,7 +29,8 @@ def announce(store: Store, run: Run, inputs: Mapping[str, Any]) -> None:
         for path in islice(store.root.glob("runs/*/run.json"), _MOST_RUNS_TO_COMPARE):
             with suppress(CDRError):
                 other = read_document(path).content
-                if [name for name, value in inputs.items() if other.get(name) != value] == ["executor"]:
+                differing = {name for name, value in inputs.items() if other.get(name) != value}
+                if differing and differing <= {"executor", "variant"}:
                     _LOG.warning(
                         "Starting a new run in %s: its run %s is the same call, but on an executor with another "
                         "fingerprint.",

@@ -1,5 +1,6 @@
 """One run's documents in a store. docs/store.md describes the format."""
 
+import logging
 import re
 from collections.abc import Mapping
 from datetime import UTC, datetime
@@ -15,6 +16,7 @@ from cdrframework.store.files import Document
 from cdrframework.store.fingerprint import digest
 from cdrframework.store.folder import FORMAT, Store
 
+_LOG = logging.getLogger("cdrframework")
 _LIBRARIES = (
     "cdrframework",
     "numpy",
@@ -49,10 +51,24 @@ class Run:
     def write(self, name: str, document: Document) -> None:
         self._store.write(f"{self._folder}/{name}", document)
 
-    def begin(self, inputs: Mapping[str, Any]) -> None:
+    def begin(self, inputs: Mapping[str, Any], variant: str | None) -> None:
         if self.read("run.json") is None:
             started = datetime.now(UTC).isoformat(timespec="seconds")
-            self.write("run.json", Document({**inputs, "format": FORMAT, "started": started, "versions": _versions()}))
+            about = {"variant": variant, "format": FORMAT, "started": started, "versions": _versions()}
+            self.write("run.json", Document({**inputs, **about}))
+        self.claim(variant)
+
+    def claim(self, variant: str | None) -> None:
+        """Says which variant of its device the run is on, if the release that began it did not."""
+        if (about := self.read("run.json")) is None or "variant" in about.content:
+            return
+        if variant is not None:
+            _LOG.warning(
+                "The store's %s does not say which calibration_id or noise model it ran on, and is taken to be this "
+                "call's. If it ran on another, use another folder.",
+                self._folder,
+            )
+        self.write("run.json", Document({**about.content, "variant": variant}))
 
     def record(self, measurements: Mapping[str, Measurement]) -> None:
         self.measurements.update(measurements)

@@ -12,6 +12,7 @@ from cdrframework.errors import CDRError
 from cdrframework.extension.executor import NoisyExecutor
 from cdrframework.store.fingerprint import Guess, digest
 from cdrframework.store.folder import Store
+from cdrframework.store.variants import on_variant, variant_in
 
 
 def split_store(path: Path | None) -> tuple[Path | None, str | None]:
@@ -30,7 +31,7 @@ def settled(
     if taken_up is None:
         return inputs
     other = _inputs_of(store, taken_up)
-    adopted = _with_executor_of(other, inputs)
+    adopted = on_variant(store, _with_executor_of(other, inputs), variant_in(executor.fingerprint()))
     is_alike = other["executor"] == inputs["executor"] or _may_be_the_same(other, inputs, executor)
     # An estimator's calls are runs of their own, before and after the one that was interrupted.
     if not is_alike or not (digest(adopted) == taken_up or (inputs["call"] and other["call"])):
@@ -45,7 +46,7 @@ def refuse_to_pay_again(store: Store, inputs: Mapping[str, Any], executor: Noisy
     if store.root is None or has_spent(store.root / "runs" / digest(inputs)):
         return
     for name, other in _unfinished(store, store.root):
-        adopted = digest(_with_executor_of(other, inputs))
+        adopted = digest(on_variant(store, _with_executor_of(other, inputs), variant_in(executor.fingerprint())))
         is_same_call = adopted == name or (
             inputs["call"] and other["call"] and has_spent(store.root / "runs" / adopted)
         )

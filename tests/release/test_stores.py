@@ -84,6 +84,34 @@ def test_the_same_call_pays_only_for_what_is_missing(stores, ordered, way_in, ex
         assert 0 < len(ordered) < 2 / 3 * len(whole)
 
 
+@pytest.mark.parametrize(
+    ("state", "first", "second", "more"),
+    [
+        ("finished", "tuned", None, {}),
+        ("unfinished", "tuned", "retuned", {}),
+        ("finished", None, "tuned", {}),
+        ("finished", "tuned", None, {"top_up": True, "shots": 3600}),
+    ],
+)
+def test_a_run_that_names_no_calibration_goes_to_the_first_that_asks(stores, state, first, second, more):
+    """The releases stored a run on any calibration just as they did these."""
+    folder = stores / "mitigate-ibm"
+    expected = expected_of(folder)
+    service = RecordingService(expected["submissions"], fates={job: ["Completed"] for job in range(30)})
+
+    def paid_on(calibration):
+        service.backend._calibration_id, before = calibration, service.executions
+        options = calls.options_of("ibm") | {"store": folder / state} | more
+        (result,) = calls.by_mitigate(calls.executor_of("ibm", service), options)
+        return service.executions - before, result.shots
+
+    paid, shots = paid_on(first)
+    assert paid == shots - expected["results"][0]["shots"]
+    paid, shots = paid_on(second)
+    assert paid == shots
+    assert paid_on(first)[0] == paid_on(second)[0] == 0
+
+
 def test_the_same_command_pays_nothing(stores, ordered, tmp_path):
     store = stores / "command" / "finished"
     assert calls.by_command(tmp_path, store) == pytest.approx(expected_of(stores / "command"), abs=1e-9)

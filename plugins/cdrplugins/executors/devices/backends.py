@@ -1,6 +1,5 @@
 """Finds backends by name, and tells their kinds apart."""
 
-from types import SimpleNamespace
 from typing import Any
 
 from cdrframework import CDRError
@@ -23,20 +22,6 @@ def uses_runtime(backend: Any) -> bool:
     from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
 
     return is_real_ibm(backend) or is_aer(backend) or isinstance(backend, FakeBackendV2)
-
-
-def variant_of(backend: Any) -> list[Any]:
-    """For a fingerprint: what makes it another device under the same name. Mostly nothing.
-
-    It is loose state, so that a run which was stored under the name alone can still be taken up.
-    """
-    if is_real_ibm(backend):
-        variant = backend.calibration_id
-    elif is_from(backend, "qiskit_ionq") and "simulator" in backend.name:
-        variant = None if backend.options.noise_model == "ideal" else backend.options.noise_model
-    else:
-        variant = None
-    return [SimpleNamespace(variant=variant)] if variant else []
 
 
 def is_from(thing: Any, package: str) -> bool:

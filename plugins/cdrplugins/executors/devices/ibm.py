@@ -15,7 +15,7 @@ from cdrframework import CDRError, CDRWarning, NoisyExecutor, Order, Request, Te
 from cdrframework.validators import number, true_or_false, whole_number
 from cdrplugins.executors.copying import Copyable
 from cdrplugins.executors.devices.backend_route import BackendRoute
-from cdrplugins.executors.devices.backends import is_aer, is_real_ibm, named_backend, uses_runtime, variant_of
+from cdrplugins.executors.devices.backends import is_aer, is_real_ibm, named_backend, uses_runtime
 from cdrplugins.executors.devices.braket_route import BraketRoute
 from cdrplugins.executors.devices.circuits import check_all
 from cdrplugins.executors.devices.device import SECONDS_FOR_A_JOB, Device, as_layout
@@ -142,7 +142,7 @@ class IBMExecutor(Copyable, NoisyExecutor):
         parts = [self._backend, self.layout, [_describe_pass(one) for one in passes or ()], options]
         # Only where they are given, so that stored runs keep their names.
         added = {"run_options": self.run_options, "undecoupled": not self.decoupling, "idle_noise": self.idle_noise}
-        return describe(parts + [{name: value} for name, value in added.items() if value] + variant_of(self._backend))
+        return describe(parts + [{name: value} for name, value in added.items() if value])
 
     def run(self, order: Order) -> None:
         # A run that was begun without the pulses has to end without them.

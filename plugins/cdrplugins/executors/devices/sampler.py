@@ -13,7 +13,7 @@ from qiskit.providers import BackendV2
 
 from cdrframework import CDRError, NoisyExecutor, Order, Request, describe
 from cdrframework.validators import whole_number
-from cdrplugins.executors.devices.backends import uses_runtime, variant_of
+from cdrplugins.executors.devices.backends import uses_runtime
 from cdrplugins.executors.devices.circuits import check_all, sampled_rows, sampler_pubs
 from cdrplugins.executors.devices.compiling_executor import CompilingExecutor
 from cdrplugins.executors.devices.device import Device
@@ -56,8 +56,7 @@ class SamplerExecutor(CompilingExecutor):
         return getattr(self.sampler, "mode", None) is not None
 
     def fingerprint(self) -> Any:
-        backend = _backend_of(self.sampler)
-        return describe([self.sampler, backend, self._device_parts(), *variant_of(backend)], with_counters=False)
+        return describe([self.sampler, _backend_of(self.sampler), self._device_parts()], with_counters=False)
 
     def _checked_limits(self, requests: Sequence[Request]) -> Limits:
         check_all(requests, self._device)

@@ -188,18 +188,16 @@ def test_jobs_that_exist_are_collected_whatever_has_become_of_the_device(tmp_pat
     assert run(script, tmp_path, max_executions=1500).shots == script.executions
 
 
-def test_another_calibration_is_another_device_and_a_run_under_the_name_alone_can_be_taken_up(tmp_path):
+@pytest.mark.parametrize("calibrations", [(None, "tuned"), ("tuned", None), ("tuned", "retuned")])
+def test_another_calibration_is_another_device(tmp_path, calibrations):
     script = ScriptedService({"status": [Death()]})
+    script.backend._calibration_id = calibrations[0]
     with pytest.raises(Death):
         run(script, tmp_path)
-    script.backend._calibration_id = "tuned"
-    with pytest.raises(CDRError, match="take that run up"):
+    for calibration in (calibrations[1], *calibrations):
+        script.backend._calibration_id = calibration
         run(script, tmp_path)
-    (folder,) = tmp_path.glob("runs/*")
-    run(script, folder)
-    assert len(script.jobs) == 1
-    run(script, tmp_path)
-    assert script.jobs["job-1"].others["calibration_id"] == "tuned"
+    assert tuple(job.others["calibration_id"] for job in script.jobs.values()) == calibrations
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")

@@ -1,10 +1,8 @@
-import json
-
 import pytest
 from qiskit.primitives import BackendSamplerV2
 from qiskit.quantum_info import SparsePauliOp
 
-from cdrframework import CDRError, CDRWarning, mitigate
+from cdrframework import CDRError, CDRWarning, list_runs, load_run, mitigate
 from cdrplugins.executors import IBMExecutor
 from tests.cdrplugins.executors.devices.ionq_cloud import Cloud, backend_of
 from tests.cdrplugins.executors.devices.stand_ins import FEW, measured_by, requests_of
@@ -74,8 +72,14 @@ def test_a_failure_is_named(cloud):
         measured_by(IBMExecutor(backend_of("ionq_qpu.aria-1")), requests_of([100]))
 
 
-def test_each_noise_model_of_the_simulator_is_another_device(cloud):
-    backends = [backend_of("simulator") for _ in range(3)]
-    backends[1].set_options(noise_model="aria-1")
-    backends[2].set_options(noise_model="forte-1")
-    assert len({json.dumps(IBMExecutor(backend).fingerprint()) for backend in backends}) == 3
+def test_each_noise_model_of_the_simulator_is_another_device(cloud, tmp_path):
+    backend, jobs = backend_of("simulator"), []
+    for model in ("aria-1", "ideal", "forte-1", "aria-1", "ideal"):
+        backend.set_options(noise_model=model)
+        mitigate(small_circuit(), "IIZ", backend, store=tmp_path, **FEW)
+        jobs.append(len(cloud.jobs))
+    assert 0 < jobs[0] < jobs[1] < jobs[2] == jobs[4]
+    # What the releases called the simulator, with any noise model.
+    assert {load_run(tmp_path, name).inputs["executor"][1] for name in list_runs(tmp_path)} == {
+        "0f34f574a0bd9e32adc0b587"
+    }
