@@ -125,8 +125,13 @@ def _finish(
     results = mitigate()
     return PrimitiveResult(
         [_pub_result(pub, layout, results) for pub, layout in zip(pubs, layouts, strict=True)],
-        metadata={"version": 2, "shots": sum(group[0].shots for group in results)},
+        metadata={"version": 2, "shots": sum(map(_bill, results))},
     )
+
+
+def _bill(point: Sequence[Result]) -> int:
+    """Its observables were measured in the same shots, or not at all."""
+    return max(result.shots for result in point)
 
 
 @attrs.define
@@ -185,7 +190,7 @@ def _pub_result(pub: EstimatorPub, layout: IntArray, results: Sequence[Sequence[
         evs[index], stds[index] = result.value, (result.interval[1] - result.value) / NORMAL_QUANTILE
     metadata = {
         "target_precision": pub.precision,
-        "shots": sum(results[point][0].shots for point in np.unique(layout[..., 0])),
+        "shots": sum(_bill(results[point]) for point in np.unique(layout[..., 0])),
         "warnings": list(dict.fromkeys(warning for result in own.flat for warning in result.warnings)),
         "circuit_metadata": pub.circuit.metadata,
         "results": own,

@@ -39,7 +39,8 @@ def plot_training(result: Result, ax: "Axes | None" = None, *, term: str | None 
     if "constant" in fit:
         ax.plot(ends, [fit["constant"]] * 2, color=_COLOURS["mitigated"], label="fit")
     elif "slope" in fit and not any(name.startswith("slope_at") for name in fit):
-        ax.plot(ends, fit["slope"] * ends + fit.get("intercept", 0), color=_COLOURS["mitigated"], label="fit")
+        label = "the target's correction" if result.diagnostics.get("is_self_assessed") else "fit"
+        ax.plot(ends, fit["slope"] * ends + fit.get("intercept", 0), color=_COLOURS["mitigated"], label=label)
     ax.plot(chosen.noisy, chosen.value, "*", color=_COLOURS["noisy"], markersize=14, label="target, mitigated")
     factors = [f"{letter}{qubit}" for qubit, letter in enumerate(reversed(chosen.label)) if letter != "I"]
     ax.set(xlabel="noisy value", ylabel="exact value", title=" ".join(factors[:8]) + " ..." * (len(factors) > 8))

@@ -1,5 +1,6 @@
 """One run, from circuits to results. Whatever its records already have is not made, or paid for, again."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
@@ -7,13 +8,15 @@ from typing import Any
 import attrs
 
 from cdrframework.engine.design.design import Design
-from cdrframework.engine.design.next_round import Decision, topped_up, towards
+from cdrframework.engine.design.next_round import Decision, Shortfall, topped_up, towards
 from cdrframework.engine.design.stage import Designer
+from cdrframework.engine.infer.answers import Answers
 from cdrframework.engine.infer.batch import Unfitted, infer_all
 from cdrframework.engine.infer.stage import Inferred
 from cdrframework.engine.measure.delivery import place_order
 from cdrframework.engine.measure.measured import Measured
 from cdrframework.engine.measure.stage import measure
+from cdrframework.engine.options import Options
 from cdrframework.engine.point import Point
 from cdrframework.engine.progress import Progress
 from cdrframework.engine.records import Records
@@ -21,9 +24,13 @@ from cdrframework.engine.train.reuse import Loans, Reuse
 from cdrframework.engine.train.stage import Trainer
 from cdrframework.extension.executor import NoisyExecutor
 
+_FINISHED = "The stored run is finished, so no more was spent. To go on from it, give top_up=True and a larger shots."
+
 
 @attrs.frozen(kw_only=True)
 class Course:
+    """With `answers`, a precision is theirs, and not that of each observable."""
+
     points: Sequence[Point]
     designer: Designer
     executor: NoisyExecutor
@@ -31,6 +38,7 @@ class Course:
     entropy: int
     reuse: Reuse
     progress: Progress
+    answers: Answers | None = None
 
     def run(self, designs: Sequence[Design]) -> list[Inferred]:
         records, loans = self.records, Loans.of(self.reuse, designs)
@@ -51,7 +59,7 @@ class Course:
             later_rounds = [records.later_rounds(index) for index in range(len(designs))]
             measured = measure(designs, rows, later_rounds, order, self.entropy)
             inferred = self._infer(measured, loans)
-            decisions = self._in_step([self._decide(index, one) for index, one in enumerate(inferred)], inferred)
+            decisions = self._in_step(self._decisions(inferred), inferred)
             if not any(decision.budget for decision in decisions):
                 self.reuse.sharing.remember(measured, {index for index, one in enumerate(inferred) if one.is_outdated})
                 return [one.with_warning(decision.warning) for one, decision in zip(inferred, decisions, strict=True)]
@@ -62,7 +70,8 @@ class Course:
     def designs(self) -> list[Design]:
         """A stored design wins: compiling again, after a new calibration, could choose other qubits."""
         stored = [self.records.design(index) for index in range(len(self.points))]
-        new = iter(self.designer.designs([point for index, point in enumerate(self.points) if not stored[index]]))
+        points = self.answers.with_first_precisions(self.points) if self.answers and not all(stored) else self.points
+        new = iter(self.designer.designs([point for index, point in enumerate(points) if not stored[index]]))
         designs = [design or next(new) for design in stored]
         if self.reuse.radius is not None:
             return [attrs.evolve(design, shares_training=False) for design in designs]
@@ -71,6 +80,10 @@ class Course:
     @cached_property
     def _base(self) -> Mapping[str, Any] | None:
         return self.records.base()
+
+    @cached_property
+    def _was_finished(self) -> bool:
+        return self.records.is_finished()
 
     @property
     def _has_precision(self) -> bool:
@@ -105,15 +118,34 @@ class Course:
                 decisions[index] = decisions[index]._replace(budget=topped_up(measured.rounds, measured.shots, shots))
         return decisions
 
-    def _decide(self, index: int, inferred: Inferred) -> Decision:
-        options, measured, base = self.points[index].options, inferred.measured, self._base
+    def _decisions(self, inferred: Sequence[Inferred]) -> list[Decision]:
+        inherited = self._base["rounds"] if self._base else [0] * len(inferred)
+        made = [len(one.measured.rounds) - own for one, own in zip(inferred, inherited, strict=True)]
+        if self.answers and (precision := self.points[0].options.precision):
+            shortfalls, made = self.answers.shortfalls(inferred, precision), [max(made)] * len(made)
+        else:
+            shortfalls = {
+                index: _shortfall(one) for index, one in enumerate(inferred) if self.points[index].options.precision
+            }
+        return [
+            self._decide(point.options, one.measured, made[index], shortfalls.get(index))
+            for index, (point, one) in enumerate(zip(self.points, inferred, strict=True))
+        ]
+
+    def _decide(self, options: Options, measured: Measured, made: int, shortfall: Shortfall | None) -> Decision:
         if not measured.rounds:
             return Decision()
-        inherited = base["rounds"][index] if base else 0
-        if options.precision:
-            errors = [inferred.error_parts(one) for one in measured.design.terms.coefficients]
-            made = len(measured.rounds) - inherited
-            return towards(options.precision, options.bill, measured.rounds, made, measured.shots, errors)
-        if base and len(measured.rounds) == 1 + inherited:
+        if options.precision and shortfall:
+            decision = towards(options.precision, options.bill, measured.rounds, made, measured.shots, shortfall)
+            # Another ansatz, or another release, may judge the same data differently.
+            if decision.budget and self._was_finished:
+                return Decision(warning=f"{shortfall.beside(options.precision)}. {_FINISHED}")
+            return decision
+        if self._base and made == 1 and not options.precision:
             return Decision(topped_up(measured.rounds, measured.shots, options.bill))
         return Decision()
+
+
+def _shortfall(inferred: Inferred) -> Shortfall:
+    errors = [inferred.error_parts(one) for one in inferred.measured.design.terms.coefficients]
+    return Shortfall(errors, math.sqrt(max(one.total for one in errors)))

@@ -4,7 +4,6 @@ import threading
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,20 +16,20 @@ from cdrframework.engine.design.design import Design
 from cdrframework.engine.design.rescaling import scaled
 from cdrframework.engine.design.stage import Designer
 from cdrframework.engine.forecast import MOST_REHEARSED_SHOTS, forecast_from
-from cdrframework.engine.infer.combining import Combination, combine_results
-from cdrframework.engine.infer.shared_errors import half_width_of
+from cdrframework.engine.infer.answers import Answers
+from cdrframework.engine.infer.combining import combine_results
 from cdrframework.engine.infer.stage import Inferred
 from cdrframework.engine.naming import as_in_format_1, entropy_of, inputs_of, is_of_format_1
 from cdrframework.engine.options import Options
 from cdrframework.engine.per_process import LentPool, PerProcess
 from cdrframework.engine.plugins import DEFAULT_ANSATZ, Plugins
-from cdrframework.engine.point import Place, Point, by_task, instances_of, merged, points_of
+from cdrframework.engine.point import Place, Point, instances_of, merged, points_of
 from cdrframework.engine.progress import Progress, reporting, silent
 from cdrframework.engine.records import Records
 from cdrframework.engine.topping_up import base_for
 from cdrframework.engine.train.reuse import Reuse
 from cdrframework.errors import CDRError
-from cdrframework.extension.problem import Instance, ProblemSpec, Task
+from cdrframework.extension.problem import ProblemSpec, Task
 from cdrframework.results.forecast import Forecast
 from cdrframework.results.plan import Plan
 from cdrframework.results.result import Result
@@ -119,36 +118,34 @@ class Driver:
 
     def solve(self, problem: ProblemSpec) -> Solution:
         with self._lock.held, writing(self.store) as store, _naming_a_lack_of_memory():
-            instances, named = self._pose(problem, store)
-            records, inferred = self._run(store, named, Reuse())
-            results = [one.results for one in inferred]
-            remaining, answers = iter(zip(by_task(results, named.places), named.places, strict=True)), []
-            for index, instance in enumerate(instances):
-                own, places = zip(*(next(remaining) for _ in instance.tasks), strict=True)
-                half_width = partial(half_width_of, places=places, points=inferred)
-                records.keep_combination(index, combination := Combination.of(problem, instance, own, half_width))
-                answers.append(combination.apply(own, combine_results(problem, instance, own)))
-            solution = Solution(tuple(answers))
-            records.finish(results, solution, named.places)
+            answers, named = self._pose(problem, store)
+            records, inferred = self._run(store, named, Reuse(), answers)
+            instances = []
+            for index, (combination, own) in enumerate(answers.combinations(inferred)):
+                records.keep_combination(index, combination)
+                instances.append(combination.apply(own, combine_results(problem, answers.instances[index], own)))
+            solution = Solution(tuple(instances))
+            records.finish([one.results for one in inferred], solution, named.places)
             return solution
 
     def plan(self, question: Task | ProblemSpec) -> Plan:
         is_stored = self.store is not None and (self.store / "store.json").exists()
         store = reading(self.store) if self.store and is_stored else Store(None, 0)
         with self._lock.held, _naming_a_lack_of_memory():
-            named = (
-                self._name(store, points_of([question], self.options), {})
+            answers, named = (
+                (None, self._name(store, points_of([question], self.options), {}))
                 if isinstance(question, Task)
-                else self._pose(question, store)[1]
+                else self._pose(question, store)
             )
             records = Records(Run(store, digest(named.inputs)))
             if is_stored and (base := self._base(store, named, records)):
                 records = Records(Run(store, base))
-            designs = self._course(named.points, records, 0, Reuse(), silent).designs()
+            designs = self._course(named.points, records, 0, Reuse(), silent, answers).designs()
             stored_shots = sum(one.shots for one in records.run.measurements.values())
             is_open_ended = bool(self.options.precision) or (self.options.top_up and stored_shots > 0)
             plan = make_plan(designs, self.plugins.executor, stored_shots, self.options.bill if is_open_ended else None)
-            return attrs.evolve(plan, precision=self.options.precision, forecast=self._forecast(named.points, designs))
+            forecast = self._forecast(named.points, designs, answers)
+            return attrs.evolve(plan, precision=self.options.precision, forecast=forecast)
 
     @property
     def _designer(self) -> Designer:
@@ -157,7 +154,9 @@ class Driver:
             made.append(Designer(self.plugins, self.pool.here))
         return made[0]
 
-    def _run(self, store: Store, named: _Named, reuse: Reuse) -> tuple[Records, list[Inferred]]:
+    def _run(
+        self, store: Store, named: _Named, reuse: Reuse, answers: Answers | None = None
+    ) -> tuple[Records, list[Inferred]]:
         inputs = named.inputs
         if self._taken_up is None:
             refuse_to_pay_again(store, inputs, self.plugins.executor)
@@ -169,7 +168,7 @@ class Driver:
             (earlier := Run(store, base)).claim(named.variant)
             records.build_on(base, Records(earlier), len(named.points))
         with reporting(self.progress) as progress:
-            course = self._course(named.points, records, entropy, reuse, progress)
+            course = self._course(named.points, records, entropy, reuse, progress, answers)
             return records, course.run(course.designs())
 
     def _base(self, store: Store, named: _Named, records: Records) -> str | None:
@@ -179,7 +178,7 @@ class Driver:
         has_paid = bool(records.run.notes or records.run.measurements)
         return records.being_copied() or (None if has_paid else base_for(store, named.inputs, named.variant))
 
-    def _forecast(self, points: Sequence[Point], designs: Sequence[Design]) -> Forecast | None:
+    def _forecast(self, points: Sequence[Point], designs: Sequence[Design], answers: Answers | None) -> Forecast | None:
         """A rehearsal of the point with the most gates, by itself."""
         measured = [
             index for index, design in enumerate(designs) if design.budget and design.default_ansatz == DEFAULT_ANSATZ
@@ -198,10 +197,17 @@ class Driver:
             smaller = scaled(design.budget, MOST_REHEARSED_SHOTS / design.budget.shots)
             design = attrs.evolve(design, budget=smaller or design.budget)
         course = self._course([point], Records(Run(Store(None, 0), "rehearsal")), 0, Reuse(), silent)
-        return forecast_from(attrs.evolve(course, executor=stand_in).run([design])[0], shots)
+        tasks = answers.tasks_at(index) if answers else {}
+        return forecast_from(attrs.evolve(course, executor=stand_in).run([design])[0], shots, tasks)
 
     def _course(
-        self, points: Sequence[Point], records: Records, entropy: int, reuse: Reuse, progress: Progress
+        self,
+        points: Sequence[Point],
+        records: Records,
+        entropy: int,
+        reuse: Reuse,
+        progress: Progress,
+        answers: Answers | None = None,
     ) -> Course:
         return Course(
             points=points,
@@ -211,13 +217,15 @@ class Driver:
             entropy=entropy,
             reuse=reuse,
             progress=progress,
+            answers=answers,
         )
 
-    def _pose(self, problem: ProblemSpec, store: Store) -> tuple[list[Instance], _Named]:
+    def _pose(self, problem: ProblemSpec, store: Store) -> tuple[Answers, _Named]:
         name = type(problem).__qualname__
         instances = instances_of(problem, entropy_of(store, self.options.seed, 0, name))
         points = points_of([task for instance in instances for task in instance.tasks], self.options)
-        return instances, self._name(store, points, {"problem": name})
+        named = self._name(store, points, {"problem": name})
+        return Answers(problem, instances, named.places), named
 
     def _name(self, store: Store, points: Sequence[Point], context: dict[str, Any]) -> _Named:
         """As this release names the call, unless the store has it only as format 1 did."""

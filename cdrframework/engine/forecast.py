@@ -1,6 +1,7 @@
 """Turns a rehearsal's result into a forecast."""
 
 import math
+from collections.abc import Mapping
 
 from cdrframework.engine.infer.stage import Inferred
 from cdrframework.results.forecast import Forecast
@@ -8,8 +9,11 @@ from cdrframework.results.forecast import Forecast
 MOST_REHEARSED_SHOTS = 10**6
 
 
-def forecast_from(rehearsal: Inferred, shots: int) -> Forecast | None:
-    """For the observable with the largest error, and a bill of `shots`. Only the twin says enough for one."""
+def forecast_from(rehearsal: Inferred, shots: int, tasks: Mapping[int, tuple[int, int]]) -> Forecast | None:
+    """For the observable with the largest error, and a bill of `shots`. Only the twin says enough for one.
+
+    `tasks` tell which of a problem's each observable is.
+    """
     observables = rehearsal.measured.design.terms.coefficients
     worst = max(range(len(observables)), key=lambda number: rehearsal.half_width(observables[number]))
     result, parts = rehearsal.results[worst], rehearsal.error_parts(observables[worst])
@@ -27,4 +31,5 @@ def forecast_from(rehearsal: Inferred, shots: int) -> Forecast | None:
         is_hopeless=damping < 0.03 or (damping < 0.5 and error > 0.4 * raw_error),
         is_classically_easy=has_converged,
         classical_value=result.diagnostics["classical_value"],
+        task=tasks.get(worst),
     )

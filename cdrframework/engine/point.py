@@ -101,12 +101,14 @@ def _settings(terms: Terms) -> int:
 
 
 def by_task(results: Sequence[Sequence[Result]], places: Sequence[Place]) -> list[Result]:
-    """Tasks that shared a point share its shots evenly."""
-    tasks = []
-    for point, column in places:
-        each, spare = divmod(results[point][column].shots, len(results[point]))
-        tasks.append(attrs.evolve(results[point][column], shots=each + (column < spare)))
-    return tasks
+    """The tasks that were measured at one point share its shots evenly."""
+    shared = [list(group) for group in results]
+    for group in shared:
+        measured = [column for column, result in enumerate(group) if result.shots]
+        for rank, column in enumerate(measured):
+            each, spare = divmod(group[column].shots, len(measured))
+            group[column] = attrs.evolve(group[column], shots=each + (rank < spare))
+    return [shared[point][column] for point, column in places]
 
 
 def instances_of(problem: ProblemSpec, entropy: int) -> list[Instance]:

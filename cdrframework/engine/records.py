@@ -97,6 +97,9 @@ class Records:
     def keep_combination(self, index: int, combination: Combination) -> None:
         self.run.write(f"instances/{index}.npz", combination.to_document())
 
+    def is_finished(self) -> bool:
+        return self.run.read("result.json") is not None
+
     def finish(
         self,
         results: Sequence[Sequence[Result]],

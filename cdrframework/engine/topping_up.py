@@ -28,7 +28,7 @@ def base_for(store: Store, inputs: Mapping[str, Any], variant: str | None) -> st
         if not may_be_on(other.content, variant):
             continue
         if outcome := store.read(f"runs/{name}/result.json"):
-            found[name] = sum(group[0]["shots"] for group in outcome.content["results"])
+            found[name] = sum(max(one["shots"] for one in group) for group in outcome.content["results"])
         elif has_spent(path.parent):
             raise CDRError(
                 f"Run {name} of {store.root} is this call with another budget, and is unfinished. Nothing was spent. "

@@ -20,6 +20,8 @@ class Forecast:
         is_hopeless: Whether mitigation would gain next to nothing with these shots.
         is_classically_easy: Whether the twin gives the answer by itself, with no device.
         classical_value: The twin's own value.
+        task: For a problem, the indices of the instance and of its task that all these figures are for. They are not
+            those of the answer.
     """
 
     damping: float
@@ -30,6 +32,7 @@ class Forecast:
     is_hopeless: bool
     is_classically_easy: bool
     classical_value: float
+    task: tuple[int, int] | None = None
 
     def shots_for(self, precision: float) -> int | None:
         """About how many shots make one standard deviation this small; None where bias is in the way."""
@@ -49,5 +52,7 @@ class Forecast:
             if self.raw_error > 2 * self.error > 0
             else "The noise hardly shows beside the shot noise, so mitigation has little to do."
         )
-        alone = f" No device is needed: simulation alone gives {self.classical_value:.6g}."
-        return on_device + alone * self.is_classically_easy
+        needless = "That task needs no device" if self.task else "No device is needed"
+        alone = f" {needless}: simulation alone gives {self.classical_value:.6g}."
+        subject = f"For task {self.task[1] + 1} of instance {self.task[0] + 1}: " if self.task else ""
+        return subject + on_device + alone * self.is_classically_easy

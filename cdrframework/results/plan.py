@@ -63,12 +63,15 @@ class Plan:
         ]
 
     def _expected(self, forecast: Forecast) -> list[tuple[str, str]]:
-        precision = self.precision or float(f"{forecast.error / 2:.1g}") or 1e-3
+        # A problem's precision is that of its answer, and the forecast is of one task.
+        precision = (not forecast.task and self.precision) or float(f"{forecast.error / 2:.1g}") or 1e-3
         shots = forecast.shots_for(precision)
         needed = (
             f"takes about {shots:.2g} shots" if shots is not None else f"is out of reach: bias is {forecast.bias:.2g}"
         )
+        subject = "of one task, on the circuit with the most gates, and not of the answer"
         return [
+            *([("forecast", subject)] if forecast.task else []),
             ("damping", f"{forecast.damping:.2g}"),
             ("raw error", f"{forecast.raw_error:.2g}"),
             ("error", f"{forecast.error:.2g} with {forecast.shots:,} shots; {precision:g} {needed}"),

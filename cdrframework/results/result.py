@@ -19,8 +19,8 @@ class TermResult:
         label: The term, with qubit 0 on the right.
         coefficient: Its coefficient in the observable.
         value: Its mitigated value, without the coefficient.
-        noisy: Its measured value.
-        fit: The ansatz's parameters, or None for a term that is known exactly and was not measured.
+        noisy: Its measured value; or, where `fit` is None, `value` again.
+        fit: The ansatz's parameters, or None for a term that was not measured: it is known exactly, or too small.
     """
 
     label: str
@@ -36,10 +36,11 @@ class Result:
 
     Attributes:
         value: The mitigated value.
-        noisy: The value as measured, twirled if the run was. Terms known exactly enter with that value.
-        error_bar: The paper's three standard deviations of the training residuals.
+        noisy: The value as measured, twirled if the run was. Terms that were not measured enter unchanged.
+        error_bar: Three standard deviations: the paper's, of the training residuals; or of the value, under an ansatz
+            that finds its own error, as the twin does.
         interval: The ends of the 95% interval. Quote this one.
-        shots: The shots that were spent.
+        shots: The shots that were spent. Observables of one circuit share theirs; one that was not measured has 0.
         warnings: Reasons for doubt, and notices, in plain words.
         terms: The values and fit of each term.
         training: The training circuits' `angles`, `exact` and `noisy` values.
@@ -100,14 +101,22 @@ class Result:
         return [("classical", f"{self.diagnostics['classical_value']:.6g}, by simulation alone. {verdict}.")]
 
     def _summary(self) -> list[tuple[str, str]]:
-        circuits, terms = self.training.exact.shape
+        measured, unmeasured = sum(term.fit is not None for term in self.terms), unmeasured_terms(self)
+        caveat = f" (of its terms, {unmeasured} went in unmeasured, without noise)" * bool(unmeasured)
+        origin = "three standard deviations" if self.diagnostics.get("is_self_assessed") else "the paper's"
+        training = f"{len(self.training.exact)} circuits, for {measured} of {len(self.terms)} terms"
         return [
             ("value", f"{self.value:.6g}"),
             ("95% interval", f"{self.interval[0]:.6g} to {self.interval[1]:.6g}"),
-            ("noisy", f"{self.noisy:.6g}"),
+            ("noisy", f"{self.noisy:.6g}{caveat}" if measured else "not measured"),
             *self._classical(),
-            ("error bar", f"{self.error_bar:.3g} (the paper's)"),
+            ("error bar", f"{self.error_bar:.3g} ({origin})"),
             ("shots", f"{self.shots:,}"),
-            ("training", f"{circuits} circuits, for {terms} of {len(self.terms)} terms"),
+            ("training", training if measured else "none"),
             *(("warning", warning) for warning in self.warnings),
         ]
+
+
+def unmeasured_terms(result: Result) -> int:
+    """How many terms are in `noisy` without the noise that a device would give them. The identity has none."""
+    return sum(term.fit is None and bool(term.label.strip("I")) for term in result.terms)

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from cdrframework.arrays import FloatArray
-from cdrframework.results.result import Result
+from cdrframework.results.result import Result, unmeasured_terms
 from cdrframework.results.tables import html_summary, html_table
 
 
@@ -20,7 +20,7 @@ class InstanceResult:
         exact: The true answer, if the problem knows it.
         noisy: The answer from the measured values.
         mitigated: The answer from the mitigated values.
-        error_bar: From the paper's error bars of the tasks, taken as independent.
+        error_bar: From the error bars of the tasks, taken as independent.
         interval: The ends of the 95% interval. It knows which errors the tasks share.
         axis: Where each entry of an array belongs.
         details: What the problem says about this instance.
@@ -73,11 +73,11 @@ class Solution:
 
     def __str__(self) -> str:
         lines = ["".join(f" {cell:>12}" for cell in row) for row in self._table()]
-        return "\n".join([*lines, f"{self._shots()} shots", *(f"{name}: {text}" for name, text in self._warnings())])
+        return "\n".join([*lines, f"{self._shots()} shots", *(f"{name}: {text}" for name, text in self._remarks())])
 
     def _repr_html_(self) -> str:
         header, *rows = self._table()
-        return html_table(header, rows) + html_summary([("shots", self._shots()), *self._warnings()])
+        return html_table(header, rows) + html_summary([("shots", self._shots()), *self._remarks()])
 
     def _table(self) -> list[list[str]]:
         """The header, and a row for each entry of each answer, whatever its shape."""
@@ -93,9 +93,13 @@ class Solution:
     def _shots(self) -> str:
         return f"{sum(instance.shots for instance in self.instances):,}"
 
-    def _warnings(self) -> list[tuple[str, str]]:
+    def _remarks(self) -> list[tuple[str, str]]:
         numbered = enumerate(self.instances, 1)
-        return [(f"warning, instance {number}", warning) for number, one in numbered for warning in one.warnings]
+        warnings = [(f"warning, instance {number}", warning) for number, one in numbered for warning in one.warnings]
+        unmeasured = sum(unmeasured_terms(result) for one in self.instances for result in one.results)
+        return [("noisy", f"of the terms, {unmeasured} went in unmeasured, without noise")] * bool(
+            unmeasured
+        ) + warnings
 
 
 def _place(instance: InstanceResult, index: tuple[int, ...]) -> str:

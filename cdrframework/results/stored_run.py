@@ -20,7 +20,7 @@ from cdrframework.errors import CDRError, unknown_name
 from cdrframework.extension import registry
 from cdrframework.extension.ansatz import Ansatz
 from cdrframework.measuring.measurement import Measurement
-from cdrframework.results.result import Result, TermResult
+from cdrframework.results.result import NORMAL_QUANTILE, Result, TermResult
 from cdrframework.results.solution import Solution
 from cdrframework.store.files import Document
 from cdrframework.store.folder import reading
@@ -135,14 +135,19 @@ def _in_order(results: Sequence[Sequence[Result]], places: Sequence[Place] | Non
 
 
 def _stored_result(content: Mapping[str, Any], measured: Measured) -> Result:
+    diagnostics, error_bar = content["diagnostics"], content["error_bar"]
+    if "classical_converged" in diagnostics and "is_self_assessed" not in diagnostics:
+        # Earlier releases stored the residuals of the twin's factor on circuits that it is not meant for.
+        diagnostics = {**diagnostics, "is_self_assessed": True}
+        error_bar = 3 * (content["interval"][1] - content["value"]) / NORMAL_QUANTILE
     return Result(
         value=content["value"],
         noisy=content["noisy"],
-        error_bar=content["error_bar"],
+        error_bar=error_bar,
         interval=tuple(content["interval"]),
         shots=content["shots"],
         warnings=tuple(content["warnings"]),
         terms=tuple(TermResult(**term) for term in content["terms"]),
         training=measured.training,
-        diagnostics=content["diagnostics"],
+        diagnostics=diagnostics,
     )

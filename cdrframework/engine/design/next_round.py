@@ -27,6 +27,18 @@ class Decision(NamedTuple):
     warning: str | None = None
 
 
+class Shortfall(NamedTuple):
+    """The errors that a point must bring down to the precision, and the largest standard deviation behind them."""
+
+    errors: Sequence[ErrorParts]
+    deviation: float
+    is_of_an_answer: bool = False
+
+    def beside(self, precision: float) -> str:
+        subject = " of the answer" * self.is_of_an_answer
+        return f"One standard deviation{subject} is {self.deviation:.2g}, not {precision:.2g}"
+
+
 def topped_up(rounds: Sequence[Budget], spent: int, shots: int) -> Budget | None:
     """The rest of a larger budget, in the proportions so far, so that all circuits get the same mix of old and new."""
     if shots < 1.02 * spent:
@@ -37,13 +49,13 @@ def topped_up(rounds: Sequence[Budget], spent: int, shots: int) -> Budget | None
 
 
 def towards(
-    precision: float, cap: int, rounds: Sequence[Budget], made: int, spent: int, errors: Sequence[ErrorParts]
+    precision: float, cap: int, rounds: Sequence[Budget], made: int, spent: int, shortfall: Shortfall
 ) -> Decision:
-    """`errors` are those of the observables. Of the `rounds`, this call has `made` some."""
-    unmet = [one for one in errors if one.total > precision**2]
+    """Of the `rounds`, this call has `made` some."""
+    unmet = [one for one in shortfall.errors if one.total > precision**2]
     if not unmet:
         return Decision()
-    reached = f"One standard deviation is {math.sqrt(max(one.total for one in unmet)):.2g}, not {precision:.2g}"
+    reached = shortfall.beside(precision)
     lasting = max(one.lasting for one in unmet)
     may_be_biased = lasting > _MOST_BIAS * precision**2
     biased = Decision(
@@ -68,12 +80,13 @@ def towards(
     shares, worst = parts.max(axis=0), parts.sum(axis=1).max()
     growth = _growth(shots, shares * worst / shares.sum())
     needed = spent + round(growth @ shots)
+    need = f"about {needed:.2g} shots" + " for this circuit" * shortfall.is_of_an_answer
     is_beyond_the_cap = needed > _BENEFIT_OF_DOUBT * cap or spent > 0.97 * cap
     if may_be_biased and (is_beyond_the_cap or made >= _MOST_ROUNDS):
         return biased
     if is_beyond_the_cap:
         return Decision(
-            warning=f"{reached}. The cap is in the way, so no more was spent: it would take about {needed:.2g} shots, "
+            warning=f"{reached}. The cap is in the way, so no more was spent: it would take {need}, "
             f"and shots={cap}. Raise shots; with a store, top_up=True counts what has been paid for."
         )
     allowed = min(cap, _GROWTH_IN_DOUBT * spent) if may_be_biased else cap
@@ -83,7 +96,7 @@ def towards(
         more = scaled(first, smallest / first.shots)
     if more is None or made >= _MOST_ROUNDS:
         return Decision(
-            warning=f"{reached}, after {made} rounds within the cap. It would take about {needed:.2g} shots; "
+            warning=f"{reached}, after {made} rounds within the cap. It would take {need}; "
             "with a store, top_up=True and a larger shots go on from here."
         )
     return Decision(more)

@@ -1,5 +1,6 @@
 """Carries the values and errors of an instance's tasks through a problem's `combine`."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, Self
 
@@ -37,11 +38,7 @@ class Combination:
     ) -> Self:
         combine = _checked_combine(problem, instance)
         values, noisy = _values_and_noisy(results)
-        step = 1e-3 * max(np.abs(values).max(), 1e-3)
-        slopes = [
-            (combine(values + nudge) - combine(values - nudge)) / (2 * step) for nudge in step * np.eye(len(values))
-        ]
-        jacobian = np.moveaxis(np.array(slopes), 0, -1)
+        jacobian = _jacobian(combine, values)
         offset = combine(values) - jacobian @ values
         is_linear = np.allclose(combine(noisy), offset + jacobian @ noisy, rtol=1e-9, atol=1e-9)
         about = {
@@ -98,6 +95,24 @@ def combine_results(problem: ProblemSpec, instance: Instance, results: Sequence[
     values, noisy = _values_and_noisy(results)
     combine = _checked_combine(problem, instance)
     return combine(values), combine(noisy)
+
+
+def slopes_if_linear(problem: ProblemSpec, instance: Instance) -> FloatArray | None:
+    """Of the answer in the tasks' values, before there are any."""
+    combine = _checked_combine(problem, instance)
+    here, there = np.random.default_rng(0).uniform(0.1, 0.9, (2, len(instance.tasks)))
+    try:
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            jacobian = _jacobian(combine, here)
+            return jacobian if np.allclose(combine(there) - combine(here), jacobian @ (there - here)) else None
+    except Exception:  # These values are made up, so a sound problem may refuse them in any way.
+        return None
+
+
+def _jacobian(combine: Callable[[FloatArray], FloatArray], values: FloatArray) -> FloatArray:
+    step = 1e-3 * max(np.abs(values).max(), 1e-3)
+    slopes = [(combine(values + nudge) - combine(values - nudge)) / (2 * step) for nudge in step * np.eye(len(values))]
+    return np.moveaxis(np.array(slopes), 0, -1)
 
 
 def _checked_combine(problem: ProblemSpec, instance: Instance) -> Callable[[FloatArray], FloatArray]:

@@ -18,11 +18,14 @@ from cdrframework.extension.ansatz import Ansatz, Assessment, Fit
 
 
 class Summary(NamedTuple):
-    """All that results need of a fit. Unlike the fit, it is small, and can be sent between processes."""
+    """All that results need of a fit. Unlike the fit, it is small, and can be sent between processes.
+
+    A fit that assesses itself has no `residuals`: its map may hold for the target alone.
+    """
 
     values: FloatArray
     parameters: list[dict[str, float]]
-    residuals: FloatArray
+    residuals: FloatArray | None
     is_outdated: bool
     assessments: dict[bytes, Assessment]
     slopes: FloatArray | None = None
@@ -48,7 +51,7 @@ class Fitted:
         summary = Summary(
             values=values,
             parameters=[{name: float(array[term]) for name, array in arrays.items()} for term in range(len(values))],
-            residuals=training.exact - checked_predictions(ansatz, fit, training.levels),
+            residuals=None if fit.assess else training.exact - checked_predictions(ansatz, fit, training.levels),
             is_outdated=fit.is_outdated,
             assessments={},
         )
@@ -57,8 +60,10 @@ class Fitted:
     def whole_summary(self) -> Summary:
         return self.summary._replace(slopes=self._slopes)
 
-    def error_bar(self, coefficients: FloatArray) -> float:
+    def error_bar(self, coefficients: FloatArray) -> float | None:
         """The paper's 3 sqrt(C / (L - 1)), from the residuals of the whole sum."""
+        if self.summary.residuals is None:
+            return None
         residuals = self.summary.residuals @ coefficients
         return 3 * math.sqrt(residuals @ residuals / (len(residuals) - 1))
 

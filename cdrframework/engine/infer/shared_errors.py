@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -12,17 +12,25 @@ from cdrframework.engine.point import Place
 from cdrframework.results.result import NORMAL_QUANTILE
 
 
-def half_width_of(weights: FloatArray, places: Sequence[Place], points: Sequence[Inferred]) -> float:
-    """Of the tasks at these places, with these weights."""
+def by_point(
+    weights: FloatArray, places: Sequence[Place], points: Sequence[Inferred]
+) -> Iterator[tuple[int, float, FloatArray]]:
+    """A sum of the tasks at these places: each point that is in it, with a factor and its terms' coefficients."""
     tasks: dict[int, list[tuple[float, FloatArray]]] = defaultdict(list)
     for weight, (point, observable) in zip(weights, places, strict=True):
         if weight:
             tasks[point].append((weight, points[point].measured.design.terms.coefficients[observable]))
-    variance = bound = 0.0
-    shared: dict[int, FloatArray | float] = defaultdict(float)
     for point, own in tasks.items():
         # A task that is alone at its point has been assessed already.
         scale, coefficients = own[0] if len(own) == 1 else (1.0, np.sum([weight * one for weight, one in own], axis=0))
+        yield point, scale, coefficients
+
+
+def half_width_of(weights: FloatArray, places: Sequence[Place], points: Sequence[Inferred]) -> float:
+    """Of the tasks at these places, with these weights."""
+    variance = bound = 0.0
+    shared: dict[int, FloatArray | float] = defaultdict(float)
+    for point, scale, coefficients in by_point(weights, places, points):
         inferred = points[point]
         assessment, pool = inferred.assess(coefficients), inferred.measured.pool
         variance, bound = variance + scale**2 * assessment.variance, bound + abs(scale) * inferred.bound(coefficients)

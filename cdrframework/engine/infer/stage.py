@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from cdrframework.arrays import FloatArray
+from cdrframework.engine.design.design import NOTHING_SPENT
 from cdrframework.engine.infer.error_parts import ErrorParts
 from cdrframework.engine.infer.fitted import Fitted
 from cdrframework.engine.measure.measured import Measured
@@ -18,6 +19,7 @@ _UNMEASURED = (
     "Much of the interval is the bound on terms that were too small for the first budget to measure. A new run of this "
     "size, without top_up, would measure them."
 )
+_KNOWN = f"No rotation can change this observable, {NOTHING_SPENT} on it. Its noisy value was not measured."
 
 
 def infer(measured: Measured, ansatz: Ansatz) -> "Inferred":
@@ -124,16 +126,22 @@ class Inferred:
             diagnostics["classical_value"] = assessment.classical_value + float(np.nansum(coefficients * design.fixed))
         if bound := self.bound(coefficients):
             diagnostics["unmeasured_bound"] = bound
+        warnings = (*measured.warnings, *assessment.warnings) if learnt.any() else design.warnings
+        if self.fits and not learnt.any() and not bound:
+            warnings += (_KNOWN,)
+        error_bar = self.fits[-1].error_bar(learnt) if learnt.any() else 0.0
+        if error_bar is None:
+            diagnostics["is_self_assessed"], error_bar = True, 3 * half_width / NORMAL_QUANTILE
         terms = zip(
             design.terms.labels, coefficients.tolist(), values.tolist(), noisy.tolist(), parameters, strict=True
         )
         return Result(
             value=value,
             noisy=float(coefficients @ noisy),
-            error_bar=self.fits[-1].error_bar(learnt) if learnt.any() else 0.0,
+            error_bar=error_bar,
             interval=(value - half_width, value + half_width),
-            shots=measured.shots,
-            warnings=(*measured.warnings, *assessment.warnings, *(_UNMEASURED,) * (bound > 0.3 * half_width > 0)),
+            shots=measured.shots if learnt.any() else 0,
+            warnings=(*warnings, *(_UNMEASURED,) * (bound > 0.3 * half_width > 0)),
             terms=tuple(TermResult(*term) for term in terms if term[1]),
             training=measured.training,
             diagnostics=diagnostics,

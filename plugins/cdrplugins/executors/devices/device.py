@@ -87,7 +87,8 @@ class Device:
             measured = self._sparing(circuit).measure_all(inplace=False)
             return self._preset(layout).run(measured)
         except (QiskitError, ValueError) as error:
-            raise CDRError(f"The circuit cannot be compiled for {self.name}: {error}") from error
+            left_out = self._left_out() if pass_manager is None else ""
+            raise CDRError(f"The circuit cannot be compiled for {self.name}: {error}{left_out}") from error
 
     def check(self, gates: Iterable[Gate]) -> None:
         for name, qubits in sorted({(gate.name, gate.qubits) for gate in gates if gate.name != "barrier"}):
@@ -102,6 +103,20 @@ class Device:
                     f"{calibration.error:.2g}. Pass the circuit as it was before compiling, or choose a layout "
                     "without it."
                 )
+
+    def _left_out(self) -> str:
+        """Qiskit's errors speak of the device without its dead couplers, as if it had never had them."""
+        whole, working = self.target.build_coupling_map(), self._working_target.build_coupling_map()
+        edges = [{tuple(sorted(pair)) for pair in coupling or ()} for coupling in (whole, working)]
+        if not (lost := sorted(edges[0] - edges[1])):
+            return ""
+        largest = max((part.size() for part in working.connected_components()), default=1) if edges[1] else 1
+        listed = ", ".join(f"{first}-{second}" for first, second in lost[:12]) + ", ..." * (len(lost) > 12)
+        return (
+            f" The couplers {listed} were left out: they, or their qubits, are out of order, with an error of "
+            f"{_DEAD_ERROR:.0%} or more. At most {largest} qubits are still connected. Use a circuit or layout that "
+            "fits among those, or another device."
+        )
 
     def _sparing(self, circuit: QuantumCircuit) -> QuantumCircuit:
         return with_single_entanglers(circuit) if self.dialect.other_entangler else circuit

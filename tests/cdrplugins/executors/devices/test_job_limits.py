@@ -3,6 +3,8 @@ import json
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.transpiler import CouplingMap, InstructionProperties
 from qiskit_ibm_runtime.fake_provider import FakeMiami, FakeTorino
 
 from cdrframework import CDRError, Mitigator, Order, Template, mitigate
@@ -122,3 +124,14 @@ def test_a_compiled_circuit_over_a_dead_coupler_is_refused(kind):
     compiled = transpile(circuit, backend, initial_layout=[15, 19], optimization_level=0)
     with pytest.raises(CDRError, match=r"cz on qubits \[15, 19\] of fake_torino is out of order"):
         Mitigator(kind(backend)).plan(compiled, "XZ")
+
+
+@pytest.mark.parametrize(("gate", "places", "named"), [("cz", [(1, 2), (2, 1)], "1-2 "), ("sx", [(1,)], "0-1, 1-2 ")])
+def test_couplers_that_were_left_out_are_named_where_they_split_the_device(gate, places, named):
+    backend = GenericBackendV2(5, ["rz", "sx", "x", "cz"], coupling_map=CouplingMap.from_line(5), seed=1)
+    for qubits in places:
+        backend.target.update_instruction_properties(gate, qubits, InstructionProperties(68e-9, 1.0))
+    chain = QuantumCircuit(4)
+    chain.rxx(0.3, [0, 1, 2], [1, 2, 3])
+    with pytest.raises(CDRError, match=f"couplers {named}were left out.*At most 3 qubits"):
+        Mitigator(backend).plan(chain, "IIIZ")
