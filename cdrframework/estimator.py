@@ -23,6 +23,7 @@ from cdrframework.engine.progress import Progress
 from cdrframework.engine.train.reuse import Reuse
 from cdrframework.extension.ansatz import Ansatz
 from cdrframework.extension.generator import TrainingSetGenerator
+from cdrframework.extension.returns import returned
 from cdrframework.extension.simulator import ClassicalSimulator
 from cdrframework.measuring.observables import collect_terms
 from cdrframework.mitigator import ExecutorLike
@@ -111,7 +112,8 @@ class CDREstimator(BaseEstimatorV2):  # type: ignore[misc]
         def in_background(work: Callable[[], Any]) -> Future[Any]:
             return self._background.held.submit(context.run, work)
 
-        if self._driver.plugins.executor.is_in_batch():
+        executor = self._driver.plugins.executor
+        if returned(executor, "executor.is_in_batch", executor.is_in_batch()):
             collect = in_background(partial(self._calls.submit, points)).result()
             # Not before it is asked for, or the next call in the batch would have to wait for these results.
             return EstimatorJob(lambda: in_background(partial(_finish, coerced, layouts, collect)), self._warner)

@@ -21,6 +21,7 @@ from cdrframework.extension.ansatz import Ansatz
 from cdrframework.extension.executor import NoisyExecutor
 from cdrframework.extension.generator import TrainingSetGenerator
 from cdrframework.extension.problem import ProblemSpec, Task
+from cdrframework.extension.returns import returned
 from cdrframework.extension.simulator import ClassicalSimulator
 from cdrframework.measuring.observables import ObservableLike
 from cdrframework.results.plan import Plan
@@ -119,6 +120,7 @@ class Mitigator:
         plugins = self._driver.plugins
         if not task.qubit_names or (executor := plugins.executor.on_qubits(task.qubit_names)) is plugins.executor:
             return self._driver
+        returned(plugins.executor, "executor.on_qubits", executor)
         return attrs.evolve(self._driver, plugins=attrs.evolve(plugins, executor=executor))
 
 

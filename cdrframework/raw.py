@@ -16,6 +16,7 @@ from cdrframework.errors import CDRError
 from cdrframework.extension import registry
 from cdrframework.extension.executor import NoisyExecutor, Request
 from cdrframework.extension.problem import Task
+from cdrframework.extension.returns import returned
 from cdrframework.measuring.measurement import Measurement
 from cdrframework.measuring.observables import collect_terms
 from cdrframework.measuring.setting import Setting, group_terms
@@ -57,7 +58,10 @@ def noisy_values(tasks: Sequence[Task], executor: Any, *, shots: int, seed: int 
 def executor_for(tasks: Sequence[Task], executor: Any) -> NoisyExecutor:
     """The executor, on the qubits that the tasks name."""
     resolved: NoisyExecutor = registry.installed().resolve("executor", executor)
-    choices = [resolved.on_qubits(names) if names else resolved for names in {task.qubit_names for task in tasks}]
+    choices = [
+        returned(resolved, "executor.on_qubits", resolved.on_qubits(names)) if names else resolved
+        for names in {task.qubit_names for task in tasks}
+    ]
     if len({id(one) for one in choices}) > 1:
         raise CDRError("The circuits of one batch must name the same qubits for this executor. Make a call for each.")
     return choices[0] if choices else resolved
@@ -86,7 +90,7 @@ def measure_all(
         [one.digest, one.angles.tolist(), setting.qubits, setting.bases, setting.supports.tolist(), shots]
         for one, setting, shots in wanted
     ]
-    fingerprint = executor.fingerprint()
+    fingerprint = returned(executor, "executor.fingerprint", executor.fingerprint())
     device, variant = digest(without_variants(fingerprint)), variant_in(fingerprint)
     with writing(root) as store:
         inputs = on_variant(store, {"raw": digest(circuits), "executor": device, "seed": seed and int(seed)}, variant)

@@ -17,6 +17,7 @@ from cdrframework.engine.options import DEFAULT_SHOTS, Options
 from cdrframework.engine.point import in_qiskit
 from cdrframework.errors import CDRError
 from cdrframework.extension.problem import Task
+from cdrframework.extension.returns import returned
 from cdrframework.measuring.measurement import Measurement
 from cdrframework.measuring.observables import ObservableLike
 from cdrframework.measuring.setting import Setting
@@ -70,7 +71,7 @@ def extrapolate(
     placed = place(task, resolved)
     if not placed.settings:
         raise CDRError("The observable is a multiple of the identity, so there is nothing to extrapolate.")
-    resolved.check(placed.template)
+    returned(resolved, "executor.check", resolved.check(placed.template))  # type: ignore[func-returns-value]
     folded = [fold(placed.template, scale) for scale in options.noise_scales or ()]
     scales = np.array([_size(template) for template in folded]) / max(1, _size(placed.template))
     if len(scales) < 2 or not (np.diff(scales) > 0).all():

@@ -64,6 +64,6 @@ def test_the_example_plugin_works_by_name_in_a_clean_environment(wheels, tmp_pat
         "instances"
     ]
     assert abs(cut["mitigated"] - cut["exact"]) < abs(cut["noisy"] - cut["exact"]) / 3
-    assert "5 passed" in run(
+    assert "10 passed" in run(
         python, "-m", "pytest", "-p", "no:cacheprovider", wheels / "source/plugins/example", cwd=tmp_path
     )

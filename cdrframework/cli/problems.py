@@ -11,6 +11,7 @@ from cdrframework.cli.output import chatter_to_stderr, report
 from cdrframework.cli.settings import REQUIRED, options_of, parse_options
 from cdrframework.cli.shared_options import running_options, with_options
 from cdrframework.extension import registry
+from cdrframework.extension.returns import returned
 
 
 def problem_command(name: str) -> click.Command:
@@ -37,7 +38,8 @@ def problem_command(name: str) -> click.Command:
         texts = {field.removeprefix("field_"): text for field, text in fields.items() if text is not None}
         with chatter_to_stderr():
             problem = plugins.create("problem", name, parse_options(plugin, texts | choices.texts_for("problem")))
-            with choices.mitigator(problem.paper_recipe() if recipe else None) as mitigator:
+            settings = returned(problem, "problem.paper_recipe", problem.paper_recipe()) if recipe else None
+            with choices.mitigator(settings) as mitigator:
                 outcome = mitigator.plan(problem) if choices.dry_run else mitigator.solve(problem)
         report(outcome, choices, choices.describe_executor())
 

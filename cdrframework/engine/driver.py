@@ -30,6 +30,7 @@ from cdrframework.engine.topping_up import base_for
 from cdrframework.engine.train.reuse import Reuse
 from cdrframework.errors import CDRError
 from cdrframework.extension.problem import ProblemSpec, Task
+from cdrframework.extension.returns import returned
 from cdrframework.results.forecast import Forecast
 from cdrframework.results.plan import Plan
 from cdrframework.results.result import Result
@@ -186,7 +187,8 @@ class Driver:
         if not measured:
             return None
         index = max(measured, key=lambda index: len(designs[index].template.gates))
-        if (stand_in := self.plugins.executor.stand_in(designs[index].template)) is None:
+        executor = self.plugins.executor
+        if (stand_in := returned(executor, "executor.stand_in", executor.stand_in(designs[index].template))) is None:
             return None
         options = points[index].options
         if options.precision:
@@ -231,7 +233,8 @@ class Driver:
         """As this release names the call, unless the store has it only as format 1 did."""
         apart = [(index, 0) for index in range(len(points))]
         together, places = merged(points) if "problem" in context else (list(points), apart)
-        variant = variant_in(self.plugins.executor.fingerprint())
+        executor = self.plugins.executor
+        variant = variant_in(returned(executor, "executor.fingerprint", executor.fingerprint()))
         inputs = on_variant(store, inputs_of(self.plugins, together, context), variant)
         if store.root is not None and store.read(f"runs/{digest(inputs)}/run.json") is None:
             old_inputs, old_points = as_in_format_1(inputs, points)

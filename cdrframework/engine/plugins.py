@@ -12,6 +12,7 @@ from cdrframework.extension import registry
 from cdrframework.extension.ansatz import Ansatz
 from cdrframework.extension.executor import NoisyExecutor
 from cdrframework.extension.generator import TrainingSetGenerator
+from cdrframework.extension.returns import returned
 from cdrframework.extension.simulator import ClassicalSimulator
 
 DEFAULT_ANSATZ = "twin"
@@ -63,7 +64,8 @@ class Plugins:
         return self._default_ansatzes[default]
 
     def generator_for(self, ansatz: Ansatz) -> TrainingSetGenerator:
-        chosen = self.named_generator if self.named_generator is not None else ansatz.preferred_generator()
+        if (chosen := self.named_generator) is None:
+            chosen = returned(ansatz, "ansatz.preferred_generator", ansatz.preferred_generator())
         generator: TrainingSetGenerator = registry.installed().resolve("generator", chosen or PLAIN_GENERATOR)
         return generator
 

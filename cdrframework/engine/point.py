@@ -14,6 +14,7 @@ from cdrframework.engine.options import MOST_SHOTS, Options
 from cdrframework.errors import CDRError
 from cdrframework.extension import registry
 from cdrframework.extension.problem import Instance, ProblemSpec, Task
+from cdrframework.extension.returns import returned
 from cdrframework.measuring.observables import Terms, collect_terms, label_for_widths, paulis_of
 from cdrframework.measuring.placement import placement_warnings, widths_for
 from cdrframework.measuring.setting import group_terms
@@ -112,10 +113,8 @@ def by_task(results: Sequence[Sequence[Result]], places: Sequence[Place]) -> lis
 
 
 def instances_of(problem: ProblemSpec, entropy: int) -> list[Instance]:
-    instances = problem.build(np.random.default_rng((entropy, _PROBLEM_STREAM)))
+    instances = returned(problem, "problem.build", problem.build(np.random.default_rng((entropy, _PROBLEM_STREAM))))
     name = type(problem).__name__
-    if not isinstance(instances, Sequence) or not instances or not all(isinstance(one, Instance) for one in instances):
-        raise CDRError(f"{name}.build must return a list of one or more Instance objects.")
     try:
         json.dumps([dict(instance.details) for instance in instances])
     except (TypeError, ValueError) as error:

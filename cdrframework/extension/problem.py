@@ -1,7 +1,7 @@
 """The extension point that turns a question into circuits, and their values into an answer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -51,7 +51,11 @@ class Instance:
     details: Mapping[str, Any] = attrs.field(factory=dict)
 
     def __attrs_post_init__(self) -> None:
-        if not self.tasks or not all(isinstance(task, Task) for task in self.tasks):
+        if (
+            not isinstance(self.tasks, Collection)
+            or not self.tasks
+            or not all(isinstance(task, Task) for task in self.tasks)
+        ):
             raise CDRError("An Instance needs a list of one or more Task objects.")
         for name in ("exact", "axis"):
             try:

@@ -9,6 +9,7 @@ from typing import Any
 
 import attrs
 import pluggy
+from qiskit import QuantumCircuit
 
 from cdrframework.errors import CDRError, unknown_name
 from cdrframework.extension import hooks
@@ -103,7 +104,11 @@ class Registry:
         if isinstance(choice, type):
             raise CDRError(f"The {kind} is the class {choice.__name__}. Pass an instance of it.")
         if kind == "executor" and (adapter := nearest(self._adapters, choice, "an executor")):
-            return adapter.adapt(choice)
+            if not isinstance(made := adapter.adapt(choice), NoisyExecutor):
+                raise CDRError(
+                    f"The adapter of {adapter.plugin} must return a NoisyExecutor, not {type(made).__name__}."
+                )
+            return made
         others = ", a Qiskit backend, a function" if kind == "executor" else ""
         raise CDRError(
             f"The {kind} must be a {KINDS[kind].__name__}{others} or one of the names "
@@ -116,6 +121,9 @@ class Registry:
             return task
         if not isinstance(answer := converter.adapt(task), Task):
             raise CDRError(f"The converter of {converter.plugin} must return a Task, not {type(answer).__name__}.")
+        if not isinstance(answer.circuit, QuantumCircuit):
+            kind = type(answer.circuit).__name__
+            raise CDRError(f"The converter of {converter.plugin} must give its Task a QuantumCircuit, not {kind}.")
         return answer
 
 

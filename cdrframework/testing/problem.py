@@ -6,11 +6,17 @@ from typing import Any
 
 import numpy as np
 from numpy.testing import assert_allclose
-from qiskit.quantum_info import Statevector
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import PauliList, Statevector
 
+from cdrframework.arrays import FloatArray
 from cdrframework.engine.design.source import Source
+from cdrframework.engine.point import in_qiskit
 from cdrframework.extension.problem import ProblemSpec, Task
+from cdrframework.extension.returns import returned
 from cdrframework.measuring.observables import collect_terms, paulis_of
+from cdrframework.mitigator import Mitigator
+from cdrframework.testing.reference import Rescaling
 
 
 class ProblemConformance(ABC):
@@ -28,9 +34,7 @@ class ProblemConformance(ABC):
 
     def test_exact_values_combine_to_the_exact_answer(self) -> None:
         problem = self.make()
-        instances = problem.build(np.random.default_rng(1))
-        assert len(instances) > 0, "build must return at least one instance."
-        for instance in instances:
+        for instance in returned(problem, "problem.build", problem.build(np.random.default_rng(1))):
             answer = np.asarray(problem.combine(instance, np.array([_value(task) for task in instance.tasks])))
             assert np.isfinite(answer).all(), "combine must return finite numbers."
             json.dumps(dict(instance.details))
@@ -39,14 +43,29 @@ class ProblemConformance(ABC):
                 assert_allclose(answer, np.asarray(instance.exact), atol=self.tolerance, err_msg=advice)
 
     def test_the_seed_decides_the_tasks(self) -> None:
-        first, again = (
-            [_contents(task) for instance in self.make().build(np.random.default_rng(1)) for task in instance.tasks]
-            for _ in range(2)
+        problem = self.make()
+        first, again, fresh = (
+            [_contents(task) for instance in one.build(np.random.default_rng(1)) for task in instance.tasks]
+            for one in (problem, problem, self.make())
         )
-        assert first == again, "The same seed gave other tasks, so stored runs would not resume. Draw only from rng."
+        advice = "The same seed gave other tasks, so stored runs would not resume. Draw only from rng."
+        assert first == again == fresh, advice
+
+    def test_is_solved_by_a_mitigator(self) -> None:
+        """Without noise, mitigation changes no value, so it must change no answer."""
+        mitigator = Mitigator(_noiseless, ansatz=Rescaling(circuits=2), shots_per_circuit=10**6, seed=1)
+        for answer in mitigator.solve(self.make()).instances:
+            advice = "The same values gave another answer. combine must depend on its arguments alone."
+            assert_allclose(answer.mitigated, answer.noisy, rtol=1e-4, atol=max(self.tolerance, 1e-4), err_msg=advice)
 
 
-def _contents(task: Task) -> Any:
+def _noiseless(circuit: QuantumCircuit, paulis: PauliList, shots: int) -> FloatArray:
+    state = Statevector(circuit)
+    return np.array([state.expectation_value(pauli).real for pauli in paulis])
+
+
+def _contents(given: Task) -> Any:
+    task = in_qiskit(given)
     source, terms = Source.of(task.circuit), collect_terms([task.observable])
     return (
         source.digest,
@@ -56,7 +75,8 @@ def _contents(task: Task) -> Any:
     )
 
 
-def _value(task: Task) -> float:
+def _value(given: Task) -> float:
+    task = in_qiskit(given)
     source, terms = Source.of(task.circuit), collect_terms([task.observable])
     binding = dict(zip(source.parameters, source.checked_values(task.parameter_values), strict=True))
     state, wires = Statevector(source.flat.assign_parameters(binding, strict=False)), source.wires_of(terms)

@@ -1,13 +1,20 @@
-"""The circuit that the suites use, and its values from Qiskit's state vector."""
+"""The circuit that the suites use, its values from Qiskit's state vector, and plugins to run beside the one tested."""
 
+import attrs
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import PauliList, Statevector
+from qiskit.quantum_info import PauliList, SparsePauliOp, Statevector
 
 from cdrframework.arrays import FloatArray
 from cdrframework.circuits.template import Template
+from cdrframework.extension.ansatz import Ansatz, Demand, Fit, Outline
+from cdrframework.extension.executor import NoisyExecutor, Request
+from cdrframework.extension.training_set import TrainingSet
+from cdrframework.measuring.measurement import Measurement
 
 LABELS = ("IIZ", "ZII", "IXI", "YIX", "ZZI", "XYZ", "IIY", "IIX")
+# One setting serves both terms, which keeps a run short.
+OBSERVABLE = SparsePauliOp(["IIZ", "ZII"], [0.6, -0.4])
 
 
 def lopsided_circuit() -> QuantumCircuit:
@@ -27,3 +34,38 @@ def exact_values(template: Template, paulis: PauliList, rows: FloatArray) -> Flo
     states = [Statevector(template.bind(row)) for row in rows]
     values = [[state.expectation_value(pauli).real for pauli in paulis] for state in states]
     return np.array(values).reshape(len(rows), len(paulis))
+
+
+def exact_value() -> float:
+    """Of `OBSERVABLE` after the lopsided circuit."""
+    return float(Statevector(lopsided_circuit()).expectation_value(OBSERVABLE).real)
+
+
+@attrs.frozen
+class Depolarising(NoisyExecutor):
+    """Each entangling gate leaves the whole state alone with the chance `fidelity`, and else erases it."""
+
+    fidelity: float = 0.9
+
+    def measure(self, request: Request, rng: np.random.Generator) -> Measurement:
+        template, qubits = request.template, request.setting.qubits
+        in_z = attrs.evolve(template, gates=template.gates + request.setting.basis_change)
+        chances = Statevector(in_z.bind(request.angles)).probabilities(qubits)
+        left = self.fidelity ** sum(gate.is_entangling for gate in template.gates)
+        outcomes = rng.choice(len(chances), request.shots, p=left * chances + (1 - left) / len(chances))
+        return Measurement.from_bits((outcomes[:, np.newaxis] >> np.arange(len(qubits))) & 1)
+
+
+@attrs.frozen
+class Rescaling(Ansatz):
+    """One factor for each term, from few `circuits`. It stays near 1 where they have no signal."""
+
+    circuits: int = 6
+
+    def needs(self, outline: Outline) -> Demand:
+        return Demand(circuits=self.circuits)
+
+    def fit(self, training: TrainingSet) -> Fit:
+        exact = training.exact
+        dampings = ((exact * training.noisy).sum(axis=0) + 0.05) / ((exact**2).sum(axis=0) + 0.05)
+        return Fit(lambda levels: levels[:, 0] / np.maximum(dampings, 0.05))

@@ -9,8 +9,10 @@ from qiskit.quantum_info import PauliList
 
 from cdrframework.circuits.lowering import Gate
 from cdrframework.circuits.template import Template
+from cdrframework.extension.returns import returned
 from cdrframework.extension.simulator import ClassicalSimulator
-from cdrframework.testing.reference import LABELS, exact_values, lopsided_circuit
+from cdrframework.mitigator import mitigate
+from cdrframework.testing.reference import LABELS, OBSERVABLE, Depolarising, Rescaling, exact_values, lopsided_circuit
 
 
 class SimulatorConformance(ABC):
@@ -43,8 +45,38 @@ class SimulatorConformance(ABC):
         self._compare(Template.from_circuit(circuit), PauliList(["ZII", "IZI", "IXI", "III", "ZIX"]))
 
     def test_has_a_sound_cost(self) -> None:
-        cost = self.make().cost(Template.from_circuit(lopsided_circuit()), PauliList(LABELS), 4)
-        assert cost is None or cost >= 0, "cost must be None, or seconds"
+        simulator, template = self.make(), Template.from_circuit(lopsided_circuit())
+        first, again = (simulator.cost(template, PauliList(LABELS), 4) for _ in range(2))
+        returned(simulator, "simulator.cost", first)
+        assert first == again, (
+            "cost changes from call to call, so no seed would repeat. Count work, and do not time it."
+        )
+
+    def test_evaluators_do_not_disturb_each_other(self) -> None:
+        simulator, template, paulis = self.make(), Template.from_circuit(lopsided_circuit()), PauliList(LABELS)
+        rows = np.where(np.arange(len(template.angles)) % 2, template.angles, [[0.0], [np.pi / 2]])
+        evaluate = returned(simulator, "simulator.prepare", simulator.prepare(template, paulis))
+        first = evaluate(rows[:1])
+        before = np.array(first)
+        evaluate(rows[1:])
+        assert_array_equal(first, before, "A later call overwrote the values of an earlier one. Return a new array.")
+        simulator.prepare(template, paulis[::-1])
+        advice = "A later prepare changed an earlier evaluator. Keep its work in the function, not on the simulator."
+        assert_allclose(evaluate(rows[:1]), before, atol=self.tolerance, err_msg=advice)
+
+    def test_works_in_a_mitigator(self) -> None:
+        training = mitigate(
+            lopsided_circuit(),
+            OBSERVABLE,
+            Depolarising(),
+            simulator=self.make(),
+            ansatz=Rescaling(),
+            shots=4000,
+            seed=1,
+        ).training
+        assert training.experiment is not None
+        expected = exact_values(training.experiment.templates[0], training.experiment.paulis, training.angles)
+        assert_allclose(training.exact, expected, atol=self.tolerance, err_msg="A run's exact values are wrong.")
 
     def _compare(self, template: Template, paulis: PauliList) -> None:
         rng = np.random.default_rng(1)

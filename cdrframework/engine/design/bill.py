@@ -9,6 +9,7 @@ from cdrframework.engine.design.rescaling import scaled
 from cdrframework.engine.measure.levels import draw_half_turns
 from cdrframework.engine.measure.sweep import Sweep, interleaved
 from cdrframework.extension.executor import NoisyExecutor
+from cdrframework.extension.returns import returned
 from cdrframework.results.plan import Plan
 
 
@@ -34,6 +35,10 @@ def make_plan(designs: Sequence[Design], executor: NoisyExecutor, stored_shots: 
     budgets = [design.budget for design in designs if design.budget]
     # What follows from probes, or from a first round, is not known beforehand.
     jobs = None if probes or bill else executor.jobs_for(requests) if requests else []
+    returned(executor, "executor.jobs_for", jobs)
+    seconds = [
+        returned(executor, "executor.qpu_seconds", executor.qpu_seconds(one)) for one in (probes, requests) if one
+    ]
     return Plan(
         circuits=circuits,
         settings=max((len(design.groups) for design in designs), default=0),
@@ -41,7 +46,7 @@ def make_plan(designs: Sequence[Design], executor: NoisyExecutor, stored_shots: 
         jobs=None if jobs is None else len(jobs),
         sent_circuits=None if jobs is None else sum(map(len, jobs)),
         stored_shots=stored_shots,
-        qpu_seconds=float(sum(executor.qpu_seconds(batch) for batch in (probes, requests) if batch)),
+        qpu_seconds=float(sum(seconds)),
         kept=max((design.kept for design in designs), default=0),
         noise_scales=max((budget.noise_scales for budget in budgets), default=(1.0,)),
         twirls=max((budget.target_twirls for budget in budgets), default=0),

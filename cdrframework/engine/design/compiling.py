@@ -23,6 +23,7 @@ from cdrframework.engine.design.small_values import SmallState
 from cdrframework.engine.design.source import Source
 from cdrframework.errors import CDRError, CDRWarning
 from cdrframework.extension.executor import NoisyExecutor
+from cdrframework.extension.returns import returned
 from cdrframework.measuring.observables import Terms, paulis_of
 
 # A template's own gates, and those that a device runs as the very pulses that they become.
@@ -47,7 +48,7 @@ class Compiled:
     @classmethod
     def of(cls, source: Source, executor: NoisyExecutor) -> Self:
         given = source.flat.copy()
-        answer = executor.compile(given)
+        answer = returned(executor, "executor.compile", executor.compile(given))
         compiled = flatten(answer)
         is_laid_out_anew = compiled.layout is not None and compiled.layout != given.layout
         wires = final_wires(compiled) if is_laid_out_anew else range(compiled.num_qubits)

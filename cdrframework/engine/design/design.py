@@ -14,6 +14,8 @@ from cdrframework.circuits.template import Template
 from cdrframework.engine.design.budget import Budget
 from cdrframework.engine.options import DEFAULT_CLASSICAL_SECONDS
 from cdrframework.engine.plugins import PLAIN_ANSATZ
+from cdrframework.extension.returns import returned
+from cdrframework.extension.simulator import ClassicalSimulator, Evaluator
 from cdrframework.measuring.observables import Terms, labels_of, paulis_of
 from cdrframework.measuring.setting import Setting
 from cdrframework.store.files import Document
@@ -77,6 +79,9 @@ class Design:
     def compact(self) -> tuple[Template, PauliList]:
         """The template and the terms to learn without idle wires, as plugins see them."""
         return self.template.restricted(self.wires), self.on_wires(self.learnt_paulis)
+
+    def prepared_by(self, simulator: ClassicalSimulator) -> Evaluator:
+        return returned(simulator, "simulator.prepare", simulator.prepare(*self.compact))
 
     def on_wires(self, paulis: PauliList) -> PauliList:
         return PauliList.from_symplectic(paulis.z[:, self.wires], paulis.x[:, self.wires])

@@ -13,6 +13,7 @@ from cdrframework.engine.design.grouping import group
 from cdrframework.engine.options import Options
 from cdrframework.errors import CDRError
 from cdrframework.extension.ansatz import Ansatz, Demand, Outline
+from cdrframework.extension.returns import returned
 
 _FEWEST_FOR_A_SETTING = 2000
 
@@ -50,7 +51,7 @@ def demand_of_a_copy(question: tuple[Ansatz, Outline]) -> Demand | None:
     """For a worker. None leaves a refusal to the caller, who may have another ansatz to try."""
     ansatz, outline = question
     try:
-        return deepcopy(ansatz).needs(outline)
+        return returned(ansatz, "ansatz.needs", deepcopy(ansatz).needs(outline))
     except CDRError:
         return None
 

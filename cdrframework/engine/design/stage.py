@@ -29,6 +29,7 @@ from cdrframework.engine.point import Point
 from cdrframework.errors import CDRError
 from cdrframework.extension.ansatz import Demand, may_run_in_pool
 from cdrframework.extension.generator import Needs
+from cdrframework.extension.returns import returned
 from cdrframework.extension.simulator import ClassicalSimulator, Evaluator
 from cdrframework.measuring.observables import labels_of
 
@@ -64,7 +65,7 @@ class Designer:
 
     def evaluator_for(self, design: Design) -> Evaluator:
         simulator = self.simulator_for(design)
-        return self._remember(("prepared", id(simulator), *_key(design)), lambda: simulator.prepare(*design.compact))
+        return self._remember(("prepared", id(simulator), *_key(design)), lambda: design.prepared_by(simulator))
 
     def _draft(self, point: Point) -> Draft | Design:
         """A design at once, where no term is left to learn."""
@@ -146,7 +147,10 @@ class Designer:
         return attrs.evolve(design, template=template)
 
     def _check(self, template: Template) -> None:
-        self._remember(("checked", template.digest), lambda: self.plugins.executor.check(template))
+        executor = self.plugins.executor
+        returned(
+            executor, "executor.check", self._remember(("checked", template.digest), lambda: executor.check(template))
+        )
 
     def _afforded(self, draft: Draft, first_demand: Demand | None) -> tuple[str, Needs, Demand, Budget]:
         """The first default whose demand the shots can meet. That of the very first may be known."""
@@ -154,9 +158,14 @@ class Designer:
 
         def budgeted(default: str) -> tuple[str, Needs, Demand, Budget]:
             ansatz = self.plugins.ansatz_for(default)
-            needs = self.plugins.generator_for(ansatz).needs(draft.design.rotations)
+            generator, executor = self.plugins.generator_for(ansatz), self.plugins.executor
+            needs = returned(generator, "generator.needs", generator.needs(draft.design.rotations))
             demand = first_demand if first_demand and default == defaults[0] else ansatz.needs(draft.outline)
-            floor, shots = self.plugins.executor.fewest_shots(), draft.outline.shots
+            returned(ansatz, "ansatz.needs", demand)
+            floor, shots = (
+                int(returned(executor, "executor.fewest_shots", executor.fewest_shots())),
+                draft.outline.shots,
+            )
             return default, needs, demand, allocate_above(floor, draft.options, shots, needs, demand, draft.weights)
 
         for default in defaults[:-1]:
@@ -173,7 +182,7 @@ class Designer:
 
     def _ask_cost(self, simulator: ClassicalSimulator, design: Design, kept: int) -> float | None:
         try:
-            return simulator.cost(*design.compact, kept)
+            return returned(simulator, "simulator.cost", simulator.cost(*design.compact, kept))
         except Exception as error:
             if len(self.plugins.simulators) == 1:
                 raise

@@ -117,8 +117,8 @@ def _jacobian(combine: Callable[[FloatArray], FloatArray], values: FloatArray) -
 
 def _checked_combine(problem: ProblemSpec, instance: Instance) -> Callable[[FloatArray], FloatArray]:
     def combine(values: FloatArray) -> FloatArray:
-        answer = problem.combine(instance, values)
-        shape = np.shape(answer if instance.exact is None else instance.exact)
+        answer = problem.combine(instance, values.copy())
+        shape = np.shape(np.asarray(answer, dtype=object) if instance.exact is None else instance.exact)
         return checked_floats(answer, shape, f"The answer of {type(problem).__name__}.combine")
 
     return combine

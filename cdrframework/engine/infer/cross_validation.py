@@ -7,8 +7,8 @@ import numpy as np
 
 from cdrframework.arrays import FloatArray, checked_floats
 from cdrframework.engine.measure.shot_noise import TargetShots, variance_of_mean
-from cdrframework.errors import CDRError
 from cdrframework.extension.ansatz import Ansatz, Fit
+from cdrframework.extension.returns import returned
 from cdrframework.extension.training_set import TrainingSet
 
 _FOLDS = 8
@@ -67,6 +67,7 @@ class CrossValidation:
 
         is_twirled = training.experiment.is_twirled if training.experiment else len(target.times) > 1
         share = self._ansatz.unseen_bias(is_twirled=is_twirled, is_folded=len(training.noise_scales) > 1)
+        returned(self._ansatz, "ansatz.unseen_bias", share)
         correction = float(np.abs(coefficients * (self.values - training.target[0])).sum())
         unseen = (share * correction) ** 2
         return Variances(of_target + jackknife, of_model + unseen, jackknife, min(of_model, 3 * of_noise))
@@ -76,10 +77,7 @@ class CrossValidation:
 
 
 def checked_fit(ansatz: Ansatz, training: TrainingSet) -> Fit:
-    fit = ansatz.fit(training)
-    if not isinstance(fit, Fit):
-        raise CDRError(f"{type(ansatz).__name__}.fit must return a Fit, not {type(fit).__name__}.")
-    return fit
+    return returned(ansatz, "ansatz.fit", ansatz.fit(training))
 
 
 def checked_predictions(ansatz: Ansatz, fit: Fit, levels: FloatArray) -> FloatArray:

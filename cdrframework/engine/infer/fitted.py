@@ -13,8 +13,8 @@ from cdrframework.engine.infer.diagnosis import diagnose
 from cdrframework.engine.measure.measured import Measured
 from cdrframework.engine.measure.shot_noise import TargetShots
 from cdrframework.engine.train.generating import as_json
-from cdrframework.errors import CDRError
 from cdrframework.extension.ansatz import Ansatz, Assessment, Fit
+from cdrframework.extension.returns import returned
 
 
 class Summary(NamedTuple):
@@ -92,10 +92,7 @@ class Fitted:
                 lasting=variances.systematic - variances.doubtful,
                 warnings=tuple(doubts),
             )
-        if not isinstance(assessment := self._fit.assess(coefficients), Assessment):
-            name = type(self.ansatz).__name__
-            raise CDRError(f"{name}'s assess must return an Assessment, not {type(assessment).__name__}.")
-        return assessment
+        return returned(self.ansatz, "ansatz.assess", self._fit.assess(coefficients))
 
     def _with_drift(self, assessment: Assessment, coefficients: FloatArray) -> Assessment:
         warnings = (*self._fit.warnings, *assessment.warnings)

@@ -12,6 +12,7 @@ import attrs
 from cdrframework.engine.progress import Progress, silent
 from cdrframework.errors import CDRError
 from cdrframework.extension.executor import NoisyExecutor, Order, Request
+from cdrframework.extension.returns import part
 from cdrframework.measuring.measurement import Measurement
 from cdrframework.store.run import Run
 
@@ -55,9 +56,9 @@ def place_order(
 
     def deliver(measurements: Mapping[str, Measurement]) -> None:
         sound, fault = {}, None
-        for key, measurement in measurements.items():
+        for key, measurement in part(executor, "Order.deliver", measurements).items():
             try:
-                sound[key] = _checked(measurement, missing.get(key), name)
+                sound[key] = _checked(measurement, missing.get(key), executor)
             except CDRError as error:
                 fault = error
             else:
@@ -82,15 +83,20 @@ def place_order(
     return run.measurements
 
 
-def _checked(measurement: Measurement, request: Request | None, executor: str) -> Measurement:
+def _checked(measurement: Measurement, request: Request | None, executor: NoisyExecutor) -> Measurement:
+    name = type(executor).__name__
     if request is None:
-        raise CDRError(f"{executor} delivered a key twice, or one that was not ordered. Use Request.key.")
+        raise CDRError(f"{name} delivered a key twice, or one that was not ordered. Use Request.key.")
     if not isinstance(measurement, Measurement):
         raise CDRError(
-            f"{executor} must answer with a Measurement, not {type(measurement).__name__}. "
+            f"{name} must answer with a Measurement, not {type(measurement).__name__}. "
             "Use Measurement.from_bits, from_counts or from_means."
         )
-    measurement.check(request.setting)
+    try:
+        measurement.check(request.setting)
+    except CDRError as error:
+        raise CDRError(f"{name}: {error}") from None
+    part(executor, "Measurement.warnings", measurement.warnings)
     if measurement.shots > request.shots:
         overdrawn = "The executor spent more shots than it was asked for, so the budget may be exceeded."
         return attrs.evolve(measurement, warnings=(*measurement.warnings, overdrawn))

@@ -1,7 +1,7 @@
 """Runs a generator and a simulator for one design. It needs no executor, so any worker can do it."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Sized
 from concurrent.futures import Executor
 from functools import partial
 from typing import Any
@@ -18,6 +18,7 @@ from cdrframework.engine.parallel import spread
 from cdrframework.engine.train.rows import Rows
 from cdrframework.errors import CDRError
 from cdrframework.extension.generator import Search, TrainingSetGenerator
+from cdrframework.extension.returns import part
 from cdrframework.extension.simulator import ClassicalSimulator, Evaluator
 
 _SECONDS_WORTH_SENDING = 0.25
@@ -55,7 +56,7 @@ def generate(
 ) -> Rows | FloatArray:
     """The training rows, or those that must be measured before the generator can go on."""
     design = generation.design
-    evaluator = evaluator or generation.simulator.prepare(*design.compact)
+    evaluator = evaluator or design.prepared_by(generation.simulator)
     needs = generation.generator.needs(design.rotations)
     # N was sized on typical rows, and the generator's own may cost far more. Probes tie it to those paid for.
     may_shrink = needs.kept is None and not needs.probes_per_circuit
@@ -76,12 +77,13 @@ def _attempt(generation: Generation, exact: "_ExactValues", progress: Callable[[
     def noisy(rows: FloatArray) -> FloatArray:
         if (answer := next(answers, None)) is not None:
             return answer
+        rows = _checked_rows(rows, generation)
         if len(rows) + sum(map(len, generation.answers)) > budget.probes:
             raise CDRError(
                 f"{name} asks to measure more than the {budget.probes} circuits that are budgeted for it. "
                 "Raise probes_per_circuit in its needs."
             )
-        raise _NeedsMeasuring(checked_floats(rows, (len(rows), len(template.angles)), f"{name}'s rows"))
+        raise _NeedsMeasuring(rows)
 
     search = Search(
         template=template,
@@ -109,7 +111,18 @@ def _attempt(generation: Generation, exact: "_ExactValues", progress: Callable[[
         **search.diagnostics,
     }
     half_turns = draw_half_turns(design.template, budget, twirl_rng)
-    return Rows(angles, values, half_turns, as_json(diagnostics, name), tuple(search.warnings))
+    return Rows(
+        angles,
+        values,
+        half_turns,
+        as_json(diagnostics, name),
+        tuple(part(generation.generator, "Search.warnings", search.warnings)),
+    )
+
+
+def _checked_rows(rows: Any, generation: Generation) -> FloatArray:
+    shape = (len(rows) if isinstance(rows, Sized) else 1, len(generation.design.template.angles))
+    return checked_floats(rows, shape, f"{type(generation.generator).__name__}'s rows")
 
 
 def as_json(diagnostics: dict[str, Any], owner: str) -> dict[str, Any]:
@@ -141,9 +154,10 @@ class _ExactValues:
             self._seconds_per_row = 1e-3 if seconds is None else seconds
 
     def __call__(self, rows: FloatArray) -> FloatArray:
+        rows = _checked_rows(rows, self.generation)
         if self.allowance is not None and self._priced < _BATCHES_TO_PRICE and hasattr(self.evaluator, "cost"):
             self._priced += 1
-            if self.evaluator.cost(rows) > self.allowance:
+            if part(self.generation.simulator, "Evaluator.cost", self.evaluator.cost(rows)) > self.allowance:
                 raise _TooDear
         pieces = min(len(rows), int(len(rows) * self._seconds_per_row / _SECONDS_WORTH_SENDING))
         if pieces > 1:
@@ -158,7 +172,7 @@ class _ExactValues:
                 if self.allowance is None or not hasattr(self.evaluator, "cost"):
                     raise
                 raise _TooDear from None
-        self.truncation = max(self.truncation, truncation)
+        self.truncation = max(self.truncation, part(self.generation.simulator, "Evaluator.truncation", truncation))
         shape = (len(rows), len(self.generation.design.learnt))
         return checked_floats(values, shape, f"{type(self.generation.simulator).__name__}'s values")
 
@@ -168,4 +182,4 @@ def _evaluate(evaluator: Evaluator, rows: FloatArray) -> tuple[FloatArray, float
 
 
 def _evaluate_elsewhere(simulator: ClassicalSimulator, design: Design, rows: FloatArray) -> tuple[FloatArray, float]:
-    return _evaluate(simulator.prepare(*design.compact), rows)
+    return _evaluate(design.prepared_by(simulator), rows)

@@ -1,6 +1,5 @@
 """A printed line is true of the object that prints it."""
 
-
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
