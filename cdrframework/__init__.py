@@ -6,6 +6,17 @@ Names are imported on first use, so that importing the package, and the command'
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+__version__ = "0.1.0"
+__citation__ = """@article{czarnik2021error,
+  title = {Error mitigation with {C}lifford quantum-circuit data},
+  author = {Czarnik, Piotr and Arrasmith, Andrew and Coles, Patrick J. and Cincio, Lukasz},
+  journal = {Quantum},
+  volume = {5},
+  pages = {592},
+  year = {2021},
+  doi = {10.22331/q-2021-11-26-592},
+}"""
+
 if TYPE_CHECKING:
     from cdrframework.arrays import FloatArray as FloatArray
     from cdrframework.arrays import IntArray as IntArray

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+import cdrframework
 from tests.shared_data import ROOT
 
 
@@ -37,6 +38,10 @@ def test_the_wheel_has_every_module_and_the_type_markers(wheels):
     for root, package in ((ROOT, "cdrframework"), (ROOT / "plugins", "cdrplugins")):
         assert {path.relative_to(root).as_posix() for path in (root / package).rglob("*.py")} <= names
         assert f"{package}/py.typed" in names
+
+
+def test_the_wheel_has_the_version_that_the_package_gives(wheels):
+    assert list(wheels.glob(f"cdrframework-{cdrframework.__version__}-*.whl"))
 
 
 def test_the_example_plugin_works_by_name_in_a_clean_environment(wheels, tmp_path):
