@@ -8,7 +8,7 @@ from cdrframework.readers.paulis.numbers import is_number, parse_number
 from cdrframework.readers.paulis.sums import is_label, parse_label
 from cdrframework.readers.paulis.terms import Term, fault
 
-_COEFFICIENT_COLUMN = re.compile(r"coef|weight|value|re(al)?\b|im(ag|\b)")
+COEFFICIENT_COLUMN = re.compile(r"coef|weight|value|re(al)?\b|im(ag|\b)")
 
 
 def cells_of(text: str) -> list[str]:
@@ -29,7 +29,7 @@ def is_row(text: str) -> bool:
 def parse_row(cells: Sequence[str], line: int, header: Sequence[str], has_decimal_commas: bool) -> Term:
     names = header if len(header) == len(cells) else [""] * len(cells)
     # Where the header names the coefficients' column, other columns are the user's own business.
-    chosen = [name for name in names if _COEFFICIENT_COLUMN.match(name)]
+    chosen = [name for name in names if COEFFICIENT_COLUMN.match(name)]
     labels = [cell for cell in cells if is_label(cell)]
     numbers = [
         (name, cell)

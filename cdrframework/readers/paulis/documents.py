@@ -7,13 +7,14 @@ from typing import Any
 
 from cdrframework.errors import CDRError, CDRWarning
 from cdrframework.readers.paulis.entries import COEFFICIENT_KEY, LABEL_KEY, Pairs, parse_entries
+from cdrframework.readers.paulis.other_columns import CHANGES_A_TERM, why_it_is_ambiguous
 from cdrframework.readers.paulis.terms import Term
 
 _LABEL = re.compile(r"[IXYZ]+|\[?(?:[IXYZ]_?\d+[ *]*)+\]?")
 _NAMES_AN_OPERATOR = re.compile(r"(?:.*[_ ])?(?:hamiltonian|observable|operator|paulis|terms)", re.IGNORECASE)
 _NAMES_A_PART = re.compile(r"identity|offset|shift|^const(?!r)|_const(?:ant)?$|^(?:scale|prefactor)", re.IGNORECASE)
 _NAMES_A_PARAMETER = re.compile(r"coupling|lattice|spring|force", re.IGNORECASE)
-_NAMES_AN_ORDER = re.compile(r"endian|order|convention", re.IGNORECASE)
+_NAMES_AN_ORDER = re.compile(r"endian|order|convention|revers", re.IGNORECASE)
 
 
 def parse_document(content: list[Any]) -> list[Term]:
@@ -43,6 +44,9 @@ def _operators(record: Pairs, path: str, others: list[tuple[str, Any]]) -> Itera
         (key, labels), (_, coefficients) = columns
         if len(labels) != len(coefficients):
             raise CDRError(f"There are {len(labels)} labels and {len(coefficients)} coefficients. Give one for each.")
+        for name, value in record:
+            if CHANGES_A_TERM.fullmatch(str(name)) and type(value) is list and len(value) == len(labels):
+                raise CDRError(why_it_is_ambiguous(path + name))
         yield path + key, list(zip(labels, coefficients, strict=True))
     is_settled = not path and not columns and any(key == "paulis" and _are_entries(value) for key, value in record)
     for key, value in record:

@@ -11,6 +11,7 @@ from cdrframework.readers.paulis.columns import columns_of, refuse_rows_like_sum
 from cdrframework.readers.paulis.delimited import cells_of, is_row, parse_row
 from cdrframework.readers.paulis.headings import is_heading, pass_over, without_name
 from cdrframework.readers.paulis.numbers import shows_decimal_comma
+from cdrframework.readers.paulis.other_columns import check_other_columns
 from cdrframework.readers.paulis.second_readings import refuse_second_readings
 from cdrframework.readers.paulis.sums import parse_sum
 from cdrframework.readers.paulis.terms import EXAMPLES, Line, Term, fault
@@ -32,6 +33,7 @@ def parse_lines(text: str) -> list[Term]:
         refuse_second_readings(body, [line for line in body if not is_row(line.text) and not columns_of(line.text)])
     if not terms:
         raise CDRError(f"There is no Pauli term. {EXAMPLES}")
+    check_other_columns(header, body, terms)
     if lines[-1].text.rstrip().endswith("+"):
         cause = "The text ends with a plus, so it may be cut short. Complete it, or remove the plus."
         raise fault(lines[-1].number, cause)

@@ -59,7 +59,8 @@ def _refuse_broken_terms(sums: Sequence[Line]) -> None:
     """Where a long sum was wrapped, a line may end inside a term."""
     is_wrapped = any(_SIGN_BETWEEN_TERMS.search(line.text) and len(_terms(line.text)) > 1 for line in sums)
     for (number, text), (_, following) in pairwise(sums):
-        may_go_on = (is_wrapped or _ENDS_WITH_A_NUMBER.search(text)) and not text.rstrip().endswith("+")
+        is_indented = len(following) - len(following.lstrip()) > len(text) - len(text.lstrip())
+        may_go_on = (is_wrapped or is_indented or _ENDS_WITH_A_NUMBER.search(text)) and not text.rstrip().endswith("+")
         if may_go_on and _STARTS_WITH_A_FACTOR.match(following) and _terms(f"{text} {following}"):
             end, start = text.strip()[-25:], following.strip()[:25]
             raise two_readings(number, f"{end} + {start}", f"{end} {start}")

@@ -87,6 +87,9 @@ def _tokens(text: str, line: int | None) -> Iterator[tuple[str, str]]:
                 f"Cannot read {text[position:].strip()[:30]!r}. {EXAMPLES}",
             )
         kind = match.lastgroup or ""
+        if kind == "dense" and re.fullmatch("i[IXYZ]+", label := match[kind]):
+            # Qiskit and Stim print a phase so.
+            raise two_readings(line, label.upper(), f"1j {label[1:]}")
         yield kind, match[kind].upper()
         position = match.end()
 

@@ -97,12 +97,31 @@ def test_other_data_are_named_as_left_out():
         assert parse_observable(text).equiv(EXPECTED)
 
 
+def test_a_column_of_other_numbers_is_named_as_left_out():
+    with pytest.warns(UserWarning, match="column 'distance' was left out") as caught:
+        assert parse_observable("id,distance,label,coeff\n0,0.7,ZI,0.25\n1,0.7,XX,-0.5").equiv(EXPECTED)
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize("text", ["1.0 ZI\n2.0 IZ\n3.0 XX", "weight,term\n1,ZI\n2,IZ\n3,XX", "ZI 1\nIZ 2\nXX 3"])
+def test_coefficients_may_count_up(text):
+    assert parse_observable(text).equiv(SparsePauliOp(["ZI", "IZ", "XX"], [1, 2, 3]))
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         ("ZZ\n(0.5+0j)", r"'ZZ \+ \(0.5\+0j\)' or '\(0.5\+0j\) \* ZZ'"),
         ("ZZ -0.5 XX -0.3", r"'ZZ \+ -0.5 \+ XX \+ -0.3' or '-0.5 ZZ \+ -0.3 XX'"),
         ("0.5 Z0 + 0.3\nZ1 Z2", r"'0.5 Z0 \+ 0.3 \+ Z1 Z2' or '0.5 Z0 \+ 0.3 Z1 Z2'"),
+        ("-iXZ", "'IXZ' or '1j XZ'"),
+        ("0.5 Z0\n    Z1", r"'0.5 Z0 \+ Z1' or '0.5 Z0 Z1'"),
+        (",label\n0,ZZ\n1,XX", "'1.0 XX' or 'XX'"),
+        ("1. ZZ\n2. XX\n3. YY", "'3.0 YY' or 'YY'"),
+        ("index,pauli\n4,ZZ\n7,XX", "only numbers are under 'index'"),
+        ('pauli,qubits,coeff\nZX,"[0,1]",0.5', "'qubits' may change the terms"),
+        ("label;coeff;sign\nZZ;0,5;-1\nXX;0,3;+1", "'sign' may change the terms"),
+        ('{"paulis": ["ZZ"], "coeffs": [0.5], "signs": ["-"]}', "'signs' may change the terms"),
         ("Z0 + 2i", "'2 I' or '2j'"),
         ("Z1 -1", "'Z1 - 1 I' or '-1 Z1'"),
         ("1 -0.5 ZZ\n2 -0.3 XX", "line 2: 1 and 2 are ambiguous"),

@@ -114,7 +114,8 @@ WRITERS = [
 ]
 
 
-@settings(max_examples=300)
+@pytest.mark.differential
+@settings(max_examples=settings().max_examples * 7)
 @given(
     st.lists(st.tuples(st.text("IXYZ", min_size=4, max_size=4), st.floats(-1e6, 1e6)), min_size=1, max_size=5),
     st.sampled_from(WRITERS),
@@ -123,7 +124,8 @@ def test_what_is_written_is_read_back(terms, write):
     assert parse_observable(write(terms), num_qubits=4).to_list() == terms
 
 
-@settings(max_examples=500)
+@pytest.mark.differential
+@settings(max_examples=settings().max_examples * 12)
 @given(st.one_of(st.text(max_size=30), st.text('IXZ019.,;+-e j[](){}":\n\t*', max_size=25)))
 def test_any_text_gives_a_finite_observable_or_our_error(text):
     with contextlib.suppress(CDRError):

@@ -63,7 +63,8 @@ WEIGHTS = st.floats(1e-6, 1e6) | st.floats(-1e6, -1e-6)
 
 @pytest.mark.filterwarnings("ignore:Cirq prints")
 @pytest.mark.parametrize("form", WRITERS)
-@settings(max_examples=30)
+@pytest.mark.differential
+@settings(max_examples=settings().max_examples * 3 // 4)
 @given(st.dictionaries(st.text("IXYZ", min_size=4, max_size=4), WEIGHTS, min_size=1, max_size=5))
 def test_what_is_printed_is_read_back(form, terms):
     read = parse_observable(WRITERS[form](list(terms.items())), num_qubits=4)
@@ -174,7 +175,8 @@ PIECES = ["Z(0)", "X(q(1))", "Z 1", "'ZZ'", '"paulis"', "SparsePauliOp(", "0.5",
 
 
 @pytest.mark.filterwarnings("ignore")
-@settings(max_examples=500)
+@pytest.mark.differential
+@settings(max_examples=settings().max_examples * 12)
 @given(st.lists(st.sampled_from(PIECES), max_size=10).map("".join))
 def test_any_pieces_give_a_finite_observable_or_our_error(text):
     try:
