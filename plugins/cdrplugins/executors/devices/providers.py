@@ -14,6 +14,10 @@ _MAY_RECOMPILE = (
     "{name} {doubt}. A compiler deletes gates from training circuits and cancels folds, and then the value "
     "is wrong by more than its interval. {cure}"
 )
+_ONE_SEED = (
+    "{name} starts from its sampler_seed for each circuit, so they share their shot noise, and the interval is "
+    "wrong. Leave sampler_seed out."
+)
 
 
 class Provider(NamedTuple):
@@ -53,6 +57,16 @@ def provider_of(backend: Any, run_options: Mapping[str, Any]) -> Provider:
     return _doubting(provider, "has no switch that we know of to run circuits as they are", "Ask the provider.")
 
 
+def doubts_of_a_sampler(sampler: Any, backend: Any) -> tuple[str, ...]:
+    """We cannot tell a sampler to leave circuits alone. Braket's does, unless it is asked to optimise them."""
+    if is_from(sampler, "qiskit_braket_provider") and not getattr(sampler, "_optimization_level", 0):
+        return ()
+    if not provider_of(backend, {"verbatim": False}).warnings:
+        return ()
+    cure = "Give its backend as the executor."
+    return (_MAY_RECOMPILE.format(name=type(sampler).__name__, doubt="may recompile the circuits", cure=cure),)
+
+
 def _verbatim(provider: Provider) -> Provider:
     if provider.run_options.setdefault("verbatim", True):
         return provider
@@ -68,25 +82,35 @@ def _ionq(provider: Provider) -> Provider:
     backend, options = provider.backend, provider.run_options
     provider = _verbatim(provider)
     is_verbatim = options.pop("verbatim")
+    seeded: tuple[str, ...] = ()
     if "simulator" in backend.name:
-        if options.get("noise_model", backend.options.noise_model) == "ideal":
-            return provider._replace(warnings=())
+        if (model := options.get("noise_model") or backend.options.noise_model) != backend.options.noise_model:
+            # A job asks its backend for the model, and for the ideal one draws new shots from those that came back.
+            provider = provider._replace(backend=(backend := _ionq_like(backend, backend.gateset(), model)))
+        if options.get("sampler_seed") is not None or backend.options.sampler_seed is not None:
+            seeded = (_ONE_SEED.format(name=backend.name),)
+        if model == "ideal":
+            return provider._replace(warnings=seeded)
     else:
         provider = provider._replace(max_shots=min(provider.max_shots, backend._max_shots or math.inf))
         settings = dict(options.get("job_settings") or backend.options.job_settings or {})
         if is_verbatim and not (options.get("error_mitigation") or backend.options.error_mitigation):
             options["job_settings"] = {"error_mitigation": {"debiasing": False}} | settings
     if backend.gateset() == "native":
-        return provider._replace(warnings=())
+        return provider._replace(warnings=seeded)
+    provider = provider._replace(warnings=provider.warnings + seeded)
     if not is_verbatim:
         return provider
     if not hasattr(backend, "with_name"):
         return _doubting(provider, "recompiles circuits in its default gates", 'Open it with gateset="native".')
-    native = backend.with_name(backend.name, gateset="native")
-    native.set_options(**dict(backend.options))
-    # The simulator's entangler is that of its noise model.
-    native.set_options(noise_model=options.get("noise_model", backend.options.noise_model))
-    return provider._replace(backend=native)
+    return provider._replace(backend=_ionq_like(backend, "native", backend.options.noise_model))
+
+
+def _ionq_like(backend: Any, gateset: str, noise_model: str) -> Any:
+    """The simulator's entangler is that of its noise model."""
+    other = backend.with_name(backend.name, gateset=gateset)
+    other.set_options(**dict(backend.options) | {"noise_model": noise_model})
+    return other
 
 
 def _braket(provider: Provider) -> Provider:

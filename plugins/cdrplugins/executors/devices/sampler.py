@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any, ClassVar
@@ -11,7 +12,7 @@ import numpy as np
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
 from qiskit.providers import BackendV2
 
-from cdrframework import CDRError, NoisyExecutor, Order, Request, describe
+from cdrframework import CDRError, CDRWarning, NoisyExecutor, Order, Request, Template, describe
 from cdrframework.validators import whole_number
 from cdrplugins.executors.devices.backends import uses_runtime
 from cdrplugins.executors.devices.circuits import check_all, sampled_rows, sampler_pubs
@@ -21,7 +22,7 @@ from cdrplugins.executors.devices.ibm import IBMExecutor
 from cdrplugins.executors.devices.job_queue import JobQueue
 from cdrplugins.executors.devices.limits import ROUNDS, Limits
 from cdrplugins.executors.devices.packing import PackedJob, pack
-from cdrplugins.executors.devices.providers import provider_of
+from cdrplugins.executors.devices.providers import doubts_of_a_sampler, provider_of
 from cdrplugins.executors.devices.route import Route
 
 
@@ -45,6 +46,11 @@ class SamplerExecutor(CompilingExecutor):
 
     def run(self, order: Order) -> None:
         JobQueue(order=order, route=_SamplerRoute(self.sampler, self._device)).run(self._checked_limits)
+
+    def check(self, template: Template) -> None:
+        super().check(template)
+        for doubt in _doubts(self.sampler):
+            warnings.warn(doubt, CDRWarning, stacklevel=2)
 
     def fewest_shots(self) -> int:
         return self._limits().fewest_shots
@@ -102,7 +108,7 @@ class _SamplerRoute(Route):
             "and the interval is too narrow. Leave the sampler's seed out."
         )
         is_fixed = type(self.sampler) is not StatevectorSampler and any(isinstance(one, Integral) for one in seeds)
-        return (warning,) if is_fixed else ()
+        return (warning,) * is_fixed + _doubts(self.sampler)
 
 
 def executor_for(sampler: Any) -> NoisyExecutor:
@@ -126,6 +132,11 @@ def executor_for(sampler: Any) -> NoisyExecutor:
             # The older sampler has options that the newer one lacks, such as a noise model.
             return SamplerExecutor(sampler)
     return SamplerExecutor(sampler)
+
+
+def _doubts(sampler: Any) -> tuple[str, ...]:
+    backend = _backend_of(sampler)
+    return () if backend is None or uses_runtime(backend) else doubts_of_a_sampler(sampler, backend)
 
 
 def _given(options: dict[str, Any]) -> dict[str, Any]:

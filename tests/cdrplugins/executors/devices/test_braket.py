@@ -39,6 +39,17 @@ def test_a_device_gets_native_gates_in_a_verbatim_box(monkeypatch, gates, progra
             assert set(names) <= set(gates) and names.count(gates[-1]) == 2
 
 
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("level", [0, 1])
+def test_the_sampler_gets_a_warning_if_it_optimises(monkeypatch, level):
+    from qiskit_braket_provider import BraketSampler
+
+    sampler = BraketSampler(Cloud(monkeypatch, program_sets=True).backend, optimization_level=level)
+    result = mitigate(small_circuit(), OBSERVABLE, sampler, shots=20_000, **FEW)
+    assert result.noisy == pytest.approx(TRUTH, abs=0.08)
+    assert any("may recompile" in warning for warning in result.warnings) == bool(level)
+
+
 @both_kinds_of_task
 def test_the_plan_is_the_bill_and_keeps_to_the_range_of_shots(monkeypatch, program_sets):
     cloud = Cloud(monkeypatch, shots_range=(100, 250), program_sets=program_sets)

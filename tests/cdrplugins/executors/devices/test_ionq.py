@@ -1,3 +1,4 @@
+import attrs
 import pytest
 from qiskit.primitives import BackendSamplerV2
 from qiskit.quantum_info import SparsePauliOp
@@ -47,6 +48,34 @@ def test_a_noisy_simulator_keeps_its_model_and_gets_its_native_gates(cloud):
     measured_by(IBMExecutor(backend), requests_of([100]))
     assert (cloud.jobs[0]["noise"]["model"], cloud.jobs[0]["input"]["gateset"]) == ("forte-1", "native")
     assert "zz" in {gate["gate"] for gate in cloud.jobs[0]["input"]["circuits"][0]["circuit"]}
+
+
+@pytest.mark.parametrize(("gateset", "verbatim"), [("native", True), ("qis", False)])
+def test_the_shots_of_a_noise_model_in_the_run_options_are_not_drawn_again(cloud, gateset, verbatim):
+    """The mock's shots have no noise of their own, so two requests give the same ones."""
+    options = {"noise_model": "forte-1", "verbatim": verbatim}
+    executor = IBMExecutor(backend_of("simulator", gateset), run_options=options)
+    requests = requests_of([10_000] * 2, labels=["ZZZ"])
+    one, other = measured_by(executor, [attrs.evolve(one, angles=requests[0].angles) for one in requests]).values()
+    assert (one.packed_bits == other.packed_bits).all()
+    assert "ms" not in {gate["gate"] for gate in cloud.jobs[0]["input"]["circuits"][0]["circuit"]}
+
+
+@pytest.mark.parametrize("model", ["ideal", "aria-1"])
+def test_one_seed_for_all_circuits_gets_a_warning(cloud, model):
+    backend = backend_of("simulator")
+    backend.set_options(sampler_seed=0, noise_model=model)
+    with pytest.warns(CDRWarning, match="share their shot noise"):
+        assert "sampler_seed" in mitigate(small_circuit(), "IIZ", backend, **FEW).warnings[0]
+
+
+def test_a_sampler_of_ones_own_on_the_default_gates_gets_a_warning_before_any_shot(cloud):
+    class Mine(BackendSamplerV2):
+        def run(self, pubs, *, shots=None):
+            raise KeyboardInterrupt
+
+    with pytest.warns(CDRWarning, match="Mine may recompile"), pytest.raises(KeyboardInterrupt):
+        mitigate(small_circuit(), "IIZ", Mine(backend=backend_of("ionq_qpu.aria-1")), **FEW)
 
 
 def test_the_default_gates_can_be_insisted_on_with_a_warning(cloud):
