@@ -1,6 +1,6 @@
 """Checks a user's circuit, and reduces it to Qiskit's standard gates."""
 
-import math
+import cmath
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any, TypeAlias
@@ -114,12 +114,15 @@ def _check_gate(gate: Any, qubits: Sequence[int], measured: set[int]) -> None:
         )
     for angle in gate.params:
         is_free = isinstance(angle, ParameterExpression) and angle.parameters
-        if not is_free and not math.isfinite(abs(complex(angle))):
+        if not is_free and not cmath.isfinite(complex(angle)):
             raise CDRError(f"Gate {gate.name} has an angle that is NaN or infinite. Give it a finite one.")
 
 
 def _leaves(circuit: QuantumCircuit, wires: Sequence[int], checked: _Checked) -> Iterator[_Leaf]:
-    wire_of = dict(zip(circuit.qubits, wires, strict=True))
+    # A definition may leave out spare qubits at the end, as that of MCXVChain does.
+    if circuit.num_qubits > len(wires):
+        raise CDRError(f"A gate on {len(wires)} qubits has a definition on {circuit.num_qubits}. Make them agree.")
+    wire_of = dict(zip(circuit.qubits, wires, strict=False))
     for instruction in circuit.data:
         operation = instruction.operation
         qubits = [wire_of[qubit] for qubit in instruction.qubits]

@@ -143,7 +143,8 @@ def _steps(instruction: CircuitInstruction, wires: tuple[int, ...], for_device: 
     elif name == "cx" or (for_device and name in _DEVICE_ONLY):
         yield name, wires, None, ()
     elif name not in ("id", "delay", "barrier", "global_phase"):
-        definition = instruction.operation.definition
+        # A new gate, since one that was defined once keeps that definition when its angles are changed.
+        definition = instruction.operation.base_class(*instruction.params).definition
         wire_of = dict(zip(definition.qubits, wires, strict=True))
         for part in definition.data:
             yield from _steps(part, tuple(wire_of[qubit] for qubit in part.qubits), for_device)

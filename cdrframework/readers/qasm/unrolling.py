@@ -121,7 +121,9 @@ class Unroller:
         if self._from_loops > _MOST_STATEMENTS_FROM_LOOPS:
             raise fault(node, f"Loops unroll to more than {_MOST_STATEMENTS_FROM_LOOPS} statements, the limit.")
         for value in values:
-            yield from self.block(node.block, {**scope, node.identifier.name: literal(value, node)})
+            yield from self.block(
+                node.block, {**scope, node.identifier.name: literal(_fitting(value, node, scope), node)}
+            )
 
     def _declaration(self, node: Any, scope: Scope) -> Any:
         is_quantum = isinstance(node, ast.QubitDeclaration)
@@ -145,7 +147,17 @@ def _initial_value(node: Any, scope: Scope) -> ast.Expression:
     value = value_of(folded(node.init_expression, scope, is_angle=is_float))
     if value is None or not (is_float or isinstance(value, int)):
         raise fault(node, f"{node.identifier.name!r} needs a constant value of its type.")
-    return literal(float(value) if is_float else value, node)
+    return literal(float(value) if is_float else _fitting(value, node, scope), node)
+
+
+def _fitting(value: float, node: Any, scope: Scope) -> float:
+    """For the integer type that the node declares. Some tools wrap a value around, and others keep it."""
+    is_signed = isinstance(node.type, ast.IntType)
+    if isinstance(node.type, ast.IntType | ast.UintType):
+        bits = min(value_of(folded(node.type.size, scope)) or 64, 64) - is_signed
+        if not -(2**bits) * is_signed <= value < 2**bits:
+            raise fault(node, f"{value} does not fit the type of {node.identifier.name!r}. Declare it as int.")
+    return value
 
 
 def _loop_values(node: ast.ForInLoop, scope: Scope) -> Sequence[float]:

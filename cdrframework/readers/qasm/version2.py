@@ -26,7 +26,9 @@ def load(code: str, folder: Path, defined: set[str]) -> QuantumCircuit:
     if _QUANTINUUM_INCLUDE.search(code):
         code = _with_quantinuum_gates(code, [name for name in _QUANTINUUM_GATES if name not in defined])
     # Qiskit would put its own gate in place of one that the file defines under a legacy name.
-    legacy = [one for one in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if one.name not in defined or one.name == "delay"]
+    # It exports its delay as an opaque gate.
+    own = defined if re.search(r"\bgate\s+delay\b", code) else defined - {"delay"}
+    legacy = [one for one in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if one.name not in own]
     return qasm2.loads(
         code, include_path=(folder,), custom_instructions=legacy, custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL
     )

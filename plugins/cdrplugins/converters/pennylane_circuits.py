@@ -83,7 +83,10 @@ def _add(parts: list[Any], named: NamedCircuit, gates_of: dict[type, str]) -> No
 def _matrix(operation: Any) -> Any:
     import pennylane as qml
 
-    return np.asarray(qml.math.to_numpy(operation.matrix()))
+    try:
+        return np.asarray(qml.math.to_numpy(operation.matrix()))
+    except ValueError as error:
+        raise not_unitary(f"{operation.name} ({error})") from None
 
 
 def _blocks(operation: Any, gates_of: dict[type, str]) -> Iterator[tuple[Any, list[Any]]]:
@@ -110,6 +113,8 @@ def _decomposition(operation: Any, gates_of: dict[type, str]) -> list[Any] | Non
         steps = operation.decomposition()
     except (TypeError, DecompositionUndefinedError):
         return None
+    except ValueError as error:
+        raise not_unitary(f"{operation.name} ({error})") from None
     return list(steps) if isinstance(steps, list | tuple) else [steps]
 
 

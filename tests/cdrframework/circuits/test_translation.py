@@ -180,6 +180,28 @@ def test_a_standard_gate_under_another_name_keeps_its_matrix():
     assert as_it_runs(alone(gate)).equiv(library.RYGate(0.4))
 
 
+@pytest.mark.parametrize(
+    "standard", [gate for gate in STANDARD if gate.params and gate.num_qubits], ids=lambda one: one.name
+)
+def test_a_gate_whose_angles_were_changed_after_it_was_defined(standard):
+    gate = standard.base_class(*[0.3] * len(standard.params))
+    circuit, angles = QuantumCircuit(gate.num_qubits), [1.2] * len(gate.params)
+    gate.definition, gate.params = gate.definition, angles
+    circuit.append(gate, circuit.qubits)
+    assert as_it_runs(circuit).equiv(standard.base_class(*angles))
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::PendingDeprecationWarning")
+def test_a_definition_of_another_width():
+    assert as_it_runs(alone(library.MCXVChain(3, dirty_ancillas=True))).equiv(
+        Operator(library.C3XGate()).expand(np.eye(2))
+    )
+    wider = Gate("wider", 1, [])
+    wider.definition = alone(library.CXGate())
+    with pytest.raises(CDRError, match="on 1 qubits has a definition on 2"):
+        as_it_runs(alone(wider))
+
+
 def test_states_and_cliffords():
     state, clifford = Statevector(random_unitary(4, seed=1).data[:, 0]), random_clifford(2, seed=1)
     circuit = QuantumCircuit(2)

@@ -226,6 +226,12 @@ def test_modifiers_in_any_order_with_powers(rng):
         assert read.equiv(matrix, atol=1e-4)
 
 
+def test_a_gate_named_delay_is_no_delay_unless_it_is_opaque():
+    text = "OPENQASM 2.0; {} qreg q[1]; delay(1) q[0];"
+    assert unitary(text.format("gate delay(t) a { U(t, 0, 0) a; }")).equiv(turn(Y, 1))
+    assert read_circuit(text.format("opaque delay(t) a;")).data[0].operation.duration == 1
+
+
 def test_arguments_bind_in_their_own_order():
     text = HEADER + "gate tilt(theta, phi) a { ry(theta) a; rz(phi) a; } qubit[1] q; tilt(0.4, 1.1) q[0];"
     assert unitary(text).equiv(turn(Z, 1.1) @ turn(Y, 0.4))
@@ -296,6 +302,9 @@ def test_loops_constants_slices_and_powers(program, steps):
     ("program", "message"),
     [
         ("rx(1 / 2) q[0];", "line 4: 1/2 is ambiguous"),
+        ("const uint[2] n = 5; rx(n) q[0];", "5 does not fit the type of 'n'"),
+        ("for int[2] n in [-2:2] { rx(n) q[0]; }", "line 4: 2 does not fit"),
+        ("rx(1e400 * 0) q[0];", "finite"),
         ("pow(1 / 2) @ z q[0];", "1/2 is ambiguous"),
         ("pow(0.5) @ p(4.0) q[0];", "different roots"),
         ("gate g(a) u { pow(0.5) @ p(a) u; } g(4.0) q[0];", "different roots"),

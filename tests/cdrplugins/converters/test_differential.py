@@ -229,6 +229,12 @@ def test_the_power_of_an_evolution(wrap, power):
     assert by_us(tape, qml.Z(0)) == pytest.approx(np.cos(0.4 * power))
 
 
+@pytest.mark.parametrize("gate", [qml.DiagonalQubitUnitary([1, 0.5], 0), qml.StatePrep([1, 1], 0, validate_norm=False)])
+def test_what_pennylane_finds_not_to_be_unitary_is_refused(gate):
+    with pytest.raises(CDRError, match=f"The circuit has {gate.name}"):
+        mitigate(qml.tape.QuantumScript([gate]), qml.Z(0), never)
+
+
 def far_apart(observable):
     def function():
         qml.RY(0.3, 0), qml.RY(0.2, 1), qml.RY(2.6, 2), qml.CNOT([0, 2])
