@@ -2,5 +2,6 @@
 
 from cdrplugins.converters.cirq_executor import CirqExecutor
 from cdrplugins.converters.pennylane_executor import PennyLaneExecutor
+from cdrplugins.converters.pennylane_transform import mitigated
 
-__all__ = ["CirqExecutor", "PennyLaneExecutor"]
+__all__ = ["CirqExecutor", "PennyLaneExecutor", "mitigated"]

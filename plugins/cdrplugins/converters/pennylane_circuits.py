@@ -10,6 +10,7 @@ from cdrframework import CDRError, Task
 from cdrplugins.converters.checks import WIDEST_MATRIX, check_value
 from cdrplugins.converters.named_qubits import NamedCircuit, NamedTerm, foreign_observable, not_unitary
 from cdrplugins.converters.pennylane_qnodes import tape_of
+from cdrplugins.converters.pennylane_tracing import refuse_traced, untraced
 
 # By PennyLane's class. Global phases do not matter here.
 _GATES = {
@@ -44,6 +45,7 @@ def from_pennylane(task: Task) -> Task:
     # Queuing is off, so that a call from inside a quantum function adds nothing to it.
     with qml.QueuingManager.stop_recording():
         tape = tape_of(task.circuit, task.observable) if isinstance(task.circuit, qml.QNode) else task.circuit
+        refuse_traced([*tape.operations, task.observable])
         if tape.batch_size is not None:
             raise CDRError("The circuit's parameters are a batch. Mitigate each set of them by itself.")
         blocks = [block for operation in tape.operations for block in _blocks(operation, gates_of)]
@@ -55,7 +57,7 @@ def from_pennylane(task: Task) -> Task:
             else:
                 with named.translating(whole.name, _matrix(whole), list(whole.wires)) as inner:
                     _add(parts, inner, gates_of)
-        converted = named.task(list(_terms(task.observable)), task)
+        converted = named.task(list(terms_of(task.observable)), task)
         check_value(converted, "PennyLane", lambda: _own_value(tape, task.observable))
     return converted
 
@@ -81,10 +83,8 @@ def _add(parts: list[Any], named: NamedCircuit, gates_of: dict[type, str]) -> No
 
 
 def _matrix(operation: Any) -> Any:
-    import pennylane as qml
-
     try:
-        return np.asarray(qml.math.to_numpy(operation.matrix()))
+        return np.asarray(untraced(operation.matrix()))
     except ValueError as error:
         raise not_unitary(f"{operation.name} ({error})") from None
 
@@ -140,15 +140,15 @@ def _parts(operation: Any, gates_of: dict[type, str]) -> Iterator[Any]:
         raise not_unitary(operation)
 
 
-def _terms(operator: Any) -> Iterator[NamedTerm]:
+def terms_of(operator: Any) -> Iterator[NamedTerm]:
     import pennylane as qml
 
     if operator.pauli_rep is not None:
-        yield from ((word, qml.math.to_numpy(weight)) for word, weight in operator.pauli_rep.items())
+        yield from ((word, untraced(weight)) for word, weight in operator.pauli_rep.items())
     elif isinstance(operator, qml.ops.Sum):
-        yield from (term for operand in operator.operands for term in _terms(operand))
+        yield from (term for operand in operator.operands for term in terms_of(operand))
     elif len(operator.wires) <= WIDEST_MATRIX and (operator.has_matrix or operator.has_sparse_matrix):
-        matrix = qml.math.to_numpy(operator.matrix()) if operator.has_matrix else operator.sparse_matrix().toarray()
+        matrix = untraced(operator.matrix()) if operator.has_matrix else operator.sparse_matrix().toarray()
         paulis = SparsePauliOp.from_operator(np.asarray(matrix), atol=1e-14 * np.abs(matrix).max(), rtol=0)
         yield from ((dict(zip(operator.wires, label, strict=True)), weight) for label, weight in paulis.to_list())
     else:
@@ -159,9 +159,7 @@ def _terms(operator: Any) -> Iterator[NamedTerm]:
 
 
 def _number(angle: Any) -> float:
-    import pennylane as qml
-
-    value = complex(qml.math.to_numpy(angle))
+    value = complex(untraced(angle))
     if value.imag:
         raise not_unitary(f"the complex angle {value}")
     return value.real

@@ -18,7 +18,7 @@ def tape_of(qnode: Any, observable: Any) -> Any:
     try:
         inspect.signature(qnode.func).bind()
     except TypeError:
-        cure = "Pass qml.workflow.construct_tape(qnode)(*arguments)."
+        cure = "Pass qml.workflow.construct_tape(qnode)(*arguments), or use cdrplugins.converters.mitigated."
         raise CDRError(f"The QNode needs arguments. {cure}") from None
     (written,), _ = construct_batch(qnode, level="top")()
     tapes, _ = qnode.compile_pipeline([written])

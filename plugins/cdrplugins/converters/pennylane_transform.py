@@ -1,0 +1,99 @@
+"""Turns a QNode into one whose results, and their gradients, are mitigated."""
+
+from collections.abc import Callable, Sequence
+from operator import itemgetter
+from typing import Any, NoReturn
+
+from cdrframework import CDRError, CDREstimator
+from cdrplugins.converters.pennylane_tracing import is_traced, untraced
+
+# These give the exact gradient, as parameter shifts do.
+_REPLACEABLE = (None, "best", "backprop", "adjoint", "device", "parameter-shift")
+
+
+def mitigated(qnode: Any, estimator: CDREstimator) -> Any:
+    """A QNode that takes the same arguments and returns the same measurements, mitigated by `estimator`.
+
+    Its gradient is by parameter shift, and all its calls share what they learn of the noise. The estimator's executor
+    and shots take the place of the QNode's device and shots.
+
+    Args:
+        qnode: Returns `qml.expval`, `qml.var` or `qml.probs`, or several of them.
+        estimator: Such as `CDREstimator(qnode.device, shots=20_000)`.
+    """
+    import pennylane as qml
+
+    from cdrplugins.converters.pennylane_device import MitigatingDevice, refuse_shot_vector
+
+    if not isinstance(qnode, qml.QNode):
+        raise CDRError(f"mitigated takes a QNode, not {type(qnode).__name__}. For a tape, call mitigate.")
+    if not isinstance(estimator, CDREstimator):
+        raise CDRError(f"mitigated takes a CDREstimator, not {type(estimator).__name__}. Pass CDREstimator(executor).")
+    refuse_shot_vector(qnode.shots)
+    if qnode.diff_method not in (*_REPLACEABLE, qml.gradients.param_shift):
+        raise CDRError(
+            f"Mitigated gradients are by parameter shift, not by {qnode.diff_method}. Leave diff_method out."
+        )
+    # Beyond this order PennyLane gives zero, and Torch does not say beforehand how far it will go.
+    max_diff = max(2, qnode.execute_kwargs["max_diff"])
+    own = qml.set_shots(qnode, None).update(
+        device=MitigatingDevice(estimator, qnode.device.wires),
+        diff_method="parameter-shift",
+        max_diff=max_diff,
+        device_vjp=False,
+        grad_on_execution="best",
+        gradient_kwargs={"fallback_fn": _refuse_finite_differences},
+    )
+    # Parameter shifts cannot take a batch of traced angles in one tape.
+    checked = qml.transform(_differentiable)
+    return checked(qml.transforms.broadcast_expand(own), max_diff)
+
+
+def _differentiable(tape: Any, max_diff: int) -> tuple[list[Any], Callable[[Sequence[Any]], Any]]:
+    """A gradient is taken after the value has been paid for, so its circuits are first made here on trial."""
+    import pennylane as qml
+
+    if not any(map(is_traced, tape.get_parameters(trainable_only=False))):
+        return [tape], itemgetter(0)
+    with qml.QueuingManager.stop_recording():
+        tape = tape.copy(operations=[part for operation in tape.operations for part in _shiftable(operation)])
+    values = tape.get_parameters(trainable_only=False)
+    traced = [index for index, value in enumerate(values) if is_traced(value)]
+    if (order := max(map(_order, values), default=0)) > max_diff:
+        raise CDRError(f"A derivative of order {order} would come out as zero. Give the QNode max_diff={order}.")
+    # PennyLane would also shift an array that is only marked as trainable.
+    plain = [value if is_traced(value) else untraced(value) for value in values]
+    tape = tape.bind_new_parameters(plain, range(len(values))).copy(trainable_params=traced)
+    try:
+        qml.gradients.param_shift(tape, fallback_fn=_refuse_finite_differences)
+    except CDRError:
+        raise
+    except Exception as error:  # PennyLane has no one class for what it cannot differentiate.
+        raise CDRError(f"Parameter shifts cannot differentiate this circuit: {error}") from error
+    return [tape], itemgetter(0)
+
+
+def _shiftable(operation: Any) -> list[Any]:
+    """In parts, where PennyLane would take finite differences of the whole."""
+    if (
+        getattr(operation, "grad_method", None) == "F"
+        and any(map(is_traced, operation.data))
+        and operation.has_decomposition
+    ):
+        return [part for step in operation.decomposition() for part in _shiftable(step)]
+    return [operation]
+
+
+def _order(value: Any) -> int:
+    """How many derivatives autograd or JAX is taking, one inside the other."""
+    inner = value._value if type(value).__name__ == "ArrayBox" else getattr(value, "primal", None)
+    return 0 if inner is None else 1 + _order(inner)
+
+
+def _refuse_finite_differences(tape: Any, argnum: Any = None) -> NoReturn:
+    indices = [tape.trainable_params[index] for index in argnum] if argnum else tape.trainable_params
+    names = ", ".join(dict.fromkeys(tape.par_info[index]["op"].name for index in indices))
+    raise CDRError(
+        f"There is no parameter-shift rule for {names}, and finite differences would give only shot noise. "
+        "Write it in rotations and Paulis, or do not differentiate its parameters."
+    )
