@@ -1,5 +1,6 @@
 """Turns a QNode into one whose results, and their gradients, are mitigated."""
 
+import sys
 from collections.abc import Callable, Sequence
 from operator import itemgetter
 from typing import Any, NoReturn
@@ -34,19 +35,16 @@ def mitigated(qnode: Any, estimator: CDREstimator) -> Any:
         raise CDRError(
             f"Mitigated gradients are by parameter shift, not by {qnode.diff_method}. Leave diff_method out."
         )
-    # Beyond this order PennyLane gives zero, and Torch does not say beforehand how far it will go.
-    max_diff = max(2, qnode.execute_kwargs["max_diff"])
     own = qml.set_shots(qnode, None).update(
         device=MitigatingDevice(estimator, qnode.device.wires),
         diff_method="parameter-shift",
-        max_diff=max_diff,
         device_vjp=False,
         grad_on_execution="best",
         gradient_kwargs={"fallback_fn": _refuse_finite_differences},
     )
     # Parameter shifts cannot take a batch of traced angles in one tape.
     checked = qml.transform(_differentiable)
-    return checked(qml.transforms.broadcast_expand(own), max_diff)
+    return checked(qml.transforms.broadcast_expand(own), own.execute_kwargs["max_diff"])
 
 
 def _differentiable(tape: Any, max_diff: int) -> tuple[list[Any], Callable[[Sequence[Any]], Any]]:
@@ -60,7 +58,7 @@ def _differentiable(tape: Any, max_diff: int) -> tuple[list[Any], Callable[[Sequ
     values = tape.get_parameters(trainable_only=False)
     traced = [index for index, value in enumerate(values) if is_traced(value)]
     if (order := max(map(_order, values), default=0)) > max_diff:
-        raise CDRError(f"A derivative of order {order} would come out as zero. Give the QNode max_diff={order}.")
+        raise _beyond_max_diff(order)
     # PennyLane would also shift an array that is only marked as trainable.
     plain = [value if is_traced(value) else untraced(value) for value in values]
     tape = tape.bind_new_parameters(plain, range(len(values))).copy(trainable_params=traced)
@@ -70,7 +68,24 @@ def _differentiable(tape: Any, max_diff: int) -> tuple[list[Any], Callable[[Sequ
         raise
     except Exception as error:  # PennyLane has no one class for what it cannot differentiate.
         raise CDRError(f"Parameter shifts cannot differentiate this circuit: {error}") from error
-    return [tape], itemgetter(0)
+    return [tape], _guarded if max_diff == 1 else itemgetter(0)
+
+
+def _guarded(results: Sequence[Any]) -> Any:
+    """Torch shows that it wants a second derivative only when it takes the first, by recording that too."""
+
+    def refuse_recording(gradient: Any) -> None:
+        if sys.modules["torch"].is_grad_enabled():
+            raise _beyond_max_diff(2)
+
+    for value in results[0] if isinstance(results[0], tuple | list) else results:
+        if hasattr(value, "register_hook") and value.requires_grad:
+            value.register_hook(refuse_recording)
+    return results[0]
+
+
+def _beyond_max_diff(order: int) -> CDRError:
+    return CDRError(f"A derivative of order {order} would come out as zero. Give the QNode max_diff={order}.")
 
 
 def _shiftable(operation: Any) -> list[Any]:

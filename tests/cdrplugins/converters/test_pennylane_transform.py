@@ -47,7 +47,7 @@ def test_it_takes_the_arguments_and_returns_the_measurements(angles, flip, wires
 
 def test_gradients_in_angles_and_coefficients_are_those_of_backpropagation():
     qnode, arguments = qnode_of(layers), (pnp.array([0.9, 0.4]), pnp.array(0.7))
-    ours, theirs = (np.hstack(qml.grad(one)(*arguments)).view(np.ndarray) for one in (noiseless(qnode), qnode))
+    ours, theirs = (np.hstack(qml.grad(one)(*arguments)) for one in (noiseless(qnode), qnode))
     assert ours == pytest.approx(theirs, abs=1e-6) and np.abs(theirs).min() > 0.01
 
 
@@ -59,7 +59,7 @@ def tilt(angle):
 def test_a_batch_of_angles_and_a_second_derivative():
     angles = pnp.array([0.3, 1.1])
     assert qml.jacobian(noiseless(qnode_of(tilt)))(angles) == pytest.approx(np.diag(-np.sin(angles)))
-    assert qml.grad(qml.grad(noiseless(qnode_of(tilt))))(angles[0]) == pytest.approx(-np.cos(0.3))
+    assert qml.grad(qml.grad(noiseless(qnode_of(tilt, max_diff=2))))(angles[0]) == pytest.approx(-np.cos(0.3))
 
 
 def test_a_template_without_a_shift_rule_is_shifted_in_its_parts():
@@ -137,9 +137,9 @@ def test_what_has_no_gradient_is_refused_before_any_shot(function, message):
         qml.grad(mitigated(qnode_of(function), CDREstimator(never)))(pnp.array(0.4))
 
 
-def test_so_are_a_third_derivative_that_was_not_announced_and_other_methods():
-    with pytest.raises(CDRError, match="max_diff=3"):
-        qml.grad(qml.grad(qml.grad(mitigated(qnode_of(tilt), CDREstimator(never)))))(pnp.array(0.4))
+def test_so_are_a_second_derivative_that_was_not_announced_and_other_methods():
+    with pytest.raises(CDRError, match="max_diff=2"):
+        qml.grad(qml.grad(mitigated(qnode_of(tilt), CDREstimator(never))))(pnp.array(0.4))
     for options, message in (({"diff_method": "finite-diff"}, "parameter shift"), ({"shots": [5, 5]}, "shot vector")):
         with pytest.raises(CDRError, match=message):
             mitigated(qnode_of(tilt, **options), CDREstimator(never))
