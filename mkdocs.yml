@@ -8,6 +8,7 @@ nav:
   - precision.md
   - hardware.md
   - store.md
+  - report.md
   - vqa.md
   - noise.md
   - files.md

@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 
 from cdrframework.errors import CDRError, unknown_name
 from cdrframework.results.coupling_layout import positions_of
-from cdrframework.results.result import Result
-from cdrframework.results.solution import InstanceResult, Solution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from cdrframework.results.result import Result
+    from cdrframework.results.solution import InstanceResult, Solution
 
 __all__ = ["plot_errors", "plot_instances", "plot_noise", "plot_spectrum", "plot_trace", "plot_training"]
 
@@ -21,7 +22,7 @@ _LABELS = {"noisy": "noisy", "mitigated": "mitigated, 95% interval", "exact": "e
 _OTHER_COLOURS = ("tab:green", "tab:purple", "tab:orange", "tab:brown", "tab:cyan", "tab:gray")
 
 
-def plot_training(result: Result, ax: "Axes | None" = None, *, term: str | None = None) -> "Axes":
+def plot_training(result: "Result", ax: "Axes | None" = None, *, term: str | None = None) -> "Axes":
     """One term's training data, its fitted line and the target. By default the heaviest term's."""
     training = result.training
     fitted = {one.label: one for one in result.terms if one.fit is not None}
@@ -48,7 +49,7 @@ def plot_training(result: Result, ax: "Axes | None" = None, *, term: str | None 
     return ax
 
 
-def plot_noise(result: Result, ax: "Axes | None" = None) -> "Axes":
+def plot_noise(result: "Result", ax: "Axes | None" = None) -> "Axes":
     """The errors that the twin has learnt, on the coupling map: each pair's for a gate, and each qubit's in readout."""
     from matplotlib.collections import LineCollection
     from matplotlib.colors import Normalize
@@ -89,7 +90,7 @@ def plot_noise(result: Result, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def plot_instances(solution: Solution, ax: "Axes | None" = None, *, divisor: float = 1.0) -> "Axes":
+def plot_instances(solution: "Solution", ax: "Axes | None" = None, *, divisor: float = 1.0) -> "Axes":
     """Each instance's exact, noisy and mitigated value over `divisor`, with 95% intervals."""
     if any(np.ndim(one.mitigated) for one in solution.instances):
         raise CDRError("These answers are lists. Plot each instance with plot_spectrum.")
@@ -145,7 +146,7 @@ def plot_errors(
     return ax
 
 
-def plot_spectrum(instance: InstanceResult, ax: "Axes | None" = None) -> "Axes":
+def plot_spectrum(instance: "InstanceResult", ax: "Axes | None" = None) -> "Axes":
     """An answer that is a list, such as binned weights, with 95% intervals. A table is drawn row after row."""
     if not np.ndim(instance.mitigated):
         raise CDRError("This answer is not a list. Plot it with plot_instances.")
@@ -165,7 +166,7 @@ def plot_spectrum(instance: InstanceResult, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def plot_trace(result: Result, ax: "Axes | None" = None) -> "Axes":
+def plot_trace(result: "Result", ax: "Axes | None" = None) -> "Axes":
     """The observable's exact value along a Markov chain, with its burn-in."""
     diagnostics = result.diagnostics
     if "trace" not in diagnostics:
@@ -183,7 +184,7 @@ def plot_trace(result: Result, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def _half_width(instance: InstanceResult) -> ArrayLike:
+def _half_width(instance: "InstanceResult") -> ArrayLike:
     return np.subtract(instance.interval[1], instance.mitigated)
 
 

@@ -46,6 +46,7 @@ class Choices:
     quiet: bool = False
     as_json: bool = False
     plot: Path | None = None
+    report: Path | None = None
 
     @staticmethod
     def current(*kinds: str) -> "Choices":

@@ -89,7 +89,7 @@ def mitigate(circuit: str, observable: str, qubit_zero: str) -> None:
 @click.argument("store", type=click.Path(path_type=Path))
 @click.option("--run", "name", metavar="NAME", help="Which run, where the store has several.")
 def show(store: Path, name: str | None) -> None:
-    """Print or plot a stored run; with --ansatz, refit it. No device is needed."""
+    """Print, plot or report a stored run; with --ansatz, refit it. No device is needed."""
     from cdrframework.cli.choices import Choices
     from cdrframework.cli.output import chatter_to_stderr, report
     from cdrframework.results.stored_run import load_run

@@ -75,7 +75,7 @@ def finish(folder: Path, lenient: bool, **_: Any) -> None:
             "A run that a program began is finished by that program."
         ) from None
     leniency = [["--set", "executor.lenient=true"]] * lenient
-    _mitigate(folder, call, [*_given(["--ansatz", "--set", "--plot", "--json", "--quiet"]), *leniency])
+    _mitigate(folder, call, [*_given(["--ansatz", "--set", "--plot", "--report", "--json", "--quiet"]), *leniency])
 
 
 def _given(flags: Sequence[str]) -> list[list[str]]:

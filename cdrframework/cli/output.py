@@ -15,8 +15,9 @@ import numpy as np
 from cdrframework import plots
 from cdrframework.cli.choices import Choices
 from cdrframework.errors import CDRError
+from cdrframework.report.page import write_report
 from cdrframework.results.plan import Plan
-from cdrframework.results.result import Result
+from cdrframework.results.result import Result, content_of
 from cdrframework.results.solution import Solution
 
 
@@ -34,6 +35,10 @@ def report(outcome: Plan | Result | Solution | Sequence[Result], choices: Choice
             str(outcome),
         )
     click.echo(json.dumps(content | ({"executor": executor} if executor else {})) if choices.as_json else text)
+    if choices.report and isinstance(outcome, Sequence):
+        write_report(content_of(outcome), choices.report)
+    elif choices.report and isinstance(outcome, Result | Solution):
+        outcome.report(choices.report)
     if choices.plot and not isinstance(outcome, Plan):
         _save(outcome[0] if isinstance(outcome, Sequence) else outcome, choices.plot)
 

@@ -1,6 +1,7 @@
 """The options that `cdr run` and `cdr mitigate` have in common."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +20,11 @@ class _Count(click.ParamType):  # type: ignore[type-arg]
         self.fail(f"{value!r} is not a whole number, such as 100000 or 1e5.", param, ctx)
 
 
-def _picture(context: click.Context, option: click.Parameter, path: Path | None) -> Path | None:
-    if path is not None and path.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise click.BadParameter("The file must end in .png, .pdf or .svg.")
+def _writable(
+    endings: tuple[str, ...], context: click.Context, option: click.Parameter, path: Path | None
+) -> Path | None:
+    if path is not None and path.suffix.lower() not in endings:
+        raise click.BadParameter(f"The file must end in {' or '.join(endings)}.")
     if path is not None and not path.parent.is_dir():
         raise click.BadParameter(f"There is no folder {path.parent}.")
     return path
@@ -40,8 +43,14 @@ def output_options() -> list[click.Option]:
         click.Option(
             ["--plot"],
             type=click.Path(dir_okay=False, path_type=Path),
-            callback=_picture,
+            callback=partial(_writable, (".png", ".pdf", ".svg")),
             help="Save a picture.",
+        ),
+        click.Option(
+            ["--report"],
+            type=click.Path(dir_okay=False, path_type=Path),
+            callback=partial(_writable, (".html", ".htm")),
+            help="Write a report, as one HTML file.",
         ),
     ]
 

@@ -170,7 +170,8 @@ class Driver:
             records.build_on(base, Records(earlier), len(named.points))
         with reporting(self.progress) as progress:
             course = self._course(named.points, records, entropy, reuse, progress, answers)
-            return records, course.run(course.designs())
+            inferred, provenance = course.run(course.designs()), records.provenance()
+            return records, [attrs.evolve(one, provenance=provenance) for one in inferred]
 
     def _base(self, store: Store, named: _Named, records: Records) -> str | None:
         """The run to copy from. A copy that was cut short is made again; a run that has paid for itself goes on."""

@@ -97,6 +97,20 @@ class Records:
     def keep_combination(self, index: int, combination: Combination) -> None:
         self.run.write(f"instances/{index}.npz", combination.to_document())
 
+    def provenance(self) -> dict[str, Any]:
+        """What a result says of its run."""
+        stored = self.run.read("run.json")
+        assert stored is not None
+        inputs = stored.content
+        return {
+            "run": self.run.name,
+            "started": inputs["started"],
+            "problem": inputs.get("problem", "").rpartition(".")[2] or None,
+            "executor": inputs["executor"][0],
+            "seed": inputs["circuits"][0]["options"]["seed"] if inputs["circuits"] else None,
+            "versions": inputs["versions"],
+        }
+
     def is_finished(self) -> bool:
         return self.run.read("result.json") is not None
 
@@ -107,12 +121,14 @@ class Records:
         places: Sequence[Place] | None = None,
     ) -> None:
         content = {
-            "results": [[attrs.asdict(one, filter=_is_not_training) for one in group] for group in results],
+            "results": [[_as_stored(one) for one in group] for group in results],
             "instances": [one.to_dict() for one in solution.instances] if solution else None,
             "places": places,
         }
         self.run.write("result.json", Document(content))
 
 
-def _is_not_training(field: Any, value: Any) -> bool:
-    return bool(field.name != "training")
+def _as_stored(result: Result) -> dict[str, Any]:
+    """Without what the run has elsewhere."""
+    content = attrs.asdict(result, filter=attrs.filters.exclude("training", "provenance"))
+    return content | {"ansatz": result.provenance.get("ansatz")}

@@ -4,15 +4,17 @@ import numpy as np
 
 from cdrframework.arrays import FloatArray, IntArray
 
-_ROUNDS = 150
+_ROUNDS, _LONGEST_ROW = 150, 6
 
 
 def positions_of(qubits: int, pairs: IntArray) -> FloatArray:
-    """Classical scaling, refined by stress majorisation."""
-    from scipy.sparse import coo_array
+    """Classical scaling, refined by stress majorisation. A long chain winds back and forth instead."""
+    from scipy.sparse import csr_array
     from scipy.sparse.csgraph import shortest_path
 
-    distances = shortest_path(coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(qubits, qubits)), directed=False)
+    distances = shortest_path(csr_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(qubits, qubits)), directed=False)
+    if qubits > _LONGEST_ROW and distances.max() == qubits - 1:
+        return _snake(distances[distances.max(axis=1).argmax()].astype(int))
     distances = np.minimum(distances, distances[np.isfinite(distances)].max() + 1)
     centring = np.eye(qubits) - 1 / qubits
     sizes, directions = np.linalg.eigh(-centring @ distances**2 @ centring / 2)
@@ -26,3 +28,9 @@ def positions_of(qubits: int, pairs: IntArray) -> FloatArray:
         pulls = weights * distances / (np.linalg.norm(positions[:, np.newaxis] - positions, axis=2) + 1e-9)
         positions = inverse @ (pulls.sum(axis=1, keepdims=True) * positions - pulls @ positions)
     return positions
+
+
+def _snake(order: IntArray) -> FloatArray:
+    width = int(np.ceil(np.sqrt(1.6 * len(order))))
+    rows, columns = np.divmod(order, width)
+    return np.column_stack([np.where(rows % 2, width - 1 - columns, columns), -rows]).astype(float)

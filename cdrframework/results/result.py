@@ -1,11 +1,15 @@
 """One mitigated expectation value."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import attrs
 
 from cdrframework.extension.training_set import TrainingSet
+from cdrframework.report.content import Content, Series, Value
+from cdrframework.report.page import write_report
 from cdrframework.results.tables import html_summary
 
 NORMAL_QUANTILE = 1.959964
@@ -44,7 +48,9 @@ class Result:
         warnings: Reasons for doubt, and notices, in plain words.
         terms: The values and fit of each term.
         training: The training circuits' `angles`, `exact` and `noisy` values.
-        diagnostics: Figures from the plugins, such as the twin's `classical_value` and learnt `noise`.
+        diagnostics: Figures from the plugins, such as the twin's `classical_value` and learnt `noise`; and the
+            `variance` by its causes.
+        provenance: The run's name, start, executor, seed and library versions.
     """
 
     value: float
@@ -56,9 +62,14 @@ class Result:
     terms: tuple[TermResult, ...]
     training: TrainingSet
     diagnostics: Mapping[str, Any]
+    provenance: Mapping[str, Any] = attrs.field(factory=dict)
+
+    def report(self, path: str | PathLike[str]) -> Path:
+        """Writes one HTML file that opens offline, with the value, its warnings and all that it rests on."""
+        return write_report(content_of([self]), path)
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields as JSON data."""
+        """The fields as JSON data, but for the provenance."""
         return {
             "value": self.value,
             "noisy": self.noisy,
@@ -101,7 +112,7 @@ class Result:
         return [("classical", f"{self.diagnostics['classical_value']:.6g}, by simulation alone. {verdict}.")]
 
     def _summary(self) -> list[tuple[str, str]]:
-        measured, unmeasured = sum(term.fit is not None for term in self.terms), unmeasured_terms(self)
+        measured, unmeasured = sum(term.fit is not None for term in self.terms), _unmeasured_terms(self)
         caveat = f" (of its terms, {unmeasured} went in unmeasured, without noise)" * bool(unmeasured)
         origin = "three standard deviations" if self.diagnostics.get("is_self_assessed") else "the paper's"
         training = f"{len(self.training.exact)} circuits, for {measured} of {len(self.terms)} terms"
@@ -117,6 +128,25 @@ class Result:
         ]
 
 
-def unmeasured_terms(result: Result) -> int:
+def content_of(results: Sequence[Result]) -> Content:
+    """For a report of one call's results, each of which has the whole bill of its circuit."""
+    is_one = len(results) == 1
+    named = [("value" if is_one else f"value {number}", result) for number, result in enumerate(results, 1)]
+    return Content(
+        title="A mitigated expectation value" if is_one else "Mitigated expectation values",
+        series=[Series("in the order of the call", [Value.of(*one) for one in named])],
+        results=named,
+        shots=sum({id(result.training): result.shots for result in results if result.shots}.values()),
+        warnings=[warning if is_one else f"{name}: {warning}" for name, one in named for warning in one.warnings],
+        notes=[*unmeasured_note(results), *(results[0]._classical() if is_one else ())],
+    )
+
+
+def unmeasured_note(results: Sequence[Result]) -> list[tuple[str, str]]:
+    count = sum(map(_unmeasured_terms, results))
+    return [("noisy", f"of the terms, {count} went in unmeasured, without noise")] * bool(count)
+
+
+def _unmeasured_terms(result: Result) -> int:
     """How many terms are in `noisy` without the noise that a device would give them. The identity has none."""
     return sum(term.fit is None and bool(term.label.strip("I")) for term in result.terms)

@@ -1,14 +1,20 @@
 """The answers to a problem."""
 
+import json
 from collections import Counter
 from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from textwrap import shorten
 from typing import Any
 
 import attrs
 import numpy as np
 
 from cdrframework.arrays import FloatArray
-from cdrframework.results.result import Result, unmeasured_terms
+from cdrframework.report.content import Content, Series, Value
+from cdrframework.report.page import write_report
+from cdrframework.results.result import Result, unmeasured_note
 from cdrframework.results.tables import html_summary, html_table
 
 
@@ -71,13 +77,17 @@ class Solution:
         """The answers as JSON data."""
         return {"instances": [instance.to_dict() for instance in self.instances]}
 
+    def report(self, path: str | PathLike[str]) -> Path:
+        """Writes one HTML file that opens offline, with the answers, their warnings and all that they rest on."""
+        return write_report(self._content(), path)
+
     def __str__(self) -> str:
         lines = ["".join(f" {cell:>12}" for cell in row) for row in self._table()]
-        return "\n".join([*lines, f"{self._shots()} shots", *(f"{name}: {text}" for name, text in self._remarks())])
+        return "\n".join([*lines, f"{self._shots():,} shots", *(f"{name}: {text}" for name, text in self._remarks())])
 
     def _repr_html_(self) -> str:
         header, *rows = self._table()
-        return html_table(header, rows) + html_summary([("shots", self._shots()), *self._remarks()])
+        return html_table(header, rows) + html_summary([("shots", f"{self._shots():,}"), *self._remarks()])
 
     def _table(self) -> list[list[str]]:
         """The header, and a row for each entry of each answer, whatever its shape."""
@@ -90,16 +100,55 @@ class Solution:
                 rows.append([str(number), *[_place(one, index)] * has_axis, *cells])
         return rows
 
-    def _shots(self) -> str:
-        return f"{sum(instance.shots for instance in self.instances):,}"
+    def _shots(self) -> int:
+        return sum(instance.shots for instance in self.instances)
 
     def _remarks(self) -> list[tuple[str, str]]:
         numbered = enumerate(self.instances, 1)
         warnings = [(f"warning, instance {number}", warning) for number, one in numbered for warning in one.warnings]
-        unmeasured = sum(unmeasured_terms(result) for one in self.instances for result in one.results)
-        return [("noisy", f"of the terms, {unmeasured} went in unmeasured, without noise")] * bool(
-            unmeasured
-        ) + warnings
+        return unmeasured_note([result for one in self.instances for result in one.results]) + warnings
+
+    def _content(self) -> Content:
+        named = [(f"instance {number}", instance) for number, instance in enumerate(self.instances, 1)]
+        numbers = [_value(name, one, ()) for name, one in named if not np.ndim(one.mitigated)]
+        arrays = [_series(name, one) for name, one in named if np.ndim(one.mitigated)]
+        results = [
+            (name + f", task {number}" * (len(one.results) > 1), result)
+            for name, one in named
+            for number, result in enumerate(one.results, 1)
+        ]
+        details = [
+            (
+                name,
+                ", ".join(
+                    f"{key}: {shorten(json.dumps(one.details[key], ensure_ascii=False), 200)}" for key in one.details
+                ),
+            )
+            for name, one in named
+            if one.details
+        ]
+        return Content(
+            title=f"The answers to {results[0][1].provenance.get('problem') or 'a problem'}",
+            series=[Series("all instances", numbers)] * bool(numbers) + arrays,
+            results=results,
+            shots=self._shots(),
+            warnings=[f"{name}: {warning}" for name, one in named for warning in one.warnings],
+            notes=[*unmeasured_note([result for _, result in results]), *details],
+        )
+
+
+def _value(name: str, instance: InstanceResult, index: tuple[int, ...]) -> Value:
+    mitigated, high, noisy = (
+        float(np.asarray(one)[index]) for one in (instance.mitigated, instance.interval[1], instance.noisy)
+    )
+    exact = None if instance.exact is None else float(np.asarray(instance.exact)[index])
+    return Value(name, mitigated, high - mitigated, noisy if instance.shots else None, exact)
+
+
+def _series(name: str, instance: InstanceResult) -> Series:
+    shape, axis = np.shape(instance.mitigated), instance.axis
+    values = [_value(_place(instance, index), instance, index) for index in np.ndindex(shape)]
+    return Series(name, values, axis.tolist() if axis is not None and axis.shape == shape == (len(values),) else None)
 
 
 def _place(instance: InstanceResult, index: tuple[int, ...]) -> str:

@@ -63,7 +63,8 @@ class StoredRun:
     def refit(self, ansatz: Ansatz | str) -> "StoredRun":
         """The same data under another ansatz. The store is not changed."""
         chosen = registry.installed().resolve("ansatz", ansatz)
-        results = _in_order([infer(one, chosen).results for one in self._measured], self._places)
+        refitted = (attrs.evolve(infer(one, chosen), provenance=self.results[0].provenance) for one in self._measured)
+        results = _in_order([one.results for one in refitted], self._places)
         return attrs.evolve(self, results=results, stored_instances=None)
 
 
@@ -110,14 +111,14 @@ def load_run(store: str | PathLike[str], name: str | None = None) -> StoredRun:
                 f"Run {name} of {store} has lost the training data of circuit {index}. Make the same call again."
             )
         measured.append(one.learning_from(pool))
-    places = outcome.get("places")
+    places, inputs, provenance = outcome.get("places"), required("run.json").content, records.provenance()
     stored = [
-        [_stored_result(content, one) for content in group]
+        [_stored_result(content, one, provenance) for content in group]
         for group, one in zip(outcome["results"], measured, strict=True)
     ]
     return StoredRun(
         name=name,
-        inputs=required("run.json").content,
+        inputs=inputs,
         results=_in_order(stored, places),
         places=places,
         measurements=run.measurements,
@@ -134,7 +135,7 @@ def _in_order(results: Sequence[Sequence[Result]], places: Sequence[Place] | Non
     return tuple(by_task(results, places) if places else (result for group in results for result in group))
 
 
-def _stored_result(content: Mapping[str, Any], measured: Measured) -> Result:
+def _stored_result(content: Mapping[str, Any], measured: Measured, provenance: Mapping[str, Any]) -> Result:
     diagnostics, error_bar = content["diagnostics"], content["error_bar"]
     if "classical_converged" in diagnostics and "is_self_assessed" not in diagnostics:
         # Earlier releases stored the residuals of the twin's factor on circuits that it is not meant for.
@@ -150,4 +151,5 @@ def _stored_result(content: Mapping[str, Any], measured: Measured) -> Result:
         terms=tuple(TermResult(**term) for term in content["terms"]),
         training=measured.training,
         diagnostics=diagnostics,
+        provenance={**provenance, "ansatz": content.get("ansatz")},
     )

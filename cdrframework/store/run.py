@@ -35,6 +35,7 @@ class Run:
 
     def __init__(self, store: Store, name: str) -> None:
         self._store = store
+        self.name = name
         self._folder = f"runs/{name}"
         self.measurements: dict[str, Measurement] = {}
         self.notes: dict[str, Any] = {}

@@ -1,8 +1,9 @@
 """From what was measured to a result for each observable."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
@@ -36,6 +37,7 @@ class Inferred:
 
     measured: Measured
     fits: list[Fitted]
+    provenance: Mapping[str, Any] = attrs.field(factory=dict)
 
     @cached_property
     def results(self) -> list[Result]:
@@ -104,6 +106,10 @@ class Inferred:
         return float(np.abs(coefficients[list(self.measured.design.neglected)]).sum())
 
     @cached_property
+    def _provenance(self) -> Mapping[str, Any]:
+        return {**self.provenance, "ansatz": type(self.fits[-1].ansatz).__name__ if self.fits else None}
+
+    @cached_property
     def _weights(self) -> FloatArray:
         if len(self.fits) == 1:
             return np.ones(1)
@@ -124,6 +130,11 @@ class Inferred:
         diagnostics = {**measured.diagnostics, **assessment.diagnostics}
         if assessment.classical_value is not None:
             diagnostics["classical_value"] = assessment.classical_value + float(np.nansum(coefficients * design.fixed))
+        if learnt.any():
+            lasting = min(assessment.lasting, assessment.variance)
+            training = min(assessment.of_training, assessment.variance - lasting)
+            target = max(assessment.variance - lasting - training, 0.0)
+            diagnostics["variance"] = {"target": float(target), "training": float(training), "lasting": float(lasting)}
         if bound := self.bound(coefficients):
             diagnostics["unmeasured_bound"] = bound
         warnings = (*measured.warnings, *assessment.warnings) if learnt.any() else design.warnings
@@ -145,4 +156,5 @@ class Inferred:
             terms=tuple(TermResult(*term) for term in terms if term[1]),
             training=measured.training,
             diagnostics=diagnostics,
+            provenance=self._provenance,
         )
