@@ -54,7 +54,7 @@ class Mitigator:
         seed: Makes the result repeatable, on any number of workers.
         store: A folder that keeps everything paid for. The same call again resumes.
         pool: Workers for training sets, simulations and the twin. A device's jobs never leave the caller.
-        progress: True for bars on standard error, or a function of (stage, done, total).
+        progress: True for bars on standard error, or a function of (stage, done, total). Any thread may call it.
     """
 
     def __init__(

@@ -57,7 +57,7 @@ class Course:
         rows = records.rows(designs, partial(trainer.train, borrowers=loans.borrowers))
         while True:
             later_rounds = [records.later_rounds(index) for index in range(len(designs))]
-            measured = measure(designs, rows, later_rounds, order, self.entropy)
+            measured = measure(designs, rows, later_rounds, order, self.entropy, self.progress)
             inferred = self._infer(measured, loans)
             decisions = self._in_step(self._decisions(inferred), inferred)
             if not any(decision.budget for decision in decisions):
@@ -71,7 +71,9 @@ class Course:
         """A stored design wins: compiling again, after a new calibration, could choose other qubits."""
         stored = [self.records.design(index) for index in range(len(self.points))]
         points = self.answers.with_first_precisions(self.points) if self.answers and not all(stored) else self.points
-        new = iter(self.designer.designs([point for index, point in enumerate(points) if not stored[index]]))
+        new = iter(
+            self.designer.designs([point for index, point in enumerate(points) if not stored[index]], self.progress)
+        )
         designs = [design or next(new) for design in stored]
         if self.reuse.radius is not None:
             return [attrs.evolve(design, shares_training=False) for design in designs]
@@ -95,7 +97,9 @@ class Course:
         # What a point was given before may come from calls that this process has not seen.
         may_grow = self._base is not None or self._has_precision
         records.keep_pools({index: pool for index, pool in offered.items() if may_grow or records.pool(index) is None})
-        return infer_all([self._unfitted(index, one) for index, one in enumerate(measured)], self.designer.pool)
+        return infer_all(
+            [self._unfitted(index, one) for index, one in enumerate(measured)], self.designer.pool, self.progress
+        )
 
     def _unfitted(self, index: int, measured: Measured) -> Unfitted:
         ansatz = self.designer.plugins.ansatz_for(measured.design.default_ansatz)

@@ -24,7 +24,7 @@ from cdrframework.engine.options import Options
 from cdrframework.engine.per_process import LentPool, PerProcess
 from cdrframework.engine.plugins import DEFAULT_ANSATZ, Plugins
 from cdrframework.engine.point import Place, Point, instances_of, merged, points_of
-from cdrframework.engine.progress import Progress, reporting, silent
+from cdrframework.engine.progress import Progress, counted, in_one_step, reporting, silent
 from cdrframework.engine.records import Records
 from cdrframework.engine.topping_up import base_for
 from cdrframework.engine.train.reuse import Reuse
@@ -110,19 +110,20 @@ class Driver:
 
     def mitigate(self, points: Sequence[Point], *, call: int = 0, reuse: Reuse | None = None) -> list[list[Result]]:
         """A result for each observable of each point."""
-        with self._lock.held, writing(self.store) as store, _naming_a_lack_of_memory():
+        with self._at_work() as progress, writing(self.store) as store, _naming_a_lack_of_memory():
             named = self._name(store, points, {"call": call, "reuse_radius": reuse.radius if reuse else None})
-            records, inferred = self._run(store, named, reuse or Reuse())
+            records, inferred = self._run(store, named, reuse or Reuse(), progress)
             results = [one.results for one in inferred]
             records.finish(results)
             return results
 
     def solve(self, problem: ProblemSpec) -> Solution:
-        with self._lock.held, writing(self.store) as store, _naming_a_lack_of_memory():
-            answers, named = self._pose(problem, store)
-            records, inferred = self._run(store, named, Reuse(), answers)
+        with self._at_work() as progress, writing(self.store) as store, _naming_a_lack_of_memory():
+            answers, named = self._pose(problem, store, progress)
+            records, inferred = self._run(store, named, Reuse(), progress, answers)
+            combinations = counted(progress, "combining", answers.combinations(inferred), len(answers.instances))
             instances = []
-            for index, (combination, own) in enumerate(answers.combinations(inferred)):
+            for index, (combination, own) in enumerate(combinations):
                 records.keep_combination(index, combination)
                 instances.append(combination.apply(own, combine_results(problem, answers.instances[index], own)))
             solution = Solution(tuple(instances))
@@ -132,21 +133,29 @@ class Driver:
     def plan(self, question: Task | ProblemSpec) -> Plan:
         is_stored = self.store is not None and (self.store / "store.json").exists()
         store = reading(self.store) if self.store and is_stored else Store(None, 0)
-        with self._lock.held, _naming_a_lack_of_memory():
+        with self._at_work() as progress, _naming_a_lack_of_memory():
             answers, named = (
                 (None, self._name(store, points_of([question], self.options), {}))
                 if isinstance(question, Task)
-                else self._pose(question, store)
+                else self._pose(question, store, progress)
             )
             records = Records(Run(store, digest(named.inputs)))
             if is_stored and (base := self._base(store, named, records)):
                 records = Records(Run(store, base))
-            designs = self._course(named.points, records, 0, Reuse(), silent, answers).designs()
+            designs = self._course(named.points, records, 0, Reuse(), progress, answers).designs()
             stored_shots = sum(one.shots for one in records.run.measurements.values())
             is_open_ended = bool(self.options.precision) or (self.options.top_up and stored_shots > 0)
-            plan = make_plan(designs, self.plugins.executor, stored_shots, self.options.bill if is_open_ended else None)
-            forecast = self._forecast(named.points, designs, answers)
+            bill = self.options.bill if is_open_ended else None
+            with in_one_step(progress, "counting"):
+                plan = make_plan(designs, self.plugins.executor, stored_shots, bill)
+            with in_one_step(progress, "rehearsing"):
+                forecast = self._forecast(named.points, designs, answers)
             return attrs.evolve(plan, precision=self.options.precision, forecast=forecast)
+
+    @contextmanager
+    def _at_work(self) -> Iterator[Progress]:
+        with self._lock.held, reporting(self.progress) as progress:
+            yield progress
 
     @property
     def _designer(self) -> Designer:
@@ -156,7 +165,7 @@ class Driver:
         return made[0]
 
     def _run(
-        self, store: Store, named: _Named, reuse: Reuse, answers: Answers | None = None
+        self, store: Store, named: _Named, reuse: Reuse, progress: Progress, answers: Answers | None = None
     ) -> tuple[Records, list[Inferred]]:
         inputs = named.inputs
         if self._taken_up is None:
@@ -168,10 +177,9 @@ class Driver:
         if base:
             (earlier := Run(store, base)).claim(named.variant)
             records.build_on(base, Records(earlier), len(named.points))
-        with reporting(self.progress) as progress:
-            course = self._course(named.points, records, entropy, reuse, progress, answers)
-            inferred, provenance = course.run(course.designs()), records.provenance()
-            return records, [attrs.evolve(one, provenance=provenance) for one in inferred]
+        course = self._course(named.points, records, entropy, reuse, progress, answers)
+        inferred, provenance = course.run(course.designs()), records.provenance()
+        return records, [attrs.evolve(one, provenance=provenance) for one in inferred]
 
     def _base(self, store: Store, named: _Named, records: Records) -> str | None:
         """The run to copy from. A copy that was cut short is made again; a run that has paid for itself goes on."""
@@ -223,10 +231,11 @@ class Driver:
             answers=answers,
         )
 
-    def _pose(self, problem: ProblemSpec, store: Store) -> tuple[Answers, _Named]:
+    def _pose(self, problem: ProblemSpec, store: Store, progress: Progress) -> tuple[Answers, _Named]:
         name = type(problem).__qualname__
-        instances = instances_of(problem, entropy_of(store, self.options.seed, 0, name))
-        points = points_of([task for instance in instances for task in instance.tasks], self.options)
+        with in_one_step(progress, "building"):
+            instances = instances_of(problem, entropy_of(store, self.options.seed, 0, name))
+            points = points_of([task for instance in instances for task in instance.tasks], self.options)
         named = self._name(store, points, {"problem": name})
         return Answers(problem, instances, named.places), named
 

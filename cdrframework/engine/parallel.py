@@ -47,12 +47,12 @@ def spread(
         yield index, function(items[index])
 
 
-def until_one_is_slow(function: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
+def until_one_is_slow(function: Callable[[Item], Answer], items: Sequence[Item]) -> Iterator[Answer]:
     """The first answers. Quick work gains more from what the caller remembers than from a pool."""
-    answers = []
     for item in items:
         started = time.perf_counter()
-        answers.append(function(item))
-        if time.perf_counter() - started > _SLOW_SECONDS:
-            break
-    return answers
+        answer = function(item)
+        is_slow = time.perf_counter() - started > _SLOW_SECONDS
+        yield answer
+        if is_slow:
+            return

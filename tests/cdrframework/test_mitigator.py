@@ -250,7 +250,7 @@ def test_progress_reaches_the_end_and_results_print():
     circuit.rz(pi / 4, 0)
     device = Depolarising()
     result = mitigate(circuit, OBSERVABLE, device, shots=2000, progress=lambda *report: reports.append(report))
-    assert reports[-1] == ("measuring", len(device.calls), len(device.calls))
+    assert ("measuring", len(device.calls), len(device.calls)) in reports
     assert f"{result.value:.6g}" in str(result)
     assert "95% interval" in result._repr_html_()
 

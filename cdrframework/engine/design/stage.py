@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -26,6 +26,7 @@ from cdrframework.engine.design.shot_floor import allocate_above
 from cdrframework.engine.parallel import spread, until_one_is_slow
 from cdrframework.engine.plugins import Plugins, pass_over
 from cdrframework.engine.point import Point
+from cdrframework.engine.progress import Progress, counted
 from cdrframework.errors import CDRError
 from cdrframework.extension.ansatz import Demand, may_run_in_pool
 from cdrframework.extension.generator import Needs
@@ -50,15 +51,9 @@ class Designer:
     def design(self, point: Point) -> Design:
         return self._sized(self._draft(point), None)
 
-    def designs(self, points: Sequence[Point]) -> list[Design]:
-        designs = until_one_is_slow(self.design, points) if self.pool else []
-        rest = points[len(designs) :]
-        # An ansatz can share out a point's terms, which is better where they outnumber the points.
-        if not designs or len(rest) < len(designs[-1].learnt):
-            return designs + [self.design(point) for point in rest]
-        drafts = [self._draft(point) for point in rest]
-        demands = self._demands_from_the_pool(drafts)
-        return designs + [self._sized(draft, demands.get(index)) for index, draft in enumerate(drafts)]
+    def designs(self, points: Sequence[Point], progress: Progress) -> list[Design]:
+        designs = dict(counted(progress, "designing", self._as_they_come(points), len(points)))
+        return [designs[index] for index in range(len(points))]
 
     def simulator_for(self, design: Design) -> ClassicalSimulator:
         return min(self.plugins.simulators, key=lambda simulator: self._cost(simulator, design, design.kept))
@@ -66,6 +61,20 @@ class Designer:
     def evaluator_for(self, design: Design) -> Evaluator:
         simulator = self.simulator_for(design)
         return self._remember(("prepared", id(simulator), *_key(design)), lambda: design.prepared_by(simulator))
+
+    def _as_they_come(self, points: Sequence[Point]) -> Iterator[tuple[int, Design]]:
+        done, design = 0, None
+        for done, design in enumerate(until_one_is_slow(self.design, points) if self.pool else (), 1):
+            yield done - 1, design
+        rest = dict(enumerate(points[done:], done))
+        # An ansatz can share out a point's terms, which is better where they outnumber the points.
+        if design is None or len(rest) < len(design.learnt):
+            yield from ((index, self.design(point)) for index, point in rest.items())
+            return
+        drafts = {index: self._draft(point) for index, point in rest.items()}
+        for index, demand in self._demands_from_the_pool(drafts):
+            yield index, self._sized(drafts.pop(index), demand)
+        yield from ((index, self._sized(draft, None)) for index, draft in drafts.items())
 
     def _draft(self, point: Point) -> Draft | Design:
         """A design at once, where no term is left to learn."""
@@ -85,16 +94,16 @@ class Designer:
         self._check(template)
         return Draft.of(design, point.options, self.plugins.executor.takes_sweeps, self.pool)
 
-    def _demands_from_the_pool(self, drafts: Sequence[Draft | Design]) -> dict[int, Demand | None]:
+    def _demands_from_the_pool(self, drafts: Mapping[int, Draft | Design]) -> Iterator[tuple[int, Demand | None]]:
         """By index, for the drafts whose first ansatz may run there."""
         questions = {}
-        for index, draft in enumerate(drafts):
+        for index, draft in drafts.items():
             if isinstance(draft, Draft):
                 ansatz = self.plugins.ansatz_for(self.plugins.default_ansatzes(draft.options)[0])
                 if may_run_in_pool(ansatz):
                     questions[index] = ansatz, attrs.evolve(draft.outline, pool=None)
-        answers = dict(spread(demand_of_a_copy, list(questions.values()), self.pool))
-        return {index: answers[number] for number, index in enumerate(questions)}
+        indices, answers = list(questions), spread(demand_of_a_copy, list(questions.values()), self.pool)
+        return ((indices[number], demand) for number, demand in answers)
 
     def _sized(self, draft: Draft | Design, first_demand: Demand | None) -> Design:
         if isinstance(draft, Design):

@@ -1,6 +1,6 @@
 """Infers many points: in the pool if they are slow, and without holding all their fits in memory."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from copy import deepcopy
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from cdrframework.engine.infer.fitted import Fitted, Summary
 from cdrframework.engine.infer.stage import Inferred, epochs_to_fit, infer
 from cdrframework.engine.measure.measured import Measured
 from cdrframework.engine.parallel import spread, until_one_is_slow
+from cdrframework.engine.progress import Progress, counted
 from cdrframework.extension.ansatz import Ansatz, may_run_in_pool
 
 
@@ -17,20 +18,32 @@ class Unfitted(NamedTuple):
     ansatz: Ansatz
 
 
-def infer_all(points: Sequence[Unfitted], pool: Executor | None) -> list[Inferred]:
+def infer_all(points: Sequence[Unfitted], pool: Executor | None, progress: Progress) -> list[Inferred]:
+    inferred = dict(counted(progress, "fitting", _as_they_come(points, pool), len(points)))
+    return [inferred[index] for index in range(len(points))]
+
+
+def _as_they_come(points: Sequence[Unfitted], pool: Executor | None) -> Iterator[tuple[int, Inferred]]:
     if len(points) == 1 or not all(may_run_in_pool(point.ansatz) for point in points):
-        return [infer(*point) for point in points]
-    summaries = until_one_is_slow(_summaries, points) if pool else list(map(_summaries, points))
-    later = dict(spread(_summaries_by_a_copy, points[len(summaries) :], pool))
-    summaries += [later[index] for index in sorted(later)]
-    return [_restored(point, own) for point, own in zip(points, summaries, strict=True)]
+        yield from enumerate(map(_assessed, points))
+        return
+    done = 0
+    for summaries in until_one_is_slow(_summaries, points) if pool else map(_summaries, points):
+        yield done, _restored(points[done], summaries)
+        done += 1
+    for later, summaries in spread(_summaries_by_a_copy, points[done:], pool):
+        yield done + later, _restored(points[done + later], summaries)
 
 
-def _summaries(point: Unfitted) -> list[Summary]:
+def _assessed(point: Unfitted) -> Inferred:
     inferred = infer(*point)
     for coefficients in point.measured.design.terms.coefficients:
         inferred.assess(coefficients)
-    return [fit.whole_summary() for fit in inferred.fits]
+    return inferred
+
+
+def _summaries(point: Unfitted) -> list[Summary]:
+    return [fit.whole_summary() for fit in _assessed(point).fits]
 
 
 def _summaries_by_a_copy(point: Unfitted) -> list[Summary]:

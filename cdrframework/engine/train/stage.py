@@ -1,7 +1,6 @@
 """Runs the generator for a batch of designs. Those that ask for noisy values share each round on the device."""
 
 from collections.abc import Collection, Iterator, Mapping
-from functools import partial
 
 import attrs
 import numpy as np
@@ -14,7 +13,7 @@ from cdrframework.engine.measure.levels import draw_half_turns
 from cdrframework.engine.measure.readings import read_terms
 from cdrframework.engine.measure.sweep import Sweep, interleaved
 from cdrframework.engine.parallel import spread
-from cdrframework.engine.progress import Progress
+from cdrframework.engine.progress import Progress, counted
 from cdrframework.engine.train.generating import Generation, generate
 from cdrframework.engine.train.rows import Rows
 from cdrframework.measuring.measurement import Measurement
@@ -68,15 +67,25 @@ class Trainer:
     def _one_round(self, waiting: dict[int, Generation]) -> Iterator[tuple[int, Rows | FloatArray]]:
         indices = list(waiting)
         if len(indices) == 1:
-            only = waiting[indices[0]]
-            evaluator = self.designer.evaluator_for(only.design)
-            yield indices[0], generate(only, evaluator, self.designer.pool, partial(self.progress, "training"))
+            yield indices[0], self._generate_alone(waiting[indices[0]])
             return
-        self.progress("training", 0, len(indices))
         work = self._generate_here if self.designer.pool is None else generate
-        for done, (position, outcome) in enumerate(spread(work, list(waiting.values()), self.designer.pool), 1):
-            self.progress("training", done, len(indices))
+        outcomes = spread(work, list(waiting.values()), self.designer.pool)
+        for position, outcome in counted(self.progress, "training", outcomes, len(indices)):
             yield indices[position], outcome
+
+    def _generate_alone(self, generation: Generation) -> Rows | FloatArray:
+        """It has the pool to itself, and the stage goes by the generator's own steps, if it reports any."""
+        steps = 1
+
+        def report(done: int, total: int) -> None:
+            nonlocal steps
+            self.progress("training", done, steps := total)
+
+        report(0, 1)
+        outcome = generate(generation, self.designer.evaluator_for(generation.design), self.designer.pool, report)
+        report(steps, steps)
+        return outcome
 
     def _generate_here(self, generation: Generation) -> Rows | FloatArray:
         return generate(generation, self.designer.evaluator_for(generation.design))

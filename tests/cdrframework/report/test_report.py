@@ -99,6 +99,7 @@ def test_a_solutions_report_has_each_answer_and_keeps_its_details_as_text(tmp_pa
     assert all(f"instance 1: {warning}" in page.texts for warning in answer.warnings) and answer.warnings
 
 
+@pytest.mark.filterwarnings("ignore::cdrframework.CDRWarning")
 def test_observables_that_share_their_shots_are_billed_once(tmp_path, monkeypatch):
     monkeypatch.setattr("cdrframework.report.figures.of_result", lambda result: [])
     estimator = CDREstimator(Depolarising(), ansatz=Rescaling(), shots=4000, seed=1, store=tmp_path)
