@@ -46,11 +46,13 @@ def _agrees(modified: Any, gate: Any, modifier: Any) -> bool:
     """With the phase, which a further control would show. True where there are no matrices to compare."""
     if not 1 <= modified.num_qubits <= _WIDEST_COMPARED:
         return True
-    circuits = [alone(gate), alone(modified)]
-    parameters = circuits[0].parameters
+    parameters = alone(gate).parameters
     binding = dict(zip(parameters, generic_values(len(parameters)), strict=True))
     try:
-        before, after = (Operator(one.assign_parameters(binding, strict=False)).data for one in circuits)
+        before, after = (
+            Operator(alone(one).assign_parameters(binding, strict=False) if binding else one).data
+            for one in (gate, modified)
+        )
         meant = AnnotatedOperation(UnitaryGate(before, check_input=False), modifier).to_matrix()
     except (QiskitError, ArithmeticError, TypeError, ValueError):
         return True
