@@ -14,7 +14,7 @@ from cdrplugins.kernels.propagation.program import letters_of
 from cdrplugins.kernels.propagation.stabilisers import values_of
 from cdrplugins.kernels.threads import single_threaded_blas
 
-_CANDIDATES, _PATHS_FOR_A_CANDIDATE, _MOST_STEPS = 4, 8, 3e8
+_CANDIDATES, _PATHS_FOR_A_CANDIDATE, _MOST_STEPS, _MOST_CARRIED = 4, 8, 3e8, 256
 # The device that the choice is made for: a pair's rate, the damping's exponent at most, and a circuit's shots.
 _USUAL_RATE, _DEEPEST, _USUAL_SHOTS = 0.007, 1.2, 3000
 
@@ -71,6 +71,16 @@ def _candidates(frame: Frame, paths: Paths, importance: FloatArray, count: int, 
     return rows % 4
 
 
+def _carried(model: ErrorModel, row: IntArray, letters: IntArray, coefficients: FloatArray) -> tuple[IntArray, Any]:
+    """The terms that have a value in the row, and what they pass. Of thousands, a sample stands for all."""
+    found = values_of(model.program, row, letters)
+    terms = np.flatnonzero(found.values)
+    if len(terms) > _MOST_CARRIED:
+        mixed = np.random.default_rng(row).permutation(terms)
+        terms = np.sort(mixed[np.argsort(-np.abs(coefficients[mixed]), kind="stable")[:_MOST_CARRIED]])
+    return terms, found.passes[terms]
+
+
 def _most_telling(
     model: ErrorModel, letters: IntArray, coefficients: FloatArray, paths: Paths, candidates: IntArray, count: int
 ) -> list[int]:
@@ -86,11 +96,9 @@ def _most_telling(
     prior = model.prior(rate * np.array([1, 0.1, 0.1, 0.1, 0, 0, 0]), spread)
     rates = model.means() @ (rate * np.array([1, 0.1, 0, 0.1, 1, 0, 0]))
 
-    found = [values_of(model.program, row, letters) for row in candidates]
-    owners, terms = np.nonzero([one.values for one in found])
-    errors = (
-        sparse.vstack([one.passes[np.flatnonzero(one.values)] for one in found], format="csr") @ counts + final[terms]
-    )
+    carried, passes = zip(*(_carried(model, row, letters, coefficients) for row in candidates), strict=True)
+    owners, terms = np.repeat(np.arange(len(candidates)), [len(own) for own in carried]), np.concatenate(carried)
+    errors = sparse.vstack(passes, format="csr") @ counts + final[terms]
     shots = _USUAL_SHOTS * np.maximum(np.abs(coefficients) / np.abs(coefficients).max(), 0.1)[terms]
     weights = shots / np.expm1(np.clip(2 * errors @ rates, 0.02, 40))
     design: Any = errors @ prior
