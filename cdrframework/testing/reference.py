@@ -6,7 +6,9 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import PauliList, SparsePauliOp, Statevector
 
 from cdrframework.arrays import FloatArray
+from cdrframework.circuits.lowering import Gate
 from cdrframework.circuits.template import Template
+from cdrframework.engine.design.small_values import SmallState
 from cdrframework.extension.ansatz import Ansatz, Demand, Fit, Outline
 from cdrframework.extension.executor import NoisyExecutor, Request
 from cdrframework.extension.training_set import TrainingSet
@@ -43,14 +45,17 @@ def exact_value() -> float:
 
 @attrs.frozen
 class Depolarising(NoisyExecutor):
-    """Each entangling gate leaves the whole state alone with the chance `fidelity`, and else erases it."""
+    """For a few qubits. Each entangling gate keeps the whole state with the chance `fidelity`, and else erases it."""
 
     fidelity: float = 0.9
 
     def measure(self, request: Request, rng: np.random.Generator) -> Measurement:
         template, qubits = request.template, request.setting.qubits
-        in_z = attrs.evolve(template, gates=template.gates + request.setting.basis_change)
-        chances = Statevector(in_z.bind(request.angles)).probabilities(qubits)
+        on_every_wire = tuple(Gate("rz", (wire,), 0.0) for wire in range(template.num_qubits))
+        gates = on_every_wire + template.gates + request.setting.basis_change
+        small = SmallState.of_template(Template(template.num_qubits, gates, request.angles))
+        assert small is not None
+        chances = small.state.probabilities(qubits)
         left = self.fidelity ** sum(gate.is_entangling for gate in template.gates)
         outcomes = rng.choice(len(chances), request.shots, p=left * chances + (1 - left) / len(chances))
         return Measurement.from_bits((outcomes[:, np.newaxis] >> np.arange(len(qubits))) & 1)

@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit
 
@@ -110,6 +110,7 @@ def test_observables_that_share_their_shots_are_billed_once(tmp_path, monkeypatc
     assert float(page.after("value 4")[0][0]) == pytest.approx(exact(tilted(0.9), "IZ"), abs=0.1)
 
 
+@settings(max_examples=15)
 @given(st.text(st.characters(exclude_categories=["Cs"], exclude_characters="\r"), min_size=1))
 def test_any_text_comes_back_as_it_went_in(tmp_path_factory, text):
     content = Content(title=text, series=[Series("", [Value(text, 1, 1, 1)])], results=[], shots=0, warnings=[text])

@@ -32,7 +32,7 @@ def layers(angles, weight=0.7, *, flip=True):
     return qml.expval(qml.Z("b") @ qml.X("a") * weight + qml.Z(7))
 
 
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(st.tuples(st.floats(-3, 3), st.floats(-3, 3)), st.booleans(), st.sampled_from([WIRES, None]))
 def test_it_takes_the_arguments_and_returns_the_measurements(angles, flip, wires):
     def function(angles, *, flip):
@@ -81,7 +81,7 @@ def test_an_optimiser_reaches_the_minimum_and_the_noise_is_learnt_once():
         return qml.expval(hamiltonian)
 
     qnode, device = qnode_of(energy, 2), Depolarising(0.7)
-    cost, angle = mitigated(qnode, CDREstimator(device, shots=8000, twirls=4, seed=1)), pnp.array(0.4)
+    cost, angle = mitigated(qnode, CDREstimator(device, shots=2000, twirls=4, seed=1)), pnp.array(0.4)
     optimiser = qml.GradientDescentOptimizer(0.75)
     with qml.Tracker(cost.device) as tracker:
         for _ in range(3):

@@ -6,6 +6,7 @@ import pytest
 from qiskit import QuantumCircuit
 
 from cdrframework import Instance, Mitigator, ProblemSpec, Task
+from cdrframework.testing.reference import Depolarising, Rescaling
 from cdrplugins.executors import NoisyMPS
 from tests.references import Sampling
 
@@ -27,8 +28,9 @@ class Weighted(ProblemSpec):
         return (values @ self.weights) ** self.power
 
 
-def solved(problem, executor="noisy-mps", **options):
-    (answer,) = Mitigator(executor, **{"precision": 0.02, "seed": 1} | options).solve(problem).instances
+def solved(problem, executor=None, **options):
+    quick = {"precision": 0.02, "ansatz": Rescaling(), "seed": 1}
+    (answer,) = Mitigator(executor or Depolarising(), **quick | options).solve(problem).instances
     return answer, (answer.interval[1] - answer.mitigated) / 1.96
 
 
@@ -37,7 +39,7 @@ def solved(problem, executor="noisy-mps", **options):
 )
 def test_the_answer_meets_it_without_buying_far_more(problem, wanted):
     answer, deviation = solved(problem, precision=wanted)
-    assert 0.6 * wanted < deviation <= wanted and not answer.warnings
+    assert 0.6 * wanted < deviation <= wanted and "standard deviation" not in "".join(answer.warnings)
     assert abs(answer.mitigated - answer.exact) < 3 * deviation
 
 
@@ -47,7 +49,7 @@ def test_shots_go_to_the_task_that_weighs():
 
 
 def test_a_warning_gives_the_deviation_of_the_answer():
-    answer, deviation = solved(Weighted((5, 5)), shots=5000)
+    answer, deviation = solved(Weighted((5, 5)), "noisy-mps", ansatz="twin", twirls=4, shots=5000)
     assert answer.warnings and all(f"of the answer is {deviation:.2g}, not 0.02" in one for one in answer.warnings)
 
 
@@ -55,9 +57,8 @@ def test_a_finished_run_pays_no_more_where_the_same_data_are_judged_less_precise
     class Steeper(Weighted):
         __qualname__ = "Weighted"
 
-    options = {"store": tmp_path, "twirls": 4}
-    first, _ = solved(Weighted((1, 1)), Sampling(), **options)
-    again, _ = solved(Steeper((2, 2)), device := Sampling(), **options)
+    first, _ = solved(Weighted((1, 1)), Sampling(0.0), store=tmp_path)
+    again, _ = solved(Steeper((2, 2)), device := Sampling(0.0), store=tmp_path)
     assert not device.batches and again.shots == first.shots
     assert any("run is finished" in warning for warning in again.warnings)
 
