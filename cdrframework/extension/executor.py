@@ -10,7 +10,7 @@ import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
 
 from cdrframework.arrays import FloatArray
-from cdrframework.circuits.lowering import build_circuit, lower
+from cdrframework.circuits.lowering import Gate, build_circuit, lower
 from cdrframework.circuits.template import Template
 from cdrframework.errors import CDRError
 from cdrframework.measuring.measurement import Measurement
@@ -148,6 +148,13 @@ class NoisyExecutor(ABC):  # noqa: B024
     def qpu_seconds(self, requests: Sequence[Request]) -> float:
         """Estimated device time for one batch: 2 s and 0.35 ms a shot, as on IBM's devices, by default."""
         return 2.0 + 0.35e-3 * sum(request.shots for request in requests)
+
+    def reported_error(self, gate: Gate) -> float | None:
+        """The device's own figure for the error of a template's gate, or of one named "measure"; or None.
+
+        The twin starts from these figures, and learns how far they can be trusted.
+        """
+        return None
 
     def stand_in(self, template: Template) -> "NoisyExecutor | None":
         """A quick simulation of this executor that runs its compiled circuits, for a plan's forecast; or None."""

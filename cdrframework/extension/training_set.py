@@ -1,6 +1,6 @@
 """What an ansatz learns from."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TypeAlias
 
 import attrs
@@ -8,6 +8,7 @@ import numpy as np
 from qiskit.quantum_info import PauliList
 
 from cdrframework.arrays import FloatArray, IntArray, checked_floats, frozen_floats
+from cdrframework.circuits.lowering import Gate
 from cdrframework.circuits.template import Template
 from cdrframework.measuring.measurement import Measurement
 from cdrframework.measuring.setting import Setting
@@ -32,6 +33,7 @@ class Experiment:
             be 1. Empty unless the `Demand` had a `readout_share`.
         target_variance: From weights (L, T) to the variance of that sum of the target's measured values.
         earlier: How many of the training circuits, from the first, were measured in earlier calls. Readout never was.
+        reported_errors: The executor's own figures, for the gates that have one and for "measure".
     """
 
     qubits: tuple[int, ...]
@@ -45,6 +47,7 @@ class Experiment:
     readout: Sequence[Measurement]
     target_variance: Callable[[FloatArray], float]
     earlier: int = 0
+    reported_errors: Mapping[Gate, float] = attrs.field(factory=dict)
 
 
 @attrs.frozen(eq=False, kw_only=True)

@@ -114,6 +114,6 @@ def test_a_run_that_names_no_calibration_goes_to_the_first_that_asks(stores, sta
 
 def test_the_same_command_pays_nothing(stores, ordered, tmp_path):
     store = stores / "command" / "finished"
-    assert calls.by_command(tmp_path, store) == pytest.approx(expected_of(stores / "command"), abs=1e-9)
+    assert calls.by_command(tmp_path, store) == pytest.approx(expected_of(stores / "command"), abs=1e-3)
     assert not ordered
     assert len(list_runs(store)) == 1

@@ -1,5 +1,6 @@
 """All that is decided about one circuit before any training circuit is chosen."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Self
 
@@ -29,7 +30,7 @@ class Design:
 
     `groups` index the terms to learn. Where there are none, there is no `budget`.
     `default_ansatz` fits this run's data where the caller names none, whatever the default has become since.
-    The `neglected` terms are too small to measure, and are fixed at 0.
+    The `neglected` terms are too small to measure, and are fixed at 0. `reported_errors` are on the `wires`.
     """
 
     template: Template
@@ -44,6 +45,7 @@ class Design:
     classical_seconds: float = DEFAULT_CLASSICAL_SECONDS
     neglected: tuple[int, ...] = ()
     shares_training: bool = False
+    reported_errors: Mapping[Gate, float] = attrs.field(factory=dict)
 
     @cached_property
     def learnt(self) -> IntArray:
@@ -100,6 +102,7 @@ class Design:
             "classical_seconds": self.classical_seconds,
             "neglected": self.neglected,
             "shares_training": self.shares_training,
+            "reported_errors": [[gate.name, gate.qubits, error] for gate, error in self.reported_errors.items()],
         }
         arrays = {
             "angles": self.template.angles,
@@ -122,6 +125,9 @@ class Design:
             kept=content["kept"],
             warnings=tuple(content["warnings"]),
             neglected=tuple(content.get("neglected", ())),
+            reported_errors={
+                Gate(name, tuple(wires)): error for name, wires, error in content.get("reported_errors", ())
+            },
             **{
                 name: content[name]
                 for name in ("default_ansatz", "classical_seconds", "shares_training")

@@ -90,6 +90,7 @@ class Measured:
             readout_setting=Setting(design.on_wires(sweep.readout.setting.paulis)),
             readout=sweep.readout.read(measurements),
             target_variance=target.variance,
+            reported_errors=design.reported_errors,
         )
         training = TrainingSet(
             labels=tuple(design.terms.labels[term] for term in design.learnt),

@@ -1,5 +1,6 @@
 """The twin's generator: Clifford circuits that each carry some of the target's own Pauli paths."""
 
+import itertools
 from typing import Any
 
 import attrs
@@ -7,7 +8,7 @@ import numpy as np
 
 from cdrframework import FloatArray, IntArray, Needs, Search, TrainingSetGenerator
 from cdrframework.validators import whole_number
-from cdrplugins.kernels.propagation.error_model import ErrorModel, Spread
+from cdrplugins.kernels.propagation.error_model import KINDS, ErrorModel
 from cdrplugins.kernels.propagation.frame import Frame, Paths
 from cdrplugins.kernels.propagation.information import Information
 from cdrplugins.kernels.propagation.program import letters_of
@@ -17,6 +18,7 @@ from cdrplugins.kernels.threads import single_threaded_blas
 _CANDIDATES, _PATHS_FOR_A_CANDIDATE, _MOST_STEPS, _MOST_CARRIED = 4, 8, 3e8, 256
 # The device that the choice is made for: a pair's rate, the damping's exponent at most, and a circuit's shots.
 _USUAL_RATE, _DEEPEST, _USUAL_SHOTS = 0.007, 1.2, 3000
+_USUAL_READOUT, _MINOR_SHARE, _SPREAD = 0.02, 0.05, 0.5
 
 
 @attrs.frozen(kw_only=True)
@@ -89,12 +91,9 @@ def _most_telling(
     counts, final = model.counts[0], model.final_counts(letters)
     values = paths.values()
     exposure = paths.exposure(coefficients, np.ones(counts.shape[0])) @ counts
-    depth = abs(exposure[model.places["pair"]].sum()) / (np.abs(coefficients * values).sum() + 1e-12)
+    depth = abs(exposure[model.spans["pair"]].sum()) / (np.abs(coefficients * values).sum() + 1e-12)
     rate = min(_USUAL_RATE, _DEEPEST / max(depth, 1))
-    # Readout is left out: a circuit of its own shows it.
-    spread = Spread(0.5 * rate, np.full(len(model.pairs), 0.3 * rate), 0.05 * rate, 0.1 * rate, 0.0)
-    prior = model.prior(rate * np.array([1, 0.1, 0.1, 0.1, 0, 0, 0]), spread)
-    rates = model.means() @ (rate * np.array([1, 0.1, 0, 0.1, 1, 0, 0]))
+    prior, rates = _usual_device(model, rate)
 
     carried, passes = zip(*(_carried(model, row, letters, coefficients) for row in candidates), strict=True)
     owners, terms = np.repeat(np.arange(len(candidates)), [len(own) for own in carried]), np.concatenate(carried)
@@ -118,3 +117,23 @@ def _most_telling(
         gains[chosen] = -1
         chosen += np.argsort(-gains, kind="stable")[: min(batch, count - len(chosen))].tolist()
     return chosen
+
+
+def _usual_device(model: ErrorModel, rate: float) -> tuple[Any, FloatArray]:
+    """A sparse matrix from standard normal numbers to the letters' exponents, and their means.
+
+    Errors may lie on a few letters, so each exponent is uncertain by much of its size: by itself, with its place, with
+    its letter and with its kind. Readout is known, since a circuit of its own shows it.
+    """
+    from scipy import sparse
+
+    blocks, means = [], np.full(model.size, _MINOR_SHARE * rate)
+    means[model.spans["pair"]], means[model.spans["readout"]] = rate, _USUAL_READOUT
+    for kind, letters in KINDS.items():
+        if places := len(model.places[kind]):
+            ways = itertools.product(*((sparse.eye_array(count), np.ones((count, 1))) for count in (places, letters)))
+            size = means[model.spans[kind].start] * (kind != "readout")
+            blocks.append(_SPREAD * size * sparse.hstack([sparse.kron(*way) for way in ways], format="csr"))
+    prior = sparse.csr_array(sparse.block_diag(blocks))
+    prior.eliminate_zeros()
+    return prior, means

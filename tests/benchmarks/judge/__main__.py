@@ -24,17 +24,19 @@ def main():
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--count", type=int, default=1000)
     parser.add_argument("--precision", action="store_true", help="ask for an error, not for a number of shots")
+    parser.add_argument("--max-paulis", type=int, help="cripples the twin, as a circuit beyond simulation would")
     parser.add_argument("--label", default="rows", help="keeps the rows of one version apart from another's")
     parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
-    path = ROOT / "output" / "judge" / f"{options.label}-{options.set}{'-precision' * options.precision}.jsonl"
+    parts = options.label, options.set, "precision" * options.precision, options.max_paulis
+    path = ROOT / "output" / "judge" / f"{'-'.join(str(part) for part in parts if part)}.jsonl"
     path.parent.mkdir(parents=True, exist_ok=True)
     path.touch()
     rows = {row["seed"]: row for row in map(json.loads, path.read_text().splitlines())}
     seeds, context = range(options.first, options.first + options.count), multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(options.workers, context, take_a_core, (context.Value("i"),)) as pool:
         for row in pool.map(
-            partial(judged, name=options.set, asks_for_precision=options.precision),
+            partial(judged, name=options.set, asks_for_precision=options.precision, max_paulis=options.max_paulis),
             [seed for seed in seeds if seed not in rows],
         ):
             rows[row["seed"]] = row

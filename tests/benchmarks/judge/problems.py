@@ -7,7 +7,9 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp, Statevector
 
 from cdrframework import Task, Template
+from cdrframework.circuits.rotations import PauliRotations
 from cdrframework.circuits.twirling import Twirler
+from cdrframework.engine.design.fixed_terms import fixed_values
 from cdrframework.raw import measure_all, place
 from tests import circuits
 from tests.benchmarks.judge.devices import AsOffered, DenseDevice, bits_of, pauli_device
@@ -67,7 +69,7 @@ def draw_problem(seed, name="any"):
         is_trivial = np.abs(np.abs(exact) - 0.5).min() > 0.499 and family != "arithmetic"
         if np.average(exact**2, weights=weights**2) < _LEAST_SIGNAL**2 or is_trivial:
             continue
-        if is_small and len(entanglers) > _MOST_CX:
+        if is_small and (len(entanglers) > _MOST_CX or _needs_no_device(circuit, observable)):
             continue
         pairs = sorted({tuple(sorted(gate.qubits)) for gate in entanglers})
         noise = draw_noise(circuit.num_qubits, pairs, rng, is_pauli=not is_small, **fixed.get("noise", {}))
@@ -86,6 +88,10 @@ def draw_problem(seed, name="any"):
     }
     executor, bias = AsOffered(device, kind, noise.reported), float(weights @ (noisy - exact))
     return Problem(circuit, observable, executor, shots, float(weights @ exact), bias, scatter, damping, strata)
+
+
+def _needs_no_device(circuit, observable):
+    return not np.isnan(fixed_values(PauliRotations.of(Template.from_circuit(circuit), observable.paulis))).any()
 
 
 def _larger(size, rng):

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import stats
 
 from cdrframework import mitigate
+from cdrplugins.ansatzes import Twin
 from tests.benchmarks.judge.problems import draw_problem
 
 # The geometric mean of a normal error's size, over its plain mean.
@@ -28,7 +29,7 @@ def row_of(problem, result):
     }
 
 
-def judged(seed, name="any", asks_for_precision=False):
+def judged(seed, name="any", asks_for_precision=False, max_paulis=None):
     """A precision is twice the standard deviation that the floor's estimator would have with the problem's shots."""
     problem = draw_problem(seed, name)
     precision = 2 * problem.scatter / problem.damping / np.sqrt(problem.shots) if asks_for_precision else None
@@ -36,7 +37,9 @@ def judged(seed, name="any", asks_for_precision=False):
         {"precision": precision, "shots": min(30 * problem.shots, 3 * 10**7)} if precision else {"shots": problem.shots}
     )
     start = time.process_time()
-    result = mitigate(problem.circuit, problem.observable, problem.executor, seed=seed, **bill)
+    result = mitigate(
+        problem.circuit, problem.observable, problem.executor, ansatz=Twin(max_paulis=max_paulis), seed=seed, **bill
+    )
     return row_of(problem, result) | {"seed": seed, "precision": precision, "seconds": time.process_time() - start}
 
 

@@ -103,7 +103,9 @@ def test_the_error_model_counts_a_folded_circuit_on_the_paths_of_the_plain_one(s
     folded = fold(template, scale, for_twirling=True)
     both, alone = ErrorModel([template, folded]), ErrorModel([folded])
     rates = rng.uniform(0, 0.05, both.size)
-    rates[both.places["folded"]] = 0
+    for kind in ("idle", "static", "driven"):
+        # Waits are taken to grow with the level, and are not laid out again.
+        rates[both.spans[kind]] = 0
     values = [
         Frame.of(model.program, template.angles, LETTERS).paths(1e-14, 64).values(np.exp(-model.counts[-1] @ rates))
         for model in (both, alone)

@@ -3,15 +3,15 @@
 from typing import ClassVar
 
 import attrs
-import numpy as np
 
-from cdrframework import Ansatz, Demand, Fit, FloatArray, Outline, TrainingSet, TrainingSetGenerator
+from cdrframework import Ansatz, Demand, Fit, Outline, TrainingSet, TrainingSetGenerator
 from cdrframework.validators import number, whole_number
 from cdrplugins.ansatzes.calibration import Calibration
 from cdrplugins.ansatzes.twin.correction import Correction
 from cdrplugins.ansatzes.twin.demand import demand_for, shot_noise
 from cdrplugins.ansatzes.twin.ladder import Ladders
 from cdrplugins.ansatzes.twin.lessons import Lessons
+from cdrplugins.ansatzes.twin.terms import Terms
 from cdrplugins.generators.clifford_paths import CliffordPaths
 from cdrplugins.kernels.propagation.program import letters_of
 from cdrplugins.kernels.threads import single_threaded_blas
@@ -57,18 +57,14 @@ class Twin(Ansatz):
         shots = min(float(training.target_shots.sum(axis=0).mean()), 1e10)
         rungs = ladder.climb(coefficients, shot_noise(coefficients, shots), experiment.classical_seconds)
         with single_threaded_blas():
-            model, noise, is_outdated = self._lessons.of(training, experiment, ladder.model)
-            correction = Correction(training, experiment, letters, model, noise, rungs)
-            weights = correction.weights
+            noise, is_outdated = self._lessons.of(training, experiment, ladder.model)
+            correction = Correction(Terms(training, letters, noise, rungs), experiment)
+            names = ["slope"] + [f"slope_at_{scale:g}" for scale in training.noise_scales[1:]]
+            line = dict(zip(names, correction.slopes, strict=True)) | {"intercept": correction.intercepts}
         return Fit(
-            lambda levels: np.clip((weights * levels).sum(axis=1), -1, 1),
-            {"damping": correction.dampings, "classical_value": rungs[-1].values, **_slopes(training, weights)},
+            correction.predict,
+            {"damping": correction.dampings, "classical_value": rungs[-1].values, **line},
             warnings=(_OUTDATED,) * is_outdated,
             assess=correction.assess,
             is_outdated=is_outdated,
         )
-
-
-def _slopes(training: TrainingSet, weights: FloatArray) -> dict[str, FloatArray]:
-    names = ["slope"] + [f"slope_at_{scale:g}" for scale in training.noise_scales[1:]]
-    return dict(zip(names, weights, strict=True))

@@ -1,13 +1,23 @@
-"""How the twin divides the shots. The figures were chosen on the yardstick's development sets."""
+"""How the twin divides the shots: so that its own model forecasts the least variance, on a usual device."""
+
+from itertools import compress
 
 import numpy as np
 
 from cdrframework import Demand, FloatArray, Outline
+from cdrplugins.ansatzes.twin import constants
+from cdrplugins.ansatzes.twin.correction import unseen_share
 from cdrplugins.ansatzes.twin.ladder import Ladder, unsteadiness
+from cdrplugins.ansatzes.twin.levels import Doubts
 
-_USUAL_RATE = 0.007
-_SHOTS_FOR_A_TWIRL = 100
-_MANY_GATES, _MANY_QUBITS = 3000, 8
+_PLANS = [
+    ((1,), 0.12),
+    *((scales, share) for scales in ((1, 2), (1, 3), (1, 2, 3)) for share in (0.12, 0.3, 0.45, 0.6)),
+]
+_FOR_A_LEVEL = 1.2
+_SHOTS_FOR_A_CIRCUIT, _SHOTS_FOR_A_ROW = 150, 5
+# What executors and their simulations can bear.
+_SHOTS_FOR_A_TWIRL, _MANY_GATES, _MANY_QUBITS = 100, 3000, 8
 
 
 def shot_noise(coefficients: FloatArray, shots: float) -> float:
@@ -16,49 +26,55 @@ def shot_noise(coefficients: FloatArray, shots: float) -> float:
 
 
 def demand_for(outline: Outline, ladder: Ladder) -> Demand:
-    coefficients, per_setting = outline.coefficients, outline.shots / outline.settings
+    coefficients, per_setting, template = outline.coefficients, outline.shots / outline.settings, outline.template
     noise = shot_noise(coefficients, per_setting)
     rungs = ladder.climb(coefficients, noise, outline.classical_seconds, outline.pool)
-    model, finest = ladder.model, rungs[-1]
+    model, finest, missing = ladder.model, rungs[-1], unsteadiness(rungs, coefficients)
     signs = np.abs(coefficients) * np.sign(finest.values)
     exposure = finest.paths.exposure(signs, np.ones(model.counts[0].shape[0])) @ model.counts[0]
-    signal, template = float(signs @ finest.values), outline.template
     # Where the twin has lost its paths, they are taken to pass the gates of one qubit or two.
-    depth = 3 * sum(gate.is_entangling for gate in template.gates) / template.num_qubits
-    lost = float(np.abs(coefficients) @ finest.paths.dropped)
-    exponent = (
-        _USUAL_RATE * (abs(exposure[model.places["pair"]].sum()) + 0.1 * lost * depth) / (signal + 0.1 * lost + 1e-12)
-    )
-    scales, folded_share = _levels(exponent, unsteadiness(rungs, coefficients) / noise, signal / noise)
+    signal, gates = float(signs @ finest.values), 3 * sum(gate.is_entangling for gate in template.gates)
+    passed = abs(exposure[model.spans["pair"]].sum()) + missing * gates / template.num_qubits
+    exponent = constants.PAIR_ERROR * passed / (signal + missing + 1e-12)
 
-    # Learning the damping takes shots in proportion to the signal that it multiplies, and to how much is lost.
-    strength, left = np.average(finest.values**2, weights=coefficients**2), np.exp(-2 * exponent - 0.06)
+    # Shots go to the target and to the training circuits as the standard deviations that each leaves.
+    strength = np.average(finest.values**2, weights=coefficients**2)
+    left = np.exp(-2 * exponent - 4 * constants.READOUT_ERROR)
     effort = 1.8 * np.sqrt(strength * (1 - left) / max(1 - strength * left, 0.05))
+
+    def forecast(plan: tuple[tuple[int, ...], float]) -> float:
+        scales, shares = np.array(plan[0], dtype=float), _shares(*plan)
+        of_shots = np.maximum(np.exp(np.minimum(2 * exponent * scales, 60)) - strength, 0.05) * (1 + effort) ** 2
+        doubts = Doubts(scales, exponent, exponent, signal, unseen_share(constants.USUAL_MISFIT, True), missing)
+        variance = 1 / np.linalg.inv(np.diag(noise**2 * of_shots / shares) + 2 * doubts.covariance).sum()
+        # Each level takes time, so the simplest plan that is nearly the best is taken.
+        return float(variance * _FOR_A_LEVEL ** len(scales))
 
     is_small = len(template.gates) < _MANY_GATES and template.num_qubits <= _MANY_QUBITS
     most = (256 if is_small else 64) if outline.takes_sweeps else 32
     twirls = 2 ** int(np.log2(np.clip(per_setting / _SHOTS_FOR_A_TWIRL, 4, most)))
+    circuits, training_twirls = 48 if outline.takes_sweeps else 32, 4 if is_small and twirls > 32 else 2
+    rows = training_twirls * min(circuits, per_setting / _SHOTS_FOR_A_CIRCUIT)
+
+    def target_share(folded_share: float) -> float:
+        return float(np.clip(1 / (1 + effort), 0.5, 0.85 if folded_share < 0.2 else 0.7))
+
+    fewest = (per_setting * (1 - target_share(plan[1])) * _shares(*plan).min() / rows for plan in _PLANS)
+    scales, folded_share = min(compress(_PLANS, (shots > _SHOTS_FOR_A_ROW for shots in fewest)), key=forecast)
     return Demand(
-        circuits=48 if outline.takes_sweeps else 16,
-        shots_for_a_circuit=150,
+        circuits=circuits,
+        shots_for_a_circuit=_SHOTS_FOR_A_CIRCUIT,
         noise_scales=scales,
-        target_share=float(np.clip(1 / (1 + effort), 0.5, 0.85 if folded_share < 0.2 else 0.7)),
+        target_share=target_share(folded_share),
         folded_share=folded_share,
         twirls=twirls,
-        training_twirls=4 if is_small and outline.takes_sweeps and twirls > 32 else 2,
+        training_twirls=training_twirls,
         balances_twirls=True,
         readout_share=0.04,
         outlasts_angles=True,
     )
 
 
-def _levels(exponent: float, doubt: float, signal: float) -> tuple[tuple[float, ...], float]:
-    """The noise levels and the folded ones' share, from the twin's doubt and the signal in units of shot noise."""
-    slope = 0.3 * exponent * doubt * np.exp(-exponent)
-    curvature = 0.1 * exponent**2 * doubt * np.exp(-2.5 * exponent)
-    if curvature > 6:
-        return (1, 2, 3), 0.6
-    if slope > 1:
-        return ((1, 3) if exponent < 0.8 else (1, 2)), 0.45 if slope > 4 else 0.3
-    # A twin that has converged is still checked, once noise outside its model would stand above shot noise.
-    return ((1, 3) if exponent < 0.8 else (1, 2)) if 0.005 * exponent * signal > 1 else (1,), 0.12
+def _shares(scales: tuple[int, ...], folded_share: float) -> FloatArray:
+    folded = len(scales) - 1
+    return np.array([1 - folded_share, *[folded_share / folded] * folded] if folded else [1.0])

@@ -10,8 +10,9 @@ import attrs
 import numpy as np
 
 from cdrframework import FloatArray, IntArray, Template
+from cdrplugins.ansatzes.twin import constants
 from cdrplugins.kernels.propagation.error_model import ErrorModel
-from cdrplugins.kernels.propagation.frame import Frame, Paths
+from cdrplugins.kernels.propagation.frame import JITTER, Frame, Paths
 from cdrplugins.kernels.propagation.truncation import UNTRIED_SHARE
 
 _FIRST_RUNG, _STEP, _SMALLEST_STEP = 64, 4, 1.5
@@ -85,9 +86,12 @@ def _traced(frame: Frame, paulis: int, pool: Executor | None) -> Paths:
 
 
 def _is_worth_refining(rungs: list[Rung], coefficients: FloatArray, tolerance: float) -> bool:
-    """At small angles several rungs can share one error, so their agreement is trusted only where it saves time."""
+    """At small angles several rungs can share one error, so their agreement is trusted only where it saves time.
+
+    Paths that cancel show with only a small share of the size that noise can give them.
+    """
     if rungs[-1].paths.seconds.sum() < _NEXT_TO_NO_SECONDS:
-        return dropped_norm(rungs[-1], coefficients) > tolerance
+        return dropped_norm(rungs[-1], coefficients) > JITTER * tolerance
     return unsteadiness(rungs, coefficients) > tolerance
 
 
@@ -102,7 +106,7 @@ def term_doubts(rungs: list[Rung]) -> FloatArray:
     """How far each term's value may be from the truth."""
     dropped = rungs[-1].paths.dropped
     change = np.abs(_changes(rungs)) if len(rungs) > 1 else np.sqrt(dropped)
-    return np.asarray(np.minimum(np.hypot(change, 0.2 * dropped), np.sqrt(dropped)))
+    return np.asarray(np.minimum(np.hypot(change, constants.DROPPED_SHARE * dropped), np.sqrt(dropped)))
 
 
 def unsteadiness(rungs: list[Rung], coefficients: FloatArray) -> float:
@@ -112,7 +116,7 @@ def unsteadiness(rungs: list[Rung], coefficients: FloatArray) -> float:
         return at_most
     change = float(coefficients @ _changes(rungs))
     scatter = float(np.linalg.norm(coefficients * term_doubts(rungs)))
-    pull = 0.2 * float(np.abs(coefficients) @ rungs[-1].paths.dropped)
+    pull = constants.DROPPED_SHARE * float(np.abs(coefficients) @ rungs[-1].paths.dropped)
     # The last two rungs can agree by chance, so earlier ones have a say.
     as_before = _share_that_mattered(rungs[:-1], coefficients) * at_most
     return min(at_most, max(math.hypot(change, scatter, pull), as_before))

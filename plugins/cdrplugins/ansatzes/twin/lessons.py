@@ -5,16 +5,15 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from cdrframework import Experiment, TrainingSet
+from cdrframework import Experiment, TrainingSet, is_clifford
 from cdrplugins.ansatzes.twin.observations import observe
-from cdrplugins.ansatzes.twin.regression import LearntNoise
+from cdrplugins.ansatzes.twin.posterior import LearntNoise
 from cdrplugins.kernels.propagation.error_model import ErrorModel
 
 _REMEMBERED = 4
 
 
 class Lesson(NamedTuple):
-    model: ErrorModel
     noise: LearntNoise
     is_outdated: bool
 
@@ -32,11 +31,21 @@ class Lessons:
             if outcomes is experiment.outcomes:
                 return lesson
         model = unfolded.with_levels(experiment.templates)
-        noise = LearntNoise(model, observe(training, experiment, model))
-        lesson = Lesson(model, noise, noise.is_outdated)
-        if noise.is_outdated:
+        noise = _learnt(training, model)
+        lesson = Lesson(noise, bool(experiment.earlier) and noise.is_outdated)
+        if lesson.is_outdated:
             latest = training.subset(np.arange(experiment.earlier, len(training.angles)))
-            assert latest.experiment is not None
-            lesson = lesson._replace(noise=LearntNoise(model, observe(latest, latest.experiment, model)))
+            lesson = lesson._replace(noise=_learnt(latest, model))
         self._recent = [*self._recent[1 - _REMEMBERED :], (experiment.outcomes, lesson)]
         return lesson
+
+
+def _learnt(training: TrainingSet, model: ErrorModel) -> LearntNoise:
+    """The mean paths of circuits that keep rotations depend on the noise, so it is then learnt twice."""
+    experiment = training.experiment
+    assert experiment is not None
+    by_code = np.zeros((len(model.counts), model.counts[0].shape[0]))
+    for _ in range(1 if is_clifford(training.angles).all() else 2):
+        noise = LearntNoise(model, observe(training, experiment, model, by_code), experiment.reported_errors)
+        by_code = noise.by_code
+    return noise

@@ -1,4 +1,4 @@
-"""What the training circuits show of the noise: for each Pauli with a known value, its damping and its errors."""
+"""What the training circuits show of the noise: for each Pauli with a known value, its damping and its path."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -11,73 +11,85 @@ from cdrplugins.kernels.propagation.frame import Frame
 from cdrplugins.kernels.propagation.program import letters_of, split_angles
 from cdrplugins.kernels.propagation.stabilisers import light_stabilisers, values_of
 
-_SHOTS_FOR_CORRELATIONS = 384
-_LEAST_SIGNAL, _PAULIS_FOR_A_ROW = 0.1, 256
+_LEAST_SIGNAL, _PAULIS_FOR_A_ROW, _MOST_TERMS = 0.1, 256, 512
 
 
 class Observations(NamedTuple):
-    """Each has a row of `counts`, and the measured value over the exact one, whose size is `signals`.
+    """Each is a measured value over the exact one, whose size is `signals`.
 
-    Those in one block of `correlations` came from the same shots. `typical` has, by level, the errors of the
-    gates on an average path. `is_earlier` marks what earlier calls measured.
+    Its path's counts are `plain` in the unfolded circuit, `added` by folding, and `final` in readout. `passes` has where each
+    block of shared shots starts, where each path's codes start, and the codes, which `counts` takes to counts.
+    `typical` has the codes of an average path.
     """
 
-    counts: Any
     dampings: FloatArray
     signals: FloatArray
     shots: FloatArray
-    correlations: list[FloatArray]
-    typical: FloatArray
+    levels: IntArray
     is_earlier: Any
+    plain: Any
+    added: Any
+    final: Any
+    passes: tuple[IntArray, IntArray, IntArray]
+    counts: Any
+    has_bits: bool
+    typical: FloatArray
 
 
-class _Block(NamedTuple):
-    exact: FloatArray
-    means: FloatArray
-    shots: float
-    correlations: FloatArray
-    has_scatter: bool
-
-
-def observe(training: TrainingSet, experiment: Experiment, model: ErrorModel) -> Observations:
+def observe(training: TrainingSet, experiment: Experiment, model: ErrorModel, by_code: FloatArray) -> Observations:
+    """`by_code` has the exponents as far as they are known, by level."""
     from scipy import sparse
 
-    letters = letters_of(experiment.paulis)
     settings = [Setting(experiment.paulis[list(group)]) for group in experiment.groups]
-    blocks: list[list[_Block]] = [[] for _ in experiment.templates]
-    passes, measured = [sparse.csr_array((0, model.counts[0].shape[0]))], [letters[:0]]
-    of_earlier = 0
-    for number, (row, exact, outcomes) in enumerate(
-        zip(training.angles, training.exact, experiment.outcomes, strict=True)
-    ):
-        for setting, terms, own_letters, values, own_passes in _known(row, exact, outcomes[0], experiment, model):
-            passes.append(own_passes)
-            measured.append(own_letters)
-            of_earlier += len(own_letters) * (number < experiment.earlier)
-            for level, own in enumerate(blocks):
-                own.append(_block(outcomes[level][setting], settings[setting], terms, own_letters, values))
-    all_passes, final = sparse.vstack(passes, format="csr"), model.final_counts(np.vstack(measured))
-    counts = [all_passes @ own + final for own in model.counts]
-    if experiment.readout:
-        own_letters = letters_of(experiment.readout_setting.paulis)
-        terms = np.arange(len(own_letters))
-        blocks.append([_block(experiment.readout, experiment.readout_setting, terms, own_letters, np.ones(len(terms)))])
-        counts.append(model.readout_counts(own_letters))
-    flat = [block for own in blocks for block in own]
-    exact, means = (np.concatenate([np.zeros(0), *(block[part] for block in flat)]) for part in (0, 1))
-    shots = np.repeat([block.shots for block in flat], [len(block.exact) for block in flat])
-    if not any(block.has_scatter for block in flat) and (np.abs(np.abs(means) - 1) > 1e-9).sum() > 2:
+    known = [
+        (number, *own)
+        for number, (row, exact) in enumerate(zip(training.angles, training.exact, strict=True))
+        for own in _known(row, exact, experiment.outcomes[number][0], experiment, model, by_code)
+    ]
+    levels, codes = range(len(model.templates)), model.counts[0].shape[0]
+    blocks = [
+        (level, number, letters, values, *_means(experiment.outcomes[number][level][at], settings[at], terms, letters))
+        for level in levels
+        for number, at, terms, letters, values, _ in known
+    ]
+    alone = letters_of(experiment.readout_setting.paulis)
+    terms = _thinned(np.arange(len(alone) * bool(experiment.readout)), alone)
+    if len(alone := alone[terms]):
+        measured = _means(experiment.readout, experiment.readout_setting, terms, alone)
+        blocks.append((len(levels), len(training.angles), alone, np.ones(len(alone)), *measured))
+    sizes = np.array([len(block[2]) for block in blocks], int)
+    level, number, shots = (np.repeat([block[part] for block in blocks], sizes).astype(float) for part in (0, 1, 5))
+    exact, means = (np.concatenate([np.zeros(0), *(block[part] for block in blocks)]) for part in (3, 4))
+    if not any(block[6] for block in blocks) and (np.abs(np.abs(means) - 1) > 1e-9).sum() > 2:
         # Twirls that agree to the last digit come from an executor that ignores its shots and gives exact means.
-        shots = np.full(len(shots), np.inf)
-    correlations = [block.correlations for block in flat]
-    lengths = all_passes.sum(axis=1)
+        shots[:] = np.inf
+
+    paths = [sparse.vstack([sparse.csr_array((0, codes)), *(own[-1][at] for own in known)], "csr") for at in levels]
+    ends = model.final_passes(np.vstack([alone[:0], *(block[2] for block in blocks)]))
+    at_the_end, nothing = model.at_the_end(False), sparse.csr_array((len(alone), model.size))
+    plain, folded = ([own @ model.counts[at * is_folded] for at, own in enumerate(paths)] for is_folded in (0, 1))
+    final = [ends[: len(level) - len(alone)] @ at_the_end, ends[len(level) - len(alone) :] @ model.at_the_end(True)]
+    passes = sparse.hstack([sparse.vstack([*paths, sparse.csr_array((len(alone), codes))]), ends], "csr")
+    # The mean of many paths has no overlap that could be worked out.
+    passes = sparse.diags_array(np.append(is_clifford(training.angles).all(axis=1), 1.0)[number.astype(int)]) @ passes
+    shifts = np.repeat(level.astype(np.int64) * passes.shape[1], np.diff(passes.indptr))
+    counts = [*((own, at_the_end) for own in model.counts), (model.counts[0], model.at_the_end(True))]
+    lengths = paths[0].sum(axis=1)
     # Long paths have faded, and are not what a measured value is made of.
     odds = 1 / (1 + (lengths / (1 + 2 * np.median(lengths))) ** 4) if len(lengths) else lengths
-    typical = np.array([odds @ all_passes @ own for own in model.counts]) / max(odds.sum(), 1)
-    is_earlier = np.tile(np.arange(len(lengths)) < of_earlier, len(experiment.templates))
-    is_earlier = np.pad(is_earlier, (0, len(exact) - len(is_earlier)))
     return Observations(
-        sparse.vstack(counts, format="csr"), means / exact, np.abs(exact), shots, correlations, typical, is_earlier
+        dampings=means / exact,
+        signals=np.abs(exact),
+        shots=shots,
+        levels=level.astype(int) % len(levels),
+        is_earlier=number < experiment.earlier,
+        plain=sparse.vstack([*plain, nothing], format="csr"),
+        added=sparse.vstack([*(whole - own for whole, own in zip(folded, plain, strict=True)), nothing], format="csr"),
+        final=sparse.vstack(final, format="csr") + model.constant_counts(len(level)),
+        passes=(np.cumsum([0, *sizes]), passes.indptr.astype(np.int64), passes.indices + shifts),
+        counts=sparse.vstack([part for own in counts for part in own], format="csr"),
+        has_bits=all(one.packed_bits is not None for row in experiment.outcomes for own in row[0] for one in own),
+        typical=odds @ paths[0] / max(odds.sum(), 1),
     )
 
 
@@ -87,57 +99,59 @@ def _known(
     outcomes: Sequence[Sequence[Measurement]],
     experiment: Experiment,
     model: ErrorModel,
-) -> Iterator[tuple[int, IntArray, IntArray, FloatArray, Any]]:
+    by_code: FloatArray,
+) -> Iterator[tuple[int, IntArray, IntArray, FloatArray, list[Any]]]:
     """For each setting: which of its terms have signal, and the letters, values and codes of all Paulis that do."""
-    letters, turns = letters_of(experiment.paulis), split_angles(row)[0]
-    is_pure = bool(is_clifford(row).all())
-    values, passes = (
-        values_of(model.program, turns, letters)[1:] if is_pure else _mean_paths(row, exact, letters, model)
-    )
+    letters, turns, is_pure = letters_of(experiment.paulis), split_angles(row)[0], bool(is_clifford(row).all())
+    values, passes = (exact, []) if is_pure else _mean_paths(row, exact, letters, model, by_code)
     for setting, group in enumerate(np.array(one) for one in experiment.groups):
-        terms = np.flatnonzero(values[group])
+        terms = _thinned(np.flatnonzero(np.abs(values[group]) > _LEAST_SIGNAL), letters[group])
         own = letters[group[terms]]
         if is_pure and all(one.packed_bits is not None for one in outcomes[setting]):
             free = light_stabilisers(model.program, turns, letters[group].max(axis=0))
-            if len(own := np.array(list({one.tobytes(): one for one in (*own, *free)}.values()))):
-                yield setting, terms, *values_of(model.program, turns, own)
-        elif len(terms):
-            yield setting, terms, own, values[group[terms]], passes[group[terms]]
+            own = np.array(list({one.tobytes(): one for one in (*own, *free)}.values()))
+        if len(own) and is_pure:
+            found = values_of(model.program, turns, own)
+            yield setting, terms, own, found.values, [found.passes] * len(by_code)
+        elif len(own):
+            yield setting, terms, own, values[group[terms]], [one[group[terms]] for one in passes]
 
 
-def _mean_paths(row: FloatArray, exact: FloatArray, letters: IntArray, model: ErrorModel) -> tuple[FloatArray, Any]:
-    """A circuit that keeps rotations is damped like the mean of its paths, to first order."""
+def _thinned(terms: IntArray, letters: IntArray) -> IntArray:
+    """Evenly from the lightest to the heaviest. Further parities of the same bits say little more of the rates."""
+    by_weight = terms[np.argsort(np.count_nonzero(letters[terms], axis=1), kind="stable")]
+    return np.sort(by_weight[np.linspace(0, len(terms) - 1, min(len(terms), _MOST_TERMS)).astype(int)])
+
+
+def _mean_paths(
+    row: FloatArray, exact: FloatArray, letters: IntArray, model: ErrorModel, by_code: FloatArray
+) -> tuple[FloatArray, list[Any]]:
+    """A circuit that keeps rotations is damped like its mean path at half of the noise, by the midpoint rule."""
     from scipy import sparse
 
-    strong = np.flatnonzero(np.abs(exact) > _LEAST_SIGNAL)
-    values, no_noise = np.zeros(len(exact)), np.ones(model.counts[0].shape[0])
-    passes = [sparse.csr_array((1, len(no_noise)))] * len(exact)
-    if len(strong):
-        paths = Frame.of(model.program, row, letters[strong]).paths(0.1 / _PAULIS_FOR_A_ROW, _PAULIS_FOR_A_ROW)
-        for unit, term, value in zip(np.eye(len(strong)), strong.tolist(), paths.values(), strict=True):
-            if abs(value - exact[term]) < 0.1 * abs(exact[term]):
-                values[term], passes[term] = exact[term], sparse.csr_array([paths.exposure(unit / value, no_noise)])
-    return values, sparse.vstack(passes, format="csr")
+    paths = Frame.of(model.program, row, letters).paths(0.1 / _PAULIS_FOR_A_ROW, _PAULIS_FOR_A_ROW)
+    halfway, fidelities = np.array([paths.values(np.exp(-own / 2)) for own in by_code]), np.exp(-by_code / 2)
+    is_known = (np.abs(paths.values() - exact) < 0.1 * np.abs(exact)) & (halfway * exact > 0).all(axis=0)
+    return exact * is_known, [
+        sparse.vstack(
+            [sparse.csr_array([paths.exposure_of(term, own) / (value or 1)]) for term, value in enumerate(values)],
+            "csr",
+        )
+        for own, values in zip(fidelities, halfway, strict=True)
+    ]
 
 
-def _block(
-    copies: Sequence[Measurement], setting: Setting, terms: IntArray, letters: IntArray, exact: FloatArray
-) -> _Block:
-    """`letters` start with those of `terms`, and have no more unless there are bits."""
+def _means(
+    copies: Sequence[Measurement], setting: Setting, terms: IntArray, letters: IntArray
+) -> tuple[FloatArray, float, bool]:
+    """With their shots, and whether the copies differ. `letters` start with those of `terms`; only bits show more."""
     shots = sum(one.shots for one in copies)
     worth = shots if any(one.has_shot_noise for one in copies) else np.inf
     if any(one.packed_bits is None for one in copies):
         each = np.array([one.term_means(setting)[terms] for one in copies])
         means = np.array([one.shots for one in copies]) @ each / shots
-        has_scatter = len(each) == 1 or bool(np.abs(each - means).max(initial=0) > 1e-9)
-        return _Block(exact[: len(terms)], means, worth, np.eye(len(terms)), has_scatter)
+        return means, worth, len(each) == 1 or bool(np.abs(each - means).max(initial=0) > 1e-9)
     paulis, factors = np.nonzero(letters[:, setting.qubits])
     bits = np.hstack([np.asarray(one.packed_bits) for one in copies])
     parities = np.bitwise_xor.reduceat(bits[factors], np.flatnonzero(np.diff(paulis, prepend=-1)), axis=0)
-    means = 1 - 2 * np.bitwise_count(parities).sum(axis=1) / shots
-    some = np.unpackbits(parities[:, :: max(1, shots // _SHOTS_FOR_CORRELATIONS)], axis=1).astype(np.float32)
-    some = (some - some.mean(axis=1, keepdims=True)) * np.sign(exact, dtype=np.float32)[:, np.newaxis]
-    some /= np.linalg.norm(some, axis=1, keepdims=True) + 1e-9
-    correlations = some @ some.T
-    np.fill_diagonal(correlations, 1)
-    return _Block(exact, means, worth, correlations, has_scatter=True)
+    return 1 - 2 * np.bitwise_count(parities).sum(axis=1) / shots, worth, True

@@ -1,19 +1,16 @@
 """What a twin has found, in plain words and figures."""
 
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cdrframework import Experiment
-from cdrplugins.ansatzes.twin.regression import LearntNoise
-from cdrplugins.kernels.propagation.error_model import ErrorModel
+from cdrplugins.ansatzes.twin.posterior import LearntNoise
 
 
 class Findings(NamedTuple):
-    """Errors are standard deviations. `size` is the most that the observable can be.
-
-    `faint_signal` is the size of the terms that are damped ten times as much as is typical.
-    """
+    """Errors are standard deviations. `size` is the most that the observable can be."""
 
     value: float
     size: float
@@ -22,7 +19,6 @@ class Findings(NamedTuple):
     classical_value: float
     classical_error: float
     damping: float
-    faint_signal: float
     misfit: float
     has_settled: bool
     is_folded: bool
@@ -41,7 +37,7 @@ def verdicts(found: Findings) -> tuple[str, ...]:
             "Noise has erased the signal: hardly any of it is left above the shot noise, so the value cannot be "
             "trusted. Use a shallower circuit, better qubits or more shots."
         )
-    elif found.has_converged and gap > 5 * np.hypot(found.error, found.classical_error) + 1e-6 * found.size:
+    elif found.has_converged and gap > 3.5 * np.hypot(found.error, found.classical_error) + 1e-6 * found.size:
         warnings.append(
             "The value differs from the twin's own, which has converged, by far more than the interval. The device "
             "has errors that the training circuits do not show, or it did not run the target as given."
@@ -57,11 +53,6 @@ def verdicts(found: Findings) -> tuple[str, ...]:
                 "The twin cannot follow this circuit, so the value rests on extrapolating the noise levels, and "
                 "its interval is rough. More classical_seconds may help."
             )
-    if found.faint_signal > 3 * found.error:
-        warnings.append(
-            "Some terms are damped far more than the rest. The training circuits show little of so much noise, so the "
-            "interval may be too narrow. Avoid the worst pairs in diagnostics['noise'], with a layout or fewer qubits."
-        )
     if not found.is_twirled:
         warnings.append(
             "The twin assumes Pauli noise, but the run was not twirled, so nothing bounds the effect of coherent "
@@ -75,25 +66,25 @@ def verdicts(found: Findings) -> tuple[str, ...]:
     return tuple(warnings)
 
 
-def learnt_noise(model: ErrorModel, noise: LearntNoise, experiment: Experiment) -> dict[str, Any]:
+def learnt_noise(noise: LearntNoise, experiment: Experiment) -> dict[str, Any]:
     """Chances of an error, on the executor's qubits: for one entangling gate of each pair, and for readout.
 
-    The data cannot tell a pair's errors from those of the gates around it, so it is given its share of them.
+    The data can hardly tell a pair's errors from those of the gates around it, so it is given its share of them.
     """
-    rates, qubits, gates = noise.rates, experiment.qubits, experiment.templates[0].gates
+    model, qubits, gates = noise.model, experiment.qubits, experiment.templates[0].gates
+    exponents = {kind: np.maximum(noise.exponents[span], 0) for kind, span in model.spans.items()}
     own, entangling = (
         np.bincount([qubit for gate in gates if gate.name in names for qubit in gate.qubits], minlength=len(qubits))
         for names in (("sx", "x"), ("cx", "cz", "ecr"))
     )
-    shares = 0.75 * rates[model.places["gate"]] * own / np.maximum(entangling, 1)
-    of_pairs = -np.expm1(-rates[model.places["pair"]].reshape(-1, 15)).sum(axis=1) / 16
-    of_pairs += [shares[list(pair)].sum() for pair in model.pairs]
-    of_readout = -np.expm1(-rates[model.places["readout"]] - rates[model.places["constant"]]) / 2
+    shares = exponents["gate"].reshape(-1, 3).sum(axis=1) / 4 * own / np.maximum(entangling, 1)
+    of_pairs = -np.expm1(-exponents["pair"]).reshape(-1, 15).sum(axis=1) / 16
+    is_learnt = noise.is_seen[model.spans["pair"]].reshape(-1, 15).any(axis=1)
+    of_readout = -np.expm1(-np.maximum(model.final_counts(2 * np.eye(len(qubits), dtype=int)) @ noise.exponents, 0)) / 2
     return {
         "pairs": [
-            [qubits[first], qubits[second], float(error)]
-            for (first, second), error, is_learnt in zip(model.pairs, of_pairs, noise.is_learnt(), strict=True)
-            if is_learnt
+            [qubits[first], qubits[second], float(error + shares[first] + shares[second])]
+            for (first, second), error in compress(zip(model.places["pair"], of_pairs, strict=True), is_learnt)
         ],
         "readout": [[qubits[wire], float(of_readout[wire])] for wire in experiment.readout_setting.qubits],
     }

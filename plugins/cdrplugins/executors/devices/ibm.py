@@ -11,7 +11,7 @@ from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit.transpiler import PassManager
 
-from cdrframework import CDRError, CDRWarning, NoisyExecutor, Order, Request, Template, describe
+from cdrframework import CDRError, CDRWarning, Gate, NoisyExecutor, Order, Request, Template, describe
 from cdrframework.validators import number, true_or_false, whole_number
 from cdrplugins.executors.copying import Copyable
 from cdrplugins.executors.devices.backend_route import BackendRoute
@@ -126,6 +126,11 @@ class IBMExecutor(Copyable, NoisyExecutor):
             SECONDS_FOR_A_JOB + job.shots * sum(part.rows * limits.size_of(part.request).seconds for part in job.parts)
             for job in pack(requests, limits)
         )
+
+    def reported_error(self, gate: Gate) -> float | None:
+        places = self._backend.target.get(gate.name) or {}
+        error = getattr(places.get(gate.qubits), "error", None)
+        return error if error is not None and 0 <= error <= 1 else None
 
     def stand_in(self, template: Template) -> NoisyExecutor | None:
         # Other providers' gates are not those of the template, and their targets seldom have error rates.

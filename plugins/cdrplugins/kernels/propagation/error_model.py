@@ -1,41 +1,38 @@
-"""The noise that the twin can learn. A path is damped by exp(-counts . rates), where it counts the errors it meets.
+"""The noise that the twin can learn: Pauli errors that strike at their own rates.
 
-There is a rate for each letter after the entangling gates of each pair; for each qubit's own gates, preparation,
-waiting and readout; for everything at once; and for how much the gates that folding adds to a pair differ from it.
+An error of rate r damps each Pauli that it anticommutes with by exp(-2r). So each letter at each place has an exponent,
+and a path is damped by exp(-counts . exponents), where it counts the letters that it carries past the places.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
-from cdrframework import FloatArray, Gate, IntArray, Template
-from cdrplugins.kernels.propagation.operations import NOISE, NONE, operations_of
+from cdrframework import Gate, IntArray, Template
+from cdrplugins.kernels.propagation.layers import layers_of, waits_of
+from cdrplugins.kernels.propagation.operations import FIRST, IDLE, NOISE, NONE, PAIR_IDLE, SECOND, operations_of
 from cdrplugins.kernels.propagation.program import Program
 
-KINDS = ("pair", "gate", "preparation", "waiting", "readout", "constant", "folded")
+# How many errors each kind of place has. "driven" and "static" are ZZ between neighbours that share no gate in a layer,
+# for each gate on either and for each layer. "joint" flips the readout of two neighbours. "constant" damps everything.
+KINDS = {"pair": 15, "gate": 3, "idle": 3, "driven": 1, "static": 1, "readout": 1, "preparation": 1, "joint": 1}
+KINDS["constant"] = 1
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "dt": 1e-9}
-_FIRST, _SECOND = np.arange(1, 16) & 3, np.arange(1, 16) >> 2
-# Patterns over the 15 letters that all pairs share: on both qubits or on one, and the letter on each.
-_SHARED_PATTERNS = np.column_stack(
-    [
-        0.15 * np.eye(15),
-        0.3 * ((_FIRST > 0) & (_SECOND > 0)) - 0.18,
-        *(0.2 * (letters == letter) - 0.05 for letters in (_FIRST, _SECOND) for letter in (1, 2, 3)),
-    ]
-)
+_LETTERS = np.arange(16)
+_CLASHES = np.bitwise_count(_LETTERS[:, np.newaxis] & ((_LETTERS & 5) << 1 | (_LETTERS & 10) >> 1)) % 2
+# Where a qubit meets more others than on a chip, the circuit does not show which are its neighbours.
+_MOST_NEIGHBOURS = 4
 
 
-class Spread(NamedTuple):
-    """How far rates are expected to lie from the mean of their kind. `letters` is by pair."""
+class _Layout(NamedTuple):
+    """`program` has the sites of the gates and then those of the waits in the `order` of time."""
 
-    pairs: float
-    letters: FloatArray
-    gates: float
-    waiting: float
-    readout: float
+    program: Program
+    order: IntArray
+    of_waits: Any
 
 
 @attrs.frozen(eq=False)
@@ -43,128 +40,192 @@ class ErrorModel:
     """`templates` are the noise levels, from the unfolded one."""
 
     templates: Sequence[Template]
-    _built: dict[str, tuple[Program, Any]] = attrs.field(factory=dict)
+    _built: dict[str, Any] = attrs.field(factory=dict)
 
     def with_levels(self, templates: Sequence[Template]) -> "ErrorModel":
         """For the same unfolded template. What has been worked out is shared."""
         return ErrorModel(templates, self._built)
 
     @cached_property
-    def pairs(self) -> list[tuple[int, ...]]:
-        return sorted({gate.qubits for gate in self.templates[0].gates if gate.is_entangling})
+    def places(self) -> dict[str, list[tuple[int, ...]]]:
+        """The qubits of each place, by kind."""
+        pairs = sorted({gate.qubits for gate in self.templates[0].gates if gate.is_entangling})
+        edges = sorted({tuple(sorted(pair)) for pair in pairs})
+        if edges and np.bincount(np.ravel(edges)).max() > _MOST_NEIGHBOURS:
+            edges = []
+        qubits: list[tuple[int, ...]] = [(qubit,) for qubit in range(self.templates[0].num_qubits)]
+        others = {"pair": pairs, "driven": edges, "static": edges, "joint": edges, "constant": [()]}
+        return {kind: others.get(kind, qubits) for kind in KINDS}
 
     @cached_property
-    def places(self) -> dict[str, slice]:
-        """Where each kind of rate is."""
-        qubits, pairs = self.templates[0].num_qubits, len(self.pairs)
-        ends = np.cumsum([0, 15 * pairs, qubits, qubits, 2 * qubits, qubits, 1, pairs]).tolist()
+    def spans(self) -> dict[str, slice]:
+        """Where the rates of each kind are, and its letters' exponents."""
+        ends = np.cumsum([0, *(errors * len(self.places[kind]) for kind, errors in KINDS.items())]).tolist()
         return {kind: slice(*ends[index : index + 2]) for index, kind in enumerate(KINDS)}
 
     @property
     def size(self) -> int:
-        return int(self.places[KINDS[-1]].stop)
+        return int(self.spans["constant"].stop)
+
+    @cached_property
+    def clashes(self) -> Any:
+        """The sparse matrix from the rates to the letters' exponents."""
+        from scipy import sparse
+
+        blocks = (
+            sparse.kron(sparse.eye_array(len(self.places[kind])), _CLASHES[1 : size + 1, 1 : size + 1] + (size == 1))
+            for kind, size in KINDS.items()
+            if self.places[kind]
+        )
+        clashes = sparse.csr_array(2.0 * sparse.block_diag(list(blocks)))
+        clashes.eliminate_zeros()
+        return clashes
 
     @property
     def program(self) -> Program:
-        return self._program_and_counts(self.templates[0])[0]
+        return self._layout.program
+
+    @cached_property
+    def scales(self) -> list[float]:
+        """How many times as many gates each level has."""
+        sizes = [
+            sum(gate.is_entangling for gate in one.gates) or sum(gate.name in ("sx", "x") for gate in one.gates) or 1
+            for one in self.templates
+        ]
+        return [size / sizes[0] for size in sizes]
 
     @cached_property
     def counts(self) -> list[Any]:
-        """For each level, a sparse matrix from a path's codes to the counts of its errors."""
+        """For each level, a sparse matrix from a path's codes to its counts."""
         from scipy import sparse
 
-        counts = [self._program_and_counts(template)[1] for template in self.templates]
-        letters = np.arange(15 * len(self.pairs))
-        to_folded = sparse.csr_array(
-            (np.ones(len(letters)), (letters, self.places["folded"].start + letters // 15)), shape=(self.size,) * 2
-        )
-        return [own + (own - counts[0]) @ to_folded for own in counts]
+        codes = (16 * self._layout.order[:, np.newaxis] + _LETTERS).ravel()
+        return [
+            sparse.vstack([self._of_gates(template)[1], scale * self._layout.of_waits], format="csr")[codes]
+            for template, scale in zip(self.templates, self.scales, strict=True)
+        ]
+
+    @cached_property
+    def by_letter(self) -> list[Any]:
+        """The same, transposed."""
+        return [counts.T.tocsr() for counts in self.counts]
+
+    def final_passes(self, letters: IntArray) -> Any:
+        """The codes of Paulis as they are measured: at a site for each qubit, and one for each two neighbours."""
+        from scipy import sparse
+
+        first, second = np.reshape(self.places["joint"], (-1, 2)).astype(int).T
+        small = letters.astype(np.int8)
+        at_sites = np.hstack([small, small.take(first, axis=1) + 4 * small.take(second, axis=1)])
+        rows, sites = np.nonzero(at_sites)
+        indices = rows, 16 * sites + at_sites[rows, sites]
+        return sparse.csr_array((np.ones(len(rows)), indices), shape=(len(letters), 16 * at_sites.shape[1]))
 
     def final_counts(self, letters: IntArray) -> Any:
-        """The errors of measuring each Pauli: readout, and the sx that turns X or Y into Z."""
-        parts = {"readout": letters != 0, "gate": letters & 1, "constant": np.ones((len(letters), 1))}
-        return self._placed(parts, len(letters))
+        return self.final_passes(letters) @ self.at_the_end(False) + self.constant_counts(len(letters))
 
-    def readout_counts(self, letters: IntArray) -> Any:
-        """All errors of each Pauli in the circuit that shows readout."""
-        parts = {"preparation": letters != 0, "gate": 2 * (letters != 0)}
-        return self.final_counts(letters) + self._placed(parts, len(letters))
+    def constant_counts(self, rows: int) -> Any:
+        return self._matrix(rows, np.arange(rows), np.full(rows, self.size - 1), np.ones(rows))
 
-    def _placed(self, parts: Mapping[str, Any], rows: int) -> Any:
-        from scipy import sparse
+    def at_the_end(self, is_alone: bool) -> Any:
+        """From final codes to counts: readout, and the sx that turns X or Y into Z.
 
-        blocks = [
-            sparse.csr_array(parts.get(kind, (rows, place.stop - place.start)), dtype=float)
-            for kind, place in self.places.items()
+        The circuit that shows readout `is_alone`, and also has the preparation and two sx.
+        """
+        qubit, edge = (np.arange(len(self.places[kind]))[:, np.newaxis] for kind in ("readout", "joint"))
+        is_read, turned = np.arange(4) > 0, self.spans["gate"].start + 3 * qubit + 1
+        parts = [
+            (qubit, self.spans["readout"].start + qubit, is_read),
+            (qubit, self.spans["preparation"].start + qubit, is_read * is_alone),
+            (qubit, turned, np.array([0, 1, is_alone, 1])),
+            (qubit, turned + 1, is_read * is_alone),
+            (len(qubit) + edge, self.spans["joint"].start + edge, (_LETTERS % 4 > 0) != (_LETTERS > 3)),
         ]
-        return sparse.hstack(blocks, format="csr")
+        return self._by_code(len(qubit) + len(edge), parts)
 
-    def means(self) -> Any:
-        """From one rate for each kind to all rates."""
-        from scipy import sparse
-
-        kinds = np.repeat(np.arange(len(KINDS)), [place.stop - place.start for place in self.places.values()])
-        return sparse.csr_array((np.ones(self.size), (np.arange(self.size), kinds)), shape=(self.size, len(KINDS)))
-
-    def prior(self, widths: FloatArray, spread: Spread) -> Any:
-        """From independent standard normal numbers to rates. `widths` are those of the kinds' means."""
-        from scipy import sparse
-
-        pairs, own = len(self.pairs), np.zeros(self.size)
-        own[self.places["pair"]] = np.repeat(spread.letters, 15)
-        own[self.places["gate"]], own[self.places["waiting"]] = spread.gates, spread.waiting
-        own[self.places["readout"]], own[self.places["preparation"]] = spread.readout, 0.05 * spread.readout
-        own[self.places["folded"]] = 0.05 * spread.pairs
-        shared = sparse.hstack(
-            [
-                sparse.kron(sparse.eye_array(pairs), np.full((15, 1), spread.pairs)),
-                sparse.csr_array(np.tile(spread.pairs * _SHARED_PATTERNS, (pairs, 1))),
-            ],
-            format="csr",
+    def _by_code(self, sites: int, parts: Sequence[tuple[Any, Any, Any]]) -> Any:
+        """Each part has sites, and by site and letter the exponents that they count and how often."""
+        spread = [np.broadcast_arrays(16 * site + _LETTERS[: own.shape[-1]], to, own) for site, to, own in parts]
+        return self._matrix(
+            16 * sites, *(np.concatenate([one.ravel() for one in own]) for own in zip(*spread, strict=True))
         )
-        shared.resize(self.size, shared.shape[1])
-        return sparse.hstack([self.means() * widths, shared, sparse.diags_array(own)], format="csr")
 
-    def _program_and_counts(self, template: Template) -> tuple[Program, Any]:
-        if template.digest not in self._built:
-            self._built[template.digest] = self._build(template)
-        return self._built[template.digest]
+    def _matrix(self, rows: int, row: Any, column: Any, amount: Any) -> Any:
+        from scipy import sparse
+
+        is_there = amount != 0
+        return sparse.csr_array((amount[is_there].astype(float), (row[is_there], column[is_there])), (rows, self.size))
+
+    @property
+    def _layout(self) -> _Layout:
+        if "layout" not in self._built:
+            self._built["layout"] = self._laid_out()
+        layout: _Layout = self._built["layout"]
+        return layout
+
+    def _laid_out(self) -> _Layout:
+        gates = self._of_gates(self.templates[0])[0]
+        layers, edges = layers_of(gates.operations, gates.qubits), self.places["static"]
+        # A circuit with delays says itself where its qubits wait.
+        places = np.reshape([*edges, *(2 * qubit for qubit in self.places["idle"] if not self._usual_wait)], (-1, 2))
+        waits = waits_of(gates.operations, layers, gates.qubits, places := places.astype(int))
+        is_edge, carriers = waits.places < len(edges), np.full((len(waits.places), 6), NONE)
+        carriers[:, 0], carriers[:, FIRST] = np.where(is_edge, PAIR_IDLE, IDLE), places[waits.places, 0]
+        carriers[is_edge, SECOND] = places[waits.places[is_edge], 1]
+        in_time = np.argsort(np.concatenate([2 * layers, 2 * waits.layers + 1]), kind="stable")
+        anchors = np.argsort(in_time)[np.concatenate([gates.anchors, len(layers) + np.arange(len(carriers))])]
+        operations, nowhere = np.vstack([gates.operations, carriers])[in_time], np.zeros(0, np.int64)
+
+        site, place, length, drive = (
+            one[:, np.newaxis] for one in (np.arange(len(carriers)), waits.places, *waits[2:])
+        )
+        meets_zz, letters = _CLASHES[10] * is_edge[:, np.newaxis], np.arange(4)
+        idle = self.spans["idle"].start + 3 * (place - len(edges)) + letters - 1
+        parts = [
+            (site, self.spans["static"].start + place, length * meets_zz),
+            (site, self.spans["driven"].start + place, drive * meets_zz),
+            (site, idle, length * (letters > 0) * ~is_edge[:, np.newaxis]),
+        ]
+        program = Program(gates.qubits, operations, np.sort(anchors), nowhere, nowhere)
+        return _Layout(program, np.argsort(anchors), self._by_code(len(carriers), parts))
 
     @cached_property
     def _usual_wait(self) -> float:
         waits = [gate.value * _SECONDS[gate.unit] for gate in self.templates[0].gates if gate.name == "delay"]
-        return float(np.mean(waits or [0.0])) or 1.0
+        return float(np.mean(waits or [0.0]))
 
-    def _build(self, template: Template) -> tuple[Program, Any]:
-        from scipy import sparse
+    def _of_gates(self, template: Template) -> tuple[Program, Any]:
+        if template.digest not in self._built:
+            self._built[template.digest] = self._program_and_counts(template)
+        built: tuple[Program, Any] = self._built[template.digest]
+        return built
 
-        number_of = {pair: number for number, pair in enumerate(self.pairs)}
-        rates: list[IntArray] = []
+    def _program_and_counts(self, template: Template) -> tuple[Program, Any]:
+        number_of = {pair: number for number, pair in enumerate(self.places["pair"])}
+        exponents: list[IntArray] = []
         amounts: list[float] = []
 
         def noise_of(gate: Gate) -> int:
-            """Notes, for each letter, which rate damps it."""
+            """Notes, for each letter, which exponent damps it."""
             qubit, amount = gate.qubits[0], 1.0
             if gate.name == "rz":
                 return NONE
             if gate.is_entangling:
-                own = 15 * number_of[gate.qubits] + np.arange(-1, 15)
-            elif gate.name == "delay":
-                own = self.places["waiting"].start + 2 * qubit + (np.arange(16) == 2)
-                amount = gate.value * _SECONDS[gate.unit] / self._usual_wait
+                own = 15 * number_of[gate.qubits] + _LETTERS - 1
+            elif gate.name == "id" and gate.value:
+                own = np.full(16, self.spans["preparation"].start + qubit)
             else:
-                own = np.full(16, self.places["preparation" if gate.value else "gate"].start + qubit)
-            rates.append(own)
+                own = self.spans["idle" if gate.name == "delay" else "gate"].start + 3 * qubit + _LETTERS - 1
+                amount = gate.value * _SECONDS[gate.unit] / (self._usual_wait or 1) if gate.name == "delay" else 1.0
+            exponents.append(own)
             amounts.append(amount)
-            return len(rates) - 1
+            return len(exponents) - 1
 
         preparation = [Gate("id", (qubit,), 1.0) for qubit in range(template.num_qubits)]
         program = Program.of(template.num_qubits, operations_of([*preparation, *template.gates], noise_of))
         noisy = np.flatnonzero(program.operations[:, NOISE] != NONE)
-        letters = (program.letters[noisy, np.newaxis] >> 4 * np.arange(16)) & 15
+        letters = (program.letters[noisy, np.newaxis] >> 4 * _LETTERS) & 15
         which, letter = np.nonzero(letters)
-        operations = noisy[which]
-        noises = program.operations[operations, NOISE]
-        indices = 16 * program.sites[operations] + letter, np.array(rates)[noises, letters[which, letter]]
-        shape = (16 * len(program.anchors), self.size)
-        return program, sparse.csr_array((np.array(amounts)[noises], indices), shape=shape)
+        noises = program.operations[noisy[which], NOISE]
+        codes, counted = 16 * program.sites[noisy[which]] + letter, np.array(exponents)[noises, letters[which, letter]]
+        return program, self._matrix(16 * len(program.anchors), codes, counted, np.array(amounts)[noises])

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _NO_NOISE = np.zeros((0, 16))
 _STEPS_WORTH_THREADS = 2e6
 _SHARES_FOR_A_POOL = 32
+JITTER = 0.03
 # Nominal nanoseconds.
 _PER_ENTRY, _PER_CODE = 12.0, 20.0
 Answer = TypeVar("Answer")
@@ -52,6 +53,9 @@ class Paths(NamedTuple):
         for term in np.flatnonzero(weights).tolist():
             add_exposure(self.graphs[term], fidelities.ravel(), weights[term], exposure)
         return exposure
+
+    def exposure_of(self, term: int, fidelities: FloatArray) -> FloatArray:
+        return self._replace(graphs=[self.graphs[term]]).exposure(np.ones(1), fidelities)
 
 
 @attrs.frozen(eq=False)
@@ -114,11 +118,16 @@ class Frame:
         return self._for_each(evaluate, 1, most, workshop)[0]
 
     def paths(self, cutoff: float, most: int) -> Paths:
-        """The paths that the truncation leaves without noise."""
+        """The paths that the truncation leaves.
+
+        Paths that cancel exactly, as in an echo, no longer do under noise. So they are chosen at slightly other angles.
+        """
         from cdrplugins.kernels.propagation.propagation_kernel import on_the_diagonal
         from cdrplugins.kernels.propagation.tracing_kernel import build_graph
 
-        workshop = Workshop(self.rotations, _NO_NOISE)
+        angles = np.arctan2(self.rotations.sines, self.rotations.cosines)
+        angles *= 1 + JITTER * np.random.default_rng(0).standard_normal(len(angles))
+        workshop = Workshop(self.rotations._replace(cosines=np.cos(angles), sines=np.sin(angles)), _NO_NOISE)
 
         def trace(term: int) -> tuple["Graph", float, float]:
             space, top, _, dropped, work, tape = workshop.propagate(self._piece(term), float(cutoff), int(most))

@@ -35,19 +35,3 @@ class Information:
         solution = np.zeros_like(right)
         solution[self.learnt] = cho_solve(self._factor, right[self.learnt], check_finite=False)
         return solution
-
-    def whitened(self, gradient: FloatArray) -> FloatArray:
-        """Coordinates in which the posterior is standard normal."""
-        from scipy.linalg import solve_triangular
-
-        own = gradient.copy()
-        own[self.learnt] = solve_triangular(self._factor[0], gradient[self.learnt], trans="T", check_finite=False)
-        return own
-
-    def degrees_used(self) -> float:
-        """How many of the data's degrees of freedom the fit takes up, from a few fixed probes where it is large."""
-        from scipy.linalg import solve_triangular
-
-        size = len(self.learnt)
-        probes = np.eye(size) if size <= 256 else np.random.default_rng(0).choice([-0.125, 0.125], (size, 64))
-        return float(size - (solve_triangular(self._factor[0], probes, check_finite=False) ** 2).sum())

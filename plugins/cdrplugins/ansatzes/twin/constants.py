@@ -1,0 +1,20 @@
+"""Every number that the twin's model assumes. docs/model.md says what each means, and none matters much."""
+
+PAIR_ERROR = 0.007
+READOUT_ERROR = 0.015
+MINOR_SHARE = 0.04
+KIND_WIDTH = 1.5
+USUAL_WIDTH = 0.6
+WIDTH_DOUBT = 0.7
+OUTLIER_SHARE = 0.03
+STRETCH_WIDTH = 0.03
+CHANGE_WIDTH = 0.25
+USUAL_MISFIT = 0.03
+OWN_NOISE = 0.05
+UNSEEN = 0.0035
+UNSEEN_PER_MISFIT = 0.15
+STRAY = 0.4
+MISSING_WIDTH = 0.5
+MIXED_SHARE = 0.5
+DROPPED_SHARE = 0.2
+CLEARANCE = 3.0

@@ -1,0 +1,82 @@
+"""The chance of the training data, given the parameters theta: the letters' exponents, and then the conditions."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cdrframework import FloatArray
+from cdrplugins.ansatzes.twin import constants
+from cdrplugins.ansatzes.twin.observations import Observations
+
+_MISFITS = np.geomspace(1e-8, 2, 84)
+_FADED, _SMALLEST_VARIANCE = 15.0, 1e-13
+
+
+class Tangent(NamedTuple):
+    """The observations' `exponents` E at some theta, and dE / d theta."""
+
+    exponents: FloatArray
+    slopes: Any
+
+
+def tangent_at(theta: FloatArray, seen: Observations) -> Tangent:
+    from scipy import sparse
+
+    # E = g_gates (plain + g_level added) . exponents + g_final final . exponents, where g is 1 for the latest data
+    size = seen.plain.shape[1]
+    exponents, stretches, changes = theta[:size], np.append(1, theta[size:-2]), theta[-2:]
+    of_gates, of_final = np.where(seen.is_earlier, changes[:, np.newaxis], 1.0)
+    gates = seen.plain + sparse.diags_array(stretches[seen.levels]) @ seen.added
+    counts = sparse.diags_array(of_gates) @ gates + sparse.diags_array(of_final) @ seen.final
+    of_stretches = np.eye(len(stretches))[seen.levels, 1:] * (of_gates * (seen.added @ exponents))[:, np.newaxis]
+    of_changes = (np.array([gates @ exponents, seen.final @ exponents]) * seen.is_earlier).T
+    slopes = sparse.hstack([counts, sparse.csr_array(np.hstack([of_stretches, of_changes]))], format="csr")
+    return Tangent(np.clip(counts @ exponents, -1, _FADED), slopes)
+
+
+def normal_equations(
+    theta: FloatArray, tangent: Tangent, seen: Observations, misfit: float, is_first: bool
+) -> tuple[FloatArray, FloatArray]:
+    """A' C^-1 A and A' C^-1 r, for slopes A, and residuals r of the exponents with covariance C."""
+    from scipy import sparse
+
+    from cdrplugins.kernels.propagation.normal_kernel import add_information
+    from cdrplugins.kernels.propagation.whitening_kernel import whitening
+
+    # Far from the answer, the tangent is better taken at what was measured. Later that would bias the weights.
+    near = tangent.exponents
+    if is_first:
+        near = -np.log(
+            np.clip(seen.dampings, np.minimum(3 / np.sqrt(seen.shots) / seen.signals + 1e-6, np.exp(-near)), 2)
+        )
+    residuals = near - tangent.exponents + 1 - seen.dampings * np.exp(near)
+    by_code = seen.counts @ np.maximum(theta[: seen.counts.shape[1]], 0) * (not is_first)
+    variances = seen.shots, _of_shots(near, seen), (misfit * near) ** 2
+    columns, entries = whitening(*seen.passes, by_code, *variances, misfit, constants.OWN_NOISE, seen.has_bits)
+    rows = np.nonzero(entries)
+    white = sparse.csr_array((entries[rows], (rows[0], columns[rows])), shape=(len(near), len(near)))
+    slopes, lower = (white @ tangent.slopes).tocsc().tocsr(), np.zeros((len(theta), len(theta)))
+    add_information(
+        slopes.indptr.astype(np.int64), slopes.indices.astype(np.int64), slopes.data, np.ones(len(near)), lower
+    )
+    matrix = lower + lower.T
+    np.fill_diagonal(matrix, np.diag(lower))
+    return matrix, white @ residuals @ slopes
+
+
+def _of_shots(exponents: FloatArray, seen: Observations) -> FloatArray:
+    """The variance of the measured damping over the expected one. A few errors may be expected where none were seen."""
+    relative = np.exp(2 * np.maximum(exponents, 0)) / seen.signals**2
+    return np.asarray((relative - 1 + 8 / seen.shots) / seen.shots + _SMALLEST_VARIANCE)
+
+
+def misfit_of(tangent: Tangent, seen: Observations, fitted: FloatArray, before: float) -> float:
+    """Its posterior mean. `fitted` is the posterior variance of each exponent, under the misfit from `before`."""
+    of_shots, squares = _of_shots(tangent.exponents, seen), tangent.exponents**2
+    # Of each residual's variance V, the fit leaves the share 1 - fitted / V (MacKay, 1992).
+    left = np.maximum(1 - fitted / (of_shots + before**2 * squares), 0)
+    variances = of_shots + _MISFITS[:, np.newaxis] ** 2 * squares
+    residuals = 1 - seen.dampings * np.exp(tangent.exponents)
+    belief = -(np.log(variances) @ left + (1 / variances) @ residuals**2) / 2
+    belief -= 2 * np.log1p(np.log(_MISFITS / constants.USUAL_MISFIT) ** 2 / 3)
+    return float(np.average(_MISFITS, weights=np.exp(belief - belief.max())))

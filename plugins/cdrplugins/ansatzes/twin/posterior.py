@@ -1,0 +1,124 @@
+"""Learns the noise: the posterior of all factors, as a Gaussian, by expectation propagation."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cdrframework import FloatArray, Gate
+from cdrplugins.ansatzes.twin import constants
+from cdrplugins.ansatzes.twin.likelihood import misfit_of, normal_equations, tangent_at
+from cdrplugins.ansatzes.twin.observations import Observations
+from cdrplugins.ansatzes.twin.prior import Factors
+from cdrplugins.ansatzes.twin.widths import Gaussians, updated
+from cdrplugins.kernels.propagation.error_model import ErrorModel
+
+# These only say how closely the posterior is approached.
+_FEWEST_ROUNDS, _MOST_ROUNDS, _SWEEPS, _SETTLED_STEP, _DAMPING = 3, 12, 4, 0.02, 0.6
+_MANY_UNKNOWNS, _MOST_UNKNOWNS, _LEAST_INFORMATION, _FLAT, _PROBES = 600, 3500, 0.02, 1e6, 64
+
+
+class LearntNoise:
+    """`theta` has the letters' exponents, and then the conditions. `has_settled` is False where it was still moving."""
+
+    def __init__(self, model: ErrorModel, seen: Observations, reported: Mapping[Gate, float]) -> None:
+        from scipy import sparse
+
+        self.model, self.typical, self._factors = model, seen.typical, (factors := Factors(model, reported))
+        ones = np.ones(len(factors.families))
+        self._sites, self._widths = updated(Gaussians(ones, _FLAT * ones), factors.families, factors.usual_widths)
+        self._to_theta = sparse.block_diag([model.clashes, sparse.eye_array(len(model.templates) + 1)], format="csr")
+        offset, slopes = factors.linearised(None, self._widths)
+        self.rates, self.misfit = offset + slopes @ ones, constants.USUAL_MISFIT
+        tangent, self.is_seen = tangent_at(self.theta, seen), seen.plain.sum(axis=0) != 0
+        for turn in range(_MOST_ROUNDS):
+            start = self.theta
+            matrix, right = normal_equations(start, tangent, seen, self.misfit, turn == 0)
+            for _ in range(_SWEEPS if len(ones) < _MANY_UNKNOWNS else 1):
+                self._match(self._solve(matrix, right, start))
+            step, tangent, before = self.theta - start, tangent_at(self.theta, seen), self.misfit
+            self.misfit = misfit_of(tangent, seen, np.square(tangent.slopes @ self._deviations()).sum(axis=1), before)
+            self.has_settled = step @ matrix @ step < 1 + _SETTLED_STEP * len(seen.dampings)
+            if turn + 1 >= _FEWEST_ROUNDS and self.has_settled and 0.7 < self.misfit / before < 1.4:
+                break
+
+    @property
+    def theta(self) -> FloatArray:
+        return np.asarray(self._to_theta @ self.rates)
+
+    @property
+    def exponents(self) -> FloatArray:
+        return np.asarray(self.theta[: self.model.size])
+
+    @property
+    def stretches(self) -> FloatArray:
+        """By level: the noise that folding adds, over that of as many plain gates."""
+        return np.append(1, self.theta[self.model.size : -2])
+
+    @cached_property
+    def by_code(self) -> FloatArray:
+        """The exponents, by level and code."""
+        own = np.array([counts @ self.exponents for counts in self.model.counts])
+        return np.asarray(np.maximum(own[0] + self.stretches[:, np.newaxis] * (own - own[0]), -0.1))
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether the noise has changed too much since the earlier calls to trust their pattern."""
+        errors = np.linalg.norm(self.errors(np.eye(2, len(self.theta), len(self.theta) - 2)), axis=1)
+        changes = np.maximum(self.theta[-2:], 1e-3)
+        return bool(((np.abs(changes - 1) > 3 * errors) & (np.abs(1 / changes - 1) > constants.CHANGE_WIDTH)).any())
+
+    def errors(self, gradients: FloatArray) -> FloatArray:
+        """What one standard deviation of each independent unknown does to quantities with these gradients in theta."""
+        errors = gradients @ self._slopes
+        errors[:, self._learnt] = errors[:, self._learnt] @ self._root
+        return np.asarray(errors)
+
+    def _solve(self, matrix: FloatArray, right: FloatArray, start: FloatArray) -> Gaussians:
+        """Sets theta to its mean under the sites, and returns the cavities."""
+        from scipy import sparse
+        from scipy.linalg import cholesky, lapack
+
+        # x = site means + site deviations * z, so that z has the precision M = 1 + S' G S, with S = d theta / dz.
+        (offset, slopes), (centres, variances) = (
+            self._factors.linearised(self.rates[: self.model.size], self._widths),
+            self._sites,
+        )
+        self._slopes: Any = self._to_theta @ slopes @ sparse.diags_array(np.sqrt(variances))
+        centre = self._to_theta @ (offset + slopes @ centres)
+        halfway = self._slopes.T @ matrix
+        information = np.asarray(self._slopes.T.multiply(halfway).sum(axis=1))
+        # Factors of which the data say next to nothing keep their prior, which bounds the size of M.
+        worth = information * np.maximum(1, self._widths[self._factors.families] ** 2 / variances)
+        ranked = np.argsort(-worth, kind="stable")[:_MOST_UNKNOWNS]
+        self._learnt = learnt = np.sort(ranked[: max(1, int((worth > _LEAST_INFORMATION).sum()))])
+        precision = self._slopes.T[learnt] @ np.ascontiguousarray(halfway[learnt].T)
+        precision[np.diag_indices(len(learnt))] += 1 + 1e-13 * information[learnt]
+        self._root = lapack.dtrtri(cholesky(precision.T, overwrite_a=True, check_finite=False), overwrite_c=1)[0]
+        scores, taken = np.zeros((2, len(centres)))
+        scores[learnt] = self._root @ ((right - matrix @ (centre - start)) @ self._slopes[:, learnt] @ self._root)
+        self.rates = offset + slopes @ (centres + np.sqrt(variances) * scores)
+
+        # The data have taken the share t = 1 - (M^-1)_jj of a site's variance v. The cavity has the variance v (1 - t) / t.
+        left = np.ones(len(centres))
+        left[learnt] = np.einsum("ij,ij->i", self._root, self._root)
+        taken = np.maximum(1 - left, variances / _FLAT)
+        is_flat = 1 - left < np.maximum(1e-13, taken)
+        cavities = np.where(is_flat, 1, centres + np.sqrt(variances) * scores / taken)
+        return Gaussians(cavities, np.where(is_flat, _FLAT, variances * left / taken))
+
+    def _match(self, cavities: Gaussians) -> None:
+        old = self._sites
+        new, self._widths = updated(cavities, self._factors.families, self._factors.usual_widths)
+        # All sites move at once, so each goes only a part of the way, in its natural parameters.
+        old_weights, new_weights = (1 - _DAMPING) / old.variances, _DAMPING / new.variances
+        variances = 1 / (old_weights + new_weights)
+        self._sites = Gaussians((old_weights * old.means + new_weights * new.means) * variances, variances)
+
+    def _deviations(self) -> FloatArray:
+        """Columns whose squares add up to the posterior's covariance in theta: exactly, or on average where it is large."""
+        root = self._root
+        if len(root) > 4 * _PROBES:
+            root = root @ np.random.default_rng(0).choice([-1, 1], (len(root), _PROBES)) / np.sqrt(_PROBES)
+        return np.asarray(self._slopes[:, self._learnt] @ root)

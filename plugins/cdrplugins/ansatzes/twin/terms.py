@@ -1,0 +1,118 @@
+"""Corrects each term at each noise level by itself, from the twin's values with and without noise."""
+
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from cdrframework import FloatArray, IntArray, TrainingSet
+from cdrplugins.ansatzes.twin import constants
+from cdrplugins.ansatzes.twin.ladder import Rung, term_doubts
+from cdrplugins.ansatzes.twin.posterior import LearntNoise
+
+_WEAKEST_DAMPING = 1e-4
+
+
+@attrs.frozen(eq=False)
+class Terms:
+    """Arrays are by level and term. I is the twin's value without noise, N that with noise, and y the measured one."""
+
+    training: TrainingSet
+    letters: IntArray
+    noise: LearntNoise
+    rungs: list[Rung]
+
+    @cached_property
+    def shot_variances(self) -> FloatArray:
+        return np.asarray(np.maximum(1 - self.training.target**2, 0.05) / self.training.target_shots)
+
+    @cached_property
+    def noisy(self) -> FloatArray:
+        return np.asarray(self._before_readout * self._readout)
+
+    @cached_property
+    def exponents(self) -> FloatArray:
+        """Of the gates' damping of a typical term, by level."""
+        typical, (weights, backing) = self.typical_exponents, self._pooling
+        usual = self._pooled / (self.rungs[-1].values @ weights + backing)
+        return np.asarray(-np.log(np.clip(usual, np.maximum(np.exp(-4 * np.abs(typical) - 1), _WEAKEST_DAMPING), 1)))
+
+    @cached_property
+    def typical_exponents(self) -> FloatArray:
+        """The same for a typical path of the training circuits."""
+        return np.asarray(self.noise.by_code @ self.noise.typical)
+
+    @cached_property
+    def dampings(self) -> FloatArray:
+        """d: that of signal which the twin does not have."""
+        return np.outer(np.exp(-self.exponents), self._readout)
+
+    @cached_property
+    def factors(self) -> FloatArray:
+        # k = (I N + U^2 d) / (N^2 + U^2 d^2). It is I / N, unless U, the doubt of I, y and N, could zero that divisor.
+        of_rates = np.square(self.noise.errors(self._losses[0])).sum(axis=1) * (self.dampings / self.dampings[0]) ** 2
+        of_data = self.shot_variances + constants.CLEARANCE**2 * of_rates
+        blur = term_doubts(self.rungs) ** 2 + of_data / self.dampings**2 + 1e-18
+        ideal = self.rungs[-1].values
+        return np.asarray((ideal * self.noisy + blur * self.dampings) / (self.noisy**2 + blur * self.dampings**2))
+
+    @cached_property
+    def gaps(self) -> FloatArray:
+        """k (y - N): what the device adds to I."""
+        return np.asarray(self.factors * (self.training.target - self.noisy))
+
+    def gradients(self, coefficients: FloatArray) -> FloatArray:
+        """Of the sum of I + k (y - N) in theta, by level: -k dN, and the gap times -d log d."""
+        (weights, backing), gradients = self._pooling, []
+        for level, (gaps, factors) in enumerate(zip(self.gaps, self.factors, strict=True)):
+            pooled = coefficients @ gaps / max(self._pooled[level], backing * np.exp(-self.exponents[level]))
+            typical = backing * np.exp(-self.typical_exponents[level]) * self._in_theta(self.noise.typical, level)
+            of_gates = (coefficients * factors + pooled * weights / self._readout) @ self._losses[level]
+            of_readout = (coefficients * gaps - pooled * weights * self._before_readout[level]) @ self._final
+            gradients.append(of_gates + of_readout + pooled * typical)
+        return np.array(gradients)
+
+    @cached_property
+    def _losses(self) -> FloatArray:
+        """-dN / d theta."""
+        paths, losses = self.rungs[-1].paths, self.noisy[:, :, np.newaxis] * self._final.toarray()
+        for level, fidelities in enumerate(np.exp(-self.noise.by_code)):
+            for term, readout in enumerate(self._readout):
+                losses[level, term] += readout * self._in_theta(paths.exposure_of(term, fidelities), level)
+        return np.asarray(losses)
+
+    def _in_theta(self, exposure: FloatArray, level: int) -> FloatArray:
+        """From a gradient in the codes' exponents."""
+        model, stretch = self.noise.model, self.noise.stretches[level]
+        plain = model.by_letter[0] @ exposure
+        added = model.by_letter[level] @ exposure - plain if level else 0 * plain
+        gradient = np.zeros(len(self.noise.theta))
+        gradient[model.size + level - 1] = added @ self.noise.exponents
+        gradient[: model.size] = plain + stretch * added
+        return gradient
+
+    @cached_property
+    def _final(self) -> Any:
+        counts = self.noise.model.final_counts(self.letters)
+        counts.resize(len(self.letters), len(self.noise.theta))
+        return counts
+
+    @cached_property
+    def _before_readout(self) -> FloatArray:
+        return np.array([self.rungs[-1].paths.values(np.exp(-exponents)) for exponents in self.noise.by_code])
+
+    @cached_property
+    def _readout(self) -> FloatArray:
+        return np.asarray(np.exp(-np.clip(self._final @ self.noise.theta, 0, 10)))
+
+    @cached_property
+    def _pooling(self) -> tuple[FloatArray, float]:
+        """The terms' weights in the typical damping, and that of the training circuits, which stand in for lost signal."""
+        sizes, blur = np.abs(self.training.coefficients), term_doubts(self.rungs) ** 2 + self.shot_variances[0]
+        return sizes * self.rungs[-1].values, float(sizes @ blur) + 1e-12
+
+    @cached_property
+    def _pooled(self) -> FloatArray:
+        weights, backing = self._pooling
+        return np.asarray(self._before_readout @ weights + backing * np.exp(-self.typical_exponents))

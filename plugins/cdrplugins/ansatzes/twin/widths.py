@@ -1,0 +1,69 @@
+"""The prior of one factor, and its update by expectation propagation (Minka, 2001).
+
+A factor has mean 1 and a gamma distribution. Its family's standard deviation, the *width*, is unknown too. A narrow one
+pools the family. A wide one makes most of it nearly 0 and a few large.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from cdrframework import FloatArray, IntArray
+from cdrplugins.ansatzes.twin import constants
+
+WIDTHS = 0.02 * 2.0 ** np.arange(9)
+_OF_OUTLIERS = -2
+
+
+class Gaussians(NamedTuple):
+    means: FloatArray
+    variances: FloatArray
+
+
+@cache
+def _mixtures() -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Each gamma distribution as Gaussians that fit overlapping slices of it: their shares, means and variances."""
+    from scipy import special
+
+    scores, knots = np.linspace(-3.6, 4.8, 421), np.linspace(-3.6, 4.8, 22)
+    slices = np.maximum(1 - np.abs(scores - knots[:, np.newaxis]) / 0.4, 0) * np.exp(-(scores**2) / 2)
+    shares, slices = slices.sum(axis=1) / slices.sum(), slices / slices.sum(axis=1, keepdims=True)
+    values = special.gammainccinv(WIDTHS[:, np.newaxis] ** -2, special.ndtr(-scores))
+    values /= (values @ (shares @ slices))[:, np.newaxis]
+    means = values @ slices.T
+    return shares, means, np.maximum(values**2 @ slices.T - means**2, 0)
+
+
+def updated(cavities: Gaussians, families: IntArray, usual_widths: FloatArray) -> tuple[Gaussians, FloatArray]:
+    """The Gaussian *sites* that stand in for the priors, and the families' widths.
+
+    A factor's cavity is what the data and all other priors say of it.
+    """
+    shares, means, variances = _mixtures()
+    # Z[j, w, k] = share_k N(m_j; mean_wk, u_j + variance_wk), for a cavity N(m_j, u_j)
+    precisions = 1 / (variances + cavities.variances[:, np.newaxis, np.newaxis])
+    gaps = means - cavities.means[:, np.newaxis, np.newaxis]
+    pulls = gaps * precisions
+    exponents = gaps * pulls
+    odds = shares * np.sqrt(precisions) * np.exp((exponents.min(axis=(1, 2), keepdims=True) - exponents) / 2)
+
+    # A hypothesis h is a width, with outliers or without. p(h | data) is proportional to p(h) times the product of Z[j, h].
+    plain = np.eye(len(WIDTHS))
+    mixing = np.vstack([plain, plain + constants.OUTLIER_SHARE * (plain[_OF_OUTLIERS] - plain)])
+    evidence = odds.sum(axis=2) @ mixing.T + 1e-300
+    belief = -((np.log(np.tile(WIDTHS, 2) / usual_widths[:, np.newaxis]) / constants.WIDTH_DOUBT) ** 2) / 2
+    np.add.at(belief, families, np.log(evidence))
+    belief = np.exp(belief - belief.max(axis=1, keepdims=True))
+    belief /= belief.sum(axis=1, keepdims=True)
+    odds *= ((belief[families] / evidence) @ mixing)[:, :, np.newaxis]
+    odds /= odds.sum(axis=(1, 2), keepdims=True)
+
+    # alpha = d log Z / dm and beta = -d alpha / dm. The site N(m + alpha (u + v), v), with v = 1 / beta - u, gives the
+    # posterior the right mean and variance. Where v would be negative or huge, the mean alone is matched.
+    alpha = np.einsum("jwk,jwk->j", odds, pulls)
+    beta = np.einsum("jwk,jwk->j", odds, precisions - (pulls - alpha[:, np.newaxis, np.newaxis]) ** 2)
+    posterior, widths = cavities.means + alpha * cavities.variances, np.sqrt(belief @ mixing @ WIDTHS**2)
+    widest = widths[families] ** 2 + (posterior - 1) ** 2
+    sites = np.clip(1 / np.maximum(beta, 1e-300) - cavities.variances, 1e-12, widest)
+    return Gaussians(posterior + alpha * sites, sites), widths

@@ -1,0 +1,99 @@
+"""Makes the errors of Clifford paths independent, where they were measured with the same shots."""
+
+import numpy as np
+
+from cdrframework import FloatArray, IntArray
+from cdrplugins.kernels.jit import index, kernel
+
+_NEIGHBOURS, _LEAST_CORRELATION = 6, 0.15
+
+
+@kernel
+def whitening(
+    blocks: IntArray,
+    starts: IntArray,
+    codes: IntArray,
+    exponents: FloatArray,
+    shots: FloatArray,
+    of_shots: FloatArray,
+    of_misfit: FloatArray,
+    misfit: float,
+    own_noise: float,
+    has_bits: bool,
+) -> tuple[IntArray, FloatArray]:
+    """Columns and entries, by row, of a sparse W for which W' W is nearly the inverse of the covariance C.
+
+    Each path is compared with the few earlier ones of its block that it is most like (Vecchia, 1988).
+    """
+    columns, entries = np.zeros((len(shots), _NEIGHBOURS + 1), np.int64), np.zeros((len(shots), _NEIGHBOURS + 1))
+    heads, links, owners = np.full(len(exponents) // 16, -1), np.empty_like(codes), np.empty_like(codes)
+    for block in range(len(blocks) - 1):
+        first, count = blocks[block], blocks[block + 1] - blocks[block]
+        shared = _overlaps(starts[first : first + count + 1], codes, exponents, heads, links, owners)
+        # C_ij = (exp(O_ij) - 1) / shots + misfit^2 O_ij^2 / 8
+        covariance, variances, likeness = np.zeros((count, count)), np.empty(count), np.full(count, own_noise)
+        for row in range(count):
+            variances[row] = max(of_shots[first + row], np.expm1(min(shared[row, row], 30.0)) / shots[first])
+            for other in range(row):
+                overlap = min(shared[row, other], 30.0)
+                if overlap > 0:
+                    both = np.expm1(overlap) / shots[first]
+                    covariance[row, other] = covariance[other, row] = both + (misfit * overlap) ** 2 / 8
+                    # Means may come from the same shots or not, so they get enough variance for both cases.
+                    alike = both / np.sqrt(variances[row] * variances[other]) * (not has_bits)
+                    likeness[row] = max(likeness[row], alike)
+                    likeness[other] = max(likeness[other], alike)
+        for row in range(count):
+            of_both = (misfit * min(shared[row, row], 30.0)) ** 2 / 8 + of_misfit[first + row] / 2
+            covariance[row, row] = variances[row] * (1 + likeness[row]) + max(of_both, of_misfit[first + row])
+            _condition(covariance, row, columns[first + row], entries[first + row])
+            for place in range(_NEIGHBOURS + 1):
+                columns[first + row, place] += first
+    return columns, entries
+
+
+@kernel
+def _overlaps(
+    starts: IntArray, codes: IntArray, exponents: FloatArray, heads: IntArray, links: IntArray, owners: IntArray
+) -> FloatArray:
+    """O_ij = E(i) + E(j) - E(ij) for j up to i, where E is a path's exponent, and ij the product of two paths."""
+    shared = np.zeros((len(starts) - 1, len(starts) - 1))
+    for path in range(len(starts) - 1):
+        for listed in range(starts[path], starts[path + 1]):
+            code, other = codes[listed], listed
+            owners[listed], links[listed], heads[code >> 4] = path, heads[code >> 4], listed
+            while other >= starts[0]:
+                partner = codes[index(other)]
+                both = exponents[index(code)] + exponents[index(partner)] - exponents[index(code ^ (partner & 15))]
+                shared[path, index(owners[index(other)])] += both
+                other = links[index(other)]
+    return shared
+
+
+@kernel
+def _condition(covariance: FloatArray, row: int, columns: IntArray, entries: FloatArray) -> None:
+    """Takes out, one by one, the earlier path that explains most of what is left: steps of a Cholesky factorisation."""
+    steps, left, along = np.zeros((_NEIGHBOURS, row + 1)), np.empty(row + 1), covariance[row, : row + 1].copy()
+    for other in range(row + 1):
+        left[other] = covariance[other, other]
+    count = 0
+    for _ in range(_NEIGHBOURS):
+        best, most = -1, _LEAST_CORRELATION**2 * left[row]
+        for other in range(row):
+            if left[other] > 0 and along[other] ** 2 > most * left[other]:
+                best, most = other, along[other] ** 2 / left[other]
+        if best < 0:
+            break
+        root = np.sqrt(left[best])
+        for other in range(row, -1, -1):
+            entry = covariance[best, other]
+            for step in range(count):
+                entry -= steps[step, best] * steps[step, other]
+            steps[count, other] = entry / root
+            left[other] -= steps[count, other] ** 2
+            along[other] -= steps[count, other] * steps[count, row]
+        left[best], columns[count], count = 0.0, best, count + 1
+    columns[count], entries[count] = row, 1 / np.sqrt(max(left[row], 1e-6 * covariance[row, row]))
+    for step in range(count - 1, -1, -1):
+        for later in range(step + 1, count + 1):
+            entries[step] -= entries[later] * steps[step, columns[later]] / steps[step, columns[step]]

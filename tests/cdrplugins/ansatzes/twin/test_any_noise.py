@@ -1,0 +1,148 @@
+"""The twin on noise that is uneven, biased or outside its model, against Qiskit's state vector."""
+
+import attrs
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import PauliLindbladMap, SparsePauliOp
+
+from cdrframework import CDRError, load_run, mitigate
+from cdrplugins.ansatzes import Twin
+from cdrplugins.ansatzes.twin import posterior
+from cdrplugins.executors import NoisyPauli
+from tests.benchmarks.judge.devices import AsOffered, DenseDevice
+from tests.benchmarks.judge.noise import PAIR_LABELS, DeviceNoise
+from tests.benchmarks.judge.verdict import judged, summary
+from tests.circuits import free_ising, magnetisation
+from tests.references import exact
+
+EDGES = [(0, 1), (1, 2), (2, 3), (3, 4)]
+DEPHASING = {"IZ": 0.006, "ZI": 0.006, "ZZ": 0.003}
+
+
+def ising_steps(steps=6):
+    circuit = QuantumCircuit(5)
+    for _ in range(steps):
+        circuit.rx(0.4, range(5))
+        circuit.rzz(0.5, [0, 2, 1, 3], [1, 3, 2, 4])
+    return circuit
+
+
+def device(rates, kind="bits", reported=None, **others):
+    gates = dict.fromkeys(EDGES, np.array([rates.get(label, 0.0) for label in PAIR_LABELS]))
+    noise = DeviceNoise(tags=(), gates=gates, pulses=np.zeros((5, 3)), readout=np.zeros((5, 2)), **others)
+    return AsOffered(DenseDevice(noise), kind, reported)
+
+
+def errors_and_widths(circuit, observable, executor, runs, **options):
+    results = [mitigate(circuit, observable, executor, seed=seed, **options) for seed in range(runs)]
+    return np.array([[one.value - exact(circuit, observable), one.interval[1] - one.value] for one in results]).T
+
+
+def test_a_small_draw_of_the_judge():
+    figures = summary([judged(seed, "small") for seed in range(16)])
+    assert figures["covered"] > 0.8
+    assert figures["worst, in half-widths"] < 2
+    assert figures["half-width / error"] < 4.5
+    assert figures["error / floor"] < 3
+    assert figures["error / raw"] < 0.3
+
+
+@pytest.mark.parametrize("kind", ["bits", "function"])
+def test_dephasing_that_hardly_damps_the_target_is_not_overcorrected(kind):
+    errors, widths = errors_and_widths(ising_steps(), magnetisation(5), device(DEPHASING, kind), 3, shots=10**5)
+    assert np.abs(errors).mean() < 0.006
+    assert (np.abs(errors) < 1.5 * widths).all()
+
+
+def test_a_precision_is_met_with_means_alone():
+    uneven = dict(zip(PAIR_LABELS, 0.015 * np.random.default_rng(0).dirichlet([0.5] * 15), strict=True))
+    errors, widths = errors_and_widths(ising_steps(), magnetisation(5), device(uneven, "means"), 4, precision=0.004)
+    assert widths.max() <= 1.96 * 0.004
+    assert np.sqrt(np.mean(errors**2)) < 0.006
+
+
+def test_crosstalk_between_pairs_that_share_no_gate_is_learnt():
+    beside = {pair: [(edge, "ZZ", 0.004) for edge in EDGES if len({*edge} & {*pair}) == 1] for pair in EDGES}
+    executor = device(dict.fromkeys(PAIR_LABELS, 0.0002), crosstalk=beside)
+    result = mitigate(ising_steps(), SparsePauliOp(["IIYII", "IXZII"]), executor, shots=10**6, seed=1)
+    truth = exact(ising_steps(), SparsePauliOp(["IIYII", "IXZII"]))
+    assert abs(result.value - truth) < result.interval[1] - result.value < abs(result.noisy - truth) / 3
+    assert result.diagnostics["misfit"] < 0.02
+
+
+def test_paths_that_cancel_without_noise_and_revive_with_it():
+    """Z is cos²a - sin²a = 0, and dephasing between the rotations damps only the second path."""
+    circuit = QuantumCircuit(2)
+    circuit.rx(np.pi / 4, 0)
+    circuit.cx(0, 1)
+    circuit.barrier()
+    circuit.cx(0, 1)
+    circuit.rx(np.pi / 4, 0)
+    executor = NoisyPauli(None, lindblad=PauliLindbladMap.from_sparse_list([("Z", [0], 0.05)], 2))
+    result = mitigate(circuit, SparsePauliOp(["IZ", "IY"], [1, 0.1]), executor, shots=10**6, seed=1)
+    assert result.noisy > -0.1 + 0.08
+    assert abs(result.value + 0.1) < result.interval[1] - result.value < 0.02
+
+
+def test_a_value_at_the_edge_is_inside_its_interval():
+    circuit = QuantumCircuit(5)
+    circuit.x([0, 1, 3])
+    circuit.ccx(0, 1, 2)
+    circuit.ccx(2, 3, 4)
+    noise = attrs.evolve(device(DEPHASING).device.noise, decay=dict.fromkeys(range(5), 0.005))
+    noise = attrs.evolve(noise, gates=dict.fromkeys([*EDGES, (0, 2), (2, 4)], np.full(15, 0.001)))
+    results = [mitigate(circuit, "ZIIII", DenseDevice(noise), shots=10**5, seed=seed) for seed in range(6)]
+    assert all(one.noisy > -0.95 and -1 <= one.value < -0.97 for one in results)
+    assert sum(one.interval[0] <= -1 for one in results) >= 5
+
+
+def test_with_too_few_shots_to_tell_the_damping_no_harm_is_done():
+    errors, widths = errors_and_widths(ising_steps(), magnetisation(5), device({}, "function"), 5, shots=1500)
+    assert np.abs(errors).mean() < 0.04
+    assert (np.abs(errors) < 1.5 * widths).all()
+
+
+def test_a_twin_that_needs_levels_asks_only_for_those_that_the_bill_can_pay():
+    for shots in (3000, 17_000, 60_000):
+        result = mitigate(ising_steps(), "IIZII", device(DEPHASING), ansatz=Twin(max_paulis=8), shots=shots, seed=1)
+        assert 0.8 * shots < result.shots <= shots
+
+
+def test_a_calibration_is_the_prior_and_is_stored(tmp_path):
+    """Few shots cannot tell the pairs apart, so the figures decide which is found worst."""
+    even = dict.fromkeys(PAIR_LABELS, 0.0004)
+    for worst in (EDGES[0], EDGES[3]):
+        executor = device(even, reported={edge: 0.03 if edge == worst else 0.002 for edge in EDGES})
+        result = mitigate(ising_steps(2), magnetisation(5), executor, shots=2000, seed=1, store=tmp_path / str(worst))
+        assert tuple(max(result.diagnostics["noise"]["pairs"], key=lambda pair: pair[2])[:2]) == worst
+    assert load_run(tmp_path / str(worst)).refit("twin").results[0].value == pytest.approx(result.value)
+
+
+def test_a_wrong_calibration_gives_way_to_the_data():
+    executor = device(DEPHASING, reported={(0, 1): 0.2, (1, 2): 0.0, (2, 3): 1.0, (0,): 0.3})
+    errors, widths = errors_and_widths(ising_steps(), magnetisation(5), executor, 1, shots=10**6)
+    assert abs(errors[0]) < 1.5 * widths[0] < 0.01
+
+
+def test_a_figure_that_is_no_probability_is_refused():
+    with pytest.raises(CDRError, match=r"AsOffered\.reported_error gave 7"):
+        mitigate(ising_steps(), magnetisation(5), device({}, reported={(0, 1): 7}))
+
+
+def with_a_bad_pair(rate):
+    flips = [(letter, [qubit], rate) for letter in "XYZ" for qubit in (7, 8)]
+    return NoisyPauli(lindblad={(7, 8): PauliLindbladMap.from_sparse_list(flips, 16)})
+
+
+@pytest.mark.parametrize(("rate", "most_bias"), [(0.06, 0.004), (0.09, 0.012)])
+def test_the_fit_reaches_a_rate_far_above_the_mean(rate, most_bias):
+    errors, widths = errors_and_widths(free_ising(16, 4), magnetisation(16), with_a_bad_pair(rate), 3, shots=10**6)
+    assert abs(errors.mean()) < most_bias
+    assert (np.abs(errors) < 1.5 * widths).all()
+
+
+def test_a_fit_that_is_still_moving_at_its_end_warns(monkeypatch):
+    monkeypatch.setattr(posterior, "_MOST_ROUNDS", 1)
+    result = mitigate(free_ising(16, 4), magnetisation(16), with_a_bad_pair(0.06), shots=10**6, seed=1)
+    assert any("do not fit a model" in warning for warning in result.warnings)
