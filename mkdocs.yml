@@ -5,6 +5,7 @@ exclude_docs: |
 nav:
   - index.md
   - method.md
+  - model.md
   - precision.md
   - hardware.md
   - store.md

@@ -27,7 +27,9 @@ class _Sum(NamedTuple):
 
     @property
     def of_rates(self) -> FloatArray:
-        return np.asarray(self.errors @ self.errors.T)
+        """What folding adds counts twice: where training has not shown the pattern of errors, it may have another."""
+        added = np.linalg.norm(self.errors - self.errors[0], axis=1)
+        return np.asarray(self.errors @ self.errors.T + np.outer(added, added))
 
 
 @attrs.frozen(eq=False)

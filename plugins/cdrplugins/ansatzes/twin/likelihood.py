@@ -9,7 +9,7 @@ from cdrplugins.ansatzes.twin import constants
 from cdrplugins.ansatzes.twin.observations import Observations
 
 _MISFITS = np.geomspace(1e-8, 2, 84)
-_FADED, _SMALLEST_VARIANCE = 15.0, 1e-13
+_FADED, _FAINTEST, _SMALLEST_VARIANCE = 15.0, 4.0, 1e-13
 
 
 class Tangent(NamedTuple):
@@ -53,7 +53,8 @@ def normal_equations(
     by_code = seen.counts @ np.maximum(theta[: seen.counts.shape[1]], 0) * (not is_first)
     variances = seen.shots, _of_shots(near, seen), (misfit * near) ** 2
     columns, entries = whitening(*seen.passes, by_code, *variances, misfit, constants.OWN_NOISE, seen.has_bits)
-    rows = np.nonzero(entries)
+    # Paths far below their shot noise say next to nothing, and are the dearest.
+    rows = np.nonzero(entries * (variances[1] < _FAINTEST)[:, np.newaxis])
     white = sparse.csr_array((entries[rows], (rows[0], columns[rows])), shape=(len(near), len(near)))
     slopes, lower = (white @ tangent.slopes).tocsc().tocsr(), np.zeros((len(theta), len(theta)))
     add_information(

@@ -5,7 +5,7 @@ import numpy as np
 from cdrframework import FloatArray, IntArray
 from cdrplugins.kernels.jit import index, kernel
 
-_NEIGHBOURS, _LEAST_CORRELATION = 6, 0.15
+_NEIGHBOURS, _LEAST_CORRELATION, _FADED = 6, 0.15, 30.0
 
 
 @kernel
@@ -33,10 +33,10 @@ def whitening(
         # C_ij = (exp(O_ij) - 1) / shots + misfit^2 O_ij^2 / 8
         covariance, variances, likeness = np.zeros((count, count)), np.empty(count), np.full(count, own_noise)
         for row in range(count):
-            variances[row] = max(of_shots[first + row], np.expm1(min(shared[row, row], 30.0)) / shots[first])
+            variances[row] = max(of_shots[first + row], np.expm1(min(shared[row, row], _FADED)) / shots[first])
             for other in range(row):
-                overlap = min(shared[row, other], 30.0)
-                if overlap > 0:
+                overlap = shared[row, other]
+                if overlap > 0 and max(shared[row, row], shared[other, other]) < _FADED:
                     both = np.expm1(overlap) / shots[first]
                     covariance[row, other] = covariance[other, row] = both + (misfit * overlap) ** 2 / 8
                     # Means may come from the same shots or not, so they get enough variance for both cases.
@@ -44,9 +44,9 @@ def whitening(
                     likeness[row] = max(likeness[row], alike)
                     likeness[other] = max(likeness[other], alike)
         for row in range(count):
-            of_both = (misfit * min(shared[row, row], 30.0)) ** 2 / 8 + of_misfit[first + row] / 2
+            of_both = (misfit * min(shared[row, row], _FADED)) ** 2 / 8 + of_misfit[first + row] / 2
             covariance[row, row] = variances[row] * (1 + likeness[row]) + max(of_both, of_misfit[first + row])
-            _condition(covariance, row, columns[first + row], entries[first + row])
+            _condition(covariance, own_noise * variances, row, columns[first + row], entries[first + row])
             for place in range(_NEIGHBOURS + 1):
                 columns[first + row, place] += first
     return columns, entries
@@ -71,8 +71,11 @@ def _overlaps(
 
 
 @kernel
-def _condition(covariance: FloatArray, row: int, columns: IntArray, entries: FloatArray) -> None:
-    """Takes out, one by one, the earlier path that explains most of what is left: steps of a Cholesky factorisation."""
+def _condition(covariance: FloatArray, least: FloatArray, row: int, columns: IntArray, entries: FloatArray) -> None:
+    """Takes out, one by one, the earlier path that explains most of what is left: steps of a Cholesky factorisation.
+
+    Each path keeps the `least` variance, which is its own.
+    """
     steps, left, along = np.zeros((_NEIGHBOURS, row + 1)), np.empty(row + 1), covariance[row, : row + 1].copy()
     for other in range(row + 1):
         left[other] = covariance[other, other]
@@ -80,7 +83,7 @@ def _condition(covariance: FloatArray, row: int, columns: IntArray, entries: Flo
     for _ in range(_NEIGHBOURS):
         best, most = -1, _LEAST_CORRELATION**2 * left[row]
         for other in range(row):
-            if left[other] > 0 and along[other] ** 2 > most * left[other]:
+            if 2 * left[other] > least[other] and along[other] ** 2 > most * left[other]:
                 best, most = other, along[other] ** 2 / left[other]
         if best < 0:
             break
@@ -93,7 +96,7 @@ def _condition(covariance: FloatArray, row: int, columns: IntArray, entries: Flo
             left[other] -= steps[count, other] ** 2
             along[other] -= steps[count, other] * steps[count, row]
         left[best], columns[count], count = 0.0, best, count + 1
-    columns[count], entries[count] = row, 1 / np.sqrt(max(left[row], 1e-6 * covariance[row, row]))
+    columns[count], entries[count] = row, 1 / np.sqrt(max(left[row], least[row]))
     for step in range(count - 1, -1, -1):
         for later in range(step + 1, count + 1):
             entries[step] -= entries[later] * steps[step, columns[later]] / steps[step, columns[step]]
