@@ -1,6 +1,13 @@
 """What the benchmarks' worker processes share."""
 
+import multiprocessing
 import os
+from concurrent.futures import ProcessPoolExecutor
+
+
+def pool_of(workers):
+    context = multiprocessing.get_context("spawn")
+    return ProcessPoolExecutor(workers, context, take_a_core if workers > 1 else None, (context.Value("i"),))
 
 
 def take_a_core(counter):

@@ -9,8 +9,7 @@ Mitiq's methods run in an environment of their own, with mitiq and this project 
 import argparse
 import itertools
 import json
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import as_completed
 from functools import cache, lru_cache
 
 import numpy as np
@@ -23,7 +22,7 @@ from cdrplugins.simulators import PauliPropagation
 from tests.benchmarks.cases import CIRCUITS, NOISES, SEEDS, case_of, device_for
 from tests.benchmarks.floor import floor_for_one_shot
 from tests.benchmarks.rivals import ImportanceCliffordSampling, QuEPP
-from tests.benchmarks.workers import take_a_core
+from tests.benchmarks.workers import pool_of
 from tests.shared_data import ROOT
 
 OUTPUT = ROOT / "output" / "yardstick"
@@ -134,8 +133,7 @@ def main():
         SEEDS[options.split][: options.seeds],
     )
     OUTPUT.mkdir(parents=True, exist_ok=True)
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(options.workers, context, take_a_core, (context.Value("i"),)) as pool:
+    with pool_of(options.workers) as pool:
         for future in as_completed([pool.submit(run_case, options.split, options, *case) for case in cases]):
             future.result()
 

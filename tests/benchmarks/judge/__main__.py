@@ -8,13 +8,11 @@ Choose on seeds below 100000, and report on seeds that have chosen nothing.
 
 import argparse
 import json
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 from tests.benchmarks.judge.problems import SETS
 from tests.benchmarks.judge.verdict import judged, print_verdict
-from tests.benchmarks.workers import take_a_core
+from tests.benchmarks.workers import pool_of
 from tests.shared_data import ROOT
 
 
@@ -33,8 +31,8 @@ def main():
     path.parent.mkdir(parents=True, exist_ok=True)
     path.touch()
     rows = {row["seed"]: row for row in map(json.loads, path.read_text().splitlines())}
-    seeds, context = range(options.first, options.first + options.count), multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(options.workers, context, take_a_core, (context.Value("i"),)) as pool:
+    seeds = range(options.first, options.first + options.count)
+    with pool_of(options.workers) as pool:
         for row in pool.map(
             partial(judged, name=options.set, asks_for_precision=options.precision, max_paulis=options.max_paulis),
             [seed for seed in seeds if seed not in rows],

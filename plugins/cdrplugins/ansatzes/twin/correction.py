@@ -39,7 +39,7 @@ class Correction:
 
     @cached_property
     def slopes(self) -> FloatArray:
-        """By level and term: the measured values times these, summed over the levels, and the intercepts are the estimates."""
+        """By level and term. An estimate is its intercept plus the measured values times these."""
         slopes = self._trust * self._weights[:, np.newaxis] * self.terms.factors
         slopes[0] += 1 - self._trust
         return np.asarray(slopes)
@@ -121,7 +121,7 @@ class Correction:
 
     @cached_property
     def _trust(self) -> float:
-        """c^2 / (c^2 + v), for a correction c whose variance from the rates is v. It is small where they are unknown."""
+        """c^2 / (c^2 + v), for a correction c whose variance from the rates is v. Unknown rates make it small."""
         training = self.terms.training
         correction = np.abs(training.coefficients) @ np.abs(self._ideal + self.terms.gaps[0] - training.target[0])
         return float((correction**2 + 1e-30) / (correction**2 + self._leading.of_rates[0, 0] + 1e-30))
@@ -132,35 +132,27 @@ class Correction:
         errors = noise.errors(terms.gradients(coefficients))
         of_shots = np.diag([self.experiment.target_variance(own[:, None] * weights) for own in np.eye(len(gaps))])
 
-        # The device shows how much signal the twin lacks, as far as that stands above the noise and can have been dropped.
-        gap, most, unsteady = (
-            float(gaps[0].sum()),
-            dropped_norm(rungs[-1], coefficients),
-            unsteadiness(rungs, coefficients),
-        )
+        # The gap is signal that the twin lacks, as far as it stands above the noise and can have been dropped.
+        gap, most = float(gaps[0].sum()), dropped_norm(rungs[-1], coefficients)
         blur = of_shots[0, 0] + errors[0] @ errors[0]
         share = max(0.0, min(1 - blur / (gap**2 + 1e-300), most / (abs(gap) + 1e-300)))
         of_terms = np.minimum(
             gaps[0] ** 2 - weights[0] ** 2 * terms.shot_variances[0], coefficients**2 * rungs[-1].paths.dropped
         )
-        missing = math.sqrt(max((share * gap) ** 2, float(of_terms.sum()), unsteady**2))
+        missing = math.sqrt(max((share * gap) ** 2, float(of_terms.sum()), unsteadiness(rungs, coefficients) ** 2))
         # Missing signal u is corrected by k where 1 / d would do, which leaves u (k d - 1).
         lost = np.abs(coefficients) * np.sqrt(rungs[-1].paths.dropped)
         left = missing * np.sqrt((terms.factors * terms.dampings - 1) ** 2 @ lost / (lost.sum() + 1e-300))
 
         corrected = coefficients * self._ideal + gaps[0]
-        exponent, scales = (
-            float(terms.exponents[0]),
-            1 + np.maximum(noise.stretches, 0.3) * (np.array(noise.model.scales) - 1),
-        )
+        scales = 1 + np.maximum(noise.stretches, 0.3) * (np.array(noise.model.scales) - 1)
+        exponent, unseen = float(terms.exponents[0]), unseen_share(noise.misfit, self.experiment.is_twirled)
         depth = max(exponent, float(terms.typical_exponents[0]))
         signal = math.hypot(corrected.sum(), np.linalg.norm(corrected))
-        doubts = Doubts(
-            scales, exponent, depth, signal, unseen_share(noise.misfit, self.experiment.is_twirled), missing
-        )
+        doubts = Doubts(scales, exponent, depth, signal, unseen, missing)
         return _Sum(gaps.sum(axis=1), errors, of_shots, np.outer(left, left), doubts, share)
 
 
 def unseen_share(misfit: float, is_twirled: bool) -> float:
-    """Of the exponent. The target has many more twirls than a training circuit, so most of their misfit averages out."""
+    """Of the exponent. The target has many more twirls than a training circuit, so most misfit averages out."""
     return math.hypot(constants.UNSEEN, misfit * constants.UNSEEN_PER_MISFIT if is_twirled else max(misfit, 0.1))

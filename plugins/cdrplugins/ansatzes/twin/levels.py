@@ -68,7 +68,7 @@ class Cases(NamedTuple):
 
 
 def cases_of(gaps: FloatArray, noise: FloatArray, doubts: Doubts, share: float, room: tuple[float, float]) -> Cases:
-    """`noise` is the covariance within the model. The `share` of the gap is missing signal, and O - I lies in `room`."""
+    """`noise` is the covariance within the model. A `share` of the gap is missing signal; O - I lies in `room`."""
     from scipy import special
 
     # h = 1 - share + share exp(-D s), and V = noise + size^2 doubts, where a size has the odds size^-3.

@@ -17,9 +17,9 @@ _LEAST_SIGNAL, _PAULIS_FOR_A_ROW, _MOST_TERMS = 0.1, 256, 512
 class Observations(NamedTuple):
     """Each is a measured value over the exact one, whose size is `signals`.
 
-    Its path's counts are `plain` in the unfolded circuit, `added` by folding, and `final` in readout. `passes` has where each
-    block of shared shots starts, where each path's codes start, and the codes, which `counts` takes to counts.
-    `typical` has the codes of an average path.
+    Its path's counts are `plain` in the unfolded circuit, `added` by folding, and `final` in readout. `passes` has
+    where each block of shared shots starts, where each path's codes start, and the codes, which `counts` takes to
+    counts. `typical` has the codes of an average path.
     """
 
     dampings: FloatArray

@@ -81,10 +81,8 @@ class LearntNoise:
         from scipy.linalg import cholesky, lapack
 
         # x = site means + site deviations * z, so that z has the precision M = 1 + S' G S, with S = d theta / dz.
-        (offset, slopes), (centres, variances) = (
-            self._factors.linearised(self.rates[: self.model.size], self._widths),
-            self._sites,
-        )
+        offset, slopes = self._factors.linearised(self.rates[: self.model.size], self._widths)
+        centres, variances = self._sites
         self._slopes: Any = self._to_theta @ slopes @ sparse.diags_array(np.sqrt(variances))
         centre = self._to_theta @ (offset + slopes @ centres)
         halfway = self._slopes.T @ matrix
@@ -100,7 +98,7 @@ class LearntNoise:
         scores[learnt] = self._root @ ((right - matrix @ (centre - start)) @ self._slopes[:, learnt] @ self._root)
         self.rates = offset + slopes @ (centres + np.sqrt(variances) * scores)
 
-        # The data have taken the share t = 1 - (M^-1)_jj of a site's variance v. The cavity has the variance v (1 - t) / t.
+        # The data have taken the share t = 1 - (M^-1)_jj of a site's variance v. The cavity's is v (1 - t) / t.
         left = np.ones(len(centres))
         left[learnt] = np.einsum("ij,ij->i", self._root, self._root)
         taken = np.maximum(1 - left, variances / _FLAT)
@@ -117,7 +115,7 @@ class LearntNoise:
         self._sites = Gaussians((old_weights * old.means + new_weights * new.means) * variances, variances)
 
     def _deviations(self) -> FloatArray:
-        """Columns whose squares add up to the posterior's covariance in theta: exactly, or on average where it is large."""
+        """Columns whose squares add up to the covariance of theta: exactly, or on average where it is large."""
         root = self._root
         if len(root) > 4 * _PROBES:
             root = root @ np.random.default_rng(0).choice([-1, 1], (len(root), _PROBES)) / np.sqrt(_PROBES)

@@ -108,7 +108,7 @@ class Terms:
 
     @cached_property
     def _pooling(self) -> tuple[FloatArray, float]:
-        """The terms' weights in the typical damping, and that of the training circuits, which stand in for lost signal."""
+        """The terms' weights in the typical damping, and that of the training circuits, for signal that is lost."""
         sizes, blur = np.abs(self.training.coefficients), term_doubts(self.rungs) ** 2 + self.shot_variances[0]
         return sizes * self.rungs[-1].values, float(sizes @ blur) + 1e-12
 

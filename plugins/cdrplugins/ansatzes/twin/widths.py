@@ -48,7 +48,7 @@ def updated(cavities: Gaussians, families: IntArray, usual_widths: FloatArray) -
     exponents = gaps * pulls
     odds = shares * np.sqrt(precisions) * np.exp((exponents.min(axis=(1, 2), keepdims=True) - exponents) / 2)
 
-    # A hypothesis h is a width, with outliers or without. p(h | data) is proportional to p(h) times the product of Z[j, h].
+    # A hypothesis h is a width, with outliers or without. p(h | data) ~ p(h) times the product of Z[j, h].
     plain = np.eye(len(WIDTHS))
     mixing = np.vstack([plain, plain + constants.OUTLIER_SHARE * (plain[_OF_OUTLIERS] - plain)])
     evidence = odds.sum(axis=2) @ mixing.T + 1e-300
