@@ -17,7 +17,7 @@ _PLANS = [
 _FOR_A_LEVEL = 1.2
 _SHOTS_FOR_A_CIRCUIT, _SHOTS_FOR_A_ROW = 150, 5
 # What executors and their simulations can bear.
-_SHOTS_FOR_A_TWIRL, _MANY_GATES, _MANY_QUBITS = 100, 3000, 8
+_SHOTS_FOR_A_TWIRL, _SHOTS_FOR_A_CALL, _MANY_GATES, _MANY_QUBITS = 100, 8000, 3000, 8
 
 
 def shot_noise(coefficients: FloatArray, shots: float) -> float:
@@ -51,7 +51,9 @@ def demand_for(outline: Outline, ladder: Ladder) -> Demand:
         return float(variance * _FOR_A_LEVEL ** len(scales))
 
     is_small = len(template.gates) < _MANY_GATES and template.num_qubits <= _MANY_QUBITS
-    most = (256 if is_small else 64) if outline.takes_sweeps else 32
+    most = 256 if is_small else 64
+    if not outline.takes_sweeps:
+        most = int(np.clip(per_setting / _SHOTS_FOR_A_CALL, 32, most))
     twirls = 2 ** int(np.log2(np.clip(per_setting / _SHOTS_FOR_A_TWIRL, 4, most)))
     circuits, training_twirls = 48 if outline.takes_sweeps else 32, 4 if is_small and twirls > 32 else 2
     rows = training_twirls * min(circuits, per_setting / _SHOTS_FOR_A_CIRCUIT)

@@ -39,7 +39,7 @@ class LearntNoise:
                 self._match(self._solve(matrix, right, start))
             step, tangent, before = self.theta - start, tangent_at(self.theta, seen), self.misfit
             self.misfit = misfit_of(tangent, seen, np.square(tangent.slopes @ self._deviations()).sum(axis=1), before)
-            self.has_settled = step @ matrix @ step < 1 + _SETTLED_STEP * len(seen.dampings)
+            self.has_settled = float(step @ matrix @ step) < 1 + _SETTLED_STEP * len(seen.dampings)
             if turn + 1 >= _FEWEST_ROUNDS and self.has_settled and 0.7 < self.misfit / before < 1.4:
                 break
 
