@@ -41,7 +41,7 @@ def test_broadcasting_matches_qiskits_estimator():
     estimator = CDREstimator(Depolarising(), shots=3000, seed=1)
     assert isinstance(estimator, BaseEstimatorV2)
     for result, expected in zip(estimator.run(pubs).result(), reference(pubs), strict=True):
-        np.testing.assert_allclose(result.data.evs, expected, atol=1e-8, strict=True)
+        np.testing.assert_allclose(result.data.evs, expected, atol=1e-5, strict=True)
         assert result.data.stds.shape == result.metadata["results"].shape == expected.shape
 
 

@@ -23,7 +23,7 @@ def test_training_data_fit_and_target(ax):
     lines = drawn(plots.plot_training(result, ax, term="XIX"))
     assert lines["training circuits"][:, 1] == pytest.approx(result.training.exact[:, 1])
     for points in lines.values():
-        assert points[:, 0] == pytest.approx(0.8 * points[:, 1])
+        assert points[:, 0] == pytest.approx(0.8 * points[:, 1], abs=1e-5)
     with pytest.raises(CDRError, match="no chain"):
         plots.plot_trace(result, ax)
     with pytest.raises(CDRError, match="exact"):

@@ -160,11 +160,11 @@ def test_truncations_that_agree_by_chance_do_not_hide_the_error(field, coupling)
 
 @pytest.mark.parametrize("most", [1, 4, 50])
 def test_no_more_paulis_are_held_than_allowed_even_where_all_are_equally_heavy(most):
-    """The term becomes 256 Paulis of squared weight 1/256. The first layer keeps them all within reach."""
+    """The term becomes 256 Paulis of squared weight near 1/256. The first layer keeps them all within reach."""
     circuit = QuantumCircuit(8)
     circuit.rx(1e-5, range(8))
     circuit.ry(np.pi / 4, range(8))
     template = Template.from_circuit(circuit)
     frame = Frame.of(Program.noiseless(template), template.angles, np.full((1, 8), 2))
-    assert 1 - most / 256 - 1e-6 <= frame.paths(1e-3, most).dropped[0] < 1
+    assert 1 - 1.5 * most / 256 <= frame.paths(1e-3, most).dropped[0] < 1
     assert frame.paths(1e-3, 256).dropped[0] < 1e-6

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from cdrframework import Assessment, Experiment, FloatArray
+from cdrframework import Assessment, Experiment, FloatArray, is_clifford
 from cdrplugins.ansatzes.twin import constants
 from cdrplugins.ansatzes.twin.ladder import dropped_norm, unsteadiness
 from cdrplugins.ansatzes.twin.levels import Cases, Doubts, cases_of
@@ -146,13 +146,18 @@ class Correction:
 
         corrected = coefficients * self._ideal + gaps[0]
         scales = 1 + np.maximum(noise.stretches, 0.3) * (np.array(noise.model.scales) - 1)
-        exponent, unseen = float(terms.exponents[0]), unseen_share(noise.misfit, self.experiment.is_twirled)
+        exponent, is_pure = float(terms.exponents[0]), bool(is_clifford(terms.training.angles).all())
+        unseen = (
+            unseen_share(noise.misfit, is_pure)
+            if self.experiment.is_twirled
+            else max(noise.misfit, constants.UNTWIRLED)
+        )
         depth = max(exponent, float(terms.typical_exponents[0]))
         signal = math.hypot(corrected.sum(), np.linalg.norm(corrected))
         doubts = Doubts(scales, exponent, depth, signal, unseen, missing)
         return _Sum(gaps.sum(axis=1), errors, of_shots, np.outer(left, left), doubts, share)
 
 
-def unseen_share(misfit: float, is_twirled: bool) -> float:
-    """Of the exponent. The target has many more twirls than a training circuit, so most misfit averages out."""
-    return math.hypot(constants.UNSEEN, misfit * constants.UNSEEN_PER_MISFIT if is_twirled else max(misfit, 0.1))
+def unseen_share(misfit: float, is_pure: bool) -> float:
+    """Of the exponent. The misfit of pure Clifford circuits comes from their few twirls, and mostly averages out."""
+    return math.hypot(constants.UNSEEN, misfit * (constants.UNSEEN_PER_MISFIT if is_pure else 1))

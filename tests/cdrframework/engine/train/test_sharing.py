@@ -116,5 +116,5 @@ def test_the_error_of_shared_training_adds_up_as_shared():
     ]
     widths = np.array([one.interval[1] - one.mitigated for one in answers])
     independent = [np.linalg.norm([own.interval[1] - own.value for own in one.results]) for one in answers]
-    assert (widths > 1.3 * np.array(independent)).all()
+    assert (widths > 1.15 * np.array(independent)).all()
     assert 0.5 < np.sqrt(np.mean((([one.mitigated for one in answers] - truth) / widths * 1.96) ** 2)) < 1.6

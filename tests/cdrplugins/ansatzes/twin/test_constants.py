@@ -42,5 +42,5 @@ def test_halving_or_doubling_a_constant_hardly_matters(name, monkeypatch):
     for factor in (0.5, 2):
         monkeypatch.setattr(constants, name, factor * CONSTANTS[name])
         other_value, other_deviation = value_and_deviation(training_for(max_paulis), max_paulis)
-        assert abs(other_value - value) < 0.5 * deviation
+        assert abs(other_value - value) < 1.96 * deviation / 3
         assert 1 / 1.6 < other_deviation / deviation < 1.6

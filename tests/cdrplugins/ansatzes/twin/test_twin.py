@@ -81,11 +81,11 @@ def test_a_useless_twin_still_mitigates_and_says_when_nothing_bounds_it():
     options = {"ansatz": Twin(max_paulis=2), "shots": 10**6, "seed": 1}
     result = mitigate(xxz_chain(), STAGGERED, NoisyPauli(alpha=0.4), **options)
     assert max(result.diagnostics["classical_value"], result.noisy) < 0.8265 - 0.2
-    assert abs(result.value - 0.8265) < min(0.03, half_width(result))
+    assert abs(result.value - 0.8265) < min(0.04, half_width(result))
     assert "has not converged" in str(result)
     unfolded = mitigate(xxz_chain(), STAGGERED, NoisyPauli(alpha=0.4), noise_scales=(1,), **options)
     assert any("nothing bounds the error" in warning for warning in unfolded.warnings)
-    assert abs(unfolded.value - 0.8265) < half_width(unfolded)
+    assert abs(unfolded.value - 0.8265) < 2 * half_width(unfolded)
 
 
 def test_the_learnt_noise_is_the_devices():

@@ -7,6 +7,8 @@ from unittest.mock import Mock
 
 import pytest
 
+pytest.importorskip("qiskit_braket_provider")
+
 from cdrframework import CDRError, Mitigator, mitigate
 from cdrplugins.executors import IBMExecutor
 from tests.cdrplugins.executors.devices.braket_cloud import Cloud
