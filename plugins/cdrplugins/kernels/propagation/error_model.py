@@ -54,7 +54,8 @@ class ErrorModel:
         if edges and np.bincount(np.ravel(edges)).max() > _MOST_NEIGHBOURS:
             edges = []
         qubits: list[tuple[int, ...]] = [(qubit,) for qubit in range(self.templates[0].num_qubits)]
-        others = dict.fromkeys(["driven", "static", "joint"], edges) | {"pair": pairs, "constant": [()]}
+        others: dict[str, list[tuple[int, ...]]] = {"pair": pairs, "constant": [()]}
+        others |= dict.fromkeys(["driven", "static", "joint"], edges)
         return {kind: others.get(kind, qubits) for kind in KINDS}
 
     @cached_property
