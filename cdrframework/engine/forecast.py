@@ -3,10 +3,13 @@
 import math
 from collections.abc import Mapping
 
+import numpy as np
+
 from cdrframework.engine.infer.stage import Inferred
 from cdrframework.results.forecast import Forecast
 
 MOST_REHEARSED_SHOTS = 10**6
+_TOLERABLE_DOUBT = 0.25
 
 
 def forecast_from(rehearsal: Inferred, shots: int, tasks: Mapping[int, tuple[int, int]]) -> Forecast | None:
@@ -22,6 +25,11 @@ def forecast_from(rehearsal: Inferred, shots: int, tasks: Mapping[int, tuple[int
     error = math.sqrt((parts.total - parts.lasting) * result.shots / shots + parts.lasting)
     damping, has_converged = result.diagnostics["damping"], result.diagnostics["classical_converged"]
     raw_error = abs(result.noisy - (result.diagnostics["classical_value"] if has_converged else result.value))
+    # The rehearsal's device is a truncated simulation too, so what the twin has lost may be missing from its data.
+    doubt = result.diagnostics.get("classical_error", 0.0)
+    is_signal_known = has_converged or doubt < max(_TOLERABLE_DOUBT * abs(result.value), error)
+    if not is_signal_known:
+        raw_error = (1 - damping) * float(np.abs(observables[worst][rehearsal.measured.design.learnt]).sum())
     return Forecast(
         damping=damping,
         raw_error=raw_error,
@@ -32,4 +40,5 @@ def forecast_from(rehearsal: Inferred, shots: int, tasks: Mapping[int, tuple[int
         is_classically_easy=has_converged,
         classical_value=result.diagnostics["classical_value"],
         task=tasks.get(worst),
+        is_signal_known=is_signal_known,
     )

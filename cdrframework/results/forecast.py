@@ -22,6 +22,9 @@ class Forecast:
         classical_value: The twin's own value.
         task: For a problem, the indices of the instance and of its task that all these figures are for. They are not
             those of the answer.
+        is_signal_known: False where simulation has lost the circuit's signal. `damping` is then that of Clifford
+            circuits on its shortest paths, and `raw_error` is for the largest value that the observable can have.
+            `error` and `bias` leave out what extrapolating a large value adds.
     """
 
     damping: float
@@ -33,6 +36,7 @@ class Forecast:
     is_classically_easy: bool
     classical_value: float
     task: tuple[int, int] | None = None
+    is_signal_known: bool = True
 
     def shots_for(self, precision: float) -> int | None:
         """About how many shots make one standard deviation this small; None where bias is in the way."""
@@ -48,6 +52,9 @@ class Forecast:
         on_device = (
             "Hopeless on this device with these shots: mitigation would gain next to nothing."
             if self.is_hopeless
+            else "Simulation cannot follow this circuit, so its value is not known, nor what mitigation will gain. "
+            f"It should pay if the value is over about {2 * self.error / max(1 - self.damping, 1e-6):.1g} in size."
+            if not self.is_signal_known
             else f"Mitigation should cut the error {self.raw_error / self.error:.2g} times."
             if self.raw_error > 2 * self.error > 0
             else "The noise hardly shows beside the shot noise, so mitigation has little to do."

@@ -65,15 +65,16 @@ class Plan:
     def _expected(self, forecast: Forecast) -> list[tuple[str, str]]:
         # A problem's precision is that of its answer, and the forecast is of one task.
         precision = (not forecast.task and self.precision) or float(f"{forecast.error / 2:.1g}") or 1e-3
-        shots = forecast.shots_for(precision)
+        shots, is_known = forecast.shots_for(precision), forecast.is_signal_known
+        at_best = "" if is_known else "at best "
         needed = (
             f"takes about {shots:.2g} shots" if shots is not None else f"is out of reach: bias is {forecast.bias:.2g}"
         )
         subject = "of one task, on the circuit with the most gates, and not of the answer"
         return [
             *([("forecast", subject)] if forecast.task else []),
-            ("damping", f"{forecast.damping:.2g}"),
-            ("raw error", f"{forecast.raw_error:.2g}"),
-            ("error", f"{forecast.error:.2g} with {forecast.shots:,} shots; {precision:g} {needed}"),
+            ("damping", f"{at_best}{forecast.damping:.2g}"),
+            ("raw error", f"{forecast.raw_error:.2g}" if is_known else "not known"),
+            ("error", f"{at_best}{forecast.error:.2g} with {forecast.shots:,} shots; {precision:g} {needed}"),
             ("verdict", forecast.verdict),
         ]

@@ -4,7 +4,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
-from cdrframework import CDRError, CDRWarning, Mitigator
+from cdrframework import CDRError, CDRWarning, Mitigator, Task, noisy_values
 from cdrplugins.executors import NoisyMPS
 from cdrplugins.executors.simulated import noisy_mps
 from tests.circuits import hardware_efficient, ising, trotter_ising
@@ -66,3 +66,22 @@ def test_a_plan_warns_where_only_a_long_simulation_could_tell(monkeypatch):
         Mitigator(NoisyMPS(max_bond=8), ansatz="linear").plan(
             trotter_ising(16, 20, np.random.default_rng(0)), ising(16)
         )
+
+
+def test_a_simulation_that_has_lost_the_signal_says_what_is_not_known():
+    """The value of an echo is 1. Both the twin and the rehearsal's device find next to nothing of it."""
+    rng, half = np.random.default_rng(0), QuantumCircuit(10)
+    for layer in range(6):
+        for qubit in range(10):
+            half.rx(rng.uniform(0.6, 1.1), qubit)
+            half.rz(rng.uniform(0.6, 1.0), qubit)
+        half.cz(range(layer % 2, 9, 2), range(layer % 2 + 1, 10, 2))
+    echo, label = half.compose(half.inverse()), "IIZIZIIZII"
+    (raw,) = noisy_values([Task(echo, label)], NoisyMPS(infinite_shots=True), shots=1)
+    plan = Mitigator("noisy-mps", seed=1, classical_seconds=0.01).plan(echo, label)
+    assert abs(plan.forecast.classical_value) < 0.2
+    assert not plan.forecast.is_signal_known
+    assert not plan.forecast.is_hopeless
+    assert raw < plan.forecast.damping < raw**0.3
+    assert "raw error     not known" in str(plan)
+    assert "hardly shows" not in str(plan)
