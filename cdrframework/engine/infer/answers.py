@@ -2,8 +2,9 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
+from typing import NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -17,6 +18,8 @@ from cdrframework.engine.infer.stage import Inferred
 from cdrframework.engine.point import Place, Point, by_task
 from cdrframework.extension.problem import Instance, ProblemSpec
 from cdrframework.results.result import NORMAL_QUANTILE, Result
+
+_NEXT_TO_NOTHING = 1e-100
 
 
 @attrs.frozen
@@ -65,11 +68,18 @@ class Answers:
         errors: dict[int, list[ErrorParts]] = defaultdict(list)
         worst: dict[int, float] = defaultdict(float)
         for (combination, _), tasks in zip(self.combinations(points), self._tasks, strict=True):
-            for weights in combination.jacobian.reshape(-1, combination.jacobian.shape[-1]):
-                if (deviation := half_width_of(weights, self.places[tasks], points) / NORMAL_QUANTILE) > precision:
-                    for point, parts in _burdens(weights, self.places[tasks], points, deviation**2):
-                        errors[point].append(parts)
-                        worst[point] = max(worst[point], deviation)
+            rows, places = combination.jacobian.reshape(-1, combination.jacobian.shape[-1]), self.places[tasks]
+            deviations = [half_width_of(weights, places, points) / NORMAL_QUANTILE for weights in rows]
+            unmet = [
+                _Entry.of(weights, places, points, deviation)
+                for weights, deviation in zip(rows, deviations, strict=True)
+                if deviation > precision
+            ]
+            growths = _growths(unmet, points)
+            for entry in unmet:
+                for point, burden in entry.burdens(growths):
+                    errors[point].append(burden)
+                    worst[point] = max(worst[point], entry.deviation)
         return {point: Shortfall(own, worst[point], is_of_an_answer=True) for point, own in errors.items()}
 
     @property
@@ -78,21 +88,39 @@ class Answers:
         return [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
 
 
-def _burdens(
-    weights: FloatArray, places: Sequence[Place], points: Sequence[Inferred], variance: float
-) -> Iterator[tuple[int, ErrorParts]]:
-    """Each point's errors over its share of the sum's, so that all shares are kept if each meets the precision.
+class _Entry(NamedTuple):
+    """One number of an answer. By point: its `parts`, and how much of the variance `falls` with that point's shots."""
 
-    A point has n shots, and a variance F that falls with them. The fewest shots give it a share of sqrt(F n).
-    """
-    sums = list(by_point(weights, places, points))
-    bias = math.sqrt(sum(scale**2 * points[point].assess(own).lasting for point, scale, own in sums))
-    bound = sum(abs(scale) * points[point].bound(own) for point, scale, own in sums)
-    lasting = min((bias + bound / NORMAL_QUANTILE) ** 2, variance)
-    parts = [points[point].error_parts(own) for point, _, own in sums]
-    falling = np.array([one.total - one.lasting for one in parts]).clip(1e-100)
-    in_sum = falling * [scale**2 for _, scale, _ in sums]
-    shares = np.sqrt(in_sum * [max(points[point].measured.shots, 1) for point, _, _ in sums])
-    factors = (variance - lasting) * (in_sum / in_sum.sum()) / (shares / shares.sum()) / falling
-    for (point, _, _), one, factor in zip(sums, parts, factors, strict=True):
-        yield point, ErrorParts(factor * one.target, factor * one.training, lasting)
+    deviation: float
+    lasting: float
+    parts: Mapping[int, ErrorParts]
+    falls: Mapping[int, float]
+
+    @classmethod
+    def of(cls, weights: FloatArray, places: Sequence[Place], points: Sequence[Inferred], deviation: float) -> Self:
+        sums = list(by_point(weights, places, points))
+        bias = math.sqrt(sum(scale**2 * points[point].assess(own).lasting for point, scale, own in sums))
+        bound = sum(abs(scale) * points[point].bound(own) for point, scale, own in sums)
+        parts = {point: points[point].error_parts(own) for point, _, own in sums}
+        falls = {point: max(scale**2 * _falling(parts[point]), _NEXT_TO_NOTHING) for point, scale, _ in sums}
+        return cls(deviation, min(bias + bound / NORMAL_QUANTILE, deviation) ** 2, parts, falls)
+
+    def burdens(self, growths: Mapping[int, float]) -> Iterator[tuple[int, ErrorParts]]:
+        """Errors in proportion to the `growths`, and such that the entry meets a precision if each of them does."""
+        left = sum(falls / growths[point] for point, falls in self.falls.items()) / sum(self.falls.values())
+        for point, own in self.parts.items():
+            factor = (self.deviation**2 - self.lasting) * left * growths[point] / _falling(own)
+            yield point, ErrorParts(factor * own.target, factor * own.training, self.lasting)
+
+
+def _growths(entries: Sequence[_Entry], points: Sequence[Inferred]) -> dict[int, float]:
+    """A point has n shots, and variances F that fall with them. The fewest shots in all make it grow as sqrt(F / n)."""
+    falling: dict[int, float] = defaultdict(float)
+    for entry in entries:
+        for point, falls in entry.falls.items():
+            falling[point] += falls
+    return {point: math.sqrt(falls / max(points[point].measured.shots, 1)) for point, falls in falling.items()}
+
+
+def _falling(parts: ErrorParts) -> float:
+    return max(float(parts.target.sum()) + parts.training, _NEXT_TO_NOTHING)

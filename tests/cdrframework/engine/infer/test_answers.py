@@ -1,11 +1,15 @@
 """A precision asked of a problem is that of its answer."""
 
+from types import SimpleNamespace
+
 import attrs
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 
 from cdrframework import Instance, Mitigator, ProblemSpec, Task
+from cdrframework.engine.infer.answers import _Entry, _growths
+from cdrframework.engine.infer.error_parts import ErrorParts
 from cdrframework.testing.reference import Depolarising, Rescaling
 from cdrplugins.executors import NoisyMPS
 from tests.references import Sampling
@@ -41,6 +45,14 @@ def test_the_answer_meets_it_without_buying_far_more(problem, wanted):
     answer, deviation = solved(problem, precision=wanted)
     assert 0.6 * wanted < deviation <= wanted and "standard deviation" not in "".join(answer.warnings)
     assert abs(answer.mitigated - answer.exact) < 3 * deviation
+
+
+def test_entries_that_lean_on_different_points_do_not_each_buy_their_own_shots():
+    """By symmetry the cheapest cure is the same growth of both points, by the factor that the variance must fall."""
+    parts = dict.fromkeys((0, 1), ErrorParts(np.ones((1, 1)), 1.0, 0.0))
+    entries = [_Entry(10**0.5, 0.0, parts, dict(enumerate(falls))) for falls in ((9, 1), (1, 9))]
+    growths = _growths(entries, [SimpleNamespace(measured=SimpleNamespace(shots=100))] * 2)
+    assert [burden.total for entry in entries for _, burden in entry.burdens(growths)] == pytest.approx([10] * 4)
 
 
 def test_shots_go_to_the_task_that_weighs():
