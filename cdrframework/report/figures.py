@@ -12,7 +12,7 @@ import numpy as np
 from cdrframework import plots
 from cdrframework.arrays import FloatArray
 from cdrframework.report.content import Series
-from cdrframework.report.markup import Markup, element
+from cdrframework.report.markup import Markup, block, element
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 # Text stays text, for the browser's fonts, and is never read as mathematics.
 _STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "report", "text.parse_math": False, "font.size": 9.5}
 _NOISY, _MITIGATED, _TWIN = "tab:red", "tab:blue", "tab:green"
-_MOST_TICKS, _LONGEST_LABEL = 12, 16
+_MOST_TICKS, _LONGEST_LABEL, _MOST_PAIRS_IN_A_COLUMN = 12, 16, 24
 _TO_95_PERCENT = 1.96
 
 
@@ -49,7 +49,11 @@ def of_result(result: "Result") -> list[Markup]:
         pictures.append((plots.plot_noise, "The noise that was learnt, on the executor's qubits and their couplers."))
     if "trace" in diagnostics:
         pictures.append((plots.plot_trace, "The Markov chain that chose the training circuits."))
-    return [_figure(partial(draw, result), caption, width=5) for draw, caption in pictures]
+    is_large = len(diagnostics.get("noise", {}).get("pairs", ())) > _MOST_PAIRS_IN_A_COLUMN
+    return [
+        block("wide" * (is_large and draw is plots.plot_noise), _figure(partial(draw, result), caption, width=5))
+        for draw, caption in pictures
+    ]
 
 
 def measured_levels(result: "Result") -> tuple[FloatArray, FloatArray]:

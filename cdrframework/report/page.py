@@ -30,6 +30,7 @@ img { max-width: 100% }
 .rows { max-height: 26rem; overflow: auto }
 .figures { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr)); gap: 1rem }
 .figures img { width: 100% }
+.wide { grid-column: 1 / -1 }
 .warnings { background: #fff6e0; border-left: 4px solid #e0a000; padding: .1rem .5rem }
 .bar { display: flex; width: 11rem; height: .9rem; margin-left: auto }
 .bar span { background: var(--colour) }

@@ -71,7 +71,12 @@ def test_a_results_report_has_its_figures_and_the_command_makes_the_same_from_it
         assert abs(float(measured) - 1 - 2 * 0.9**scale * np.cos(0.6)) < 4 * float(deviation) < 0.2
     assert (page.after("shots"), page.after("seed")) == ([[f"{result.shots:,}"]], [["7"]])
     assert f"numpy {np.__version__}" in page.after("begun with")[0][0] and cdrframework.__citation__ in page.texts
-    assert "noise scale" in page.pictures[0] and "learnt noise" in page.pictures[-1]
+    assert (
+        all(map(str.__contains__, page.pictures, ("measured", "corrected", "learnt noise"))) and len(page.pictures) == 3
+    )
+    levels, bias = result.diagnostics["levels"], result.diagnostics["classical_value"] - 1 - 2 * np.cos(0.6)
+    assert (np.abs(np.add([levels["gaps"], levels["fit"]], bias)) < 4 * np.array(levels["errors"])).all()
+    assert max(levels["errors"]) < 0.2
 
     outcome = CliRunner().invoke(main, ["show", str(tmp_path / "store"), "--report", str(tmp_path / "again.html")])
     assert outcome.exit_code == 0 and (tmp_path / "again.html").read_bytes() == (tmp_path / "run.html").read_bytes()

@@ -87,6 +87,11 @@ class Correction:
             "paulis": terms.rungs[-1].paulis,
             "damping": damping,
             "extrapolation": 1 - float(self._weights @ own.doubts.scales / self._weights.sum()),
+            "levels": {
+                "gaps": own.gaps,
+                "errors": np.sqrt(np.diag(own.of_shots + own.of_rates)),
+                "fit": cases.fitted(own.gaps, own.of_shots + own.of_rates, own.of_truncation, own.doubts.covariance),
+            },
             "misfit": noise.misfit,
             "noise": learnt_noise(noise, self.experiment),
         }

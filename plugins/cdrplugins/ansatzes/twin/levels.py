@@ -61,6 +61,12 @@ class Cases(NamedTuple):
         values = self.weights @ gaps
         return float(self.odds @ (values - self.odds @ values) ** 2)
 
+    def fitted(self, gaps: FloatArray, noise: FloatArray, truncation: FloatArray, doubts: FloatArray) -> FloatArray:
+        """The gaps without what the `noise` has added: G - noise V^-1 r, for the residuals r of each case."""
+        residuals = gaps - (self.weights @ gaps)[:, np.newaxis] * self.shapes
+        covariances = noise + truncation + self.sizes[:, np.newaxis, np.newaxis] * doubts
+        return np.asarray(gaps - noise @ (self.odds @ _solved(covariances, residuals)))
+
     def at_best(self, noise: FloatArray, doubts: FloatArray) -> float:
         """The variance with far more shots, when the levels could be joined so as to cancel more of the doubts."""
         covariances = _FAR_MORE_SHOTS * noise + self.sizes[:, np.newaxis, np.newaxis] * doubts
