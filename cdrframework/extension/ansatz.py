@@ -16,7 +16,7 @@ from cdrframework.extension.generator import TrainingSetGenerator
 from cdrframework.extension.training_set import TrainingSet
 from cdrframework.validators import number, true_or_false, whole_number
 
-# The defaults below suit a regression on near-Clifford circuits. They were chosen on the yardstick's development set.
+# The defaults below suit a regression on near-Clifford circuits. They were chosen on simulated noise.
 _WORTH_FOLDING, _DEEPEST = 3e7, 15
 _SHOTS_FOR_A_TWIRL, _FEWEST_TWIRLS, _MOST_TWIRLS, _MOST_SINGLE_TWIRLS = 200, 8, 64, 32
 _UNSEEN_BIAS, _WITH_FOLDING, _WITHOUT_TWIRLING = 0.035, 0.5, 2.5

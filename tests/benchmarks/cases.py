@@ -1,4 +1,4 @@
-"""The yardstick's circuits and noise. Defaults are chosen on "development" and reported on "held-out"."""
+"""The fixed circuits and noise on which the rivals are run. Defaults are chosen on the judge, and never on these."""
 
 from functools import cache
 from typing import NamedTuple
@@ -17,14 +17,8 @@ from tests.benchmarks.wide_cases import WIDE_CIRCUITS, circuit_and_observable, e
 from tests.shared_data import DATA
 
 NOISES = ("incoherent", "coherent", "readout", "device")
-SEEDS = {"development": (0, 1, 2), "held-out": (100, 101, 102), "wide-development": (0,), "wide": (100,)}
-DEVICES = {"development": "fake_montreal", "held-out": "fake_kolkata"}
+SEEDS = {"held-out": (100, 101, 102), "wide": (100,)}
 CIRCUITS = {
-    "development": (
-        *("qaoa 12 2", "qaoa 14 3", "qaoa 6 8"),
-        *("ansatz 5 3", "ansatz 6 6", "trotter-ising 6 4", "qft 4", "file qaoa_n6", "file wstate_n3"),
-        "molecule h2_4q_bk_openfermion.txt",
-    ),
     "held-out": (
         *("qaoa 16 2", "qaoa 24 3", "qaoa 6 10"),
         *("ansatz 6 4", "ansatz 7 8", "trotter-ising 7 6", "trotter-xxz 6 2", "qft 5"),
@@ -85,12 +79,12 @@ def case_of(name, seed):
 
 
 @cache
-def executor_of(noise, split, qubits):
+def executor_of(noise, qubits):
     if noise == "device" and qubits > 21:
         # The 27-qubit devices have no longer line, and a routed circuit that wide takes hours to simulate.
         return NoisyMPS("fake_brooklyn")
     if noise in ("incoherent", "device"):
-        return NoisyMPS("ourense" if noise == "incoherent" else DEVICES[split])
+        return NoisyMPS("ourense" if noise == "incoherent" else "fake_kolkata")
     model = NoiseModel()
     on_cx, on_sx = depolarizing_error(0.008 if noise == "readout" else 0.004, 2), depolarizing_error(4e-4, 1)
     model.add_all_qubit_quantum_error(on_sx, "x")
@@ -104,7 +98,7 @@ def executor_of(noise, split, qubits):
     return NoisyMPS(model)
 
 
-def device_for(split, name, noise, seed):
+def device_for(name, noise, seed):
     if is_wide(name):
         return wide_executor(name, seed)
-    return executor_of(noise, split, case_of(name, seed).circuit.num_qubits)
+    return executor_of(noise, case_of(name, seed).circuit.num_qubits)

@@ -20,9 +20,9 @@ SEED, RUNS = 100, 10
 def cases(names, noises):
     for name in names:
         for noise in ["mixed"] if name in WIDE else noises:
-            yield f"{name}, {noise}", case_of(name, SEED), device_for("held-out", name, noise, SEED)
+            yield f"{name}, {noise}", case_of(name, SEED), device_for(name, noise, SEED)
     for name in ("h2", "lih"):
-        yield name, molecule(name), device_for("held-out", "qft 5", "incoherent", SEED)
+        yield name, molecule(name), device_for("qft 5", "incoherent", SEED)
 
 
 def precision():

@@ -16,10 +16,6 @@ from tests import circuits
 
 # A family, a lattice with its size, and a depth.
 WIDE_CIRCUITS = {
-    "wide-development": (
-        *("free-ising line 64 22", "disordered-xy line 50 8", "kicked heavy-hex 5 5", "maxcut heavy-hex 5 2"),
-        *("ising grid 6 3", "layers line 50 3", "one-site line 56 16"),
-    ),
     "wide": (
         *("free-ising line 100 30", "disordered-xy line 60 12", "kicked heavy-hex 7 5", "maxcut heavy-hex 7 2"),
         *("ising grid 8 3", "layers line 80 3", "one-site line 72 20"),

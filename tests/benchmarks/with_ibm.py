@@ -220,9 +220,9 @@ def measured_value(bench, observable, fidelities, shots, twirls=4000):
 RIVALS = {"ibm-estimator": estimator, "pna": pna}
 
 
-def run_case(split, method, name, noise, seed, shots):
+def run_case(method, name, noise, seed, shots):
     case = case_of(name, seed)
-    bench = Bench(case, executor_of(noise, split, case.circuit.num_qubits), 10 * seed + NOISES.index(noise))
+    bench = Bench(case, executor_of(noise, case.circuit.num_qubits), 10 * seed + NOISES.index(noise))
     value = bench.constant + RIVALS[method](bench, shots)
     assert 0.9 * shots <= bench.spent <= shots, f"{method} spent {bench.spent} shots of {shots}"
     about = {"circuit": name, "noise": noise, "seed": seed, "shots": shots, "exact": case.exact, "size": case.size}
@@ -251,7 +251,7 @@ def main():
     OUTPUT.mkdir(parents=True, exist_ok=True)
     with (OUTPUT / f"{options.split}.jsonl").open("a") as file:
         for seed, noise, name, method in runs:
-            row = run_case(options.split, method, name, noise, seed, options.shots)
+            row = run_case(method, name, noise, seed, options.shots)
             print(json.dumps(row), file=file, flush=True)
 
 

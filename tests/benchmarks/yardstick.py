@@ -72,7 +72,7 @@ def paper(case, executor, shots, seed):
 
 
 def run_case(split, options, name, noise, seed):
-    case, executor = case_of(name, seed), device_for(split, name, noise, seed)
+    case, executor = case_of(name, seed), device_for(name, noise, seed)
     floor, cap = cache(lambda: floor_for_one_shot(case, executor)), cache(lambda: useless_cap(case, executor))
     ansatzes = {
         "default": lambda: twin_for(name, None),
@@ -129,7 +129,7 @@ def main():
     options = parser.parse_args()
     cases = itertools.product(
         options.circuits or CIRCUITS[options.split],
-        ["mixed"] if options.split.startswith("wide") else options.noises,
+        ["mixed"] if options.split == "wide" else options.noises,
         SEEDS[options.split][: options.seeds],
     )
     OUTPUT.mkdir(parents=True, exist_ok=True)
