@@ -8,6 +8,7 @@ nav:
   - model.md
   - precision.md
   - hardware.md
+  - native-gates.md
   - store.md
   - report.md
   - vqa.md

@@ -59,6 +59,7 @@ class CDREstimator(BaseEstimatorV2):  # type: ignore[misc]
         shots_per_circuit: int | None = None,
         noise_scales: Sequence[float] | None = None,
         twirls: int | None = None,
+        native_rzz: bool | None = None,
         classical_seconds: float = DEFAULT_CLASSICAL_SECONDS,
         seed: int | None = None,
         store: str | PathLike[str] | None = None,
@@ -72,6 +73,7 @@ class CDREstimator(BaseEstimatorV2):  # type: ignore[misc]
             shots_per_circuit=shots_per_circuit,
             noise_scales=noise_scales,
             twirls=twirls,
+            native_rzz=native_rzz,
             classical_seconds=classical_seconds,
             seed=seed,
         )

@@ -49,6 +49,8 @@ class Mitigator:
             chosen from `shots`.
         twirls: How many Pauli twirls share the target's shots; 0 for none. By default chosen from `shots`
             and the executor.
+        native_rzz: Whether each rotation of two qubits runs as one gate of a free angle, on a device that has it. By
+            default it does where the twin expects a smaller error from it.
         classical_seconds: The estimated simulation time that one training set or the twin may take. It limits
             the twin's Paulis, and the rotations kept unless the generator fixes their number.
         seed: Makes the result repeatable, on any number of workers.
@@ -70,6 +72,7 @@ class Mitigator:
         shots_per_circuit: int | None = None,
         noise_scales: Sequence[float] | None = None,
         twirls: int | None = None,
+        native_rzz: bool | None = None,
         classical_seconds: float = DEFAULT_CLASSICAL_SECONDS,
         seed: int | None = None,
         store: str | PathLike[str] | None = None,
@@ -83,6 +86,7 @@ class Mitigator:
             shots_per_circuit=shots_per_circuit,
             noise_scales=noise_scales,
             twirls=twirls,
+            native_rzz=native_rzz,
             classical_seconds=classical_seconds,
             seed=seed,
         )
@@ -138,6 +142,7 @@ def mitigate(
     shots_per_circuit: int | None = None,
     noise_scales: Sequence[float] | None = None,
     twirls: int | None = None,
+    native_rzz: bool | None = None,
     classical_seconds: float = DEFAULT_CLASSICAL_SECONDS,
     seed: int | None = None,
     store: str | PathLike[str] | None = None,
@@ -164,6 +169,7 @@ def mitigate(
         shots_per_circuit=shots_per_circuit,
         noise_scales=noise_scales,
         twirls=twirls,
+        native_rzz=native_rzz,
         classical_seconds=classical_seconds,
         seed=seed,
         store=store,

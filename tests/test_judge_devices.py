@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import RXGate, RZGate, RZXGate, RZZGate
-from qiskit.quantum_info import DensityMatrix, Pauli, pauli_basis
+from qiskit.quantum_info import DensityMatrix, Pauli, PauliList, pauli_basis
 from qiskit_aer.noise import amplitude_damping_error, pauli_error
 
-from cdrframework import Template
+from cdrframework import Gate, Request, Setting, Template
 from tests.benchmarks.judge.channels import LEAKED
 from tests.benchmarks.judge.devices import DenseDevice
-from tests.benchmarks.judge.noise import PAIR_LABELS, draw_noise
+from tests.benchmarks.judge.noise import PAIR_LABELS, draw_noise, with_rzz
+from tests.benchmarks.judge.twirled_device import TwirledDevice
 
 PAIRS = [(0, 1), (1, 2)]
 
@@ -78,3 +79,22 @@ def test_an_excited_qubit_leaks_at_its_rate_and_the_trace_stays_one():
     assert [chances[1].sum(), chances[:, 1].sum(), chances[..., 1].sum()] == pytest.approx(
         [noise.leakage[0], noise.leakage[1], 0], abs=1e-7
     )
+
+
+def test_both_faults_of_an_rzz_act_as_in_qiskit_on_both_devices():
+    noise = with_rzz(
+        draw_noise(2, PAIRS[:1], np.random.default_rng(3), is_pauli=True, error=0.2), np.random.default_rng(5)
+    )
+    noise = attrs.evolve(noise, readout=0 * noise.readout, pulses=0 * noise.pulses, crosstalk={}, idle={})
+    own, angle = noise.rzz[0, 1], 0.9
+    rates = own.steady + own.growing * ((angle / (np.pi / 2)) ** own.power + own.bump * np.sin(2 * angle))
+    state = DensityMatrix.from_label("00").evolve(RXGate(np.pi / 2), [0])
+    state = flipped(state, [0, 1], PAIR_LABELS, own.early * rates)
+    state = state.evolve(RZZGate((1 + own.excess) * angle + own.ripple * np.sin(2 * angle)))
+    state = flipped(state, [0, 1], PAIR_LABELS, (1 - own.early) * rates)
+    template = Template(2, [Gate("sx", (0,)), Gate("rzz", (1, 0), slot=0)], [angle])
+    setting = Setting(PauliList(["IX", "ZI", "ZX"]))
+    request = Request(key="a", template=template, angles=template.angles, setting=setting, shots=10**6, seed=0)
+    for device in (DenseDevice(noise), TwirledDevice(noise)):
+        means = device.measure(request, np.random.default_rng(0)).term_means(setting)
+        assert means == pytest.approx([state.expectation_value(one).real for one in setting.paulis], abs=0.004)

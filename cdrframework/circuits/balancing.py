@@ -30,6 +30,7 @@ def balancing_code(template: Template, block: int) -> IntArray:
     for first, second in {gate.qubits for gate in template.gates if gate.is_entangling}:
         neighbours[first].add(second)
         neighbours[second].add(first)
+    has_lever = [False] * template.num_qubits
     draw, masks = random.Random(0).random, block - 1
 
     def outside(avoided: set[int]) -> int:
@@ -47,8 +48,15 @@ def balancing_code(template: Template, block: int) -> IntArray:
         if gate.name == "rz":
             last_slot[first] = gate.slot
         elif gate.name == "sx":
+            has_lever[first] = True
             set_z(first, x[first] ^ outside({x[first], *(x[other] for other in neighbours[first])}))
         elif gate.is_entangling:
+            if gate.name == "rzz":
+                # As `Twirler.steered` will change the frame.
+                steered, change = last if has_lever[last] else first, x[first] ^ x[last]
+                x[steered] ^= change
+                z[steered] ^= change
+            has_lever[first] = has_lever[last] = False
             spanned = {0, x[first], x[last], x[first] ^ x[last]}
             set_z(first, outside(spanned))
             set_z(last, outside(spanned | {mask ^ z[first] for mask in spanned}))

@@ -2,6 +2,8 @@
 
 import math
 import random
+from collections import defaultdict
+from collections.abc import Hashable
 from itertools import pairwise
 from typing import Any
 
@@ -31,23 +33,40 @@ def fold(template: Template, scale: float, *, for_twirling: bool = False) -> Tem
     A twirl made of half turns can only change its X at an sx. So `for_twirling` puts an sx and its inverse between
     the copies of an entangling gate, or their ZZ errors would add up as amplitudes. It also dithers the choice of
     gates, which could otherwise fall into step with the circuit and fold only the first CX of every pair.
+
+    An rzz is followed by the target's angle backwards and forwards, in every row. So a Clifford row shows the noise
+    of the gate at that angle. The sx that reverse the copies take the place of as many folded ones, and each
+    qubit and pair gets its own share of the folds.
     """
     if scale == 1:
         return template
-    owed = {1: 0.5, 2: 0.5}
+    owed: dict[Hashable, float] = defaultdict(lambda: 0.5)
     gates, draws = [], iter(random.Random(0).random, None)
     for gate in template.gates:
         gates.append(gate)
         if gate.name in ("sx", "x") or gate.is_entangling:
-            owed[len(gate.qubits)] += (scale - 1) / 2
+            account = gate.qubits if template.rzz_slots else len(gate.qubits)
+            owed[account] += (scale - 1) / 2
             dither = (next(draws) - 0.5) * for_twirling
-            folds = max(0, math.floor(owed[len(gate.qubits)] + dither)) if scale % 2 != 1 else int(scale) // 2
-            owed[len(gate.qubits)] -= folds
+            is_even = scale % 2 == 1 and (gate.is_entangling or not template.rzz_slots)
+            folds = int(scale) // 2 if is_even else max(0, math.floor(owed[account] + dither))
+            owed[account] -= folds
+            if gate.name == "rzz":
+                # With either qubit at random, their Z errors add up as three independent ones would.
+                for angle in [-template.angles[gate.slot], template.angles[gate.slot]] * folds:
+                    owed[(qubit := gate.qubits[next(draws) < 0.5],)] -= 1
+                    gates += [*sx_and_back(qubit), Gate("rzz", gate.qubits, float(angle))]
+                continue
             inverse = inverse_of_sx(gate.qubits[0]) if gate.name == "sx" else [gate]
             padded = gate.qubits if for_twirling and gate.is_entangling and folds else ()
-            gap = [step for qubit in padded for step in (Gate("sx", (qubit,)), *inverse_of_sx(qubit))]
+            gap = [step for qubit in padded for step in sx_and_back(qubit)]
             gates += [*gap, *inverse, *gap, gate] * folds
     return attrs.evolve(template, gates=gates)
+
+
+def sx_and_back(qubit: int) -> list[Gate]:
+    """An identity in which a twirl can flip the qubit."""
+    return [Gate("sx", (qubit,)), *inverse_of_sx(qubit)]
 
 
 def inverse_of_sx(qubit: int) -> list[Gate]:

@@ -15,11 +15,12 @@ class Gate(NamedTuple):
     """One step of a `Template`.
 
     Attributes:
-        name: rz, sx, x or cx. After compiling for a device, also cz, ecr, id, delay or barrier.
+        name: rz, sx, x or cx. After compiling for a device, also cz, ecr, id, delay or barrier; and for an
+            executor that has `compile_with_rzz`, rzz.
         qubits: The wires that it acts on, in Qiskit's order.
         value: The angle of a fixed rz, or the length of a delay.
-        slot: The column of the angles that this rz takes, or -1 for a fixed gate.
-        unit: The unit of a delay.
+        slot: The column of the angles that this rz or rzz takes, or -1 for a fixed gate.
+        unit: The unit of a delay. It also marks the two cx of `Template.expanded`.
     """
 
     name: str
@@ -30,8 +31,8 @@ class Gate(NamedTuple):
 
     @property
     def is_entangling(self) -> bool:
-        """Whether it is cx, cz or ecr."""
-        return self.name in ("cx", "cz", "ecr")
+        """Whether it is cx, cz, ecr or rzz."""
+        return self.name in ("cx", "cz", "ecr", "rzz")
 
 
 # A name, wires, an rz's quarter turns if it is Clifford, and its angle; or for another gate, the rest of its fields.
@@ -68,19 +69,22 @@ _ONE_QUBIT_RULES: dict[str, Callable[..., Sequence[Any]]] = {
 }
 
 
-def lower(circuit: QuantumCircuit, *, for_device: bool) -> tuple[tuple[Gate, ...], list[Any]]:
+def lower(circuit: QuantumCircuit, *, for_device: bool, keeps_rzz: bool = False) -> tuple[tuple[Gate, ...], list[Any]]:
     """The gates of a flattened circuit, and the angle of each slot: a number or an expression.
 
-    `for_device` keeps what a compiler chose: cz, ecr, idle time, barriers and every rz.
+    `for_device` keeps what a compiler chose: cz, ecr, idle time, barriers and every rz. An rzz that is kept is a slot.
     """
     gates: list[Gate] = []
     slots: list[Any] = []
     open_rz: dict[int, int] = {}
     fixed = cache(Gate)
-    for steps, wires in _lowered_instructions(circuit, for_device):
+    for steps, wires in _lowered_instructions(circuit, for_device, keeps_rzz):
         for name, own, turns, value in steps:
             qubits = (wires[own[0]],) if len(own) == 1 else tuple([wires[wire] for wire in own])
-            if name != "rz":
+            if name == "rzz":
+                gates.append(Gate("rzz", qubits, 0.0, len(slots)))
+                slots.append(value)
+            elif name != "rz":
                 for qubit in qubits:
                     open_rz.pop(qubit, None)
                 gates.append(fixed(name, qubits, *value))
@@ -102,8 +106,8 @@ def build_circuit(num_qubits: int, gates: Sequence[Gate], slots: Sequence[Any]) 
     """The inverse of `lower`."""
     circuit = QuantumCircuit(num_qubits)
     for gate in gates:
-        if gate.name == "rz":
-            circuit.rz(gate.value if gate.slot < 0 else slots[gate.slot], gate.qubits[0])
+        if gate.name in ("rz", "rzz"):
+            getattr(circuit, gate.name)(gate.value if gate.slot < 0 else slots[gate.slot], *gate.qubits)
         elif gate.name == "delay":
             circuit.delay(int(gate.value) if gate.unit == "dt" else gate.value, gate.qubits[0], gate.unit)
         else:
@@ -118,13 +122,18 @@ def _quarter_turns(angle: Any) -> int | None:
     return turns % 4 if abs(float(angle) - turns * QUARTER_TURN) <= CLIFFORD_TOLERANCE else None
 
 
-def _lowered_instructions(circuit: QuantumCircuit, for_device: bool) -> Iterator[tuple[list[_Step], list[int]]]:
+def _lowered_instructions(
+    circuit: QuantumCircuit, for_device: bool, keeps_rzz: bool
+) -> Iterator[tuple[list[_Step], list[int]]]:
     """With the wires of each. Qiskit is slow to define a gate, so equal gates share their steps."""
     wire_of = {qubit: wire for wire, qubit in enumerate(circuit.qubits)}
     known: dict[tuple[Any, ...], list[_Step]] = {}
     for instruction in circuit.data:
         wires, params = [wire_of[qubit] for qubit in instruction.qubits], instruction.params
         key = (instruction.name, *params)
+        if keeps_rzz and instruction.name == "rzz":
+            yield [("rzz", (0, 1), None, params[0])], wires
+            continue
         if not instruction.is_standard_gate() or not all(isinstance(angle, float) for angle in params):
             yield list(_steps(instruction, tuple(range(len(wires))), for_device)), wires
             continue

@@ -4,6 +4,7 @@ import copy
 import hashlib
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
 import attrs
@@ -24,6 +25,8 @@ def _as_tuple(gates: Sequence[Gate]) -> tuple[Gate, ...]:
 @attrs.frozen(eq=False, repr=False)
 class Template:
     """Fixed Clifford gates and M RZ slots. The target and each training circuit are rows of M angles.
+
+    Only an executor that has `compile_with_rzz` also meets slots that are rzz gates. Other plugins get them `expanded`.
 
     Attributes:
         num_qubits: The width of the compiled circuit.
@@ -71,7 +74,7 @@ class Template:
         """The same gates with another target."""
         other = copy.copy(self)
         object.__setattr__(other, "angles", frozen_floats(checked_floats(angles, self.angles.shape, "The angles")))
-        for cached in ("digest", "active_qubits"):
+        for cached in ("digest", "active_qubits", "rzz_slots"):
             object.__setattr__(other, cached, getattr(self, cached))
         return other
 
@@ -86,6 +89,32 @@ class Template:
         """A hash that is equal for templates with the same gates, whatever their `angles`."""
         plain = (self.num_qubits, [tuple(gate) for gate in self.gates])
         return hashlib.sha256(repr(plain).encode()).hexdigest()[:24]
+
+    @cached_property
+    def rzz_slots(self) -> tuple[int, ...]:
+        """The slots that run as the device's own rzz, also where they are `expanded`."""
+        return tuple(
+            gate.slot
+            for before, gate in pairwise([Gate("id", ()), *self.gates])
+            if gate.slot >= 0 and (gate.name == "rzz" or before.unit == "virtual")
+        )
+
+    def expanded(self) -> "Template":
+        """The same slots and unitary, with each rzz as cx, rz and cx.
+
+        The first cx has the `unit` "virtual", and stands for nothing that runs. The second has "rzz". Folding adds rzz
+        gates in pairs that cancel, and of each of those only the two cx are left.
+        """
+        if not self.rzz_slots:
+            return self
+        gates: list[Gate] = []
+        for gate in self.gates:
+            if gate.name != "rzz":
+                gates.append(gate)
+                continue
+            rotation = [Gate("rz", gate.qubits[1:], slot=gate.slot)] * (gate.slot >= 0)
+            gates += [Gate("cx", gate.qubits, unit="virtual"), *rotation, Gate("cx", gate.qubits, unit="rzz")]
+        return Template(self.num_qubits, gates, self.angles)
 
     def restricted(self, qubits: Sequence[int]) -> "Template":
         """The template on only these wires, renumbered from 0. They must include every active one."""

@@ -37,6 +37,7 @@ class Choices:
     shots_per_circuit: int | None = None
     noise_scales: str | None = None
     twirls: int | None = None
+    native_rzz: bool | None = None
     classical_seconds: float | None = None
     seed: int | None = None
     store: Path | None = None
@@ -113,6 +114,7 @@ class Choices:
                 else self.shots_per_circuit,
                 noise_scales=(1,) if recipe and scales is None else scales,
                 twirls=0 if recipe and self.twirls is None else self.twirls,
+                native_rzz=self.native_rzz,
                 classical_seconds=DEFAULT_CLASSICAL_SECONDS
                 if self.classical_seconds is None
                 else self.classical_seconds,

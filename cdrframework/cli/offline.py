@@ -16,7 +16,7 @@ _CALL = "call.json"
 # What names a run, and so has to be said again to finish it.
 _REMEMBERED = (
     *("--backend", "--generator", "--simulator", "--ansatz", "--set", "--shots", "--shots-per-circuit"),
-    *("--noise-scales", "--twirls", "--classical-seconds", "--seed", "--precision"),
+    *("--noise-scales", "--twirls", "--native-rzz", "--classical-seconds", "--seed", "--precision"),
 )
 _FLAGS = (*_REMEMBERED, "--qubit-zero")
 

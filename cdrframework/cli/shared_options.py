@@ -68,6 +68,7 @@ def running_options() -> list[click.Option]:
         click.Option(["--shots-per-circuit"], type=_Count(), help="Instead: for each circuit and setting."),
         click.Option(["--noise-scales"], metavar="1,3", help="Noise levels by gate folding; 1 for none."),
         click.Option(["--twirls"], type=int, help="Pauli twirls of the target; 0 for none."),
+        click.Option(["--native-rzz"], type=bool, metavar="yes|no", help="Run rotations as the device's own rzz."),
         click.Option(["--classical-seconds"], type=float, help="Simulation time for a training set.  [default: 5]"),
         click.Option(["--seed"], type=int, help="Makes the run repeatable."),
         click.Option(["--store"], type=click.Path(path_type=Path), help="Keep the run in this folder, and resume it."),

@@ -1,5 +1,6 @@
 """Ties a call to its run in the store, and starts its course."""
 
+import math
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
@@ -206,7 +207,8 @@ class Driver:
         shots = design.budget.shots if design.budget and options.shots_per_circuit else options.bill
         if design.budget and design.budget.shots > MOST_REHEARSED_SHOTS:
             smaller = scaled(design.budget, MOST_REHEARSED_SHOTS / design.budget.shots)
-            design = attrs.evolve(design, budget=smaller or design.budget)
+            first, later = (math.ceil(one * MOST_REHEARSED_SHOTS / design.budget.shots) for one in design.tuning_shots)
+            design = attrs.evolve(design, budget=smaller or design.budget, tuning_shots=(first, later))
         course = self._course([point], Records(Run(Store(None, 0), "rehearsal")), 0, Reuse(), silent)
         tasks = answers.tasks_at(index) if answers else {}
         return forecast_from(attrs.evolve(course, executor=stand_in).run([design])[0], shots, tasks)

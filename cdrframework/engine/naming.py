@@ -84,6 +84,7 @@ def _described(options: Options) -> dict[str, Any]:
         "noise_scales": options.noise_scales and list(options.noise_scales),
         "classical_seconds": float(options.classical_seconds),
         **({"precision": float(options.precision)} if options.precision else {}),
+        **({} if options.native_rzz is None else {"native_rzz": bool(options.native_rzz)}),
     }
 
 

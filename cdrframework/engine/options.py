@@ -33,6 +33,7 @@ class Options:
     seed: int | None = attrs.field(default=None, validator=whole_number(0, optional=True))
     precision: float | None = attrs.field(default=None, validator=number(positive=True, optional=True))
     top_up: bool = attrs.field(default=False, validator=true_or_false())
+    native_rzz: bool | None = attrs.field(default=None, validator=attrs.validators.optional(true_or_false()))
 
     @property
     def bill(self) -> int:

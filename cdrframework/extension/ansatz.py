@@ -62,6 +62,8 @@ class Demand:
         balances_twirls: Draw twirls in blocks that reverse each error exactly half of the time, not one by one.
         readout_share: The share for a circuit that shows readout alone. The other shares are of what is left.
         outlasts_angles: Whether its training data hold for any angles of the circuit. Points then share them.
+        gains_from_rzz: For a template with `rzz_slots`, whether it expects a smaller error than with two fixed gates
+            for each. Only then are they used unasked. It has to allow for noise that depends on their angles.
     """
 
     circuits: int = attrs.field(default=48, validator=whole_number(2))
@@ -74,6 +76,7 @@ class Demand:
     balances_twirls: bool = attrs.field(default=False, validator=true_or_false())
     readout_share: float = attrs.field(default=0.0, validator=number(0, 0.9))
     outlasts_angles: bool = attrs.field(default=False, validator=true_or_false())
+    gains_from_rzz: bool = attrs.field(default=False, validator=true_or_false())
 
 
 @attrs.frozen(kw_only=True)

@@ -130,6 +130,14 @@ class NoisyExecutor(ABC):  # noqa: B024
         """
         return build_circuit(circuit.num_qubits, *lower(circuit, for_device=False))
 
+    def compile_with_rzz(self, circuit: QuantumCircuit) -> QuantumCircuit | None:
+        """As `compile`, but keeping the circuit's rzz gates; or None where the device has no such gate of its own.
+
+        Templates may then have slots named rzz, and every request has angles from 0 to pi/2 in them. A subclass that
+        overrides `compile`, `run` or `measure` has to override this too, or it gets none.
+        """
+        return None
+
     def check(self, template: Template) -> None:
         """Raises `CDRError` if the template cannot be run. It is called before any shot is spent."""
         return None
@@ -174,6 +182,14 @@ class NoisyExecutor(ABC):  # noqa: B024
         may be counters.
         """
         return describe(self, with_counters=False)
+
+
+def takes_rzz(executor: NoisyExecutor) -> bool:
+    """Code that was written without rzz in mind must not inherit it."""
+    for kind in type(executor).__mro__:
+        if vars(kind).keys() & {"compile_with_rzz", "compile", "run", "measure"}:
+            return "compile_with_rzz" in vars(kind)
+    return False
 
 
 def _measure_by_run(self: NoisyExecutor, request: Request, rng: np.random.Generator) -> Measurement:

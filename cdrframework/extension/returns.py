@@ -68,6 +68,7 @@ _OF_METHODS = {
     "simulator.prepare": _Rule("a function of the rows", callable),
     "simulator.cost": _Rule(f"None, or {_SECONDS.wanted}", lambda answer: answer is None or _is_size(answer)),
     "executor.compile": _one(QuantumCircuit, "a QuantumCircuit"),
+    "executor.compile_with_rzz": _one(QuantumCircuit | None, "a QuantumCircuit or None"),
     "executor.on_qubits": _one(NoisyExecutor, "a NoisyExecutor"),
     "executor.stand_in": _one(NoisyExecutor | None, "a NoisyExecutor or None"),
     # Whoever returns one of these means to refuse the template.

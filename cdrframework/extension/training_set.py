@@ -34,6 +34,8 @@ class Experiment:
         target_variance: From weights (L, T) to the variance of that sum of the target's measured values.
         earlier: How many of the training circuits, from the first, were measured in earlier calls. Readout never was.
         reported_errors: The executor's own figures, for the gates that have one and for "measure".
+        angle_errors: Where `rzz_slots` were tuned, what may still be wrong with the target's angles: a row of M for
+            each independent error, of one standard deviation. Otherwise None.
     """
 
     qubits: tuple[int, ...]
@@ -48,6 +50,7 @@ class Experiment:
     target_variance: Callable[[FloatArray], float]
     earlier: int = 0
     reported_errors: Mapping[Gate, float] = attrs.field(factory=dict)
+    angle_errors: FloatArray | None = None
 
 
 @attrs.frozen(eq=False, kw_only=True)

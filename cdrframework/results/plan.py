@@ -5,6 +5,11 @@ import attrs
 from cdrframework.results.forecast import Forecast
 from cdrframework.results.tables import html_summary
 
+_NATIVE_RZZ = {
+    True: "yes: one gate for each rotation, after a first trip to the device that tunes the angles",
+    False: "no: two fixed gates for each rotation",
+}
+
 
 @attrs.frozen(kw_only=True)
 class Plan:
@@ -23,6 +28,7 @@ class Plan:
         sent_circuits: The circuits in those jobs, with every twirl and setting: what a provider counts.
         precision: What was asked for. `shots` and `qpu_seconds` are then those of the cap.
         forecast: What to expect, for the point with the most gates. None without the twin or a calibration.
+        native_rzz: Whether rotations run as the device's own rzz. None where there is nothing to choose.
     """
 
     circuits: int
@@ -37,6 +43,7 @@ class Plan:
     forecast: Forecast | None = None
     jobs: int | None = None
     sent_circuits: int | None = None
+    native_rzz: bool | None = None
 
     def __str__(self) -> str:
         return "\n".join(f"{name:<14}{text}" for name, text in self._summary())
@@ -56,6 +63,7 @@ class Plan:
             ),
             *([("jobs", f"{self.jobs:,}, with {self.sent_circuits:,} circuits in all")] if self.jobs else []),
             ("QPU time", f"about {self.qpu_seconds:,.0f} s"),
+            *([] if self.native_rzz is None else [("native rzz", _NATIVE_RZZ[self.native_rzz])]),
             ("kept", f"{self.kept} rotations"),
             ("noise scales", ", ".join(f"{scale:g}" for scale in self.noise_scales)),
             ("twirls", f"{self.twirls}"),

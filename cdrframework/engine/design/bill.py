@@ -8,6 +8,7 @@ from cdrframework.engine.design.design import Design
 from cdrframework.engine.design.rescaling import scaled
 from cdrframework.engine.measure.levels import draw_half_turns
 from cdrframework.engine.measure.sweep import Sweep, interleaved
+from cdrframework.engine.measure.tuning import Tuning
 from cdrframework.extension.executor import NoisyExecutor
 from cdrframework.extension.returns import returned
 from cdrframework.results.plan import Plan
@@ -21,9 +22,10 @@ def make_plan(designs: Sequence[Design], executor: NoisyExecutor, stored_shots: 
     probing: list[Sweep] = []
     sweeps: list[Sweep] = []
     circuits = 0
+    tunings = interleaved([Tuning.before(index, design) for index, design in enumerate(designs) if design.budget], 0)
     for index, design in enumerate(designs):
         if budget := design.budget:
-            if bill and (whole := scaled(budget, bill / budget.shots)):
+            if bill and (whole := scaled(budget, (bill - design.tuning_bill) / budget.shots)):
                 budget = whole
             rows = np.tile(design.template.angles, (1 + max(budget.circuits, budget.probes), 1))
             half_turns = draw_half_turns(design.template, budget, np.random.default_rng(0))
@@ -36,13 +38,17 @@ def make_plan(designs: Sequence[Design], executor: NoisyExecutor, stored_shots: 
     # What follows from probes, or from a first round, is not known beforehand.
     jobs = None if probes or bill else executor.jobs_for(requests) if requests else []
     returned(executor, "executor.jobs_for", jobs)
+    if jobs is not None and tunings:
+        jobs = [*(executor.jobs_for(tunings) or ()), *jobs]
     seconds = [
-        returned(executor, "executor.qpu_seconds", executor.qpu_seconds(one)) for one in (probes, requests) if one
+        returned(executor, "executor.qpu_seconds", executor.qpu_seconds(one))
+        for one in (probes, tunings, requests)
+        if one
     ]
     return Plan(
         circuits=circuits,
         settings=max((len(design.groups) for design in designs), default=0),
-        shots=sum(request.shots for request in probes + requests) if jobs is None else sum(map(sum, jobs)),
+        shots=sum(request.shots for request in probes + tunings + requests) if jobs is None else sum(map(sum, jobs)),
         jobs=None if jobs is None else len(jobs),
         sent_circuits=None if jobs is None else sum(map(len, jobs)),
         stored_shots=stored_shots,
@@ -50,4 +56,5 @@ def make_plan(designs: Sequence[Design], executor: NoisyExecutor, stored_shots: 
         kept=max((design.kept for design in designs), default=0),
         noise_scales=max((budget.noise_scales for budget in budgets), default=(1.0,)),
         twirls=max((budget.target_twirls for budget in budgets), default=0),
+        native_rzz=max((design.native_rzz for design in designs if design.native_rzz is not None), default=None),
     )

@@ -13,7 +13,7 @@ def reported_errors(executor: NoisyExecutor, design: Design) -> dict[Gate, float
     if type(executor).reported_error is NoisyExecutor.reported_error:
         return {}
     wire_of, errors = {qubit: wire for wire, qubit in enumerate(design.wires)}, dict[Gate, float]()
-    gates = {gate for gate in design.template.gates if gate.name == "sx" or gate.is_entangling}
+    gates = {Gate(gate.name, gate.qubits) for gate in design.template.gates if gate.name == "sx" or gate.is_entangling}
     for gate in [*sorted(gates), *(Gate("measure", (qubit,)) for qubit in design.wires)]:
         if (error := executor.reported_error(gate)) is None:
             continue

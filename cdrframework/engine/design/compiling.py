@@ -19,10 +19,12 @@ from cdrframework.circuits.flattening import final_wires, flatten
 from cdrframework.circuits.lowering import Gate, lower
 from cdrframework.circuits.states import WIDEST_CHECKED
 from cdrframework.circuits.template import Template
+from cdrframework.circuits.twirling import steerable
+from cdrframework.circuits.zz_rotations import in_rzz
 from cdrframework.engine.design.small_values import SmallState
 from cdrframework.engine.design.source import Source
 from cdrframework.errors import CDRError, CDRWarning
-from cdrframework.extension.executor import NoisyExecutor
+from cdrframework.extension.executor import NoisyExecutor, takes_rzz
 from cdrframework.extension.returns import returned
 from cdrframework.measuring.observables import Terms, paulis_of
 
@@ -49,13 +51,33 @@ class Compiled:
     def of(cls, source: Source, executor: NoisyExecutor) -> Self:
         given = source.flat.copy()
         answer = returned(executor, "executor.compile", executor.compile(given))
+        return cls._from(source, given, answer, executor, keeps_rzz=False)
+
+    @classmethod
+    def with_rzz(cls, source: Source, executor: NoisyExecutor) -> Self | None:
+        """None where the executor has no rzz, or the circuit no use for it."""
+        if not takes_rzz(executor) or (given := in_rzz(source.flat)) is None:
+            return None
+        answer = returned(executor, "executor.compile_with_rzz", executor.compile_with_rzz(given))
+        if answer is None or "rzz" not in answer.count_ops():
+            return None
+        return cls._from(source, given, answer, executor, keeps_rzz=True)
+
+    @classmethod
+    def _from(
+        cls, source: Source, given: QuantumCircuit, answer: QuantumCircuit, executor: NoisyExecutor, keeps_rzz: bool
+    ) -> Self:
         compiled = flatten(answer)
         is_laid_out_anew = compiled.layout is not None and compiled.layout != given.layout
         wires = final_wires(compiled) if is_laid_out_anew else range(compiled.num_qubits)
         if len(wires) < given.num_qubits or not set(compiled.parameters) <= set(source.parameters):
             raise CDRError(f"{type(executor).__name__}.compile must not drop qubits or add parameters.")
-        gates, slots = lower(compiled, for_device=True)
-        doubts = _rewriting(answer, gates, type(executor).__name__)
+        gates, slots = lower(compiled, for_device=True, keeps_rzz=keeps_rzz)
+        kept = _KEPT | {"rzz", "rx"} if keeps_rzz else _KEPT
+        gates, doubts = (
+            steerable(gates) if keeps_rzz else gates,
+            _rewriting(answer, gates, kept, type(executor).__name__),
+        )
         for doubt in doubts:
             # The result will say so too, but by then the shots are spent.
             warnings.warn(doubt, CDRWarning, stacklevel=2)
@@ -96,7 +118,7 @@ class Compiled:
             )
         except (CDRError, QiskitError, ArithmeticError):
             return None
-        after = SmallState.of_template(template)
+        after = SmallState.of_template(template.expanded())
         before = after and SmallState.of_circuit(flat)
         return (before, after) if before and after else None
 
@@ -117,8 +139,8 @@ class Compiled:
             )
 
 
-def _rewriting(answer: QuantumCircuit, gates: Sequence[Gate], executor: str) -> tuple[str, ...]:
-    foreign = [f"{count} {name}" for name, count in answer.count_ops().items() if name not in _KEPT]
+def _rewriting(answer: QuantumCircuit, gates: Sequence[Gate], kept: set[str], executor: str) -> tuple[str, ...]:
+    foreign = [f"{count} {name}" for name, count in answer.count_ops().items() if name not in kept]
     if not foreign:
         return ()
     before = sum(len(one.qubits) > 1 and one.name != "barrier" for one in answer.data)

@@ -11,6 +11,7 @@ from qiskit.quantum_info import PauliList
 from cdrframework.arrays import FloatArray, IntArray
 from cdrframework.circuits.angles import is_clifford
 from cdrframework.circuits.lowering import Gate
+from cdrframework.circuits.rzz_trains import ROWS, Trains
 from cdrframework.circuits.template import Template
 from cdrframework.engine.design.budget import Budget
 from cdrframework.engine.options import DEFAULT_CLASSICAL_SECONDS
@@ -31,6 +32,7 @@ class Design:
     `groups` index the terms to learn. Where there are none, there is no `budget`.
     `default_ansatz` fits this run's data where the caller names none, whatever the default has become since.
     The `neglected` terms are too small to measure, and are fixed at 0. `reported_errors` are on the `wires`.
+    `native_rzz` is None where there was no choice. `tuning_shots` are for each request that tunes or checks its angles.
     """
 
     template: Template
@@ -46,6 +48,8 @@ class Design:
     neglected: tuple[int, ...] = ()
     shares_training: bool = False
     reported_errors: Mapping[Gate, float] = attrs.field(factory=dict)
+    native_rzz: bool | None = None
+    tuning_shots: tuple[int, int] = (0, 0)
 
     @cached_property
     def learnt(self) -> IntArray:
@@ -80,7 +84,15 @@ class Design:
     @cached_property
     def compact(self) -> tuple[Template, PauliList]:
         """The template and the terms to learn without idle wires, as plugins see them."""
-        return self.template.restricted(self.wires), self.on_wires(self.learnt_paulis)
+        return self.template.restricted(self.wires).expanded(), self.on_wires(self.learnt_paulis)
+
+    @cached_property
+    def trains(self) -> Trains:
+        return Trains(self.template)
+
+    @property
+    def tuning_bill(self) -> int:
+        return sum(self.tuning_shots) and ROWS * len(self.trains.layers) * sum(self.tuning_shots)
 
     def prepared_by(self, simulator: ClassicalSimulator) -> Evaluator:
         return returned(simulator, "simulator.prepare", simulator.prepare(*self.compact))
@@ -103,6 +115,8 @@ class Design:
             "neglected": self.neglected,
             "shares_training": self.shares_training,
             "reported_errors": [[gate.name, gate.qubits, error] for gate, error in self.reported_errors.items()],
+            "native_rzz": self.native_rzz,
+            "tuning_shots": self.tuning_shots,
         }
         arrays = {
             "angles": self.template.angles,
@@ -128,9 +142,10 @@ class Design:
             reported_errors={
                 Gate(name, tuple(wires)): error for name, wires, error in content.get("reported_errors", ())
             },
+            tuning_shots=tuple(content.get("tuning_shots", (0, 0))),
             **{
                 name: content[name]
-                for name in ("default_ansatz", "classical_seconds", "shares_training")
+                for name in ("default_ansatz", "classical_seconds", "shares_training", "native_rzz")
                 if name in content
             },
         )

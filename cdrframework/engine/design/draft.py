@@ -10,9 +10,11 @@ import numpy as np
 from cdrframework.arrays import FloatArray
 from cdrframework.engine.design.design import Design
 from cdrframework.engine.design.grouping import group
+from cdrframework.engine.design.native import tuning_shots
 from cdrframework.engine.options import Options
 from cdrframework.errors import CDRError
 from cdrframework.extension.ansatz import Ansatz, Demand, Outline
+from cdrframework.extension.executor import NoisyExecutor
 from cdrframework.extension.returns import returned
 
 _FEWEST_FOR_A_SETTING = 2000
@@ -27,20 +29,24 @@ class Draft(NamedTuple):
     weights: FloatArray
 
     @classmethod
-    def of(cls, design: Design, options: Options, takes_sweeps: bool, pool: Executor | None) -> Self:
+    def of(cls, design: Design, options: Options, executor: NoisyExecutor, pool: Executor | None) -> Self:
         bill = None if options.shots_per_circuit else options.bill
         grouping = group(design.learnt_paulis, design.terms.coefficients[:, design.learnt], bill, options.precision)
         neglected, fixed = design.learnt[grouping.is_neglected], design.fixed.copy()
         fixed[neglected] = 0.0
         design = attrs.evolve(design, fixed=fixed, neglected=tuple(neglected.tolist()), groups=grouping.groups)
+        shots = _likely_shots(options, design)
+        if design.native_rzz:
+            tuning = tuning_shots(design.trains, options, shots, executor.fewest_shots())
+            design = attrs.evolve(design, tuning_shots=tuning)
         template, paulis = design.compact
         outline = Outline(
             template=template,
             paulis=paulis,
             coefficients=design.leading_coefficients[design.learnt],
             settings=len(design.groups),
-            shots=_likely_shots(options, design),
-            takes_sweeps=takes_sweeps,
+            shots=min(shots, bill - design.tuning_bill) if bill else shots,
+            takes_sweeps=executor.takes_sweeps,
             classical_seconds=options.classical_seconds,
             pool=pool,
         )

@@ -22,6 +22,7 @@ from cdrframework.engine.design.compiling import Compiled
 from cdrframework.engine.design.design import NOTHING_SPENT, Design
 from cdrframework.engine.design.draft import Draft, demand_of_a_copy
 from cdrframework.engine.design.fixed_terms import fixed_values
+from cdrframework.engine.design.native import notices_of_rewriting, reason_against, require_rzz
 from cdrframework.engine.design.rescaling import scaled
 from cdrframework.engine.design.shot_floor import allocate_above
 from cdrframework.engine.parallel import spread, until_one_is_slow
@@ -78,12 +79,28 @@ class Designer:
         yield from ((index, self._sized(draft, None)) for index, draft in drafts.items())
 
     def _draft(self, point: Point) -> Draft | Design:
+        """With the device's own rzz, where it has one and nothing speaks against it."""
+        source, options, executor = point.source, point.options, self.plugins.executor
+        native, reason = None, None
+        if options.native_rzz is not False:
+            native = self._remember(("rzz", source.digest), lambda: Compiled.with_rzz(source, executor))
+            require_rzz(native, point, executor)
+        if native and not (reason := reason_against(native, point, self.plugins)):
+            draft = self._draft_of(point, native, True)
+            if options.native_rzz or isinstance(draft, Design) or self._afforded(draft, None)[2].gains_from_rzz:
+                return draft
+            reason = "the ansatz expects no smaller error from them"
+        plain = self._remember(source.digest, lambda: Compiled.of(source, executor))
+        plain = attrs.evolve(plain, warnings=plain.warnings + notices_of_rewriting(source, reason))
+        return self._draft_of(point, plain, False if native or options.native_rzz is False else None)
+
+    def _draft_of(self, point: Point, compiled: Compiled, native_rzz: bool | None) -> Draft | Design:
         """A design at once, where no term is left to learn."""
-        compiled = self._remember(point.source.digest, lambda: Compiled.of(point.source, self.plugins.executor))
         template, paulis = compiled.template(point.values), compiled.placed(point.terms)
         design = Design(template=template, terms=point.terms, paulis=paulis, fixed=np.full(len(paulis), np.nan))
+        design = attrs.evolve(design, native_rzz=native_rzz)
         # Parameters that are Clifford at this point leave slots behind, which are no rotations here.
-        rotating = _without_clifford_slots(template)
+        rotating = _without_clifford_slots(template.expanded())
         key = ("fixed", rotating.digest, *labels_of(paulis))
         fixed = self._remember(key, lambda: fixed_values(PauliRotations.of(rotating, paulis)))
         design = attrs.evolve(design, fixed=fixed, warnings=point.warnings + compiled.warnings)
@@ -93,7 +110,7 @@ class Designer:
             return attrs.evolve(design, warnings=(*design.warnings, notice))
         # Before the ansatz sizes its demand, which may take a minute.
         self._check(template)
-        return Draft.of(design, point.options, self.plugins.executor.takes_sweeps, self.pool)
+        return Draft.of(design, point.options, self.plugins.executor, self.pool)
 
     def _demands_from_the_pool(self, drafts: Mapping[int, Draft | Design]) -> Iterator[tuple[int, Demand | None]]:
         """By index, for the drafts whose first ansatz may run there."""

@@ -96,6 +96,11 @@ class Fitted:
 
     def _with_drift(self, assessment: Assessment, coefficients: FloatArray) -> Assessment:
         warnings = (*self._fit.warnings, *assessment.warnings)
+        if self.measured.design.native_rzz and self._fit.assess is None:
+            warnings += (
+                "The noise of an rzz depends on its angle, which differs in the training circuits, and the interval of "
+                f"{type(self.ansatz).__name__} does not allow for that. Use the twin, or native_rzz=False.",
+            )
         diagnostics = as_json(dict(assessment.diagnostics), type(self.ansatz).__name__)
         if drift := self._target.drift(np.outer(np.eye(len(self.measured.training.target))[0], coefficients)):
             diagnostics["drift"] = drift

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from cdrframework.arrays import BoolArray, IntArray
+from cdrframework.arrays import BoolArray, FloatArray, IntArray
+from cdrframework.circuits.angles import QUARTER_TURN, is_clifford
 from cdrframework.circuits.balancing import balanced_half_turns, balancing_code
 from cdrframework.circuits.folding import fold
 from cdrframework.circuits.template import Template
@@ -25,18 +26,34 @@ class Level(NamedTuple):
     twirler: Twirler | None
     columns: slice
 
+    def half_turns(self, rows: FloatArray, of_all_levels: BoolArray) -> BoolArray:
+        """This level's own. An rzz needs some even where nothing is twirled."""
+        assert self.twirler is not None
+        own = of_all_levels[: len(rows), self.columns]
+        return self.twirler.steered(rows, own if own.size else np.zeros((len(rows), len(self.running.angles)), bool))
+
+    def tuned(self, running_rows: FloatArray, gains: FloatArray) -> FloatArray:
+        """With each rzz's angle divided by the gain of its slot, or of the slot that it folds."""
+        assert self.twirler is not None
+        native, slots = list(self.running.rzz_slots), self.twirler.original_slots
+        angles, rows = running_rows[:, native], running_rows.copy()
+        own = gains[np.searchsorted(slots, native, side="right") - 1]
+        rows[:, native] = np.where(is_clifford(angles), angles, np.minimum(angles / own, QUARTER_TURN))
+        return rows
+
 
 @attrs.frozen
 class _Gates:
-    """A template, as equal to all with the same gates."""
+    """A template, as equal to all with the same gates. Its folds hold the angles of its rzz."""
 
     digest: str
     template: Template = attrs.field(eq=False)
+    rzz_angles: bytes = b""
 
 
 def levels_of(template: Template, budget: Budget) -> tuple[Level, ...]:
     """Their angles are those of any template with these gates."""
-    gates = _Gates(template.digest, template)
+    gates = _Gates(template.digest, template, template.angles[list(template.rzz_slots)].tobytes())
     return _levels(gates, budget.noise_scales, budget.is_twirled, budget.twirls_after_folding)
 
 
@@ -73,7 +90,8 @@ def _levels(gates: _Gates, scales: tuple[float, ...], is_twirled: bool, after_fo
     for scale in scales:
         folded = fold(gates.template, scale, for_twirling=is_twirled and after_folding)
         if not is_twirled:
-            levels.append(Level(folded, folded, None, slice(0, 0)))
+            steerer = Twirler.of(folded) if folded.rzz_slots else None
+            levels.append(Level(folded, steerer.template if steerer else folded, steerer, slice(0, 0)))
             continue
         twirler = Twirler.of(folded if after_folding else gates.template)
         start = levels[-1].columns.stop if levels and after_folding else 0

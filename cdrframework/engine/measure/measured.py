@@ -1,5 +1,6 @@
 """All that is known about one point once it is measured, whether just now or in a stored run."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
@@ -14,6 +15,7 @@ from cdrframework.engine.measure.rounds import epochs_of, joined
 from cdrframework.engine.measure.shot_noise import TargetShots
 from cdrframework.engine.measure.sweep import Sweep
 from cdrframework.engine.measure.true_shots import with_true_shots
+from cdrframework.engine.measure.tuning import Tuning
 from cdrframework.engine.train.pool import Pool
 from cdrframework.engine.train.rows import Rows
 from cdrframework.extension.training_set import Experiment, TrainingSet
@@ -46,11 +48,14 @@ class Measured:
 
     @classmethod
     def of(cls, sweeps: Sequence[Sweep], rows: Rows, measurements: Mapping[str, Measurement]) -> Self:
-        first, probes = sweeps[0], [measurements[key] for key in rows.probe_keys]
+        first, probes = sweeps[0], [measurements[key] for key in (*rows.probe_keys, *sweeps[0].check.keys())]
         rounds = [dict(zip(first.keys(), map(measurements.__getitem__, one.keys()), strict=True)) for one in sweeps]
         trusted = [with_true_shots(one) for one in rounds]
         epochs = epochs_of(trusted, first.settings_by_key()) if len(trusted) > 1 else trusted
-        whole = cls._of_one(first, rows, joined(epochs))
+        angle_errors, doubts = None, tuple[str, ...]()
+        if rows.gains is not None:
+            angle_errors, doubts = Tuning.before(first.name, first.design).left_over(first.check, measurements)
+        whole = cls._of_one(first, rows, joined(epochs), angle_errors)
         spent = [*probes, *(one for own in rounds for one in own.values())]
         notices = [
             warning for one in (*probes, *(one for own in epochs for one in own.values())) for warning in one.warnings
@@ -64,14 +69,17 @@ class Measured:
                 "twirls": first.budget.target_twirls,
                 "rounds": len(sweeps),
                 "target_shots": sum(one.budget.target_total for one in sweeps),
+                **({} if rows.gains is None else {"rzz_excess": _excess_by_pair(first.design, rows.gains)}),
             },
-            warnings=(*first.design.warnings, *rows.warnings, *dict.fromkeys(notices)),
+            warnings=(*first.design.warnings, *rows.warnings, *doubts, *dict.fromkeys(notices)),
             rounds=[one.budget if len(rows.angles) else _target_alone(one.budget) for one in sweeps],
-            epochs=[cls._of_one(first, rows, epoch) for epoch in epochs] if len(epochs) > 1 else (),
+            epochs=[cls._of_one(first, rows, epoch, angle_errors) for epoch in epochs] if len(epochs) > 1 else (),
         )
 
     @classmethod
-    def _of_one(cls, sweep: Sweep, rows: Rows, measurements: Mapping[str, Measurement]) -> Self:
+    def _of_one(
+        cls, sweep: Sweep, rows: Rows, measurements: Mapping[str, Measurement], angle_errors: FloatArray | None
+    ) -> Self:
         design, budget = sweep.design, sweep.budget
         outcomes = sweep.read(measurements)
         times = sweep.times[: budget.copies[0]]
@@ -81,7 +89,9 @@ class Measured:
         paulis, wires = design.compact[1], design.wires
         experiment = Experiment(
             qubits=wires,
-            templates=tuple(level.folded.restricted(wires).with_angles(sweep.rows[0]) for level in sweep.levels),
+            templates=tuple(
+                level.folded.restricted(wires).expanded().with_angles(sweep.rows[0]) for level in sweep.levels
+            ),
             paulis=paulis,
             groups=design.groups,
             is_twirled=budget.is_twirled,
@@ -91,6 +101,7 @@ class Measured:
             readout=sweep.readout.read(measurements),
             target_variance=target.variance,
             reported_errors=design.reported_errors,
+            angle_errors=angle_errors,
         )
         training = TrainingSet(
             labels=tuple(design.terms.labels[term] for term in design.learnt),
@@ -132,6 +143,15 @@ class Measured:
         if pool is None:
             return self
         return attrs.evolve(self, training=pool.in_place_of(self.training), twirl_noise=None, epochs=(), pool=pool)
+
+
+def _excess_by_pair(design: Design, gains: FloatArray) -> list[list[float]]:
+    """Two qubits, and the share of the angle by which their rzz turned too far."""
+    slots = defaultdict(list)
+    for gate in design.template.gates:
+        if gate.name == "rzz":
+            slots[tuple(sorted(gate.qubits))].append(gate.slot)
+    return [[*pair, float(gains[own].mean() - 1)] for pair, own in sorted(slots.items())]
 
 
 def _target_alone(budget: Budget) -> Budget:

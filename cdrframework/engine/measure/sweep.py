@@ -14,6 +14,7 @@ from cdrframework.engine.design.design import Design
 from cdrframework.engine.measure.delivery import request_seed
 from cdrframework.engine.measure.levels import Level, levels_of
 from cdrframework.engine.measure.readout import ReadoutSweep
+from cdrframework.engine.measure.tuning import Tuning
 from cdrframework.engine.measure.untwirling import untwirled, without_offsets
 from cdrframework.engine.train.rows import Rows
 from cdrframework.extension.executor import Request
@@ -32,7 +33,10 @@ class _Address(NamedTuple):
 
 @attrs.frozen(eq=False)
 class Sweep:
-    """`rows[0]` is the target. A copy is one twirl of one row, or without twirls one repetition."""
+    """`rows[0]` is the target. A copy is one twirl of one row, or without twirls one repetition.
+
+    `gains` are those of the device's rzz by slot, once they have been measured.
+    """
 
     name: str
     design: Design
@@ -40,6 +44,7 @@ class Sweep:
     rows: FloatArray
     half_turns: BoolArray
     round: int = 0
+    gains: FloatArray | None = None
 
     @classmethod
     def rounds_of(cls, point: int, design: Design, rows: Rows, later_rounds: Sequence[Budget]) -> list["Sweep"]:
@@ -47,7 +52,7 @@ class Sweep:
         assert design.budget is not None
         angles = np.vstack([design.template.angles, rows.angles])
         return [
-            cls(str(point), design, budget, angles, rows.half_turns, number)
+            cls(str(point), design, budget, angles, rows.half_turns, number, rows.gains)
             for number, budget in enumerate([design.budget, *later_rounds])
         ]
 
@@ -75,6 +80,13 @@ class Sweep:
         twirls = self.budget.readout_twirls if len(self.rows) > 1 else 0
         return ReadoutSweep(f"{self.name}/{self._stamp}", self.design, twirls, self.budget.readout_shots)
 
+    @cached_property
+    def check(self) -> Tuning:
+        """The tuning once more, among the first round's circuits. Shots in their unit let it into the same jobs."""
+        shots = 0 if self.round or "-probe" in self.name else self.design.tuning_shots[1]
+        unit = int(np.gcd.reduce(np.ravel([self.budget.target_shots, self.budget.training_shots])))
+        return Tuning(f"{self.name}/rzz", self.design.trains, shots // unit * unit or shots)
+
     def keys(self) -> list[str]:
         return [address.key for address in self._addresses] + self.readout.keys()
 
@@ -92,7 +104,8 @@ class Sweep:
                 rows.append(plain)
             else:
                 templates.append(level.running.with_angles(level.twirler.untwirled(self.rows[:1])[0]))
-                rows.append(level.twirler.twirl(plain, self.half_turns[: len(plain), level.columns]))
+                twirled = level.twirler.twirl(plain, level.half_turns(plain, self.half_turns))
+                rows.append(twirled if self.gains is None else level.tuned(twirled, self.gains))
         shots, times = (self.budget.target_shots, self.budget.training_shots), self.times
         for key, row, copy, at, setting in self._addresses:
             request = Request(
@@ -105,6 +118,7 @@ class Sweep:
             )
             yield times[copy], request
         yield from self.readout.timed_requests(entropy)
+        yield from self.check.timed_requests(entropy)
 
     @cached_property
     def times(self) -> FloatArray:
@@ -125,7 +139,7 @@ class Sweep:
         for at, level in enumerate(self.levels):
             x, z = np.zeros((2, len(rows), self.design.template.num_qubits), dtype=bool)
             if level.twirler is not None:
-                x, z = level.twirler.frames(self.half_turns[: len(rows), level.columns])
+                x, z = level.twirler.frames(level.half_turns(self.rows[rows], self.half_turns))
             reversing = {"X": z, "Y": x ^ z, "Z": x}
             for number, setting in enumerate(settings):
                 flips = np.column_stack(
@@ -159,7 +173,7 @@ class Sweep:
         ]
 
 
-def interleaved(sweeps: list[Sweep], entropy: int) -> list[Request]:
+def interleaved(sweeps: Sequence[Sweep | Tuning], entropy: int) -> list[Request]:
     """The requests in the order in which they should run."""
     timed = [entry for sweep in sweeps for entry in sweep.timed_requests(entropy)]
     return [request for _, request in sorted(timed, key=lambda entry: entry[0])]

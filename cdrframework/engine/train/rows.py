@@ -10,7 +10,10 @@ from cdrframework.store.files import Document
 
 @attrs.frozen(eq=False)
 class Rows:
-    """`half_turns` has a row for each twirl of the target, then of each training circuit."""
+    """`half_turns` has a row for each twirl of the target, then of each training circuit.
+
+    `gains` are those of the device's rzz, by slot. The requests that found them are among the `probe_keys`.
+    """
 
     angles: FloatArray
     exact: FloatArray
@@ -18,11 +21,13 @@ class Rows:
     diagnostics: dict[str, Any]
     warnings: tuple[str, ...]
     probe_keys: tuple[str, ...] = ()
+    gains: FloatArray | None = None
 
     def to_document(self) -> Document:
         return Document(
             {"diagnostics": self.diagnostics, "warnings": self.warnings, "probe_keys": self.probe_keys},
-            {"angles": self.angles, "exact": self.exact, "half_turns": self.half_turns},
+            {"angles": self.angles, "exact": self.exact, "half_turns": self.half_turns}
+            | ({} if self.gains is None else {"gains": self.gains}),
         )
 
     @classmethod
@@ -35,4 +40,5 @@ class Rows:
             content["diagnostics"],
             tuple(content["warnings"]),
             tuple(content["probe_keys"]),
+            arrays.get("gains"),
         )

@@ -72,7 +72,9 @@ def _groups(designs: Sequence[Design]) -> dict[Hashable, list[int]]:
     for index, design in enumerate(designs):
         if design.shares_training and (budget := design.budget):
             terms = design.learnt_paulis.x.tobytes(), design.learnt_paulis.z.tobytes(), design.groups
-            groups[design.template.digest, terms, budget.noise_scales, budget.is_twirled].append(index)
+            # Folds show the noise of an rzz at the point's own angle.
+            rzz = design.template.angles[list(design.template.rzz_slots)].tobytes()
+            groups[design.template.digest, rzz, terms, budget.noise_scales, budget.is_twirled].append(index)
     return groups
 
 

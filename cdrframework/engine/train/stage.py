@@ -12,6 +12,7 @@ from cdrframework.engine.measure.delivery import PlaceOrder
 from cdrframework.engine.measure.levels import draw_half_turns
 from cdrframework.engine.measure.readings import read_terms
 from cdrframework.engine.measure.sweep import Sweep, interleaved
+from cdrframework.engine.measure.tuning import Tuning
 from cdrframework.engine.parallel import spread
 from cdrframework.engine.progress import Progress, counted
 from cdrframework.engine.train.generating import Generation, generate
@@ -29,7 +30,23 @@ class Trainer:
     progress: Progress
 
     def train(self, designs: Mapping[int, Design], borrowers: Collection[int]) -> Iterator[tuple[int, Rows]]:
-        """Each design's rows as soon as they are ready. Borrowers get only the twirls of their target."""
+        """Each design's rows as soon as they are ready. Borrowers get only the twirls of their target.
+
+        Tuning comes last, so that the run follows it closely.
+        """
+        untuned = {}
+        for index, rows in self._rows(designs, borrowers):
+            if designs[index].tuning_bill:
+                untuned[index] = rows
+            else:
+                yield index, rows
+        tunings = {index: Tuning.before(index, designs[index]) for index in sorted(untuned)}
+        measurements = self.order(interleaved(list(tunings.values()), self.entropy))
+        for index, tuning in tunings.items():
+            keys = (*untuned[index].probe_keys, *tuning.keys())
+            yield index, attrs.evolve(untuned[index], probe_keys=keys, gains=tuning.gains(measurements))
+
+    def _rows(self, designs: Mapping[int, Design], borrowers: Collection[int]) -> Iterator[tuple[int, Rows]]:
         waiting: dict[int, Generation] = {}
         for index, design in designs.items():
             assert design.budget is not None

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from functools import cache, reduce
+from typing import NamedTuple
 
 import numpy as np
 from qiskit.circuit.library import CXGate, RXGate, RZGate, RZXGate, RZZGate, SXGate, XGate
@@ -30,15 +31,23 @@ def damping_channel(chance):
     return np.diag([1, np.sqrt(1 - chance), np.sqrt(1 - chance), 1 - chance]) + chance * np.eye(4, k=-3)
 
 
+class Mixed(NamedTuple):
+    """A channel that acts as far as the noise of an rzz has grown at the angle in its slot."""
+
+    matrix: np.ndarray
+    slot: int
+
+
 class Channels:
     """`has_defect` says whether the defect is on."""
 
     def __init__(self, noise, has_defect):
         self.noise, self.has_defect, self.size = noise, has_defect, 4 + bool(noise.leakage)
         self.of_gate, self.after_layer = cache(self._of_gate), cache(self._after_layer)
+        self.around_rzz = cache(self._around_rzz)
 
     def in_time_order(self, gates):
-        """(qubits, a matrix or a slot's number), in layers of CX that run as early as they can."""
+        """(qubits, a matrix, a `Mixed` or a slot's number), in layers of CX that run as early as they can."""
         depths, layers = defaultdict(int), defaultdict(list)
         for gate in gates:
             depth = max(depths[qubit] for qubit in gate.qubits)
@@ -46,7 +55,12 @@ class Channels:
             depths.update(dict.fromkeys(gate.qubits, depth + gate.is_entangling))
         for depth in sorted(layers):
             for gate in layers[depth]:
-                yield gate.qubits, gate.slot if gate.slot >= 0 else self.of_gate(gate)
+                if gate.name != "rzz":
+                    yield gate.qubits, gate.slot if gate.slot >= 0 else self.of_gate(gate)
+                    continue
+                early, opening, closing, late = self.around_rzz(pair := tuple(sorted(gate.qubits)))
+                yield from [(pair, Mixed(early, gate.slot)), (pair, opening), (pair[1:], gate.slot)]
+                yield from [(pair, closing), (pair, Mixed(late, gate.slot))]
             if pairs := frozenset(tuple(sorted(gate.qubits)) for gate in layers[depth] if gate.is_entangling):
                 yield from self.after_layer(pairs)
 
@@ -66,6 +80,18 @@ class Channels:
         whole = pauli_channel(labels, noise.gates[pair]) @ transfer(RZXGate(noise.cx_excess.get(pair, 0)))
         whole = self._widened(whole @ transfer(CXGate()), beside_a_leak=np.diag([1, 0, 0, 1]))
         return np.kron(*map(self._leaking, gate.qubits)) @ whole if noise.leakage else whole
+
+    def _around_rzz(self, pair):
+        """What comes before and after the rz that stands for it: perfect CX with the steady noise, and the growing."""
+        own, cx = self.noise.rzz[pair], transfer(CXGate())
+        before, after, early, late = (
+            pauli_channel(PAIR_LABELS, share * rates)
+            for rates in (own.steady, own.growing)
+            for share in (own.early, 1 - own.early)
+        )
+        closing = self._widened(after @ cx, beside_a_leak=np.diag([1, 0, 0, 1]))
+        closing = np.kron(*map(self._leaking, pair)) @ closing if self.noise.leakage else closing
+        return self._widened(early), self._widened(cx @ before), closing, self._widened(late)
 
     def _after_layer(self, pairs):
         noise, busy, parts = self.noise, {qubit for pair in pairs for qubit in pair}, defaultdict(list)

@@ -6,13 +6,15 @@ from functools import reduce
 
 import attrs
 import numpy as np
+from qiskit import transpile
 from qiskit.quantum_info import PauliLindbladMap
 from qiskit_aer.noise import NoiseModel, ReadoutError, pauli_error
 from scipy import sparse
 
 from cdrframework import Measurement, NoisyExecutor
 from cdrplugins.executors import NoisyPauli
-from tests.benchmarks.judge.channels import Channels
+from cdrplugins.executors.devices.dialect import with_single_entanglers
+from tests.benchmarks.judge.channels import Channels, Mixed
 from tests.benchmarks.judge.density_kernel import LANES, evolve
 from tests.benchmarks.judge.noise import PAIR_LABELS
 
@@ -32,6 +34,9 @@ class DenseDevice(NoisyExecutor):
 
     def fingerprint(self):
         return self.noise.readout.tolist()
+
+    def compile_with_rzz(self, circuit):
+        return with_rzz_kept(circuit) if self.noise.rzz else None
 
     def run(self, order):
         spells = np.zeros(_SPELLS, dtype=bool)
@@ -55,10 +60,9 @@ class DenseDevice(NoisyExecutor):
         start = reduce(np.kron, map(channels.start, range(self.width)))
         program = _program(channels.in_time_order(template.gates), self.width, channels.size)
         padded = np.resize(rows, (-(-len(rows) // LANES) * LANES, rows.shape[1]))
-        states = [
-            evolve(start, *program, *(np.ascontiguousarray(part(some.T), np.float32) for part in (np.cos, np.sin))).T
-            for some in padded.reshape(-1, LANES, rows.shape[1])
-        ]
+        turned, growths = really_turned(self.noise, template, padded)
+        parts = np.array([np.cos(turned), np.sin(turned), growths], np.float32).reshape(3, -1, LANES, rows.shape[1])
+        states = [evolve(start, *program, *some).T for some in np.ascontiguousarray(parts.transpose(1, 0, 3, 2))]
         return np.concatenate(states)[: len(rows)].reshape(-1, *[channels.size] * self.width)
 
     def chances(self, states, setting):
@@ -79,6 +83,20 @@ class DenseDevice(NoisyExecutor):
         unread = tuple(qubit + 1 for qubit in range(self.width) if qubit not in setting.qubits)
         chances = np.maximum(states.sum(axis=unread).reshape(len(states), -1), 0)
         return chances / chances.sum(axis=1, keepdims=True)
+
+
+def with_rzz_kept(circuit):
+    return transpile(with_single_entanglers(circuit), basis_gates=["rz", "sx", "x", "cx", "rzz"], optimization_level=0)
+
+
+def really_turned(noise, template, rows):
+    """The angles by which the device turns, and how far the noise of each rzz has grown."""
+    turned, growths = rows.copy(), np.zeros_like(rows)
+    for gate in template.gates:
+        if gate.name == "rzz":
+            own, angles = noise.rzz[tuple(sorted(gate.qubits))], rows[:, gate.slot]
+            turned[:, gate.slot], growths[:, gate.slot] = own.turned(angles), own.growth(angles)
+    return turned, growths
 
 
 def _applied(matrix, states, qubit):
@@ -108,10 +126,11 @@ def _program(operations, width, size):
         if isinstance(action, int):
             steps.append((action, 0, 0, *places[qubits]))
             continue
+        action, slot = action if isinstance(action, Mixed) else (action, -1)
         if id(action) not in numbers:
             numbers[id(action)], rows = rows, rows + len(action)
             matrices.append(np.pad(action * (np.abs(action) > 1e-12), ((0, 0), (0, size**2 - len(action)))))
-        steps.append((-1, numbers[id(action)], len(action), *places[qubits]))
+        steps.append((slot, numbers[id(action)], len(action), *places[qubits]))
     whole = sparse.csr_array(np.vstack(matrices).astype(np.float32))
     return np.array(steps), np.array(offsets), whole.indptr, whole.indices, whole.data
 
@@ -144,8 +163,11 @@ class AsOffered(NoisyExecutor):
     def fingerprint(self):
         return [self.gives_bits, self.takes_sweeps]
 
+    def compile_with_rzz(self, circuit):
+        return self.device.compile_with_rzz(circuit)
+
     def reported_error(self, gate):
-        is_reported = self.reported and gate.name in ("cx", "measure")
+        is_reported = self.reported and gate.name in ("cx", "rzz", "measure")
         return self.reported.get(tuple(sorted(gate.qubits))) if is_reported else None
 
     def run(self, order):

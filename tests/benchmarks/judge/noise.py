@@ -12,6 +12,30 @@ _BIASES = (("IZ", "ZI", "ZZ"), ("IX", "XI", "XX"), ("IY", "YI", "YY"), ("ZZ",), 
 
 
 @attrs.frozen(eq=False, kw_only=True)
+class RzzNoise:
+    """One pair's rzz. At u quarter turns it has the rates `steady` + `growing` (u^power + bump sin(pi u)).
+
+    The share `early` of them acts before the rotation. It turns by (1 + excess) angle + ripple sin(2 angle).
+    """
+
+    steady: np.ndarray
+    growing: np.ndarray
+    power: float
+    bump: float
+    early: float
+    excess: float
+    ripple: float
+
+    def growth(self, angles):
+        return (angles / (np.pi / 2)) ** self.power + self.bump * np.sin(2 * angles)
+
+    def turned(self, angles):
+        if np.min(angles) < 0 or np.max(angles) > np.pi / 2:
+            raise ValueError("The device's rzz takes only angles from 0 to pi/2.")
+        return (1 + self.excess) * angles + self.ripple * np.sin(2 * angles)
+
+
+@attrs.frozen(eq=False, kw_only=True)
 class DeviceNoise:
     """Pauli errors are Lindblad rates, by label. Angles are in radians, and all else is a probability.
 
@@ -38,6 +62,7 @@ class DeviceNoise:
     preparation: dict = attrs.field(factory=dict)
     defect: tuple | None = None
     reported: dict | None = None
+    rzz: dict = attrs.field(factory=dict)
 
 
 def draw_noise(width, pairs, rng, *, is_pauli, error=None, pattern=None, faults=None):
@@ -83,6 +108,25 @@ def draw_noise(width, pairs, rng, *, is_pauli, error=None, pattern=None, faults=
     return DeviceNoise(
         tags=tuple(tags), pulses=pulses[:, None] * rng.dirichlet([2] * 3, width), readout=readout, **parts
     )
+
+
+def with_rzz(noise, rng):
+    """The same device with an rzz on each pair, which at a quarter turn has as much error as the CX."""
+    pairs, steady, power = list(noise.gates), rng.uniform(0.2, 1), 2 ** rng.uniform(-1, 1)
+    bump, early, excess = rng.uniform(0, 0.4), rng.uniform(0, 0.5), rng.uniform(0.02, 0.04)
+    gates = {}
+    for pair, shares in zip(pairs, _shares(str(rng.choice(PATTERNS)), len(pairs), rng), strict=True):
+        own = np.clip(steady + rng.normal(0, 0.1), 0, 1)
+        gates[pair] = RzzNoise(
+            steady=own * noise.gates[pair],
+            growing=(1 - own) * noise.gates[pair].sum() * shares,
+            power=power * rng.lognormal(0, 0.15),
+            bump=bump * rng.uniform(0.5, 1.5),
+            early=early,
+            excess=excess + rng.normal(0, 0.01),
+            ripple=rng.normal(0, 0.005),
+        )
+    return attrs.evolve(noise, rzz=gates)
 
 
 def _shares(pattern, count, rng):

@@ -7,6 +7,7 @@ import attrs
 from cdrframework import Ansatz, Demand, Fit, Outline, TrainingSet, TrainingSetGenerator
 from cdrframework.validators import number, whole_number
 from cdrplugins.ansatzes.calibration import Calibration
+from cdrplugins.ansatzes.twin.angles import effects_of_angles
 from cdrplugins.ansatzes.twin.correction import Correction
 from cdrplugins.ansatzes.twin.demand import demand_for, shot_noise
 from cdrplugins.ansatzes.twin.ladder import Ladders
@@ -56,9 +57,10 @@ class Twin(Ansatz):
         ladder = self._ladders.of(experiment.templates[0], letters, self.max_paulis)
         shots = min(float(training.target_shots.sum(axis=0).mean()), 1e10)
         rungs = ladder.climb(coefficients, shot_noise(coefficients, shots), experiment.classical_seconds)
+        of_angles = effects_of_angles(experiment, letters, rungs[-1])
         with single_threaded_blas():
             noise, is_outdated = self._lessons.of(training, experiment, ladder.model)
-            correction = Correction(Terms(training, letters, noise, rungs), experiment)
+            correction = Correction(Terms(training, letters, noise, rungs), experiment, of_angles)
             names = ["slope"] + [f"slope_at_{scale:g}" for scale in training.noise_scales[1:]]
             line = dict(zip(names, correction.slopes, strict=True)) | {"intercept": correction.intercepts}
         return Fit(

@@ -36,6 +36,7 @@ class _Sum(NamedTuple):
 class Correction:
     terms: Terms
     experiment: Experiment
+    of_angles: FloatArray
 
     @cached_property
     def slopes(self) -> FloatArray:
@@ -64,9 +65,12 @@ class Correction:
         moved = (value - classical - float(self._weights @ own.gaps)) ** 2
         of_rates, spread = cases.variance(own.of_rates), cases.spread(own.gaps)
         of_twin = cases.variance(own.of_truncation) + cases.variance(own.doubts.covariance, cases.sizes)
-        variance = cases.variance(own.of_shots) + of_rates + of_twin + spread + moved
+        # No level shows how the noise of an rzz differs from that of its folds.
+        of_folds = constants.UNSEEN_IN_RZZ * own.doubts.exponent * own.doubts.signal * bool(noise.model.places["turn"])
+        of_rzz = float(np.square(self.of_angles @ coefficients).sum()) + of_folds**2
+        variance = cases.variance(own.of_shots) + of_rates + of_twin + spread + moved + of_rzz
         at_best = cases.at_best(own.of_shots + own.of_rates, own.doubts.covariance + own.of_truncation)
-        lasting = min(of_twin, at_best) + spread * (len(own.gaps) == 1)
+        lasting = min(of_twin, at_best) + spread * (len(own.gaps) == 1) + of_rzz
         damping = float(np.exp(np.average(np.log(self.dampings), weights=coefficients**2)))
         findings = Findings(
             error=math.sqrt(variance),

@@ -15,6 +15,8 @@ _PLANS = [
     *((scales, share) for scales in ((1, 2), (1, 3), (1, 2, 3)) for share in (0.12, 0.3, 0.45, 0.6)),
 ]
 _FOR_A_LEVEL = 1.2
+# As measured: the exponent with two gates for each rzz, and the error that tuning it and learning its noise add.
+_WITHOUT_RZZ, _COST_OF_RZZ = 1.6, 2.0
 _SHOTS_FOR_A_CIRCUIT, _SHOTS_FOR_A_ROW = 150, 5
 # What executors and their simulations can bear.
 _SHOTS_FOR_A_TWIRL, _SHOTS_FOR_A_CALL, _MANY_GATES, _MANY_QUBITS = 100, 8000, 3000, 8
@@ -33,7 +35,8 @@ def demand_for(outline: Outline, ladder: Ladder) -> Demand:
     signs = np.abs(coefficients) * np.sign(finest.values)
     exposure = finest.paths.exposure(signs, np.ones(model.counts[0].shape[0])) @ model.counts[0]
     # Where the twin has lost its paths, they are taken to pass the gates of one qubit or two.
-    signal, gates = float(signs @ finest.values), 3 * sum(gate.is_entangling for gate in template.gates)
+    signal = float(signs @ finest.values)
+    gates = 3 * sum(gate.is_entangling and gate.unit != "virtual" for gate in template.gates)
     passed = abs(exposure[model.spans["pair"]].sum()) + missing * gates / template.num_qubits
     exponent = constants.PAIR_ERROR * passed / (signal + missing + 1e-12)
 
@@ -42,11 +45,11 @@ def demand_for(outline: Outline, ladder: Ladder) -> Demand:
     left = np.exp(-2 * exponent - 4 * constants.READOUT_ERROR)
     effort = 1.8 * np.sqrt(strength * (1 - left) / max(1 - strength * left, 0.05))
 
-    def forecast(plan: tuple[tuple[int, ...], float]) -> float:
+    def forecast(plan: tuple[tuple[int, ...], float], exponent: float = exponent, cost: float = 1.0) -> float:
         scales, shares = np.array(plan[0], dtype=float), _shares(*plan)
         of_shots = np.maximum(np.exp(np.minimum(2 * exponent * scales, 60)) - strength, 0.05) * (1 + effort) ** 2
         doubts = Doubts(scales, exponent, exponent, signal, unseen_share(constants.USUAL_MISFIT, True), missing)
-        variance = 1 / np.linalg.inv(np.diag(noise**2 * of_shots / shares) + 2 * doubts.covariance).sum()
+        variance = 1 / np.linalg.inv(np.diag((cost * noise) ** 2 * of_shots / shares) + 2 * doubts.covariance).sum()
         # Each level takes time, so the simplest plan that is nearly the best is taken.
         return float(variance * _FOR_A_LEVEL ** len(scales))
 
@@ -62,7 +65,11 @@ def demand_for(outline: Outline, ladder: Ladder) -> Demand:
         return float(np.clip(1 / (1 + effort), 0.5, 0.85 if folded_share < 0.2 else 0.7))
 
     fewest = (per_setting * (1 - target_share(plan[1])) * _shares(*plan).min() / rows for plan in _PLANS)
-    scales, folded_share = min(compress(_PLANS, (shots > _SHOTS_FOR_A_ROW for shots in fewest)), key=forecast)
+    plans = list(compress(_PLANS, (shots > _SHOTS_FOR_A_ROW for shots in fewest)))
+    # Only folds show the noise of an rzz at the target's angle, and only if all gates are folded alike.
+    odd = [(tuple(2 * scale - 1 for scale in scales), share) for scales, share in plans if share > 0.2]
+    scales, folded_share = min(odd if odd and template.rzz_slots else plans, key=forecast)
+    without_rzz = min(forecast(plan, _WITHOUT_RZZ * exponent) for plan in plans)
     return Demand(
         circuits=circuits,
         shots_for_a_circuit=_SHOTS_FOR_A_CIRCUIT,
@@ -74,6 +81,7 @@ def demand_for(outline: Outline, ladder: Ladder) -> Demand:
         balances_twirls=True,
         readout_share=0.04,
         outlasts_angles=True,
+        gains_from_rzz=len(scales) > 1 and forecast((scales, folded_share), cost=_COST_OF_RZZ) < without_rzz,
     )
 
 

@@ -150,6 +150,7 @@ class Ladders:
         if key not in self._recent:
             alike = (one.model for other, one in self._recent.items() if other[0] == key[0])
             model = next(alike, None) or ErrorModel([template])
+            model = model.with_levels([template]) if template.rzz_slots else model
             self._recent[key] = Ladder(model, Frame.of(model.program, template.angles, letters), max_paulis)
         self._recent.move_to_end(key)
         while len(self._recent) > 1 and (

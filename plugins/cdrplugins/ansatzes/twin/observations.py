@@ -67,7 +67,9 @@ def observe(training: TrainingSet, experiment: Experiment, model: ErrorModel, by
     paths = [sparse.vstack([sparse.csr_array((0, codes)), *(own[-1][at] for own in known)], "csr") for at in levels]
     ends = model.final_passes(np.vstack([alone[:0], *(block[2] for block in blocks)]))
     at_the_end, nothing = model.at_the_end(False), sparse.csr_array((len(alone), model.size))
-    plain, folded = ([own @ model.counts[at * is_folded] for at, own in enumerate(paths)] for is_folded in (0, 1))
+    rows = training.angles[[own[0] for own in known]]
+    plain = [model.counts_of([own[-1][at] for own in known], rows, 0) for at in levels]
+    folded = [plain[0], *(model.counts_of([own[-1][at] for own in known], rows, at) for at in levels[1:])]
     final = [ends[: len(level) - len(alone)] @ at_the_end, ends[len(level) - len(alone) :] @ model.at_the_end(True)]
     passes = sparse.hstack([sparse.vstack([*paths, sparse.csr_array((len(alone), codes))]), ends], "csr")
     # The mean of many paths has no overlap that could be worked out.

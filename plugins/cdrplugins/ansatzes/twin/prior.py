@@ -8,9 +8,10 @@ import numpy as np
 from cdrframework import FloatArray, Gate, IntArray
 from cdrplugins.ansatzes.twin import constants
 from cdrplugins.kernels.propagation.error_model import KINDS, ErrorModel
+from cdrplugins.kernels.propagation.rzz_noise import GROWING_KINDS
 
 _OF_READOUT = ("preparation", "readout", "joint", "constant")
-_KIND_OF = {"cx": "pair", "cz": "pair", "ecr": "pair", "sx": "gate", "measure": "readout"}
+_KIND_OF = {"cx": "pair", "cz": "pair", "ecr": "pair", "rzz": "pair", "sx": "gate", "measure": "readout"}
 
 
 class Factors:
@@ -25,6 +26,10 @@ class Factors:
         self._family(len(model.templates) - 1, constants.STRETCH_WIDTH)
         self._family(2, constants.CHANGE_WIDTH)
         self.conditions = slice(model.size, len(self._families))
+        # Folds alone show an rzz's noise at the target's angle, so they cannot also show their own stretch.
+        # That is 1 where every gate is folded alike. Otherwise qubits wait longer than the count of gates says.
+        is_pinned = (np.array(model.scales[1:]) % 2 == 1) & bool(model.templates[0].rzz_slots)
+        self._is_free = np.append(~is_pinned, np.ones(2))
         kinds = dict(zip(KINDS, self._family(len(KINDS), constants.KIND_WIDTH), strict=True))
         figures = {(_KIND_OF.get(gate.name), gate.qubits): error for gate, error in reported.items()}
         links, nominal = [], []
@@ -36,7 +41,9 @@ class Factors:
                 links.append((rates, self._family(len(sets), constants.USUAL_WIDTH)[np.repeat(numbers, errors)]))
                 links.append((rates, np.tile(self._family(errors, constants.USUAL_WIDTH), len(places))))
             usual = constants.READOUT_ERROR if leader == "readout" else constants.PAIR_ERROR
-            usual *= 1 if kind == leader else constants.MINOR_SHARE
+            usual *= (
+                1 if kind == leader else constants.GROWING_SHARE if kind in GROWING_KINDS else constants.MINOR_SHARE
+            )
             sizes = [figures.get((kind, place), usual) for place in places]
             # A calibration can be stale, so no place is taken to be flawless or dead.
             nominal.append(np.repeat(np.clip(sizes, constants.MINOR_SHARE * usual, 0.25), errors) / errors)
@@ -65,7 +72,7 @@ class Factors:
             near = np.where(np.isnan(near) & (expected > 0), (shapes + found) / (shapes + expected), near)
             usual[own] *= near[shared]
         # rate_j = m_j (own_j + sum over its shared f of (x_f / near_f - 1)), with m_j = nominal_j * product of near_f
-        entries = np.concatenate([usual, np.ones(stop - size), usual[self._rate] / near[self._factor]])
+        entries = np.concatenate([usual, self._is_free, usual[self._rate] / near[self._factor]])
         indices = np.append(np.arange(stop), self._rate), np.append(np.arange(stop), self._factor)
-        offset = np.pad(-usual * np.bincount(self._rate, minlength=size), (0, stop - size))
+        offset = np.append(-usual * np.bincount(self._rate, minlength=size), 1 - self._is_free)
         return offset, sparse.csr_array((entries, indices), shape=(stop, len(near)))

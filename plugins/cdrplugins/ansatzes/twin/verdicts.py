@@ -73,6 +73,8 @@ def learnt_noise(noise: LearntNoise, experiment: Experiment) -> dict[str, Any]:
     """
     model, qubits, gates = noise.model, experiment.qubits, experiment.templates[0].gates
     exponents = {kind: np.maximum(noise.exponents[span], 0) for kind, span in model.spans.items()}
+    gates = tuple(gate for gate in gates if gate.unit != "virtual")
+    exponents["pair"] += exponents["turn"] if len(exponents["turn"]) else 0
     own, entangling = (
         np.bincount([qubit for gate in gates if gate.name in names for qubit in gate.qubits], minlength=len(qubits))
         for names in (("sx", "x"), ("cx", "cz", "ecr"))

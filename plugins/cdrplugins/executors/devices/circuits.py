@@ -20,6 +20,9 @@ def check_all(requests: Sequence[Request], device: Device | None) -> None:
             device.check(all_gates(request))
     if not all(np.isfinite(request.angles).all() for request in requests):
         raise CDRError("An angle is NaN or infinite, so nothing was submitted.")
+    rzz_angles = (request.angles[list(request.template.rzz_slots)] for request in requests)
+    if any(((angles < 0) | (angles > np.pi / 2)).any() for angles in rzz_angles):
+        raise CDRError("An rzz has an angle outside 0 to pi/2, which would fail the job, so nothing was submitted.")
 
 
 def native_circuit(request: Request, device: Device | None, *, bound: bool = True) -> QuantumCircuit:

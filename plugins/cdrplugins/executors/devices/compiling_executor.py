@@ -39,6 +39,9 @@ class CompilingExecutor(Copyable, NoisyExecutor):
             raise CDRError("A layout needs a backend. Give one, or leave the layout out.")
         return super().compile(circuit)
 
+    def compile_with_rzz(self, circuit: QuantumCircuit) -> QuantumCircuit | None:
+        return self._device and self._device.compile_with_rzz(circuit, self.layout)
+
     def check(self, template: Template) -> None:
         if self._device is not None:
             self._device.check(template.gates)

@@ -9,7 +9,7 @@ from typing import Any, Self
 import attrs
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
-from qiskit.circuit.library import CXGate, CZGate, ECRGate, RZGate, SXGate, XGate
+from qiskit.circuit.library import CXGate, CZGate, ECRGate, RZGate, RZZGate, SXGate, XGate
 from qiskit.exceptions import QiskitError
 from qiskit.transpiler import Target, generate_preset_pass_manager
 
@@ -66,10 +66,19 @@ class Device:
         return self.rep_delay + (self.timing.duration(all_gates(request)) or _USUAL_DURATION)
 
     def compile(
-        self, circuit: QuantumCircuit, layout: Sequence[int] | None, pass_manager: Any = None
+        self,
+        circuit: QuantumCircuit,
+        layout: Sequence[int] | None,
+        pass_manager: Any = None,
+        *,
+        keeps_rzz: bool = False,
     ) -> QuantumCircuit:
         is_placed = circuit.layout is not None or circuit.num_qubits == self.target.num_qubits
-        if is_placed and self._runs(circuit) and (circuit.layout is not None or not (layout or pass_manager)):
+        if (
+            is_placed
+            and self._runs(circuit, keeps_rzz)
+            and (circuit.layout is not None or not (layout or pass_manager))
+        ):
             self.check(_gates_of(circuit))
             return circuit
         if self.target.num_qubits and circuit.num_qubits > self.target.num_qubits:
@@ -77,27 +86,36 @@ class Device:
                 f"The circuit has {circuit.num_qubits} qubits, but {self.name} has {self.target.num_qubits}. "
                 "Choose a larger device."
             )
-        if circuit.layout is not None and circuit.num_qubits == self.target.num_qubits and not self.dialect.is_plain:
+        is_compiled = circuit.layout is not None and circuit.num_qubits == self.target.num_qubits
+        if is_compiled and (not self.dialect.is_plain or self._is_routed(circuit)):
             # It was compiled to gates that a template lacks. They are rewritten, but stay on their qubits.
             layout = layout or range(circuit.num_qubits)
         try:
             if pass_manager is not None:
                 return self._sparing(pass_manager.run(circuit))
             # Measured, so that the layout avoids poor readout. The framework drops the measurements.
-            measured = self._sparing(circuit).measure_all(inplace=False)
-            return self._preset(layout).run(measured)
+            spared = with_single_entanglers(circuit) if self.dialect.has_rzz and keeps_rzz else self._sparing(circuit)
+            compiled = self._preset(layout, keeps_rzz).run(spared.measure_all(inplace=False))
+            return self._with_rzz_directed(compiled) if keeps_rzz else compiled
         except (QiskitError, ValueError) as error:
             left_out = self._left_out() if pass_manager is None else ""
             raise CDRError(f"The circuit cannot be compiled for {self.name}: {error}{left_out}") from error
+
+    def compile_with_rzz(
+        self, circuit: QuantumCircuit, layout: Sequence[int] | None, pass_manager: Any = None
+    ) -> QuantumCircuit | None:
+        return self.compile(circuit, layout, pass_manager, keeps_rzz=True) if self.dialect.has_rzz else None
 
     def check(self, gates: Iterable[Gate]) -> None:
         for name, qubits in sorted({(gate.name, gate.qubits) for gate in gates if gate.name != "barrier"}):
             if self.dialect.native_qubits(name, qubits) is None:
                 raise CDRError(
                     f"{self.name} has no instruction {name} on qubits {list(qubits)}. Pass the circuit as it was "
-                    "before compiling, or use a pass manager for this backend without fractional gates."
+                    "before compiling, or use a pass manager for this backend. If that keeps rzz, give native_rzz=True."
                 )
-            if name in (*ENTANGLERS, "sx", "x") and _is_dead(calibration := self.dialect.calibration(name, qubits)):
+            if name in (*ENTANGLERS, "rzz", "sx", "x") and _is_dead(
+                calibration := self.dialect.calibration(name, qubits)
+            ):
                 raise CDRError(
                     f"The {name} on qubits {list(qubits)} of {self.name} is out of order: its error is "
                     f"{calibration.error:.2g}. Pass the circuit as it was before compiling, or choose a layout "
@@ -106,7 +124,7 @@ class Device:
 
     def _left_out(self) -> str:
         """Qiskit's errors speak of the device without its dead couplers, as if it had never had them."""
-        whole, working = self.target.build_coupling_map(), self._working_target.build_coupling_map()
+        whole, working = self.target.build_coupling_map(), self._working_target(False).build_coupling_map()
         edges = [{tuple(sorted(pair)) for pair in coupling or ()} for coupling in (whole, working)]
         if not (lost := sorted(edges[0] - edges[1])):
             return ""
@@ -121,8 +139,19 @@ class Device:
     def _sparing(self, circuit: QuantumCircuit) -> QuantumCircuit:
         return with_single_entanglers(circuit) if self.dialect.other_entangler else circuit
 
-    def _runs(self, circuit: QuantumCircuit) -> bool:
-        known = {"rz", "sx", "x", *ENTANGLERS, "id", "delay"}
+    def _with_rzz_directed(self, compiled: QuantumCircuit) -> QuantumCircuit:
+        """Qiskit fails to turn some rzz round, so it is told that either way will do."""
+        for place, gate in enumerate(_gates_of(compiled)):
+            if gate.name == "rzz" and self.dialect.native_qubits("rzz", gate.qubits) is None:
+                compiled.data[place] = compiled.data[place].replace(qubits=compiled.data[place].qubits[::-1])
+        return compiled
+
+    def _is_routed(self, circuit: QuantumCircuit) -> bool:
+        pairs = {(gate.name, gate.qubits) for gate in _gates_of(circuit) if gate.name != "barrier" and gate.qubits[1:]}
+        return all(self.target.instruction_supported(*pair) for pair in pairs)
+
+    def _runs(self, circuit: QuantumCircuit, keeps_rzz: bool) -> bool:
+        known = {"rz", "sx", "x", *ENTANGLERS, "id", "delay", *["rzz"] * keeps_rzz}
         if self.dialect.pulses == ("u2", "u3"):
             known = known - {"rz", "sx", "x"} | {"u1", "u2", "u3"}
         return all(
@@ -131,23 +160,24 @@ class Device:
             if gate.name != "barrier"
         )
 
-    def _preset(self, layout: Sequence[int] | None) -> Any:
+    def _preset(self, layout: Sequence[int] | None, keeps_rzz: bool) -> Any:
+        target = self._working_target(keeps_rzz)
         # Level 2 places and routes by error rates, but its optimiser turns Clifford blocks into rotations.
         gentle, thorough = (
             generate_preset_pass_manager(
-                level, target=self._working_target, initial_layout=layout and list(layout), seed_transpiler=0
+                level, target=target, initial_layout=layout and list(layout), seed_transpiler=0
             )
             for level in (1, 2)
         )
         gentle.layout, gentle.routing = thorough.layout, thorough.routing
         return gentle
 
-    @cached_property
-    def _working_target(self) -> Target:
+    def _working_target(self, keeps_rzz: bool) -> Target:
         """The device in the template's gates, without the couplers that are dead, or that lead to a dead qubit."""
         source, dialect = self.target, self.dialect
         gates = {"rz": RZGate(Parameter("angle")), "sx": SXGate(), "x": XGate()}
         gates |= {name: {"cx": CXGate, "ecr": ECRGate, "cz": CZGate}[name]() for name in dialect.entanglers}
+        gates |= {"rzz": RZZGate(Parameter("angle"))} if keeps_rzz else {}
         gates |= {name: source.operation_from_name(name) for name in ("measure", "delay", "id") if name in source}
         dead = {qubits[0] for qubits, one in source[dialect.pulses[0]].items() if qubits and _is_dead(one)}
         working = Target(num_qubits=source.num_qubits, dt=source.dt)
@@ -156,13 +186,13 @@ class Device:
                 properties = dict.fromkeys(source[dialect.pulses[0]])
             else:
                 properties = dict(source[dialect.native_name(name)].items())
-            if name in ENTANGLERS:
+            if name in (*ENTANGLERS, "rzz"):
                 properties = {
                     qubits: one
                     for qubits, one in properties.items()
                     if not _is_dead(one) and dead.isdisjoint(qubits or ())
                 }
-                if dialect.other_entangler:
+                if dialect.other_entangler or name == "rzz":
                     properties = {qubits[::-1]: one for qubits, one in properties.items() if qubits} | properties
             working.add_instruction(gate, properties)
         return working

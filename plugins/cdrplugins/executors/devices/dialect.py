@@ -1,11 +1,13 @@
 """A device's own gates, and the translation of a template's gates into them, one for one."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from math import pi, tau
 from typing import Any, Self
 
 import attrs
 from qiskit import QuantumCircuit
+from qiskit.circuit import ParameterExpression
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import Clifford
 from qiskit.transpiler import Target
@@ -27,6 +29,11 @@ _CZ_FROM_ZZ: list[_Step] = [(None, 0), (-pi / 2, 0), (-pi / 2, 1)]
 _ABOUT_Y: list[_Step] = [(-pi / 2, 0), ("sx", 0), (pi / 2, 0)]
 _BACK_ABOUT_Y: list[_Step] = [(pi / 2, 0), ("sx", 0), (-pi / 2, 0)]
 _CX_FROM_XX: list[_Step] = [*_BACK_ABOUT_Y, (None, 0), *_ABOUT_Y, (pi / 2, 0), ("sx", 1)]
+_ZZ_FROM_XX: list[_Step] = [
+    *((step, side) for side in (0, 1) for step, _ in _ABOUT_Y),
+    (None, 0),
+    *((step, side) for side in (0, 1) for step, _ in _BACK_ABOUT_Y),
+]
 
 
 @attrs.frozen(eq=False)
@@ -61,12 +68,22 @@ class Dialect:
             return [_OTHER_ENTANGLERS[self.other_entangler]]
         return [name for name in (ENTANGLERS if self.phase else ("cz",)) if name in self.target.operation_names]
 
+    @cached_property
+    def has_rzz(self) -> bool:
+        """Whether an entangling gate takes any angle. A simulator's target lists rzz too, but with no error."""
+        if (name := self.native_name("rzz")) not in self.target:
+            return False
+        is_real = self.other_entangler or any(
+            getattr(one, "error", None) is not None for one in self.target[name].values()
+        )
+        return bool(is_real) and isinstance(self.target.operation_from_name(name).params[-1], ParameterExpression)
+
     @property
     def is_plain(self) -> bool:
         return (self.phase, self.pulses, self.other_entangler) == ("rz", ("sx", "x"), None)
 
     def native_name(self, gate: str) -> str:
-        if gate in ("cx", "cz"):
+        if gate in ("cx", "cz", "rzz"):
             return self.other_entangler or gate
         return {"rz": self.phase or gate, "sx": self.pulses[0], "x": self.pulses[1]}.get(gate, gate)
 
@@ -105,7 +122,7 @@ class Dialect:
                 elif name in ("sx", "x"):
                     native.append(self._pulse(name, -frames[wires[0]] % tau), wires, copy=False)
                 elif name == self.other_entangler:
-                    native.append(self._entangler([-frames[wire] % tau for wire in wires]), wires, copy=False)
+                    native.append(self._entangler(angle, [-frames[wire] % tau for wire in wires]), wires, copy=False)
                 elif name != "barrier" or "delay" in self.target:
                     native.append(one)
         return native
@@ -114,13 +131,17 @@ class Dialect:
         if name == "x" and self.pulses[1] == "sx":
             yield from [("sx", qubits, None)] * 2
             return
-        if self.other_entangler is None or name not in ("cx", "cz"):
+        if self.other_entangler is None or name not in ("cx", "cz", "rzz"):
             yield name, qubits, angles[0] if name == "rz" else None
             return
         steps = _CZ_FROM_ZZ if self.entanglers == ["cz"] else _CX_FROM_XX
-        for step, side in steps if self.entanglers == [name] else [*_HADAMARD, *steps, *_HADAMARD]:
+        if name == "rzz":
+            steps = [(None, 0)] if self.entanglers == ["cz"] else _ZZ_FROM_XX
+        elif self.entanglers != [name]:
+            steps = [*_HADAMARD, *steps, *_HADAMARD]
+        for step, side in steps:
             if step is None:
-                yield self.other_entangler, self.native_qubits(name, qubits) or qubits, None
+                yield self.other_entangler, self.native_qubits(name, qubits) or qubits, angles[0] if angles else pi / 2
             else:
                 yield (step, (qubits[side],), None) if isinstance(step, str) else ("rz", (qubits[side],), step)
 
@@ -132,10 +153,10 @@ class Dialect:
         angles = {"rx": (angle,), "r": (angle, axis), "u": euler, "u2": euler[1:], "u3": (pi, 0, pi)}
         return self._gate(name, *angles.get(name, ()))
 
-    def _entangler(self, axes: list[float]) -> Any:
+    def _entangler(self, angle: Any, axes: list[float]) -> Any:
         # IonQ's gates count in whole turns.
-        angles = {"ms": (axes[0] / tau, axes[1] / tau, 0.25), "zz": (0.25,)}
-        return self._gate(str(self.other_entangler), *angles.get(str(self.other_entangler), (pi / 2,)))
+        angles = {"ms": (axes[0] / tau, axes[1] / tau, angle / tau), "zz": (angle / tau,)}
+        return self._gate(str(self.other_entangler), *angles.get(str(self.other_entangler), (angle,)))
 
     def _gate(self, name: str, *angles: Any) -> Any:
         return (_STANDARD.get(name) or self.target.operation_from_name(name)).base_class(*angles)

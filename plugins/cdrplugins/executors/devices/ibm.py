@@ -100,6 +100,12 @@ class IBMExecutor(Copyable, NoisyExecutor):
             return super().compile(circuit) if compiled is None else compiled
         return self._device.compile(circuit, self.layout, self.pass_manager)
 
+    def compile_with_rzz(self, circuit: QuantumCircuit) -> QuantumCircuit | None:
+        # The Sampler's own twirling does not take fractional gates.
+        if is_twirling(self.options):
+            return None
+        return self._device.compile_with_rzz(circuit, self.layout, self.pass_manager)
+
     def check(self, template: Template) -> None:
         if self._is_local:
             from cdrplugins.executors.devices.local_mode import check_width

@@ -14,7 +14,7 @@ Answer = TypeVar("Answer")
 
 ROUNDS = 8
 # IBM's count of control instructions for each gate.
-_INSTRUCTIONS = {"rz": 1, "delay": 1, "id": 1, "sx": 2, "x": 2, "cx": 5, "cz": 5, "ecr": 5, "measure": 10}
+_INSTRUCTIONS = {"rz": 1, "delay": 1, "id": 1, "sx": 2, "x": 2, "cx": 5, "cz": 5, "ecr": 5, "rzz": 5, "measure": 10}
 # Upper bounds on what the runtime sends, with its base64.
 _BYTES_FOR_AN_ANGLE, _BYTES_FOR_A_GATE, _BYTES_FOR_A_CIRCUIT = 11, 100, 4000
 

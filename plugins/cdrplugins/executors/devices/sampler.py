@@ -43,6 +43,7 @@ class SamplerExecutor(CompilingExecutor):
     sampler: Any = attrs.field(validator=_check_sampler)
     max_executions: int = attrs.field(default=10_000_000, kw_only=True, validator=whole_number(1))
     takes_sweeps: ClassVar[bool] = True
+    compile_with_rzz = CompilingExecutor.compile_with_rzz
 
     def run(self, order: Order) -> None:
         JobQueue(order=order, route=_SamplerRoute(self.sampler, self._device)).run(self._checked_limits)

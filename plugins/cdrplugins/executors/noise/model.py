@@ -17,7 +17,7 @@ from cdrframework import CDRError, FloatArray, Gate
 from cdrframework.validators import number
 from cdrplugins.executors.devices.backends import fake_backend
 from cdrplugins.executors.devices.device import Device
-from cdrplugins.executors.devices.dialect import ENTANGLERS
+from cdrplugins.executors.devices.dialect import ENTANGLERS, with_single_entanglers
 from cdrplugins.executors.noise.sources import (
     CalibratedNoise,
     IdlingNoise,
@@ -96,7 +96,10 @@ class Noise:
 
     def error_after(self, gate: Gate) -> FloatArray | None:
         """The Pauli transfer matrix of the error that follows a gate, or None for a perfect one."""
-        place = Gate("rz", gate.qubits) if gate.name == "rz" else gate
+        if gate.unit == "virtual":
+            return None
+        name = "rzz" if gate.unit == "rzz" else gate.name
+        place = Gate(name, gate.qubits) if name in ("rz", "rzz") else gate
         if place not in self._errors:
             self._errors[place] = self._weakened(self._source.error(place))
         return self._errors[place]
@@ -135,6 +138,17 @@ def compile_for(noise: Noise, circuit: QuantumCircuit, layout: Sequence[int] | N
     if isinstance(noise._source, TabulatedNoise) and noise._source.entangler != "cx":
         return transpile(circuit, basis_gates=["rz", "sx", "x", noise._source.entangler], optimization_level=0)
     return None
+
+
+def compile_with_rzz_for(noise: Noise, circuit: QuantumCircuit, layout: Sequence[int] | None) -> QuantumCircuit | None:
+    """None unless the noise has an error for rzz, which would otherwise run perfectly."""
+    if device := device_of(noise):
+        return device.compile_with_rzz(circuit, layout)
+    source = noise._source
+    if not isinstance(source, TabulatedNoise) or all(name != "rzz" for name, _ in source.errors):
+        return None
+    basis = ["rz", "sx", "x", source.entangler, "rzz"]
+    return transpile(with_single_entanglers(circuit), basis_gates=basis, optimization_level=0)
 
 
 def gaps_in(noise: Noise, gates: Iterable[Gate]) -> tuple[str, ...]:

@@ -28,6 +28,7 @@ from cdrplugins.executors.noise.model import (
     Noise,
     as_noise,
     compile_for,
+    compile_with_rzz_for,
     device_of,
     gaps_in,
     idling,
@@ -96,6 +97,9 @@ class SimulatedExecutor(NoisyExecutor):
     def compile(self, circuit: QuantumCircuit) -> QuantumCircuit:
         compiled = compile_for(self.noise, circuit, self.layout)
         return super().compile(circuit) if compiled is None else compiled
+
+    def compile_with_rzz(self, circuit: QuantumCircuit) -> QuantumCircuit | None:
+        return compile_with_rzz_for(self.noise, circuit, self.layout)
 
     def stand_in(self, template: Template) -> NoisyExecutor:
         return stand_in_for(self._noise, template)

@@ -65,7 +65,7 @@ class NoisyMPS(SimulatedExecutor):
         self, template: Template, qubits: Sequence[int], rows: Sequence[FloatArray], most_work: float = np.inf
     ) -> Iterator[tuple[PauliState, tuple[str, ...]]]:
         program = GateProgram.of(
-            template,
+            template.expanded(),
             qubits,
             partial(noisy_transfer_matrix, self._noise),
             lambda qubit: self._noise.error_after(Gate("rz", (qubit,))),

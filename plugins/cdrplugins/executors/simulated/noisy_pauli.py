@@ -23,7 +23,7 @@ from cdrframework import (
 )
 from cdrframework.validators import number, true_or_false, whole_number
 from cdrplugins.executors.devices.device import as_layout
-from cdrplugins.executors.noise.model import Noise, as_noise, compile_for, device_of, gaps_in
+from cdrplugins.executors.noise.model import Noise, as_noise, compile_for, compile_with_rzz_for, device_of, gaps_in
 from cdrplugins.executors.simulated.stand_in import ROUGH_PAULIS
 from cdrplugins.executors.simulated.twirled_noise import (
     Generator,
@@ -90,6 +90,9 @@ class NoisyPauli(NoisyExecutor):
         compiled = compile_for(self.noise, circuit, self.layout)
         return super().compile(circuit) if compiled is None else compiled
 
+    def compile_with_rzz(self, circuit: QuantumCircuit) -> QuantumCircuit | None:
+        return compile_with_rzz_for(self.noise, circuit, self.layout)
+
     def check(self, template: Template) -> None:
         self._operations_of(template)
 
@@ -113,6 +116,7 @@ class NoisyPauli(NoisyExecutor):
         for key, by_setting in alike.items():
             first = next(iter(by_setting.values()))[0][0]
             state = TwirledState(self._operations_of(first.template)[0], first.template.num_qubits, untwirled(first)[0])
+            state = state.without_folds() if first.template.rzz_slots else state
             for setting, twirls in by_setting.items():
                 read = self._bits if state.is_clifford and not self.infinite_shots else self._sampled_means
                 measurements |= read(state, key, setting, twirls)
@@ -172,7 +176,7 @@ class NoisyPauli(NoisyExecutor):
 
     def _operations_of(self, template: Template) -> tuple[NoisyOperations, tuple[str, ...]]:
         if template.digest not in self._operations:
-            operations = noisy_operations(template, self._noise, self.lindblad, self.alpha)
+            operations = noisy_operations(template.expanded(), self._noise, self.lindblad, self.alpha)
             gaps = gaps_in(self._noise, template.gates)
             _remember(self._operations, template.digest, (operations, gaps), _REMEMBERED_TEMPLATES)
         return self._operations[template.digest]

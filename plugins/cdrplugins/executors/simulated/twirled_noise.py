@@ -116,11 +116,12 @@ def _with_maps(template: Template, steps: Mapping[tuple[int, ...], list[Gate]]) 
     for gate in template.gates:
         depth = max(depths[qubit] for qubit in gate.qubits)
         layers[depth].append(gate)
-        if gate.is_entangling:
+        is_real = gate.is_entangling and gate.unit != "virtual"
+        if is_real:
             after[depth] += steps.get(tuple(sorted(gate.qubits)), ())
         if len(gate.qubits) > 1:
             for qubit in gate.qubits:
-                depths[qubit] = depth + gate.is_entangling
+                depths[qubit] = depth + is_real
     return [
         gate
         for depth in sorted(layers)

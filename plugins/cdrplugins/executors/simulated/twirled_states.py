@@ -10,8 +10,11 @@ import numpy as np
 from cdrframework import FloatArray, IntArray
 from cdrplugins.executors.simulated.twirled_noise import NoisyOperations
 from cdrplugins.kernels.propagation.frame import Frame
+from cdrplugins.kernels.propagation.operations import NONE, SLOT
 from cdrplugins.kernels.propagation.program import Program, split_angles, with_clifford_slots_fixed
 from cdrplugins.kernels.propagation.stabilisers import product_letters, single_letters, unpacked, values_of
+
+_TIMES_THE_AXIS = np.arange(16) ^ (np.arange(16) & 4) << 1
 
 
 @attrs.frozen(eq=False)
@@ -19,10 +22,26 @@ class TwirledState:
     noisy: NoisyOperations
     qubits: int
     row: FloatArray
+    has_only_folds: bool = False
 
     @property
     def is_clifford(self) -> bool:
-        return not self._angles[1].any()
+        return self.has_only_folds or not self._angles[1].any()
+
+    def without_folds(self) -> "TwirledState":
+        """As a Clifford row, if all that turns is pairs of rzz that cancel, as in a folded training circuit."""
+        left = self._angles[1]
+        slots = np.flatnonzero(left)
+        if len(slots) % 2 or not np.allclose(np.abs(left[slots[::2]]), np.abs(left[slots[1::2]]), rtol=0, atol=1e-9):
+            return self
+        program = Program(self.qubits, self.noisy.operations, *np.zeros((3, 0), np.int64))
+        frame = Frame.of(program, self.row, np.zeros((0, self.qubits), np.int64))
+        axes, phases, sines = (
+            getattr(frame.rotations, name)[np.argsort(frame.slots)] for name in ("axes", "phases", "sines")
+        )
+        sums = sines[::2] + np.where(phases[::2] == phases[1::2], 1, -1) * sines[1::2]
+        cancel = (axes[::2] == axes[1::2]).all() and np.abs(sums).max(initial=0) < 1e-9
+        return attrs.evolve(self, has_only_folds=bool(cancel and len(slots)))
 
     def means(self, letters: IntArray, cutoff: float, most: int) -> tuple[FloatArray, FloatArray]:
         """With an estimate of each one's error."""
@@ -60,4 +79,13 @@ class TwirledState:
 
     @cached_property
     def _fidelities(self) -> FloatArray:
-        return self._program.fidelities(self.noisy.tables)
+        program, left = self._program, self._angles[1]
+        fidelities = program.fidelities(self.noisy.tables)
+        if self.has_only_folds:
+            # Between a fold's two rotations, a Pauli is in part its product with their axis: Z on the second qubit.
+            firsts = np.flatnonzero(left)[::2]
+            places = np.argsort(program.operations[:, SLOT])[-2 * len(firsts) :: 2]
+            sites, turned = program.sites[places + 1], np.sin(left[firsts, np.newaxis]) ** 2
+            own = fidelities[sites[sites != NONE]]
+            fidelities[sites[sites != NONE]] += turned[sites != NONE] * (own[:, _TIMES_THE_AXIS] - own)
+        return fidelities

@@ -11,15 +11,16 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from cdrframework import Gate, IntArray, Template
+from cdrframework import FloatArray, Gate, IntArray, Template
 from cdrplugins.kernels.propagation.layers import layers_of, waits_of
-from cdrplugins.kernels.propagation.operations import FIRST, IDLE, NOISE, NONE, PAIR_IDLE, SECOND, operations_of
+from cdrplugins.kernels.propagation.operations import FIRST, IDLE, NOISE, NONE, PAIR_IDLE, SECOND, SLOT, operations_of
 from cdrplugins.kernels.propagation.program import Program
+from cdrplugins.kernels.propagation.rzz_noise import GROWING_KINDS, RzzNoise, folds_of
 
 # How many errors each kind of place has. "driven" and "static" are ZZ between neighbours that share no gate in a layer,
 # for each gate on either and for each layer. "joint" flips the readout of two neighbours. "constant" damps everything.
 KINDS = {"pair": 15, "gate": 3, "idle": 3, "driven": 1, "static": 1, "readout": 1, "preparation": 1, "joint": 1}
-KINDS["constant"] = 1
+KINDS |= {**dict.fromkeys(GROWING_KINDS, 15), "constant": 1}
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "dt": 1e-9}
 _LETTERS = np.arange(16)
 _CLASHES = np.bitwise_count(_LETTERS[:, np.newaxis] & ((_LETTERS & 5) << 1 | (_LETTERS & 10) >> 1)) % 2
@@ -55,6 +56,7 @@ class ErrorModel:
             edges = []
         qubits: list[tuple[int, ...]] = [(qubit,) for qubit in range(self.templates[0].num_qubits)]
         others: dict[str, list[tuple[int, ...]]] = {"pair": pairs, "constant": [()]}
+        others |= dict.fromkeys(GROWING_KINDS, pairs if self.templates[0].rzz_slots else [])
         others |= dict.fromkeys(["driven", "static", "joint"], edges)
         return {kind: others.get(kind, qubits) for kind in KINDS}
 
@@ -90,14 +92,47 @@ class ErrorModel:
     def scales(self) -> list[float]:
         """How many times as many gates each level has."""
         sizes = [
-            sum(gate.is_entangling for gate in one.gates) or sum(gate.name in ("sx", "x") for gate in one.gates) or 1
+            sum(gate.is_entangling and gate.unit != "virtual" for gate in one.gates)
+            or sum(gate.name in ("sx", "x") for gate in one.gates)
+            or 1
             for one in self.templates
         ]
         return [size / sizes[0] for size in sizes]
 
     @cached_property
     def counts(self) -> list[Any]:
-        """For each level, a sparse matrix from a path's codes to its counts."""
+        """For each level, a sparse matrix from a path's codes to its counts, in the target."""
+        if not self.templates[0].rzz_slots:
+            return self._fixed_counts
+        return [own + self._rzz_counts(self.templates[0].angles, level) for level, own in enumerate(self._fixed_counts)]
+
+    def counts_of(self, passes: Sequence[Any], rows: FloatArray, level: int) -> Any:
+        """Those of the paths of some rows. The noise of an rzz depends on the row."""
+        from scipy import sparse
+
+        fixed = self._fixed_counts[level]
+        counts = sparse.vstack([sparse.csr_array((0, fixed.shape[0])), *passes], "csr") @ fixed
+        if self.templates[0].rzz_slots and passes:
+            counts += sparse.vstack([own @ self._rzz_counts(row, level) for own, row in zip(passes, rows, strict=True)])
+        return counts
+
+    def _rzz_counts(self, row: FloatArray, level: int) -> Any:
+        if "rzz" not in self._built:
+            template, starts = (
+                self.templates[0],
+                np.array([self.spans[kind].start for kind in ("pair", *GROWING_KINDS)]),
+            )
+            columns = {pair: starts + 15 * number for number, pair in enumerate(self.places["pair"])}
+            sites = np.argsort(self._layout.order)
+            self._built["rzz"] = RzzNoise.of(template, self._of_gates(template)[0], sites, columns, self.size)
+        return self._built["rzz"].counts(row, self.templates[0].angles, self._folds[level])
+
+    @cached_property
+    def _folds(self) -> list[FloatArray]:
+        return [folds_of(template) for template in self.templates]
+
+    @cached_property
+    def _fixed_counts(self) -> list[Any]:
         from scipy import sparse
 
         codes = (16 * self._layout.order[:, np.newaxis] + _LETTERS).ravel()
@@ -166,7 +201,8 @@ class ErrorModel:
 
     def _laid_out(self) -> _Layout:
         gates = self._of_gates(self.templates[0])[0]
-        layers, edges = layers_of(gates.operations, gates.qubits), self.places["static"]
+        is_virtual = np.roll(np.isin(gates.operations[:, SLOT], self.templates[0].rzz_slots), -1)
+        layers, edges = layers_of(gates.operations, gates.qubits, is_virtual), self.places["static"]
         # A circuit with delays says itself where its qubits wait.
         places = np.reshape([*edges, *(2 * qubit for qubit in self.places["idle"] if not self._usual_wait)], (-1, 2))
         waits = waits_of(gates.operations, layers, gates.qubits, places := places.astype(int))
@@ -212,7 +248,8 @@ class ErrorModel:
             if gate.name == "rz":
                 return NONE
             if gate.is_entangling:
-                own = 15 * number_of[gate.qubits] + _LETTERS - 1
+                # The cx that stand for an rzz only keep its sites open.
+                own, amount = 15 * number_of[gate.qubits] + _LETTERS - 1, float(not gate.unit)
             elif gate.name == "id" and gate.value:
                 own = np.full(16, self.spans["preparation"].start + qubit)
             else:
@@ -229,4 +266,9 @@ class ErrorModel:
         which, letter = np.nonzero(letters)
         noises = program.operations[noisy[which], NOISE]
         codes, counted = 16 * program.sites[noisy[which]] + letter, np.array(exponents)[noises, letters[which, letter]]
-        return program, self._matrix(16 * len(program.anchors), codes, counted, np.array(amounts)[noises])
+        counts = self._matrix(16 * len(program.anchors), codes, counted, np.array(amounts)[noises])
+        if template.rzz_slots:
+            # Beside rzz, a fixed entangling gate has the noise of a quarter turn.
+            pairs = np.arange(self.spans["pair"].stop)
+            counts += counts @ self._matrix(self.size, pairs, pairs + self.spans["turn"].start, np.ones(len(pairs)))
+        return program, counts

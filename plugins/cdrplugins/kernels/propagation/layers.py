@@ -1,6 +1,6 @@
 """Puts a circuit's operations into layers of entangling gates, to find where qubits wait and where neighbours meet."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,13 +20,16 @@ class Waits(NamedTuple):
     drives: FloatArray
 
 
-def layers_of(operations: IntArray, qubits: int) -> IntArray:
-    """For each operation, where all run as early as they can. A gate on one qubit is at the start of its layer."""
+def layers_of(operations: IntArray, qubits: int, is_virtual: Any) -> IntArray:
+    """For each operation, where all run as early as they can. A gate on one qubit is at the start of its layer.
+
+    One that `is_virtual` takes no time.
+    """
     depths, layers = [0] * qubits, []
-    for first, second in operations[:, [FIRST, SECOND]].tolist():
+    for first, second, length in np.column_stack([operations[:, [FIRST, SECOND]], ~is_virtual]).tolist():
         layers.append(depths[first] if second == NONE else max(depths[first], depths[second]))
         if second != NONE:
-            depths[first] = depths[second] = layers[-1] + 1
+            depths[first] = depths[second] = layers[-1] + length
     return np.array(layers, np.int64)
 
 
