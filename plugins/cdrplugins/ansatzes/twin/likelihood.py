@@ -9,7 +9,7 @@ from cdrplugins.ansatzes.twin import constants
 from cdrplugins.ansatzes.twin.observations import Observations
 
 _MISFITS = np.geomspace(1e-8, 2, 84)
-_FADED, _FAINTEST, _SMALLEST_VARIANCE = 15.0, 4.0, 1e-13
+_FADED, _FAINTEST, _DEVIATIONS, _SMALLEST_VARIANCE = 15.0, 4.0, 5.0, 1e-13
 
 
 class Tangent(NamedTuple):
@@ -43,13 +43,7 @@ def normal_equations(
     from cdrplugins.kernels.propagation.normal_kernel import add_information
     from cdrplugins.kernels.propagation.whitening_kernel import whitening
 
-    # Far from the answer, the tangent is better taken at what was measured. Later that would bias the weights.
-    near = tangent.exponents
-    if is_first:
-        near = -np.log(
-            np.clip(seen.dampings, np.minimum(3 / np.sqrt(seen.shots) / seen.signals + 1e-6, np.exp(-near)), 2)
-        )
-    residuals = near - tangent.exponents + 1 - seen.dampings * np.exp(near)
+    near, residuals = _residuals(tangent, seen)
     by_code = seen.counts @ np.maximum(theta[: seen.counts.shape[1]], 0) * (not is_first)
     variances = seen.shots, _of_shots(near, seen), (misfit * near) ** 2
     columns, entries = whitening(*seen.passes, by_code, *variances, misfit, constants.OWN_NOISE, seen.has_bits)
@@ -65,6 +59,14 @@ def normal_equations(
     return matrix, white @ residuals @ slopes
 
 
+def _residuals(tangent: Tangent, seen: Observations) -> tuple[FloatArray, FloatArray]:
+    """exp(-E) is linearised at the exponent nearest to E that the measurement allows, so that no step overshoots."""
+    reach = _DEVIATIONS / np.sqrt(seen.shots) / seen.signals
+    lowest, highest = (-np.log(np.clip(seen.dampings + own, np.exp(-_FADED), 2)) for own in (reach, -reach))
+    near = np.clip(tangent.exponents, lowest, highest)
+    return near, near - tangent.exponents + 1 - seen.dampings * np.exp(near)
+
+
 def _of_shots(exponents: FloatArray, seen: Observations) -> FloatArray:
     """The variance of the measured damping over the expected one. A few errors may be expected where none were seen."""
     relative = np.exp(2 * np.maximum(exponents, 0)) / seen.signals**2
@@ -73,11 +75,11 @@ def _of_shots(exponents: FloatArray, seen: Observations) -> FloatArray:
 
 def misfit_of(tangent: Tangent, seen: Observations, fitted: FloatArray, before: float) -> float:
     """Its posterior mean. `fitted` is the posterior variance of each exponent, under the misfit from `before`."""
-    of_shots, squares = _of_shots(tangent.exponents, seen), tangent.exponents**2
+    near, residuals = _residuals(tangent, seen)
+    of_shots, squares = _of_shots(near, seen), near**2
     # Of each residual's variance V, the fit leaves the share 1 - fitted / V (MacKay, 1992).
     left = np.maximum(1 - fitted / (of_shots + before**2 * squares), 0)
     variances = of_shots + _MISFITS[:, np.newaxis] ** 2 * squares
-    residuals = 1 - seen.dampings * np.exp(tangent.exponents)
     belief = -(np.log(variances) @ left + (1 / variances) @ residuals**2) / 2
     belief -= 2 * np.log1p(np.log(_MISFITS / constants.USUAL_MISFIT) ** 2 / 3)
     return float(np.average(_MISFITS, weights=np.exp(belief - belief.max())))
