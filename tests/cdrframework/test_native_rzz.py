@@ -52,6 +52,11 @@ def test_the_excess_is_taken_off_and_the_noise_between_clifford_angles_is_learnt
     assert not result.warnings
 
 
+def test_without_folds_the_result_says_that_the_noise_is_a_guess():
+    options = {"shots": 10**4, "twirls": 4, "noise_scales": (1,), "native_rzz": True, "seed": 1}
+    assert "Give noise_scales=(1, 3)" in mitigate(floquet(1), "IXI", faulty(0, 0), **options).warnings[0]
+
+
 def test_an_excess_that_moves_after_the_tuning_is_in_the_interval():
     class Moving(DenseDevice):
         compile_with_rzz = DenseDevice.compile_with_rzz

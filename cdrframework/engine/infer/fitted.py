@@ -101,6 +101,11 @@ class Fitted:
                 "The noise of an rzz depends on its angle, which differs in the training circuits, and the interval of "
                 f"{type(self.ansatz).__name__} does not allow for that. Use the twin, or native_rzz=False.",
             )
+        elif self.measured.design.tuning_bill and len(self.measured.training.noise_scales) == 1:
+            warnings += (
+                "Only folds show the noise of an rzz at the target's angle, and this run has none, so that noise is a "
+                "guess. Give noise_scales=(1, 3), or native_rzz=False.",
+            )
         diagnostics = as_json(dict(assessment.diagnostics), type(self.ansatz).__name__)
         if drift := self._target.drift(np.outer(np.eye(len(self.measured.training.target))[0], coefficients)):
             diagnostics["drift"] = drift
