@@ -45,6 +45,10 @@ def use(kind, plugin, method=None):
     mitigator = Mitigator(**plugins, shots=2000, seed=1)
     if method == "is_in_batch":
         CDREstimator(**plugins).run([(TASK.circuit, "IZ")])
+    elif method == "compile_with_rzz":
+        circuit = TASK.circuit.copy()
+        circuit.rzz(0.3, 0, 1)
+        Mitigator(plugins["executor"], native_rzz=True).plan(circuit, "IZ")
     elif method in ("jobs_for", "qpu_seconds", "stand_in"):
         mitigator.plan(problem)
     else:
