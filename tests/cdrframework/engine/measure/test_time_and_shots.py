@@ -39,7 +39,7 @@ def test_a_function_that_always_takes_1024_shots_gets_the_interval_of_those(opti
     def stubborn(circuit, paulis, shots):
         return readout_factor * (rng.binomial(1024, (1 + 0.8 * exact_means(circuit, paulis)) / 2) / 512 - 1)
 
-    results = [mitigate(small_circuit(), "IIZ", stubborn, shots=10**7, seed=seed, **options) for seed in range(8)]
+    results = [mitigate(small_circuit(), "IIZ", stubborn, shots=500_000, seed=seed, **options) for seed in range(8)]
     errors = np.array([abs(one.value - exact(small_circuit(), "IIZ")) for one in results])
     assert (errors < [one.interval[1] - one.value for one in results]).sum() >= 6
     assert any("1024 shots" in warning for warning in results[0].warnings) == (readout_factor == 1)
