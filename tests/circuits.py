@@ -108,3 +108,14 @@ def kicked_ising(angle):
                 circuit.rzz(-np.pi / 2, *pair)
     magnetisation = " + ".join(f"{1 / 127!r} Z{qubit}" for qubit in range(127))
     return circuit, {**layout["observables"], "magnetisation": magnetisation}
+
+
+def two_turns(second):
+    """An rx by π/4 and one by `second`, with two CX between them that only bring their noise."""
+    circuit = QuantumCircuit(2)
+    circuit.rx(np.pi / 4, 0)
+    circuit.cx(0, 1)
+    circuit.barrier()
+    circuit.cx(0, 1)
+    circuit.rx(second, 0)
+    return circuit

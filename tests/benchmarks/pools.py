@@ -3,10 +3,8 @@
 The caller has one core, and so has each of two worker processes.
 """
 
-import multiprocessing
 import os
 import time
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -15,7 +13,7 @@ from qiskit.circuit import Parameter
 from cdrframework import CDREstimator
 from tests.benchmarks.timings import WideStopwatch
 from tests.benchmarks.wide_cases import edges_of, mean_of, on_edges
-from tests.benchmarks.workers import take_a_core
+from tests.benchmarks.workers import pool_of
 
 
 def kicked(steps):
@@ -35,8 +33,8 @@ def values_and_seconds(pub, pool):
 
 
 def main():
-    context, cores = multiprocessing.get_context("spawn"), os.sched_getaffinity(0)
-    with ProcessPoolExecutor(2, context, take_a_core, (context.Value("i"),)) as pool:
+    cores = os.sched_getaffinity(0)
+    with pool_of(2) as pool:
         # Starts the workers, and loads the kernels everywhere.
         values_and_seconds((*kicked(10), [[0.5], [0.55], [0.6]]), pool)
         os.sched_setaffinity(0, {min(cores)})

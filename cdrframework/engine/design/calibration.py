@@ -15,12 +15,17 @@ def reported_errors(executor: NoisyExecutor, design: Design) -> dict[Gate, float
     wire_of, errors = {qubit: wire for wire, qubit in enumerate(design.wires)}, dict[Gate, float]()
     gates = {Gate(gate.name, gate.qubits) for gate in design.template.gates if gate.name == "sx" or gate.is_entangling}
     for gate in [*sorted(gates), *(Gate("measure", (qubit,)) for qubit in design.wires)]:
-        if (error := executor.reported_error(gate)) is None:
-            continue
-        if not isinstance(error, Real) or not 0 <= error <= 1:
-            raise CDRError(
-                f"{type(executor).__name__}.reported_error gave {error!r} for {gate.name} on {gate.qubits}. "
-                "It must give a probability from 0 to 1, or None."
-            )
-        errors[Gate(gate.name, tuple(wire_of[qubit] for qubit in gate.qubits))] = float(error)
+        if (error := reported_error(executor, gate)) is not None:
+            errors[Gate(gate.name, tuple(wire_of[qubit] for qubit in gate.qubits))] = error
     return errors
+
+
+def reported_error(executor: NoisyExecutor, gate: Gate) -> float | None:
+    if (error := executor.reported_error(gate)) is None:
+        return None
+    if not isinstance(error, Real) or not 0 <= error <= 1:
+        raise CDRError(
+            f"{type(executor).__name__}.reported_error gave {error!r} for {gate.name} on {gate.qubits}. "
+            "It must give a probability from 0 to 1, or None."
+        )
+    return float(error)

@@ -7,6 +7,7 @@ from cdrframework.circuits.lowering import Gate
 from cdrframework.circuits.rzz_trains import ROWS, Trains
 from cdrframework.circuits.zz_rotations import in_rzz
 from cdrframework.engine.design.budget import FEWEST_SHOTS
+from cdrframework.engine.design.calibration import reported_error
 from cdrframework.engine.design.compiling import Compiled
 from cdrframework.engine.design.source import Source
 from cdrframework.engine.options import Options
@@ -76,7 +77,7 @@ def _errors(native: Compiled, executor: NoisyExecutor) -> tuple[float, float]:
     """The sum of the gates' errors as they are, and with two fixed entangling gates for each rzz."""
 
     def error_of(name: str, qubits: tuple[int, ...], usual: float) -> float:
-        reports = (executor.reported_error(Gate(name, order)) for order in (qubits, qubits[::-1]))
+        reports = (reported_error(executor, Gate(name, order)) for order in (qubits, qubits[::-1]))
         return next((report for report in reports if report is not None), usual)
 
     own = otherwise = 0.0

@@ -13,7 +13,7 @@ from cdrplugins.executors import NoisyPauli
 from tests.benchmarks.judge.devices import AsOffered, DenseDevice
 from tests.benchmarks.judge.noise import PAIR_LABELS, DeviceNoise
 from tests.benchmarks.judge.verdict import judged, summary
-from tests.circuits import free_ising, magnetisation
+from tests.circuits import free_ising, magnetisation, two_turns
 from tests.references import exact
 
 EDGES = [(0, 1), (1, 2), (2, 3), (3, 4)]
@@ -73,12 +73,7 @@ def test_crosstalk_between_pairs_that_share_no_gate_is_learnt():
 
 def test_paths_that_cancel_without_noise_and_revive_with_it():
     """Z is cos²a - sin²a = 0, and dephasing between the rotations damps only the second path."""
-    circuit = QuantumCircuit(2)
-    circuit.rx(np.pi / 4, 0)
-    circuit.cx(0, 1)
-    circuit.barrier()
-    circuit.cx(0, 1)
-    circuit.rx(np.pi / 4, 0)
+    circuit = two_turns(np.pi / 4)
     executor = NoisyPauli(None, lindblad=PauliLindbladMap.from_sparse_list([("Z", [0], 0.05)], 2))
     result = mitigate(circuit, SparsePauliOp(["IZ", "IY"], [1, 0.1]), executor, shots=10**6, seed=1)
     assert result.noisy > -0.1 + 0.08

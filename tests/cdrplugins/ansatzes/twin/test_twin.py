@@ -5,10 +5,11 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import PauliLindbladMap, SparsePauliOp
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 
-from cdrframework import Measurement, Mitigator, is_clifford, load_run, mitigate
+from cdrframework import Mitigator, is_clifford, load_run, mitigate
 from cdrplugins.ansatzes import Twin
 from cdrplugins.executors import NoisyMPS, NoisyPauli
-from tests.circuits import free_ising, hardware_efficient, ising
+from tests.benchmarks.judge.devices import AsOffered
+from tests.circuits import free_ising, hardware_efficient, ising, two_turns
 from tests.references import OBSERVABLE, Depolarising, exact, never, small_circuit
 
 STAGGERED = SparsePauliOp.from_sparse_list([("Z", [site], (-1) ** site / 5) for site in range(5)], 5)
@@ -100,24 +101,8 @@ def test_the_learnt_noise_is_the_devices():
     assert [flip for _, flip in noise["readout"]] == pytest.approx(flips, abs=0.003)
 
 
-@attrs.frozen
-class OnlyMeans(NoisyMPS):
-    def run(self, order):
-        settings = {request.key: request.setting for request in order.requests}
-
-        def deliver(measurements):
-            order.deliver(
-                {
-                    key: Measurement.from_means(one.term_means(settings[key]), one.shots)
-                    for key, one in measurements.items()
-                }
-            )
-
-        NoisyMPS.run(self, attrs.evolve(order, deliver=deliver))
-
-
 def test_means_alone_are_enough():
-    result = mitigate(xxz_chain(), STAGGERED, OnlyMeans(), shots=10**6, seed=1)
+    result = mitigate(xxz_chain(), STAGGERED, AsOffered(NoisyMPS(), "means", None), shots=10**6, seed=1)
     assert abs(result.value - 0.8265) < half_width(result) < 0.015
 
 
@@ -157,12 +142,7 @@ def test_more_classical_time_buys_more_paulis_and_a_converged_twin_needs_fewer_l
 
 
 def test_a_small_term_that_noise_enlarges_does_not_raise_the_damping_above_one():
-    circuit = QuantumCircuit(2)
-    circuit.rx(np.pi / 4, 0)
-    circuit.cx(0, 1)
-    circuit.barrier()
-    circuit.cx(0, 1)
-    circuit.rx(np.pi / 4 - 0.01, 0)
+    circuit = two_turns(np.pi / 4 - 0.01)
     device = NoisyPauli(None, lindblad=PauliLindbladMap.from_sparse_list([("Z", [0], 0.05)], 2))
     result = mitigate(circuit, SparsePauliOp(["IZ", "IY"]), device, shots=10**6, seed=1)
     # Z counts as undamped, and no path of Y is damped by more than exp(-0.2).
