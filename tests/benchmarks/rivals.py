@@ -6,9 +6,9 @@ import numpy as np
 from cdrframework import Ansatz, Assessment, Fit, Needs, TrainingSetGenerator
 from cdrplugins.generators.path_kernel import STAYS, TURNS, draw_paths
 from cdrplugins.generators.replacement import Replacements
+from cdrplugins.kernels.propagation.circuit.program import Program, letters_of
+from cdrplugins.kernels.propagation.clifford.stabilisers import values_of
 from cdrplugins.kernels.propagation.frame import Frame
-from cdrplugins.kernels.propagation.program import Program, letters_of
-from cdrplugins.kernels.propagation.stabilisers import values_of
 
 
 class Rival(Ansatz):

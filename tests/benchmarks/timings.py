@@ -26,9 +26,9 @@ from cdrframework.circuits import rotations
 from cdrplugins.ansatzes import Linear
 from cdrplugins.executors import NoisyMPS, NoisyPauli
 from cdrplugins.generators import CliffordSwap
-from cdrplugins.kernels.propagation.error_model import ErrorModel
+from cdrplugins.kernels.noise_learning.error_model import ErrorModel
+from cdrplugins.kernels.propagation.circuit.program import letters_of
 from cdrplugins.kernels.propagation.frame import Frame
-from cdrplugins.kernels.propagation.program import letters_of
 from cdrplugins.problems import IsingQAOA
 from cdrplugins.simulators import StimSimulator
 from tests import circuits
@@ -157,7 +157,7 @@ def twin():
 
     def replayed(model, paths):
         usual, weights = np.full(model.counts[0].shape[0], 0.999), np.ones(len(paths.graphs))
-        return [(paths.values(usual**level), paths.exposure(weights, usual**level)) for level in (1, 3)]
+        return [(paths.values(usual**level), paths.sensitivity(weights, usual**level)) for level in (1, 3)]
 
     def with_gradients(model, frame, most):
         return replayed(model, frame.paths(1e-9, most))

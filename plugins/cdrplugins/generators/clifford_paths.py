@@ -8,11 +8,11 @@ import numpy as np
 
 from cdrframework import FloatArray, IntArray, Needs, Search, TrainingSetGenerator
 from cdrframework.validators import whole_number
-from cdrplugins.kernels.propagation.error_model import KINDS, ErrorModel
+from cdrplugins.kernels.noise_learning.error_model import KINDS, ErrorModel
+from cdrplugins.kernels.noise_learning.information import Information
+from cdrplugins.kernels.propagation.circuit.program import letters_of
+from cdrplugins.kernels.propagation.clifford.stabilisers import values_of
 from cdrplugins.kernels.propagation.frame import Frame, Paths
-from cdrplugins.kernels.propagation.information import Information
-from cdrplugins.kernels.propagation.program import letters_of
-from cdrplugins.kernels.propagation.stabilisers import values_of
 from cdrplugins.kernels.threads import single_threaded_blas
 
 _CANDIDATES, _PATHS_FOR_A_CANDIDATE, _MOST_STEPS, _MOST_CARRIED = 4, 8, 3e8, 256
@@ -90,8 +90,8 @@ def _most_telling(
 
     counts, final = model.counts[0], model.final_counts(letters)
     values = paths.values()
-    exposure = paths.exposure(coefficients, np.ones(counts.shape[0])) @ counts
-    depth = abs(exposure[model.spans["pair"]].sum()) / (np.abs(coefficients * values).sum() + 1e-12)
+    sensitivity = paths.sensitivity(coefficients, np.ones(counts.shape[0])) @ counts
+    depth = abs(sensitivity[model.spans["pair"]].sum()) / (np.abs(coefficients * values).sum() + 1e-12)
     rate = min(_USUAL_RATE, _DEEPEST / max(depth, 1))
     prior, rates = _usual_device(model, rate)
 
@@ -101,7 +101,7 @@ def _most_telling(
     shots = _USUAL_SHOTS * np.maximum(np.abs(coefficients) / np.abs(coefficients).max(), 0.1)[terms]
     weights = shots / np.expm1(np.clip(2 * errors @ rates, 0.02, 40))
     design: Any = errors @ prior
-    wanted = exposure @ prior
+    wanted = sensitivity @ prior
 
     chosen: list[int] = []
     batch = max(1, count // (16 if design.nnz < 2e5 else 5))

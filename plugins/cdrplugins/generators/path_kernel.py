@@ -6,7 +6,7 @@ import numpy as np
 
 from cdrframework import IntArray
 from cdrplugins.kernels.jit import count_ones, kernel
-from cdrplugins.kernels.propagation.graph_kernel import Graph, forward
+from cdrplugins.kernels.propagation.paths.graph_kernel import Graph, forward
 
 FREE, STAYS, TURNS = 0, 1, 2
 

@@ -6,8 +6,8 @@ from qiskit.quantum_info import PauliList, SparsePauliOp
 
 from cdrframework import CDRError, ClassicalSimulator, Evaluator, FloatArray, IntArray, Template
 from cdrframework.validators import checked_paulis, number, whole_number
+from cdrplugins.kernels.propagation.circuit.program import Program, letters_of
 from cdrplugins.kernels.propagation.frame import Frame
-from cdrplugins.kernels.propagation.program import Program, letters_of
 from cdrplugins.simulators.rows import checked_rows
 
 

@@ -13,7 +13,7 @@ from cdrplugins.executors.simulated.twirled_noise import NoisyOperations, twirle
 from cdrplugins.executors.simulated.twirled_states import TwirledState
 from cdrplugins.kernels.gate_matrices import unitary_of
 from cdrplugins.kernels.gate_program import GateProgram
-from cdrplugins.kernels.propagation.operations import NONE, operations_of
+from cdrplugins.kernels.propagation.circuit.operations import NONE, operations_of
 from tests.benchmarks.judge.channels import pauli_channel, transfer
 from tests.benchmarks.judge.devices import really_turned, with_rzz_kept
 from tests.benchmarks.judge.noise import PAIR_LABELS

@@ -19,7 +19,7 @@ from cdrframework.engine import parallel
 from cdrframework.engine.design.draft import demand_of_a_copy
 from cdrframework.engine.infer import batch
 from cdrplugins.ansatzes import Twin
-from cdrplugins.ansatzes.twin import ladder
+from cdrplugins.ansatzes.twin import truncations
 from cdrplugins.generators import MCMC, CliffordSwap
 from cdrplugins.kernels.propagation.frame import Frame
 from cdrplugins.problems import IsingQAOA
@@ -61,7 +61,7 @@ def cluster():
 
 
 def test_the_twins_terms_go_to_a_dask_cluster(cluster, monkeypatch):
-    monkeypatch.setattr(ladder, "_SECONDS_WORTH_A_POOL", 0)
+    monkeypatch.setattr(truncations, "_SECONDS_WORTH_A_POOL", 0)
     pool, shares = cluster.get_executor(), []
     submit = pool.submit
     monkeypatch.setattr(pool, "submit", lambda work, item: shares.append(item) or submit(work, item))

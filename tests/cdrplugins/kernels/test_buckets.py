@@ -7,34 +7,37 @@ from qiskit.quantum_info import SparsePauliOp, random_pauli_list
 
 from cdrframework import CDRError, Task, Template, noisy_values
 from cdrplugins.executors import NoisyMPS, NoisyPauli
-from cdrplugins.kernels.propagation import buckets, frame
+from cdrplugins.kernels.propagation import frame
+from cdrplugins.kernels.propagation.sums import buckets
 from cdrplugins.simulators import PauliPropagation
 from tests.circuits import hardware_efficient, ising, random_template
 from tests.references import exact
 
 
-def value_in_buckets(simulator, template, observable, crowd=8, cores=1):
+def value_in_buckets(simulator, template, observable, split_at=8, cores=1):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(buckets, "_CROWD", crowd)
+        patch.setattr(buckets, "_SPLIT_AT", split_at)
         patch.setattr(frame, "usable_cores", lambda: cores)
         return simulator.expectation_value(template, observable)
 
 
 @settings(max_examples=20)
 @given(st.integers(0, 10**6), st.sampled_from([0, 8, 10**9]))
-def test_a_whole_sum_matches_the_state_vector_in_buckets_or_not(seed, crowd):
+def test_a_whole_sum_matches_the_state_vector_in_buckets_or_not(seed, split_at):
     rng = np.random.default_rng(seed)
     template = random_template(5, 120, rng)
     paulis = random_pauli_list(5, 6, seed=seed, phase=False)
     observable = SparsePauliOp(paulis + paulis[:2], rng.normal(size=8))
-    value, error = value_in_buckets(PauliPropagation(), template, observable, crowd)
+    value, error = value_in_buckets(PauliPropagation(), template, observable, split_at)
     assert value == pytest.approx(exact(template.bind(template.angles), observable), abs=1e-7) and error < 1e-6
 
 
 def test_neither_buckets_nor_cores_change_a_truncated_value():
     template = Template.from_circuit(hardware_efficient(70, 5, np.random.default_rng(0), spread=0.6))
     given = PauliPropagation(cutoff=3e-3, max_paulis=10**7), template, ising(70)
-    one, two, plain = (value_in_buckets(*given, crowd, cores) for crowd, cores in ((100, 1), (100, 2), (10**9, 1)))
+    one, two, plain = (
+        value_in_buckets(*given, split_at, cores) for split_at, cores in ((100, 1), (100, 2), (10**9, 1))
+    )
     assert one == two == pytest.approx(plain, abs=1e-10) and one[1] > 1e-3
 
 
@@ -50,20 +53,20 @@ def test_an_unrefined_error_is_the_norm_that_was_dropped():
 
 
 def test_buckets_keep_to_max_paulis_together(monkeypatch):
-    counts, stretch = [], buckets.Propagation._stretch
+    counts, segment = [], buckets.Propagation._segment
 
     def counted(*arguments):
         counts.append(arguments[1].buckets.sizes.sum())
-        return stretch(*arguments)
+        return segment(*arguments)
 
-    monkeypatch.setattr(buckets.Propagation, "_stretch", counted)
+    monkeypatch.setattr(buckets.Propagation, "_segment", counted)
     circuit = hardware_efficient(10, 6, np.random.default_rng(0), spread=0.3)
     value, error = value_in_buckets(PauliPropagation(max_paulis=5000), Template.from_circuit(circuit), ising(10), 500)
     assert 3000 < max(counts) <= 5000 and abs(value - exact(circuit, ising(10))) < min(error, 0.5)
 
 
-def test_noise_between_two_stretches_acts_once(monkeypatch):
-    monkeypatch.setattr(buckets, "_CROWD", 4)
+def test_noise_between_two_segments_acts_once(monkeypatch):
+    monkeypatch.setattr(buckets, "_SPLIT_AT", 4)
     tasks = [Task(hardware_efficient(5, 5, np.random.default_rng(0)), ising(5))]
     noise = {"noise": "ourense", "infinite_shots": True}
     in_buckets = noisy_values(tasks, NoisyPauli(**noise), shots=10)

@@ -10,11 +10,11 @@ from scipy.linalg import expm
 
 from cdrframework import Gate, Template
 from cdrframework.circuits.folding import fold
-from cdrplugins.kernels.propagation.error_model import ErrorModel
+from cdrplugins.kernels.noise_learning.error_model import ErrorModel
+from cdrplugins.kernels.propagation.circuit.operations import operations_of
+from cdrplugins.kernels.propagation.circuit.program import Program, letters_of
+from cdrplugins.kernels.propagation.clifford.stabilisers import light_stabilisers, values_of
 from cdrplugins.kernels.propagation.frame import Frame
-from cdrplugins.kernels.propagation.operations import operations_of
-from cdrplugins.kernels.propagation.program import Program, letters_of
-from cdrplugins.kernels.propagation.stabilisers import light_stabilisers, values_of
 from cdrplugins.simulators import PauliPropagation
 from tests.circuits import hardware_efficient, ising_grid, magnetisation, random_template
 from tests.references import exact_means
@@ -80,7 +80,7 @@ def test_the_gradient_in_the_noise_matches_finite_differences(seed):
     paths, weights = Frame.of(program, template.angles, LETTERS).paths(1e-3, 6), rng.normal(size=64)
     nudge = 1e-6 * rng.normal(size=fidelities.shape)
     higher, lower = (weights @ paths.values(fidelities * np.exp(sign * nudge)) for sign in (1, -1))
-    assert paths.exposure(weights, fidelities) @ nudge.ravel() == pytest.approx((higher - lower) / 2, abs=1e-12)
+    assert paths.sensitivity(weights, fidelities) @ nudge.ravel() == pytest.approx((higher - lower) / 2, abs=1e-12)
 
 
 @given(seeds)

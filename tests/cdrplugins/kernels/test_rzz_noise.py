@@ -7,10 +7,10 @@ from qiskit.quantum_info import pauli_basis
 
 from cdrframework.circuits.folding import fold
 from cdrframework.circuits.twirling import Twirler
-from cdrplugins.kernels.propagation.error_model import ErrorModel
+from cdrplugins.kernels.noise_learning.error_model import ErrorModel
+from cdrplugins.kernels.propagation.circuit.program import letters_of, split_angles
+from cdrplugins.kernels.propagation.clifford.stabilisers import values_of
 from cdrplugins.kernels.propagation.frame import Frame
-from cdrplugins.kernels.propagation.program import letters_of, split_angles
-from cdrplugins.kernels.propagation.stabilisers import values_of
 from tests.benchmarks.judge.devices import DenseDevice
 from tests.benchmarks.judge.noise import PAIR_LABELS, DeviceNoise, RzzNoise
 from tests.cdrframework.circuits.test_rzz import native_template
@@ -46,7 +46,7 @@ def test_the_target_and_clifford_rows_are_damped_as_on_a_device_with_uneven_lett
     rates = np.zeros(model.size)
     for kind, own in {"pair": steady, "turn": growing, "partial": growing}.items():
         rates[model.spans[kind]] = own[IN_THE_MODELS_ORDER]
-    exponents = model.clashes @ rates
+    exponents = model.to_exponents @ rates
 
     paths = Frame.of(model.program, template.angles, letters).paths(0, 16)
     expected = measured(device, folded, template.angles)

@@ -3,16 +3,16 @@
 import numpy as np
 
 from cdrframework import Experiment, FloatArray, IntArray
-from cdrplugins.ansatzes.twin.ladder import Rung
+from cdrplugins.ansatzes.twin.truncations import Truncation
+from cdrplugins.kernels.propagation.circuit.program import Program
 from cdrplugins.kernels.propagation.frame import Frame
-from cdrplugins.kernels.propagation.program import Program
 
 # The step is long enough for the change to stand out from that of the truncation.
 _MOST_DIRECTIONS, _STEP = 8, 0.03
 _QUICK_SECONDS, _COARSER = 0.1, 16
 
 
-def effects_of_angles(experiment: Experiment, letters: IntArray, finest: Rung) -> FloatArray:
+def effects_of_angles(experiment: Experiment, letters: IntArray, finest: Truncation) -> FloatArray:
     """Rows of changes in the terms' exact values. Their outer products add up to the covariance, on average."""
     if experiment.angle_errors is None:
         return np.zeros((0, len(letters)))

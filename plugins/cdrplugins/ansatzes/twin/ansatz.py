@@ -10,11 +10,11 @@ from cdrplugins.ansatzes.calibration import Calibration
 from cdrplugins.ansatzes.twin.angles import effects_of_angles
 from cdrplugins.ansatzes.twin.correction import Correction
 from cdrplugins.ansatzes.twin.demand import demand_for, shot_noise
-from cdrplugins.ansatzes.twin.ladder import Ladders
-from cdrplugins.ansatzes.twin.lessons import Lessons
+from cdrplugins.ansatzes.twin.noise_fits import RecentNoiseFits
 from cdrplugins.ansatzes.twin.terms import Terms
+from cdrplugins.ansatzes.twin.truncations import RecentRefinements
 from cdrplugins.generators.clifford_paths import CliffordPaths
-from cdrplugins.kernels.propagation.program import letters_of
+from cdrplugins.kernels.propagation.circuit.program import letters_of
 from cdrplugins.kernels.threads import single_threaded_blas
 
 _OUTDATED = "The noise has changed since the earlier calls, so this value rests on its own few training circuits alone."
@@ -35,14 +35,14 @@ class Twin(Ansatz):
     max_paulis: int | None = attrs.field(
         default=None, validator=[whole_number(1, optional=True), number(1, 1e8, optional=True)]
     )
-    _ladders: Ladders = attrs.field(factory=Ladders, init=False, eq=False, repr=False)
-    _lessons: Lessons = attrs.field(factory=Lessons, init=False, eq=False, repr=False)
+    _refinements: RecentRefinements = attrs.field(factory=RecentRefinements, init=False, eq=False, repr=False)
+    _noise_fits: RecentNoiseFits = attrs.field(factory=RecentNoiseFits, init=False, eq=False, repr=False)
 
     weighs_noise_levels: ClassVar[bool] = True
     runs_in_pool: ClassVar[bool] = True
 
     def needs(self, outline: Outline) -> Demand:
-        return demand_for(outline, self._ladders.of(outline.template, letters_of(outline.paulis), self.max_paulis))
+        return demand_for(outline, self._refinements.of(outline.template, letters_of(outline.paulis), self.max_paulis))
 
     def preferred_generator(self) -> TrainingSetGenerator:
         generator = CliffordPaths()
@@ -54,18 +54,18 @@ class Twin(Ansatz):
             bare = "These data have no circuits with them, so the twin gave way to the calibration ansatz."
             return attrs.evolve(fit, warnings=(*fit.warnings, bare))
         letters, coefficients = letters_of(experiment.paulis), training.coefficients
-        ladder = self._ladders.of(experiment.templates[0], letters, self.max_paulis)
+        refinement = self._refinements.of(experiment.templates[0], letters, self.max_paulis)
         shots = min(float(training.target_shots.sum(axis=0).mean()), 1e10)
-        rungs = ladder.climb(coefficients, shot_noise(coefficients, shots), experiment.classical_seconds)
-        of_angles = effects_of_angles(experiment, letters, rungs[-1])
+        truncations = refinement.refine(coefficients, shot_noise(coefficients, shots), experiment.classical_seconds)
+        of_angles = effects_of_angles(experiment, letters, truncations[-1])
         with single_threaded_blas():
-            noise, is_outdated = self._lessons.of(training, experiment, ladder.model)
-            correction = Correction(Terms(training, letters, noise, rungs), experiment, of_angles)
+            noise, is_outdated = self._noise_fits.of(training, experiment, refinement.model)
+            correction = Correction(Terms(training, letters, noise, truncations), experiment, of_angles)
             names = ["slope"] + [f"slope_at_{scale:g}" for scale in training.noise_scales[1:]]
             line = dict(zip(names, correction.slopes, strict=True)) | {"intercept": correction.intercepts}
         return Fit(
             correction.predict,
-            {"damping": correction.dampings, "classical_value": rungs[-1].values, **line},
+            {"damping": correction.dampings, "classical_value": truncations[-1].values, **line},
             warnings=(_OUTDATED,) * is_outdated,
             assess=correction.assess,
             is_outdated=is_outdated,

@@ -9,9 +9,9 @@ import numpy as np
 
 from cdrframework import Assessment, Experiment, FloatArray, is_clifford
 from cdrplugins.ansatzes.twin import constants
-from cdrplugins.ansatzes.twin.ladder import dropped_norm, unsteadiness
 from cdrplugins.ansatzes.twin.levels import Cases, Doubts, cases_of
 from cdrplugins.ansatzes.twin.terms import Terms
+from cdrplugins.ansatzes.twin.truncations import dropped_norm, truncation_error
 from cdrplugins.ansatzes.twin.verdicts import Findings, learnt_noise, verdicts
 
 
@@ -78,7 +78,7 @@ class Correction:
             value=value,
             size=float(np.abs(coefficients).sum()),
             classical_value=classical,
-            classical_error=unsteadiness(terms.rungs, coefficients),
+            classical_error=truncation_error(terms.truncations, coefficients),
             damping=damping,
             misfit=noise.misfit,
             has_settled=noise.has_settled,
@@ -88,7 +88,7 @@ class Correction:
         diagnostics = {
             "classical_error": findings.classical_error,
             "classical_converged": findings.has_converged,
-            "paulis": terms.rungs[-1].paulis,
+            "paulis": terms.truncations[-1].paulis,
             "damping": damping,
             "extrapolation": 1 - float(self._weights @ own.doubts.scales / self._weights.sum()),
             "levels": {
@@ -111,7 +111,7 @@ class Correction:
 
     @property
     def _ideal(self) -> FloatArray:
-        return self.terms.rungs[-1].values
+        return self.terms.truncations[-1].values
 
     @cached_property
     def _leading(self) -> _Sum:
@@ -136,28 +136,30 @@ class Correction:
         return float((correction**2 + 1e-30) / (correction**2 + self._leading.of_rates[0, 0] + 1e-30))
 
     def _sum(self, coefficients: FloatArray) -> _Sum:
-        terms, noise, rungs = self.terms, self.terms.noise, self.terms.rungs
+        terms, noise, truncations = self.terms, self.terms.noise, self.terms.truncations
         gaps, weights = terms.gaps * coefficients, terms.factors * coefficients
         errors = noise.errors(terms.gradients(coefficients))
         of_shots = np.diag([self.experiment.target_variance(own[:, None] * weights) for own in np.eye(len(gaps))])
 
         # The gap is signal that the twin lacks, as far as it stands above the noise and can have been dropped.
-        gap, most = float(gaps[0].sum()), dropped_norm(rungs[-1], coefficients)
+        gap, most = float(gaps[0].sum()), dropped_norm(truncations[-1], coefficients)
         blur = of_shots[0, 0] + errors[0] @ errors[0]
         share = max(0.0, min(1 - blur / (gap**2 + 1e-300), most / (abs(gap) + 1e-300)))
         of_terms = np.minimum(
-            gaps[0] ** 2 - weights[0] ** 2 * terms.shot_variances[0], coefficients**2 * rungs[-1].paths.dropped
+            gaps[0] ** 2 - weights[0] ** 2 * terms.shot_variances[0], coefficients**2 * truncations[-1].paths.dropped
         )
-        missing = math.sqrt(max((share * gap) ** 2, float(of_terms.sum()), unsteadiness(rungs, coefficients) ** 2))
+        missing = math.sqrt(
+            max((share * gap) ** 2, float(of_terms.sum()), truncation_error(truncations, coefficients) ** 2)
+        )
         # Missing signal u is corrected by k where 1 / d would do, which leaves u (k d - 1).
-        lost = np.abs(coefficients) * np.sqrt(rungs[-1].paths.dropped)
+        lost = np.abs(coefficients) * np.sqrt(truncations[-1].paths.dropped)
         left = missing * np.sqrt((terms.factors * terms.dampings - 1) ** 2 @ lost / (lost.sum() + 1e-300))
 
         corrected = coefficients * self._ideal + gaps[0]
-        scales = 1 + np.maximum(noise.stretches, 0.3) * (np.array(noise.model.scales) - 1)
-        exponent, is_pure = float(terms.exponents[0]), bool(is_clifford(terms.training.angles).all())
+        scales = 1 + np.maximum(noise.fold_factors, 0.3) * (np.array(noise.model.scales) - 1)
+        exponent, is_all_clifford = float(terms.exponents[0]), bool(is_clifford(terms.training.angles).all())
         unseen = (
-            unseen_share(noise.misfit, is_pure)
+            unseen_share(noise.misfit, is_all_clifford)
             if self.experiment.is_twirled
             else max(noise.misfit, constants.UNTWIRLED)
         )
@@ -167,6 +169,6 @@ class Correction:
         return _Sum(gaps.sum(axis=1), errors, of_shots, np.outer(left, left), doubts, share)
 
 
-def unseen_share(misfit: float, is_pure: bool) -> float:
+def unseen_share(misfit: float, is_all_clifford: bool) -> float:
     """Of the exponent. The misfit of pure Clifford circuits comes from their few twirls, and mostly averages out."""
-    return math.hypot(constants.UNSEEN, misfit * (constants.UNSEEN_PER_MISFIT if is_pure else 1))
+    return math.hypot(constants.UNSEEN, misfit * (constants.UNSEEN_PER_MISFIT if is_all_clifford else 1))

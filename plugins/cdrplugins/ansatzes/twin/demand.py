@@ -7,8 +7,8 @@ import numpy as np
 from cdrframework import Demand, FloatArray, Outline
 from cdrplugins.ansatzes.twin import constants
 from cdrplugins.ansatzes.twin.correction import unseen_share
-from cdrplugins.ansatzes.twin.ladder import Ladder, unsteadiness
 from cdrplugins.ansatzes.twin.levels import Doubts
+from cdrplugins.ansatzes.twin.truncations import Refinement, truncation_error
 
 _PLANS = [
     ((1,), 0.12),
@@ -27,17 +27,17 @@ def shot_noise(coefficients: FloatArray, shots: float) -> float:
     return float(np.linalg.norm(coefficients) / np.sqrt(shots))
 
 
-def demand_for(outline: Outline, ladder: Ladder) -> Demand:
+def demand_for(outline: Outline, refinement: Refinement) -> Demand:
     coefficients, per_setting, template = outline.coefficients, outline.shots / outline.settings, outline.template
     noise = shot_noise(coefficients, per_setting)
-    rungs = ladder.climb(coefficients, noise, outline.classical_seconds, outline.pool)
-    model, finest, missing = ladder.model, rungs[-1], unsteadiness(rungs, coefficients)
+    truncations = refinement.refine(coefficients, noise, outline.classical_seconds, outline.pool)
+    model, finest, missing = refinement.model, truncations[-1], truncation_error(truncations, coefficients)
     signs = np.abs(coefficients) * np.sign(finest.values)
-    exposure = finest.paths.exposure(signs, np.ones(model.counts[0].shape[0])) @ model.counts[0]
+    sensitivity = finest.paths.sensitivity(signs, np.ones(model.counts[0].shape[0])) @ model.counts[0]
     # Where the twin has lost its paths, they are taken to pass the gates of one qubit or two.
     signal = float(signs @ finest.values)
     gates = 3 * sum(gate.is_entangling and gate.unit != "virtual" for gate in template.gates)
-    passed = abs(exposure[model.spans["pair"]].sum()) + missing * gates / template.num_qubits
+    passed = abs(sensitivity[model.spans["pair"]].sum()) + missing * gates / template.num_qubits
     exponent = constants.PAIR_ERROR * passed / (signal + missing + 1e-12)
 
     # Shots go to the target and to the training circuits as the standard deviations that each leaves.

@@ -24,13 +24,13 @@ def tangent_at(theta: FloatArray, seen: Observations) -> Tangent:
 
     # E = g_gates (plain + g_level added) . exponents + g_final final . exponents, where g is 1 for the latest data
     size = seen.plain.shape[1]
-    exponents, stretches, changes = theta[:size], np.append(1, theta[size:-2]), theta[-2:]
+    exponents, fold_factors, changes = theta[:size], np.append(1, theta[size:-2]), theta[-2:]
     of_gates, of_final = np.where(seen.is_earlier, changes[:, np.newaxis], 1.0)
-    gates = seen.plain + sparse.diags_array(stretches[seen.levels]) @ seen.added
+    gates = seen.plain + sparse.diags_array(fold_factors[seen.levels]) @ seen.added
     counts = sparse.diags_array(of_gates) @ gates + sparse.diags_array(of_final) @ seen.final
-    of_stretches = np.eye(len(stretches))[seen.levels, 1:] * (of_gates * (seen.added @ exponents))[:, np.newaxis]
+    of_fold_factors = np.eye(len(fold_factors))[seen.levels, 1:] * (of_gates * (seen.added @ exponents))[:, np.newaxis]
     of_changes = (np.array([gates @ exponents, seen.final @ exponents]) * seen.is_earlier).T
-    slopes = sparse.hstack([counts, sparse.csr_array(np.hstack([of_stretches, of_changes]))], format="csr")
+    slopes = sparse.hstack([counts, sparse.csr_array(np.hstack([of_fold_factors, of_changes]))], format="csr")
     return Tangent(np.clip(counts @ exponents, -1, _FADED), slopes)
 
 
@@ -40,8 +40,8 @@ def normal_equations(
     """A' C^-1 A and A' C^-1 r, for slopes A, and residuals r of the exponents with covariance C."""
     from scipy import sparse
 
-    from cdrplugins.kernels.propagation.normal_kernel import add_information
-    from cdrplugins.kernels.propagation.whitening_kernel import whitening
+    from cdrplugins.kernels.noise_learning.normal_kernel import add_information
+    from cdrplugins.kernels.noise_learning.whitening_kernel import whitening
 
     near, residuals = _residuals(tangent, seen)
     by_code = seen.counts @ np.maximum(theta[: seen.counts.shape[1]], 0) * (not is_first)

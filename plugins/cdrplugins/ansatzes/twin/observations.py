@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cdrframework import Experiment, FloatArray, IntArray, Measurement, Setting, TrainingSet, is_clifford
-from cdrplugins.kernels.propagation.error_model import ErrorModel
+from cdrplugins.kernels.noise_learning.error_model import ErrorModel
+from cdrplugins.kernels.propagation.circuit.program import letters_of, split_angles
+from cdrplugins.kernels.propagation.clifford.stabilisers import light_stabilisers, values_of
 from cdrplugins.kernels.propagation.frame import Frame
-from cdrplugins.kernels.propagation.program import letters_of, split_angles
-from cdrplugins.kernels.propagation.stabilisers import light_stabilisers, values_of
 
 _LEAST_SIGNAL, _PAULIS_FOR_A_ROW, _MOST_TERMS = 0.1, 256, 512
 
@@ -104,15 +104,15 @@ def _known(
     by_code: FloatArray,
 ) -> Iterator[tuple[int, IntArray, IntArray, FloatArray, list[Any]]]:
     """For each setting: which of its terms have signal, and the letters, values and codes of all Paulis that do."""
-    letters, turns, is_pure = letters_of(experiment.paulis), split_angles(row)[0], bool(is_clifford(row).all())
-    values, passes = (exact, []) if is_pure else _mean_paths(row, exact, letters, model, by_code)
+    letters, turns, is_all_clifford = letters_of(experiment.paulis), split_angles(row)[0], bool(is_clifford(row).all())
+    values, passes = (exact, []) if is_all_clifford else _mean_paths(row, exact, letters, model, by_code)
     for setting, group in enumerate(np.array(one) for one in experiment.groups):
         terms = _thinned(np.flatnonzero(np.abs(values[group]) > _LEAST_SIGNAL), letters[group])
         own = letters[group[terms]]
-        if is_pure and all(one.packed_bits is not None for one in outcomes[setting]):
+        if is_all_clifford and all(one.packed_bits is not None for one in outcomes[setting]):
             free = light_stabilisers(model.program, turns, letters[group].max(axis=0))
             own = np.array(list({one.tobytes(): one for one in (*own, *free)}.values()))
-        if len(own) and is_pure:
+        if len(own) and is_all_clifford:
             found = values_of(model.program, turns, own)
             yield setting, terms, own, found.values, [found.passes] * len(by_code)
         elif len(own):
@@ -136,7 +136,7 @@ def _mean_paths(
     is_known = (np.abs(paths.values() - exact) < 0.1 * np.abs(exact)) & (halfway * exact > 0).all(axis=0)
     return exact * is_known, [
         sparse.vstack(
-            [sparse.csr_array([paths.exposure_of(term, own) / (value or 1)]) for term, value in enumerate(values)],
+            [sparse.csr_array([paths.sensitivity_of(term, own) / (value or 1)]) for term, value in enumerate(values)],
             "csr",
         )
         for own, values in zip(fidelities, halfway, strict=True)

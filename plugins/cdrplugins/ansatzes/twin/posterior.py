@@ -12,7 +12,7 @@ from cdrplugins.ansatzes.twin.likelihood import misfit_of, normal_equations, tan
 from cdrplugins.ansatzes.twin.observations import Observations
 from cdrplugins.ansatzes.twin.prior import Factors
 from cdrplugins.ansatzes.twin.widths import Gaussians, updated
-from cdrplugins.kernels.propagation.error_model import ErrorModel
+from cdrplugins.kernels.noise_learning.error_model import ErrorModel
 
 # These only say how closely the posterior is approached.
 _FEWEST_ROUNDS, _MOST_ROUNDS, _SWEEPS, _SETTLED_STEP, _DAMPING = 3, 12, 4, 0.02, 0.6
@@ -28,7 +28,9 @@ class LearntNoise:
         self.model, self.typical, self._factors = model, seen.typical, (factors := Factors(model, reported))
         ones = np.ones(len(factors.families))
         self._sites, self._widths = updated(Gaussians(ones, _FLAT * ones), factors.families, factors.usual_widths)
-        self._to_theta = sparse.block_diag([model.clashes, sparse.eye_array(len(model.templates) + 1)], format="csr")
+        self._to_theta = sparse.block_diag(
+            [model.to_exponents, sparse.eye_array(len(model.templates) + 1)], format="csr"
+        )
         offset, slopes = factors.linearised(None, self._widths)
         self.rates, self.misfit = offset + slopes @ ones, constants.USUAL_MISFIT
         tangent, self.is_seen = tangent_at(self.theta, seen), seen.plain.sum(axis=0) != 0
@@ -52,7 +54,7 @@ class LearntNoise:
         return np.asarray(self.theta[: self.model.size])
 
     @property
-    def stretches(self) -> FloatArray:
+    def fold_factors(self) -> FloatArray:
         """By level: the noise that folding adds, over that of as many plain gates."""
         return np.append(1, self.theta[self.model.size : -2])
 
@@ -60,7 +62,7 @@ class LearntNoise:
     def by_code(self) -> FloatArray:
         """The exponents, by level and code."""
         own = np.array([counts @ self.exponents for counts in self.model.counts])
-        return np.asarray(np.maximum(own[0] + self.stretches[:, np.newaxis] * (own - own[0]), -0.1))
+        return np.asarray(np.maximum(own[0] + self.fold_factors[:, np.newaxis] * (own - own[0]), -0.1))
 
     @property
     def is_outdated(self) -> bool:

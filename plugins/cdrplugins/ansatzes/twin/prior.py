@@ -7,8 +7,8 @@ import numpy as np
 
 from cdrframework import FloatArray, Gate, IntArray
 from cdrplugins.ansatzes.twin import constants
-from cdrplugins.kernels.propagation.error_model import KINDS, ErrorModel
-from cdrplugins.kernels.propagation.rzz_noise import GROWING_KINDS
+from cdrplugins.kernels.noise_learning.error_model import KINDS, ErrorModel
+from cdrplugins.kernels.noise_learning.rzz_noise import GROWING_KINDS
 
 _OF_READOUT = ("preparation", "readout", "joint", "constant")
 _KIND_OF = {"cx": "pair", "cz": "pair", "ecr": "pair", "rzz": "pair", "sx": "gate", "measure": "readout"}
@@ -17,16 +17,16 @@ _KIND_OF = {"cx": "pair", "cz": "pair", "ecr": "pair", "rzz": "pair", "sx": "gat
 class Factors:
     """In order: each rate's own, the `conditions`, and the shared ones.
 
-    The conditions are the stretch of each folded level, then the gates' and the readout's noise in earlier calls.
+    The conditions are the fold factor of each folded level, then the gates' and the readout's noise in earlier calls.
     """
 
     def __init__(self, model: ErrorModel, reported: Mapping[Gate, float]) -> None:
         self._model, self._families, self._widths = model, list[int](), list[float]()
         own = [self._family(span.stop - span.start, constants.USUAL_WIDTH) for span in model.spans.values()]
-        self._family(len(model.templates) - 1, constants.STRETCH_WIDTH)
+        self._family(len(model.templates) - 1, constants.FOLD_FACTOR_WIDTH)
         self._family(2, constants.CHANGE_WIDTH)
         self.conditions = slice(model.size, len(self._families))
-        # Folds alone show an rzz's noise at the target's angle, so they cannot also show their own stretch.
+        # Folds alone show an rzz's noise at the target's angle, so they cannot also show their own fold factor.
         # That is 1 where every gate is folded alike. Otherwise qubits wait longer than the count of gates says.
         is_pinned = (np.array(model.scales[1:]) % 2 == 1) & bool(model.templates[0].rzz_slots)
         self._is_free = np.append(~is_pinned, np.ones(2))

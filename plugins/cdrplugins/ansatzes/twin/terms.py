@@ -8,8 +8,8 @@ import numpy as np
 
 from cdrframework import FloatArray, IntArray, TrainingSet
 from cdrplugins.ansatzes.twin import constants
-from cdrplugins.ansatzes.twin.ladder import Rung, term_doubts
 from cdrplugins.ansatzes.twin.posterior import LearntNoise
+from cdrplugins.ansatzes.twin.truncations import Truncation, term_errors
 
 _WEAKEST_DAMPING = 1e-4
 
@@ -21,7 +21,7 @@ class Terms:
     training: TrainingSet
     letters: IntArray
     noise: LearntNoise
-    rungs: list[Rung]
+    truncations: list[Truncation]
 
     @cached_property
     def shot_variances(self) -> FloatArray:
@@ -35,7 +35,7 @@ class Terms:
     def exponents(self) -> FloatArray:
         """Of the gates' damping of a typical term, by level."""
         typical, (weights, backing) = self.typical_exponents, self._pooling
-        usual = self._pooled / (self.rungs[-1].values @ weights + backing)
+        usual = self._pooled / (self.truncations[-1].values @ weights + backing)
         return np.asarray(-np.log(np.clip(usual, np.maximum(np.exp(-4 * np.abs(typical) - 1), _WEAKEST_DAMPING), 1)))
 
     @cached_property
@@ -53,8 +53,8 @@ class Terms:
         # k = (I N + U^2 d) / (N^2 + U^2 d^2). It is I / N, unless U, the doubt of I, y and N, could zero that divisor.
         of_rates = np.square(self.noise.errors(self._losses[0])).sum(axis=1) * (self.dampings / self.dampings[0]) ** 2
         of_data = self.shot_variances + constants.CLEARANCE**2 * of_rates
-        blur = term_doubts(self.rungs) ** 2 + of_data / self.dampings**2 + 1e-18
-        ideal = self.rungs[-1].values
+        blur = term_errors(self.truncations) ** 2 + of_data / self.dampings**2 + 1e-18
+        ideal = self.truncations[-1].values
         return np.asarray((ideal * self.noisy + blur * self.dampings) / (self.noisy**2 + blur * self.dampings**2))
 
     @cached_property
@@ -76,20 +76,20 @@ class Terms:
     @cached_property
     def _losses(self) -> FloatArray:
         """-dN / d theta."""
-        paths, losses = self.rungs[-1].paths, self.noisy[:, :, np.newaxis] * self._final.toarray()
+        paths, losses = self.truncations[-1].paths, self.noisy[:, :, np.newaxis] * self._final.toarray()
         for level, fidelities in enumerate(np.exp(-self.noise.by_code)):
             for term, readout in enumerate(self._readout):
-                losses[level, term] += readout * self._in_theta(paths.exposure_of(term, fidelities), level)
+                losses[level, term] += readout * self._in_theta(paths.sensitivity_of(term, fidelities), level)
         return np.asarray(losses)
 
-    def _in_theta(self, exposure: FloatArray, level: int) -> FloatArray:
+    def _in_theta(self, sensitivity: FloatArray, level: int) -> FloatArray:
         """From a gradient in the codes' exponents."""
-        model, stretch = self.noise.model, self.noise.stretches[level]
-        plain = model.by_letter[0] @ exposure
-        added = model.by_letter[level] @ exposure - plain if level else 0 * plain
+        model, fold_factor = self.noise.model, self.noise.fold_factors[level]
+        plain = model.by_letter[0] @ sensitivity
+        added = model.by_letter[level] @ sensitivity - plain if level else 0 * plain
         gradient = np.zeros(len(self.noise.theta))
         gradient[model.size + level - 1] = added @ self.noise.exponents
-        gradient[: model.size] = plain + stretch * added
+        gradient[: model.size] = plain + fold_factor * added
         return gradient
 
     @cached_property
@@ -100,7 +100,7 @@ class Terms:
 
     @cached_property
     def _before_readout(self) -> FloatArray:
-        return np.array([self.rungs[-1].paths.values(np.exp(-exponents)) for exponents in self.noise.by_code])
+        return np.array([self.truncations[-1].paths.values(np.exp(-exponents)) for exponents in self.noise.by_code])
 
     @cached_property
     def _readout(self) -> FloatArray:
@@ -109,8 +109,8 @@ class Terms:
     @cached_property
     def _pooling(self) -> tuple[FloatArray, float]:
         """The terms' weights in the typical damping, and that of the training circuits, for signal that is lost."""
-        sizes, blur = np.abs(self.training.coefficients), term_doubts(self.rungs) ** 2 + self.shot_variances[0]
-        return sizes * self.rungs[-1].values, float(sizes @ blur) + 1e-12
+        sizes, blur = np.abs(self.training.coefficients), term_errors(self.truncations) ** 2 + self.shot_variances[0]
+        return sizes * self.truncations[-1].values, float(sizes @ blur) + 1e-12
 
     @cached_property
     def _pooled(self) -> FloatArray:

@@ -33,7 +33,7 @@ from cdrplugins.executors.simulated.twirled_noise import (
     twirled_fidelities,
 )
 from cdrplugins.executors.simulated.twirled_states import TwirledState
-from cdrplugins.kernels.propagation.program import letters_of
+from cdrplugins.kernels.propagation.circuit.program import letters_of
 
 _TRUNCATION_THAT_MATTERS = 2e-3
 _REMEMBERED_TEMPLATES, _REMEMBERED_MEANS, _DELIVERY = 8, 256, 500

@@ -7,7 +7,7 @@ import numpy as np
 
 from cdrframework import FloatArray, IntArray
 from cdrplugins.kernels.jit import kernel
-from cdrplugins.kernels.propagation.operations import CX, CZ, FIRST, KIND, NONE, RZ, SECOND, SLOT, SX, TURNS
+from cdrplugins.kernels.propagation.circuit.operations import CX, CZ, FIRST, KIND, NONE, RZ, SECOND, SLOT, SX, TURNS
 
 _LOWEST_ANGLE = -1.2345  # Any at which no circuit is likely to sit.
 

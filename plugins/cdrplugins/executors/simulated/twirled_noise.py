@@ -9,7 +9,7 @@ from qiskit.quantum_info import PauliLindbladMap
 
 from cdrframework import CDRError, FloatArray, Gate, IntArray, Template
 from cdrplugins.executors.noise.model import Noise
-from cdrplugins.kernels.propagation.operations import NONE, operations_of
+from cdrplugins.kernels.propagation.circuit.operations import NONE, operations_of
 
 # The pair whose gates it follows, or () for every layer; the qubits; their letters; the rate.
 Generator: TypeAlias = tuple[tuple[int, ...], tuple[int, ...], str, float]

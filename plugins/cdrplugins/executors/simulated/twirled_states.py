@@ -9,10 +9,10 @@ import numpy as np
 
 from cdrframework import FloatArray, IntArray
 from cdrplugins.executors.simulated.twirled_noise import NoisyOperations
+from cdrplugins.kernels.propagation.circuit.operations import NONE, SLOT
+from cdrplugins.kernels.propagation.circuit.program import Program, split_angles, with_clifford_slots_fixed
+from cdrplugins.kernels.propagation.clifford.stabilisers import product_letters, single_letters, unpacked, values_of
 from cdrplugins.kernels.propagation.frame import Frame
-from cdrplugins.kernels.propagation.operations import NONE, SLOT
-from cdrplugins.kernels.propagation.program import Program, split_angles, with_clifford_slots_fixed
-from cdrplugins.kernels.propagation.stabilisers import product_letters, single_letters, unpacked, values_of
 
 _TIMES_THE_AXIS = np.arange(16) ^ (np.arange(16) & 4) << 1
 
@@ -54,7 +54,7 @@ class TwirledState:
     def sampler(self, bases: IntArray) -> Callable[[int, np.random.Generator], Any]:
         """For a Clifford row: from a number of shots to their bits, by shot and measured qubit."""
         from cdrplugins.executors.simulated.twirled_kernel import cumulative_chances, sample_flips
-        from cdrplugins.kernels.propagation.clifford_kernel import diagonal_products, pull_back
+        from cdrplugins.kernels.propagation.clifford.clifford_kernel import diagonal_products, pull_back
 
         program, turns, singles = self._program, self._angles[0], single_letters(bases)
         starts, _, at_sites = pull_back(program.operations, program.anchors, turns, singles)

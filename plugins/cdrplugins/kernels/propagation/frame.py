@@ -9,16 +9,16 @@ import attrs
 import numpy as np
 
 from cdrframework import FloatArray, IntArray, spread
-from cdrplugins.kernels.propagation.buckets import Propagation
-from cdrplugins.kernels.propagation.operations import NONE, SLOT
-from cdrplugins.kernels.propagation.program import Program, split_angles
-from cdrplugins.kernels.propagation.rotations import Rotations
-from cdrplugins.kernels.propagation.truncation import value_and_error
-from cdrplugins.kernels.propagation.workshop import Workshop
+from cdrplugins.kernels.propagation.circuit.operations import NONE, SLOT
+from cdrplugins.kernels.propagation.circuit.program import Program, split_angles
+from cdrplugins.kernels.propagation.circuit.rotations import Rotations
+from cdrplugins.kernels.propagation.sums.buckets import Propagation
+from cdrplugins.kernels.propagation.sums.propagator import Propagator
+from cdrplugins.kernels.propagation.sums.truncation_error import value_and_error
 from cdrplugins.kernels.threads import in_threads, usable_cores
 
 if TYPE_CHECKING:
-    from cdrplugins.kernels.propagation.graph_kernel import Graph
+    from cdrplugins.kernels.propagation.paths.graph_kernel import Graph
 
 _NO_NOISE = np.zeros((0, 16))
 _STEPS_WORTH_THREADS = 2e6
@@ -41,21 +41,21 @@ class Paths(NamedTuple):
         return np.array([sum(array.nbytes for array in graph) for graph in self.graphs])
 
     def values(self, fidelities: FloatArray = _NO_NOISE) -> FloatArray:
-        from cdrplugins.kernels.propagation.graph_kernel import replay
+        from cdrplugins.kernels.propagation.paths.graph_kernel import replay
 
         return np.array([replay(graph, fidelities.ravel()) for graph in self.graphs])
 
-    def exposure(self, weights: FloatArray, fidelities: FloatArray) -> FloatArray:
+    def sensitivity(self, weights: FloatArray, fidelities: FloatArray) -> FloatArray:
         """The gradient of a weighted sum of the values in the logarithm of each fidelity, by code."""
-        from cdrplugins.kernels.propagation.graph_kernel import add_exposure
+        from cdrplugins.kernels.propagation.paths.graph_kernel import add_sensitivity
 
-        exposure = np.zeros(fidelities.size)
+        sensitivity = np.zeros(fidelities.size)
         for term in np.flatnonzero(weights).tolist():
-            add_exposure(self.graphs[term], fidelities.ravel(), weights[term], exposure)
-        return exposure
+            add_sensitivity(self.graphs[term], fidelities.ravel(), weights[term], sensitivity)
+        return sensitivity
 
-    def exposure_of(self, term: int, fidelities: FloatArray) -> FloatArray:
-        return self._replace(graphs=[self.graphs[term]]).exposure(np.ones(1), fidelities)
+    def sensitivity_of(self, term: int, fidelities: FloatArray) -> FloatArray:
+        return self._replace(graphs=[self.graphs[term]]).sensitivity(np.ones(1), fidelities)
 
 
 @attrs.frozen(eq=False)
@@ -70,7 +70,7 @@ class Frame:
 
     @classmethod
     def of(cls, program: Program, row: FloatArray, letters: IntArray) -> Self:
-        from cdrplugins.kernels.propagation.frame_kernel import push_cliffords
+        from cdrplugins.kernels.propagation.circuit.frame_kernel import push_cliffords
 
         turns, left = split_angles(row)
         axes, phases, probes, sites_before, terms, signs = push_cliffords(
@@ -96,12 +96,12 @@ class Frame:
 
     def values(self, cutoff: float, most: int, fidelities: FloatArray = _NO_NOISE) -> tuple[FloatArray, FloatArray]:
         """The terms' values, and for each an estimate of its error: its change from a coarser truncation."""
-        workshop, threads = Workshop(self.rotations, fidelities), max(1, usable_cores() // len(self.terms))
+        propagator, threads = Propagator(self.rotations, fidelities), max(1, usable_cores() // len(self.terms))
 
         def evaluate(term: int) -> tuple[float, float]:
-            return value_and_error(Propagation(workshop, float(cutoff), int(most), threads), self._piece(term))
+            return value_and_error(Propagation(propagator, float(cutoff), int(most), threads), self._piece(term))
 
-        values, errors = np.array(self._for_each(evaluate, len(self.terms), most, workshop)).T
+        values, errors = np.array(self._for_each(evaluate, len(self.terms), most, propagator)).T
         return self.signs * values, errors
 
     def value_of_sum(
@@ -110,32 +110,34 @@ class Frame:
         """The same for a sum of distinct terms. They go together, so that paths which meet are followed once."""
         weights = self.signs * np.asarray(coefficients, dtype=float)
         piece = np.ascontiguousarray(np.vstack([self._rows.T[:-1], weights.view(np.int64)])[:, weights != 0])
-        workshop = Workshop(self.rotations, _NO_NOISE)
+        propagator = Propagator(self.rotations, _NO_NOISE)
 
         def evaluate(_: int) -> tuple[float, float]:
-            return value_and_error(Propagation(workshop, float(cutoff), int(most), usable_cores()), piece, refine_error)
+            return value_and_error(
+                Propagation(propagator, float(cutoff), int(most), usable_cores()), piece, refine_error
+            )
 
-        return self._for_each(evaluate, 1, most, workshop)[0]
+        return self._for_each(evaluate, 1, most, propagator)[0]
 
     def paths(self, cutoff: float, most: int) -> Paths:
         """The paths that the truncation leaves.
 
         Paths that cancel exactly, as in an echo, no longer do under noise. So they are chosen at slightly other angles.
         """
-        from cdrplugins.kernels.propagation.propagation_kernel import on_the_diagonal
-        from cdrplugins.kernels.propagation.tracing_kernel import build_graph
+        from cdrplugins.kernels.propagation.paths.tracing_kernel import build_graph
+        from cdrplugins.kernels.propagation.sums.propagation_kernel import on_the_diagonal
 
         angles = np.arctan2(self.rotations.sines, self.rotations.cosines)
         angles *= 1 + JITTER * np.random.default_rng(0).standard_normal(len(angles))
-        workshop = Workshop(self.rotations._replace(cosines=np.cos(angles), sines=np.sin(angles)), _NO_NOISE)
+        propagator = Propagator(self.rotations._replace(cosines=np.cos(angles), sines=np.sin(angles)), _NO_NOISE)
 
         def trace(term: int) -> tuple["Graph", float, float]:
-            space, top, _, dropped, work, tape = workshop.propagate(self._piece(term), float(cutoff), int(most))
-            ends = on_the_diagonal(space.places, top)[1]
-            graph = build_graph(self.rotations, self.terms[term], float(self.signs[term]), tape, ends, space)
-            return graph, dropped, work + _PER_ENTRY * tape.starts[0] + _PER_CODE * len(graph.codes)
+            space, top, _, dropped, work, history = propagator.propagate(self._piece(term), float(cutoff), int(most))
+            ends = on_the_diagonal(space.paulis, top)[1]
+            graph = build_graph(self.rotations, self.terms[term], float(self.signs[term]), history, ends, space)
+            return graph, dropped, work + _PER_ENTRY * history.starts[0] + _PER_CODE * len(graph.codes)
 
-        graphs, dropped, work = zip(*self._for_each(trace, len(self.terms), most, workshop), strict=True)
+        graphs, dropped, work = zip(*self._for_each(trace, len(self.terms), most, propagator), strict=True)
         return Paths(graphs, np.array(dropped), 1e-9 * np.array(work))
 
     def paths_in_pool(self, cutoff: float, most: int, pool: Executor) -> Paths:
@@ -157,11 +159,11 @@ class Frame:
         ones = np.ones(len(self.terms)).view(np.int64)
         return np.column_stack([self.terms, _linear_hashes(self.terms), ones])
 
-    def _for_each(self, work: Callable[[int], Answer], count: int, most: int, workshop: Workshop) -> list[Answer]:
+    def _for_each(self, work: Callable[[int], Answer], count: int, most: int, propagator: Propagator) -> list[Answer]:
         held = min(most, 4.0 ** min(len(self.slots) / 2, 32))
         if held * len(self.slots) * count < _STEPS_WORTH_THREADS:
             return [work(term) for term in range(count)]
-        return list(in_threads(work, range(count), None, abort=lambda: workshop.stop.fill(1)))
+        return list(in_threads(work, range(count), None, abort=lambda: propagator.stop.fill(1)))
 
 
 def _linear_hashes(words: IntArray) -> IntArray:

@@ -4,7 +4,7 @@ import numpy as np
 
 from cdrplugins.ansatzes.twin import likelihood
 from cdrplugins.ansatzes.twin.observations import Observations
-from cdrplugins.kernels.propagation.whitening_kernel import whitening
+from cdrplugins.kernels.noise_learning.whitening_kernel import whitening
 
 SHOTS = 3000
 

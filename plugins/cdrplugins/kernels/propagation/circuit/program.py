@@ -7,7 +7,7 @@ import numpy as np
 from qiskit.quantum_info import PauliList
 
 from cdrframework import FloatArray, IntArray, Template
-from cdrplugins.kernels.propagation.operations import NOISE, NONE, SLOT, TURNS, operations_of
+from cdrplugins.kernels.propagation.circuit.operations import NOISE, NONE, SLOT, TURNS, operations_of
 
 
 @attrs.frozen(eq=False)
@@ -26,7 +26,7 @@ class Program:
 
     @classmethod
     def of(cls, qubits: int, operations: IntArray) -> Self:
-        from cdrplugins.kernels.propagation.site_kernel import find_sites
+        from cdrplugins.kernels.propagation.circuit.site_kernel import find_sites
 
         return cls(qubits, operations, *find_sites(operations, qubits))
 
@@ -38,7 +38,7 @@ class Program:
 
     def fidelities(self, tables: FloatArray) -> FloatArray:
         """By site and letter, from the same by the number of each operation's noise."""
-        from cdrplugins.kernels.propagation.site_kernel import multiply_fidelities
+        from cdrplugins.kernels.propagation.circuit.site_kernel import multiply_fidelities
 
         return multiply_fidelities(self.operations[:, NOISE], self.sites, self.letters, tables, len(self.anchors))
 

@@ -12,14 +12,14 @@ class Graph(NamedTuple):
     """A node is one Pauli for as long as no other path joins or leaves it. Node 0 is none, and node 1 the term.
 
     It is the sum of its two `parents` times their `factors`; from the second it comes by turning at rotation
-    `turned_at`. Node `exposed[i]` passes a site with a letter, and `codes[i]` is 16 times the one plus the other.
+    `turned_at`. Node `passing[i]` passes a site with a letter, and `codes[i]` is 16 times the one plus the other.
     """
 
     parents: Any
     factors: FloatArray
     turned_at: Any
     ends: IntArray
-    exposed: Any
+    passing: Any
     codes: Any
 
 
@@ -30,7 +30,7 @@ def forward(graph: Graph, fidelities: FloatArray) -> tuple[FloatArray, FloatArra
     dampings, values = np.ones(len(parents)), np.zeros(len(parents))
     if len(fidelities):
         for listed in range(len(graph.codes)):
-            dampings[index(graph.exposed[listed])] *= fidelities[index(graph.codes[listed])]
+            dampings[index(graph.passing[listed])] *= fidelities[index(graph.codes[listed])]
     values[1] = factors[1, 0] * dampings[1]
     for node in range(2, len(parents)):
         arriving = (
@@ -53,19 +53,19 @@ def replay(graph: Graph, fidelities: FloatArray) -> float:
 def _flows(graph: Graph, fidelities: FloatArray) -> FloatArray:
     """The part of the value that passes through each node."""
     dampings, values = forward(graph, fidelities)
-    worths = np.zeros(len(values))
+    adjoints = np.zeros(len(values))
     for end in graph.ends:
-        worths[end] = 1.0
+        adjoints[end] = 1.0
     for node in range(len(values) - 1, 0, -1):
         for side in range(2):
-            worths[index(graph.parents[node, side])] += worths[node] * dampings[node] * graph.factors[node, side]
-        values[node] *= worths[node]
+            adjoints[index(graph.parents[node, side])] += adjoints[node] * dampings[node] * graph.factors[node, side]
+        values[node] *= adjoints[node]
     return values
 
 
 @kernel
-def add_exposure(graph: Graph, fidelities: FloatArray, weight: float, exposure: FloatArray) -> None:
+def add_sensitivity(graph: Graph, fidelities: FloatArray, weight: float, sensitivity: FloatArray) -> None:
     """Adds `weight` times the value's gradient in the logarithm of each fidelity."""
     flows = _flows(graph, fidelities)
     for listed in range(len(graph.codes)):
-        exposure[index(graph.codes[listed])] += weight * flows[index(graph.exposed[listed])]
+        sensitivity[index(graph.codes[listed])] += weight * flows[index(graph.passing[listed])]

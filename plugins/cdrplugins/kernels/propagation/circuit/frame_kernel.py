@@ -7,7 +7,7 @@ import numpy as np
 
 from cdrframework import FloatArray, IntArray
 from cdrplugins.kernels.jit import count_ones, kernel
-from cdrplugins.kernels.propagation.operations import CX, CZ, FIRST, KIND, NONE, RZ, SECOND, SLOT, SX, TURNS, X
+from cdrplugins.kernels.propagation.circuit.operations import CX, CZ, FIRST, KIND, NONE, RZ, SECOND, SLOT, SX, TURNS, X
 
 
 @kernel

@@ -4,7 +4,19 @@ import numpy as np
 
 from cdrframework import FloatArray, IntArray
 from cdrplugins.kernels.jit import kernel
-from cdrplugins.kernels.propagation.operations import CX, CZ, FIRST, KIND, NOISE, NONE, RZ, SECOND, SLOT, SX, TURNS
+from cdrplugins.kernels.propagation.circuit.operations import (
+    CX,
+    CZ,
+    FIRST,
+    KIND,
+    NOISE,
+    NONE,
+    RZ,
+    SECOND,
+    SLOT,
+    SX,
+    TURNS,
+)
 
 # Sixteen letters to a word.
 _EVERY_LETTER, _LOWEST = 0xFEDCBA9876543210 - 2**64, 0x1111111111111111

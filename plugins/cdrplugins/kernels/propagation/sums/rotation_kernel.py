@@ -1,7 +1,7 @@
 """Takes the Paulis that anticommute with one axis, the hits, through the rotation about it.
 
-A hit keeps the cosine of its weight, and gives the sine to its product with the axis. That product is either held
-already, so that the two are a pair, or is born, or is too light. A processor cannot predict which. So no loop here
+A hit keeps the cosine of its coefficient, and gives the sine to its product with the axis. That product is either held
+already, so that the two are a pair, or is born, or is too small. A processor cannot predict which. So no loop here
 branches on it: each writes to the end of a list in any case, and adds a truth value to the list's length.
 """
 
@@ -9,15 +9,15 @@ from typing import Any
 
 from cdrframework import IntArray
 from cdrplugins.kernels.jit import count_ones, index, inlined_kernel, kernel
-from cdrplugins.kernels.propagation.rotations import Rotations
-from cdrplugins.kernels.propagation.space import Hits, Places, clear_to_end_of_block, clear_words
+from cdrplugins.kernels.propagation.circuit.rotations import Rotations
+from cdrplugins.kernels.propagation.sums.workspace import Hits, PauliTable, clear_to_end_of_block, clear_words
 
 _SCRAMBLE = 0x2545F4914F6CDD1D
 
 
 @inlined_kernel
 def rotate(
-    places: Places,
+    paulis: PauliTable,
     hits: Hits,
     count: int,
     top: int,
@@ -27,10 +27,10 @@ def rotate(
     threshold: float,
     stayed: Any,
     turned: Any,
-    taped: int,
+    recorded: int,
 ) -> tuple[int, int, int, int, float]:
-    """Returns the new `top`, `spare` and `taped`, the births and the squared norm dropped. `taped` is 0 for no tape."""
-    words, hashes, weights, entries, free = places
+    """Returns the new `top`, `spare` and `recorded` (0 for no history), the births and the squared norm dropped."""
+    words, hashes, coefficients, entries, free = paulis
     axes, phase, axis_hash = rotations.axes, rotations.phases[rotation], rotations.hashes[rotation]
     cosine, sine = rotations.cosines[rotation], rotations.sines[rotation]
     hit_places, keys, links, table, incoming, incoming_entries, chosen, origins, partners, signs = hits
@@ -42,41 +42,41 @@ def rotate(
     for pair in range(pairs):
         first, second = chosen[pair], partners[pair]
         here, there, sign = origins[pair], hit_places[second], signs[pair]
-        incoming[first], incoming[second] = -sign * sine * weights[there], sign * sine * weights[here]
-        incoming_entries[first] = -sign * entries[there] if taped else 1
-        incoming_entries[second] = sign * entries[here] if taped else 1
+        incoming[first], incoming[second] = -sign * sine * coefficients[there], sign * sine * coefficients[here]
+        incoming_entries[first] = -sign * entries[there] if recorded else 1
+        incoming_entries[second] = sign * entries[here] if recorded else 1
 
     births, was_spare, dropped = 0, spare, 0.0
     for hit in range(count):
         place = hit_places[hit]
-        given, new = sine * weights[place], cosine * weights[place] + incoming[hit]
+        given, new = sine * coefficients[place], cosine * coefficients[place] + incoming[hit]
         is_alone, is_kept = incoming_entries[hit] == 0, abs(new) >= threshold
         is_born = is_alone & is_kept & (abs(given) >= threshold)
-        weights[place] = new * is_kept
+        coefficients[place] = new * is_kept
         dropped += given * given * (is_alone ^ is_born) + new * new * (not is_kept)
         free[index(spare)] = place
         spare += not is_kept
         origins[index(births)], incoming[index(births)] = place, given
-        if taped:
+        if recorded:
             entry = entries[place]
-            stayed[index(taped)], turned[index(taped)], entries[place] = entry, incoming_entries[hit], taped
+            stayed[index(recorded)], turned[index(recorded)], entries[place] = entry, incoming_entries[hit], recorded
             incoming_entries[index(births)] = entry
-            taped += is_kept
+            recorded += is_kept
         births += is_born
 
     _find_signs(words, origins, births, axes, rotation, phase, signs)
     top, spare = take_places(words, free, top, spare, births, chosen)
     for birth in range(births):
         hashes[chosen[birth]] = hashes[origins[birth]] ^ axis_hash
-        weights[chosen[birth]] = signs[birth] * incoming[birth]
+        coefficients[chosen[birth]] = signs[birth] * incoming[birth]
     multiply_by_axis(words, origins, chosen, births, axes, rotation)
     clear_words(words, free, was_spare, spare)
-    if taped:
+    if recorded:
         for birth in range(births):
-            stayed[index(taped + birth)], turned[index(taped + birth)] = 0, signs[birth] * incoming_entries[birth]
-            entries[chosen[birth]] = taped + birth
-        taped += births
-    return top, spare, taped, births, dropped
+            stayed[index(recorded + birth)], turned[index(recorded + birth)] = 0, signs[birth] * incoming_entries[birth]
+            entries[chosen[birth]] = recorded + birth
+        recorded += births
+    return top, spare, recorded, births, dropped
 
 
 @kernel

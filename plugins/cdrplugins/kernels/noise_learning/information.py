@@ -15,7 +15,7 @@ class Information:
     def __init__(self, design: Any, weights: FloatArray) -> None:
         from scipy.linalg import cho_factor
 
-        from cdrplugins.kernels.propagation.normal_kernel import add_information
+        from cdrplugins.kernels.noise_learning.normal_kernel import add_information
 
         diagonal = np.bincount(
             design.indices, design.data**2 * np.repeat(weights, np.diff(design.indptr)), design.shape[1]

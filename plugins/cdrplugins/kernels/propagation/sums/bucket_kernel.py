@@ -1,4 +1,4 @@
-"""Takes buckets of Paulis through one stretch of rotations, and sorts them into the buckets of the next."""
+"""Takes buckets of Paulis through one segment of rotations, and sorts them into the buckets of the next."""
 
 from typing import Any, NamedTuple
 
@@ -7,15 +7,15 @@ from numba.typed import List
 
 from cdrframework import FloatArray, IntArray
 from cdrplugins.kernels.jit import count_ones, index, integer, kernel, next_ticket
-from cdrplugins.kernels.propagation.propagation_kernel import Tape, on_the_diagonal, propagate
-from cdrplugins.kernels.propagation.rotations import Rotations
-from cdrplugins.kernels.propagation.space import Space, loaded
+from cdrplugins.kernels.propagation.circuit.rotations import Rotations
+from cdrplugins.kernels.propagation.sums.propagation_kernel import History, on_the_diagonal, propagate
+from cdrplugins.kernels.propagation.sums.workspace import Workspace, loaded
 
 
 class Buckets(NamedTuple):
     """A Pauli's bucket is given by the `parities` of its hash.
 
-    Each has a piece from every bucket of the stretch before. `sizes[bucket, source]` counts the Paulis in a piece,
+    Each has a piece from every bucket of the segment before. `sizes[bucket, source]` counts the Paulis in a piece,
     and `pieces` are in the same order.
     """
 
@@ -41,20 +41,20 @@ def advance_buckets(
     end: int,
     fidelities: FloatArray,
     cutoff: float,
-    leeway: float,
+    most_growth: float,
     order: IntArray,
     tickets: IntArray,
     outcomes: FloatArray,
-    space: Space,
+    space: Workspace,
     stop: IntArray,
-) -> Space:
+) -> Workspace:
     """Each thread that calls this takes the next bucket in `order` until none is left.
 
-    A bucket may grow `leeway` times. `outcomes` gets each one's value, if this is the last stretch, and the squared
+    A bucket may grow `most_growth` times. `outcomes` gets its value, if this is the last segment, and the squared
     norm that it dropped.
     """
     nothing, sources = np.empty((0, 0), np.int64), buckets.sizes.shape[1]
-    no_tape = Tape(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.int64))
+    no_history = History(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.int64))
     while not stop[0]:
         ticket = next_ticket(tickets)
         if ticket >= len(order):
@@ -65,20 +65,20 @@ def advance_buckets(
             top += buckets.sizes[bucket, source]
             # It is freed at once, so that no Pauli is held twice.
             buckets.pieces[bucket * sources + source] = nothing
-        most, crowd = max(top, int(leeway * top)), integer(2**62)
+        most, split_at = max(top, int(most_growth * top)), integer(2**62)
         space, top, _, outcomes[bucket, 1], _, _ = propagate(
-            rotations, space, top, start, end, fidelities, cutoff, most, crowd, no_tape, stop
+            rotations, space, top, start, end, fidelities, cutoff, most, split_at, no_history, stop
         )
         if end:
             sort_into(later, bucket, space, top)
         else:
-            outcomes[bucket, 0] = on_the_diagonal(space.places, top)[0]
+            outcomes[bucket, 0] = on_the_diagonal(space.paulis, top)[0]
     return space
 
 
 @kernel
-def sort_into(buckets: Buckets, source: int, space: Space, top: int) -> None:
-    words, hashes, weights = space.places.words, space.places.hashes, space.places.weights
+def sort_into(buckets: Buckets, source: int, space: Workspace, top: int) -> None:
+    words, hashes, coefficients = space.paulis.words, space.paulis.hashes, space.paulis.coefficients
     bucket_of, order, width, empty = space.hits.chosen, space.hits.origins, len(words), len(buckets.sizes)
     for place in range(top):
         bucket_of[place] = 0
@@ -87,7 +87,7 @@ def sort_into(buckets: Buckets, source: int, space: Space, top: int) -> None:
             bucket_of[place] = 2 * bucket_of[place] + (count_ones(parity & hashes[place]) & 1)
     ends = np.zeros(empty + 2, np.int64)
     for place in range(top):
-        bucket_of[place] = bucket_of[place] if weights[place] != 0 else empty
+        bucket_of[place] = bucket_of[place] if coefficients[place] != 0 else empty
     for place in range(top):
         ends[index(bucket_of[place] + 1)] += 1
     for bucket in range(empty):
@@ -95,7 +95,7 @@ def sort_into(buckets: Buckets, source: int, space: Space, top: int) -> None:
     for place in range(top):
         order[index(ends[bucket_of[place]])] = place
         ends[bucket_of[place]] += 1
-    bits, first = weights.view(np.int64), 0
+    bits, first = coefficients.view(np.int64), 0
     for bucket in range(empty):
         count = buckets.sizes[bucket, source] = ends[bucket] - first
         piece = np.empty((width + 2, count), np.int64)

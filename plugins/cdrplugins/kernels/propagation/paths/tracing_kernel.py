@@ -1,4 +1,4 @@
-"""Boils a tape down to a graph of the paths that reach the diagonal, and notes the letters that they carry."""
+"""Boils a history down to a graph of the paths that reach the diagonal, and notes the letters that they carry."""
 
 from typing import Any
 
@@ -6,24 +6,26 @@ import numpy as np
 
 from cdrframework import FloatArray, IntArray
 from cdrplugins.kernels.jit import index, kernel
-from cdrplugins.kernels.propagation.graph_kernel import Graph
-from cdrplugins.kernels.propagation.propagation_kernel import Tape
-from cdrplugins.kernels.propagation.rotation_kernel import multiply_by_axis, take_places
-from cdrplugins.kernels.propagation.rotations import Rotations
-from cdrplugins.kernels.propagation.scanning import list_letters, may_clash
-from cdrplugins.kernels.propagation.space import Space, clear_to_end_of_block, clear_words, grown
+from cdrplugins.kernels.propagation.circuit.rotations import Rotations
+from cdrplugins.kernels.propagation.paths.graph_kernel import Graph
+from cdrplugins.kernels.propagation.sums.propagation_kernel import History
+from cdrplugins.kernels.propagation.sums.rotation_kernel import multiply_by_axis, take_places
+from cdrplugins.kernels.propagation.sums.scanning import list_letters, may_anticommute
+from cdrplugins.kernels.propagation.sums.workspace import Workspace, clear_to_end_of_block, clear_words, grown
 
 # What becomes of an entry, as far as that leads to the diagonal.
 _STAYS, _TURNS, _IS_JOINED = 1, 2, 4
 
 
 @kernel
-def build_graph(rotations: Rotations, term: IntArray, sign: float, tape: Tape, ends: IntArray, space: Space) -> Graph:
-    """`tape` and `space` are those that the term's propagation left, and are written over.
+def build_graph(
+    rotations: Rotations, term: IntArray, sign: float, history: History, ends: IntArray, space: Workspace
+) -> Graph:
+    """`history` and `space` are those that the term's propagation left, and are written over.
 
     It holds some of the Paulis that the propagation held, at each rotation, so that space has room.
     """
-    stayed, turned, starts = tape
+    stayed, turned, starts = history
     fates, size = _find_fates(stayed, turned, starts[0], ends)
     parents, factors, turned_at = (
         np.empty((size, 2), np.int32),
@@ -31,8 +33,8 @@ def build_graph(rotations: Rotations, term: IntArray, sign: float, tape: Tape, e
         np.empty(size, np.int32),
     )
     place_of = np.empty(size, np.uint32)
-    exposed, codes = np.empty(4 * size, np.int32), np.empty(4 * size, np.int32)
-    words, node_at, free, clashes = space.places.words, space.places.entries, space.places.free, space.clashes
+    passing, codes = np.empty(4 * size, np.int32), np.empty(4 * size, np.int32)
+    words, node_at, free, marks = space.paulis.words, space.paulis.entries, space.paulis.free, space.marks
     listed, born, origins, taken = space.hits.places, space.hits.chosen, space.hits.origins, space.hits.partners
     left = space.hits.links
     axes, probes, support = rotations.axes, rotations.probes, term.copy()
@@ -42,19 +44,19 @@ def build_graph(rotations: Rotations, term: IntArray, sign: float, tape: Tape, e
     for word in range(len(term)):
         words[word, 0] = term[word]
     clear_to_end_of_block(words, 1)
-    nodes, top, spare, exposures, site = 2, 1, 0, 0, len(probes) // 4
+    nodes, top, spare, passes, site = 2, 1, 0, 0, len(probes) // 4
     for rotation in range(len(axes) - 1, -2, -1):
         while site > (rotations.sites_before[rotation] if rotation >= 0 else 0):
             site -= 1
-            if may_clash(support, probes, 4 * site, 4 * site + 4):
-                if exposures + top > len(codes):
-                    exposed, codes = grown(exposed, 2 * (exposures + top)), grown(codes, 2 * (exposures + top))
-                count = list_letters(words, (top + 63) // 64, support, probes, site, clashes, listed, taken)
+            if may_anticommute(support, probes, 4 * site, 4 * site + 4):
+                if passes + top > len(codes):
+                    passing, codes = grown(passing, 2 * (passes + top)), grown(codes, 2 * (passes + top))
+                count = list_letters(words, (top + 63) // 64, support, probes, site, marks, listed, taken)
                 for number in range(count):
-                    exposed[index(exposures + number)] = node_at[listed[number]]
+                    passing[index(passes + number)] = node_at[listed[number]]
                 for number in range(count):
-                    codes[index(exposures + number)] = 16 * site + taken[number]
-                exposures += count
+                    codes[index(passes + number)] = 16 * site + taken[number]
+                passes += count
         if rotation < 0 or starts[rotation + 1] == starts[rotation]:
             continue
         cosine, sine = rotations.cosines[rotation], rotations.sines[rotation]
@@ -92,8 +94,8 @@ def build_graph(rotations: Rotations, term: IntArray, sign: float, tape: Tape, e
         factors,
         turned_at,
         end_nodes,
-        exposed[:exposures].copy(),
-        codes[:exposures].copy(),
+        passing[:passes].copy(),
+        codes[:passes].copy(),
     )
 
 

@@ -8,15 +8,15 @@ from cdrframework import FloatArray, IntArray
 from cdrplugins.kernels.jit import index, kernel
 
 
-class Places(NamedTuple):
+class PauliTable(NamedTuple):
     """What each place holds. A Pauli is `words[:, place]`, and its linear hash tells it from all others.
 
-    An empty place has the identity with no weight, and is listed in `free`. `entries` are those of a tape.
+    An empty place has the identity with no coefficient, and is listed in `free`. `entries` are those of a history.
     """
 
     words: IntArray
     hashes: IntArray
-    weights: FloatArray
+    coefficients: FloatArray
     entries: Any
     free: Any
 
@@ -36,18 +36,18 @@ class Hits(NamedTuple):
     signs: Any
 
 
-class Space(NamedTuple):
-    places: Places
+class Workspace(NamedTuple):
+    paulis: PauliTable
     hits: Hits
-    clashes: IntArray
+    marks: IntArray
 
 
 @kernel
-def space_for(width: int, least: int) -> Space:
+def space_for(width: int, least: int) -> Workspace:
     """For at least so many Paulis of `width` words."""
     # An odd number of blocks keeps the rows of words apart in the cache.
     room = 64 * ((least + 63) // 64 | 1)
-    places = Places(
+    paulis = PauliTable(
         np.empty((width, room), np.int64),
         np.empty(room, np.int64),
         np.empty(room),
@@ -66,29 +66,29 @@ def space_for(width: int, least: int) -> Space:
         np.empty(room + 1, np.uint32),
         np.empty(room, np.int32),
     )
-    return Space(places, hits, np.empty((4, room // 64), np.int64))
+    return Workspace(paulis, hits, np.empty((4, room // 64), np.int64))
 
 
 @kernel
-def enlarged(space: Space, top: int, least: int) -> Space:
+def enlarged(space: Workspace, top: int, least: int) -> Workspace:
     """With the same in its first `top` places."""
-    old, larger = space.places, space_for(len(space.places.words), least)
+    old, larger = space.paulis, space_for(len(space.paulis.words), least)
     for word in range(len(old.words)):
-        copy_into(larger.places.words[word], old.words[word], (top + 63) // 64 * 64)
-    copy_into(larger.places.hashes, old.hashes, top)
-    copy_into(larger.places.weights, old.weights, top)
-    copy_into(larger.places.entries, old.entries, top)
-    copy_into(larger.places.free, old.free, top)
+        copy_into(larger.paulis.words[word], old.words[word], (top + 63) // 64 * 64)
+    copy_into(larger.paulis.hashes, old.hashes, top)
+    copy_into(larger.paulis.coefficients, old.coefficients, top)
+    copy_into(larger.paulis.entries, old.entries, top)
+    copy_into(larger.paulis.free, old.free, top)
     return larger
 
 
 @kernel
-def loaded(space: Space, top: int, piece: IntArray) -> Space:
-    """With more Paulis from place `top` on. A column of `piece` has the words, the hash and the bits of the weight."""
-    width, end = len(space.places.words), top + piece.shape[1]
-    if end > len(space.places.weights):
+def loaded(space: Workspace, top: int, piece: IntArray) -> Workspace:
+    """With more Paulis from place `top` on. A column of `piece` has the words, the hash and the coefficient."""
+    width, end = len(space.paulis.words), top + piece.shape[1]
+    if end > len(space.paulis.coefficients):
         space = enlarged(space, top, 2 * end)
-    words, hashes, bits = space.places.words, space.places.hashes, space.places.weights.view(np.int64)
+    words, hashes, bits = space.paulis.words, space.paulis.hashes, space.paulis.coefficients.view(np.int64)
     for word in range(width):
         for column in range(piece.shape[1]):
             words[word, index(top + column)] = piece[word, column]

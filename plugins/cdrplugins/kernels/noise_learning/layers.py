@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cdrframework import FloatArray, IntArray
-from cdrplugins.kernels.propagation.operations import FIRST, NONE, SECOND
+from cdrplugins.kernels.propagation.circuit.operations import FIRST, NONE, SECOND
 
 
 class Waits(NamedTuple):
-    """Stretches in which no gate acts on a place. Each starts with a layer, and has a number of `lengths` of them.
+    """Intervals in which no gate acts on a place. Each starts with a layer, and has a number of `lengths` of them.
 
     `drives` counts the entangling gates that the place's qubits have with others in that first layer.
     """
@@ -43,7 +43,7 @@ def waits_of(operations: IntArray, layers: IntArray, qubits: int, places: IntArr
     one, other = places.T
     is_waiting = np.where((one == other)[:, np.newaxis], partners[one] == NONE, partners[one] != other[:, np.newaxis])
     starts = (is_touched[one] | is_touched[other])[:, :depth]
-    stretches, drives = np.cumsum(starts) - 1, is_waiting * (partners[places] != NONE).sum(axis=1)
-    lengths, drives = (np.bincount(stretches, part.ravel()).astype(float) for part in (is_waiting, drives))
+    intervals, drives = np.cumsum(starts) - 1, is_waiting * (partners[places] != NONE).sum(axis=1)
+    lengths, drives = (np.bincount(intervals, part.ravel()).astype(float) for part in (is_waiting, drives))
     place, layer = np.nonzero(starts)
     return Waits(place[lengths > 0], layer[lengths > 0], lengths[lengths > 0], drives[lengths > 0])

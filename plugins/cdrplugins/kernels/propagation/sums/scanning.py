@@ -33,30 +33,30 @@ def _odd_overlaps(typing_context: Any, words: Any, start: Any, mask: Any) -> Any
 
 
 @kernel
-def find_clashes(
-    words: IntArray, blocks: int, support: IntArray, paulis: IntArray, pauli: int, clashes: IntArray, row: int
+def mark_anticommuting(
+    words: IntArray, blocks: int, support: IntArray, paulis: IntArray, pauli: int, marks: IntArray, row: int
 ) -> None:
-    """Sets a bit in a `row` of `clashes` for each that anticommutes with one of `paulis`.
+    """Sets a bit in a `row` of `marks` for each that anticommutes with one of `paulis`.
 
     `support` is the union of all that are held.
     """
     half, room = len(words) // 2, words.shape[1]
     for block in range(blocks):
-        clashes[index(row), block] = 0
+        marks[index(row), block] = 0
     for word in range(2 * half):
         opposite = word + half if word < half else word - half
         mask = paulis[pauli, opposite] & support[word]
         if mask:
             for block in range(blocks):
-                clashes[index(row), block] ^= _odd_overlaps(words, word * room + 64 * block, mask)
+                marks[index(row), block] ^= _odd_overlaps(words, word * room + 64 * block, mask)
 
 
 @kernel
-def list_places(clashes: IntArray, blocks: int, places: Any) -> int:
+def list_places(marks: IntArray, blocks: int, places: Any) -> int:
     """Those with a bit in the first row. `places` needs room for eight more."""
     count = 0
     for block in range(blocks):
-        bits, listed = clashes[0, block], count
+        bits, listed = marks[0, block], count
         count += count_ones(bits)
         # Eight at a time, so that the end of the loop is easier to predict.
         while bits:
@@ -68,7 +68,7 @@ def list_places(clashes: IntArray, blocks: int, places: Any) -> int:
 
 
 @kernel
-def may_clash(support: IntArray, paulis: IntArray, first: int, last: int) -> bool:
+def may_anticommute(support: IntArray, paulis: IntArray, first: int, last: int) -> bool:
     half, overlap = len(support) // 2, 0
     for row in range(first, last):
         for word in range(half):
@@ -83,16 +83,16 @@ def list_letters(
     support: IntArray,
     probes: IntArray,
     site: int,
-    clashes: IntArray,
+    marks: IntArray,
     places: Any,
     letters: Any,
 ) -> int:
-    """The places that have a letter at a site, and those letters, from the clashes with its four probes."""
+    """The places that have a letter at a site, and those letters, from the marks with its four probes."""
     for probe in range(4):
-        find_clashes(words, blocks, support, probes, 4 * site + probe, clashes, probe)
+        mark_anticommuting(words, blocks, support, probes, 4 * site + probe, marks, probe)
     count = 0
     for block in range(blocks):
-        first, second, third, fourth = clashes[0, block], clashes[1, block], clashes[2, block], clashes[3, block]
+        first, second, third, fourth = marks[0, block], marks[1, block], marks[2, block], marks[3, block]
         touched = first | second | third | fourth
         while touched:
             bit = lowest_one(touched)

@@ -6,7 +6,7 @@ import numpy as np
 
 from cdrframework import IntArray
 from cdrplugins.kernels.jit import count_ones, kernel, lowest_one
-from cdrplugins.kernels.propagation.operations import CX, CZ, FIRST, KIND, NONE, RZ, SECOND, SLOT, SX, TURNS, X
+from cdrplugins.kernels.propagation.circuit.operations import CX, CZ, FIRST, KIND, NONE, RZ, SECOND, SLOT, SX, TURNS, X
 
 
 @kernel

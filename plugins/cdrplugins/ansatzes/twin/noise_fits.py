@@ -8,36 +8,36 @@ import numpy as np
 from cdrframework import Experiment, TrainingSet, is_clifford
 from cdrplugins.ansatzes.twin.observations import observe
 from cdrplugins.ansatzes.twin.posterior import LearntNoise
-from cdrplugins.kernels.propagation.error_model import ErrorModel
+from cdrplugins.kernels.noise_learning.error_model import ErrorModel
 
 _REMEMBERED = 4
 
 
-class Lesson(NamedTuple):
+class NoiseFit(NamedTuple):
     noise: LearntNoise
     is_outdated: bool
 
 
 @attrs.define
-class Lessons:
-    _recent: list[tuple[object, Lesson]] = attrs.field(factory=list)
+class RecentNoiseFits:
+    _recent: list[tuple[object, NoiseFit]] = attrs.field(factory=list)
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         """A copy starts empty."""
-        return Lessons, ()
+        return RecentNoiseFits, ()
 
-    def of(self, training: TrainingSet, experiment: Experiment, unfolded: ErrorModel) -> Lesson:
-        for outcomes, lesson in self._recent:
+    def of(self, training: TrainingSet, experiment: Experiment, unfolded: ErrorModel) -> NoiseFit:
+        for outcomes, fit in self._recent:
             if outcomes is experiment.outcomes:
-                return lesson
+                return fit
         model = unfolded.with_levels(experiment.templates)
         noise = _learnt(training, model)
-        lesson = Lesson(noise, bool(experiment.earlier) and noise.is_outdated)
-        if lesson.is_outdated:
+        fit = NoiseFit(noise, bool(experiment.earlier) and noise.is_outdated)
+        if fit.is_outdated:
             latest = training.subset(np.arange(experiment.earlier, len(training.angles)))
-            lesson = lesson._replace(noise=_learnt(latest, model))
-        self._recent = [*self._recent[1 - _REMEMBERED :], (experiment.outcomes, lesson)]
-        return lesson
+            fit = fit._replace(noise=_learnt(latest, model))
+        self._recent = [*self._recent[1 - _REMEMBERED :], (experiment.outcomes, fit)]
+        return fit
 
 
 def _learnt(training: TrainingSet, model: ErrorModel) -> LearntNoise:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cdrframework import FloatArray, IntArray
-from cdrplugins.kernels.propagation.program import Program
+from cdrplugins.kernels.propagation.circuit.program import Program
 
 
 class Stabilisers(NamedTuple):
@@ -29,7 +29,7 @@ def values_of(program: Program, turns: IntArray, letters: IntArray) -> Stabilise
     """For the given Paulis. Those that are no stabilisers have the value 0."""
     from scipy.sparse import csr_array
 
-    from cdrplugins.kernels.propagation.clifford_kernel import list_codes, pull_back
+    from cdrplugins.kernels.propagation.clifford.clifford_kernel import list_codes, pull_back
 
     count = len(letters)
     x, signs, at_sites = pull_back(program.operations, program.anchors, turns, np.ascontiguousarray(letters))
@@ -42,7 +42,7 @@ def values_of(program: Program, turns: IntArray, letters: IntArray) -> Stabilise
 
 def light_stabilisers(program: Program, turns: IntArray, bases: IntArray) -> IntArray:
     """Those that bits in these bases show, and that pass few sites."""
-    from cdrplugins.kernels.propagation.clifford_kernel import diagonal_products, lighten, pull_back
+    from cdrplugins.kernels.propagation.clifford.clifford_kernel import diagonal_products, lighten, pull_back
 
     singles = single_letters(bases)
     x, _, at_sites = pull_back(program.operations, program.anchors, turns, singles)

@@ -11,8 +11,8 @@ import attrs
 import numpy as np
 
 from cdrframework import FloatArray, IntArray, Template, is_clifford
-from cdrplugins.kernels.propagation.operations import FIRST, SECOND, SLOT
-from cdrplugins.kernels.propagation.program import Program
+from cdrplugins.kernels.propagation.circuit.operations import FIRST, SECOND, SLOT
+from cdrplugins.kernels.propagation.circuit.program import Program
 
 GROWING_KINDS = ("turn", "partial")
 _LETTERS, _ZZ = np.arange(16), 10

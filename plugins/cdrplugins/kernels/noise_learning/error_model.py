@@ -12,10 +12,19 @@ import attrs
 import numpy as np
 
 from cdrframework import FloatArray, Gate, IntArray, Template
-from cdrplugins.kernels.propagation.layers import layers_of, waits_of
-from cdrplugins.kernels.propagation.operations import FIRST, IDLE, NOISE, NONE, PAIR_IDLE, SECOND, SLOT, operations_of
-from cdrplugins.kernels.propagation.program import Program
-from cdrplugins.kernels.propagation.rzz_noise import GROWING_KINDS, RzzNoise, folds_of
+from cdrplugins.kernels.noise_learning.layers import layers_of, waits_of
+from cdrplugins.kernels.noise_learning.rzz_noise import GROWING_KINDS, RzzNoise, folds_of
+from cdrplugins.kernels.propagation.circuit.operations import (
+    FIRST,
+    IDLE,
+    NOISE,
+    NONE,
+    PAIR_IDLE,
+    SECOND,
+    SLOT,
+    operations_of,
+)
+from cdrplugins.kernels.propagation.circuit.program import Program
 
 # How many errors each kind of place has. "driven" and "static" are ZZ between neighbours that share no gate in a layer,
 # for each gate on either and for each layer. "joint" flips the readout of two neighbours. "constant" damps everything.
@@ -23,7 +32,7 @@ KINDS = {"pair": 15, "gate": 3, "idle": 3, "driven": 1, "static": 1, "readout": 
 KINDS |= {**dict.fromkeys(GROWING_KINDS, 15), "constant": 1}
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "dt": 1e-9}
 _LETTERS = np.arange(16)
-_CLASHES = np.bitwise_count(_LETTERS[:, np.newaxis] & ((_LETTERS & 5) << 1 | (_LETTERS & 10) >> 1)) % 2
+_ANTICOMMUTES = np.bitwise_count(_LETTERS[:, np.newaxis] & ((_LETTERS & 5) << 1 | (_LETTERS & 10) >> 1)) % 2
 # Where a qubit meets more others than on a chip, the circuit does not show which are its neighbours.
 _MOST_NEIGHBOURS = 4
 
@@ -71,18 +80,20 @@ class ErrorModel:
         return int(self.spans["constant"].stop)
 
     @cached_property
-    def clashes(self) -> Any:
+    def to_exponents(self) -> Any:
         """The sparse matrix from the rates to the letters' exponents."""
         from scipy import sparse
 
         blocks = (
-            sparse.kron(sparse.eye_array(len(self.places[kind])), _CLASHES[1 : size + 1, 1 : size + 1] + (size == 1))
+            sparse.kron(
+                sparse.eye_array(len(self.places[kind])), _ANTICOMMUTES[1 : size + 1, 1 : size + 1] + (size == 1)
+            )
             for kind, size in KINDS.items()
             if self.places[kind]
         )
-        clashes = sparse.csr_array(2.0 * sparse.block_diag(list(blocks)))
-        clashes.eliminate_zeros()
-        return clashes
+        to_exponents = sparse.csr_array(2.0 * sparse.block_diag(list(blocks)))
+        to_exponents.eliminate_zeros()
+        return to_exponents
 
     @property
     def program(self) -> Program:
@@ -216,7 +227,7 @@ class ErrorModel:
         site, place, length, drive = (
             one[:, np.newaxis] for one in (np.arange(len(carriers)), waits.places, *waits[2:])
         )
-        meets_zz, letters = _CLASHES[10] * is_edge[:, np.newaxis], np.arange(4)
+        meets_zz, letters = _ANTICOMMUTES[10] * is_edge[:, np.newaxis], np.arange(4)
         idle = self.spans["idle"].start + 3 * (place - len(edges)) + letters - 1
         parts = [
             (site, self.spans["static"].start + place, length * meets_zz),

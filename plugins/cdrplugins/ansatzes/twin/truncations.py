@@ -1,0 +1,162 @@
+"""The target's paths at finer and finer truncation, until they converge or the classical budget ends."""
+
+import math
+from collections import OrderedDict
+from concurrent.futures import Executor
+from itertools import pairwise
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from cdrframework import FloatArray, IntArray, Template
+from cdrplugins.ansatzes.twin import constants
+from cdrplugins.kernels.noise_learning.error_model import ErrorModel
+from cdrplugins.kernels.propagation.frame import JITTER, Frame, Paths
+from cdrplugins.kernels.propagation.sums.truncation_error import UNTRIED_SHARE
+
+_FEWEST_PAULIS, _STEP, _SMALLEST_STEP = 64, 4, 1.5
+# The cost grows a little faster than the Paulis.
+_GROWTH, _SAMPLE = 1.2, 3
+_CORES, _MOST_BYTES = 2, 1e9
+_NEXT_TO_NO_SECONDS, _SECONDS_WORTH_A_POOL = 0.02, 0.5
+
+
+class Truncation(NamedTuple):
+    paulis: int
+    paths: Paths
+    values: FloatArray
+
+
+@attrs.define(eq=False)
+class Refinement:
+    model: ErrorModel
+    frame: Frame
+    max_paulis: int | None
+    _truncations: list[Truncation] = attrs.field(factory=list, init=False)
+    _growths: dict[int, float] = attrs.field(factory=dict, init=False)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(int(truncation.paths.nbytes.sum()) for truncation in self._truncations)
+
+    def refine(
+        self, coefficients: FloatArray, tolerance: float, seconds: float, pool: Executor | None = None
+    ) -> list[Truncation]:
+        """Up to a truncation at which the sum is steady to `tolerance`, or the last that `seconds` can pay for."""
+        first = _FEWEST_PAULIS if self.max_paulis is None else -(-self.max_paulis // _STEP)
+        while first > _FEWEST_PAULIS:
+            first = -(-first // _STEP)
+        truncations = [self._truncation(first, None)]
+        while _is_worth_refining(truncations, coefficients, tolerance):
+            last = truncations[-1]
+            left = _CORES * seconds - sum(truncation.paths.seconds.sum() for truncation in truncations)
+            room = min(left / last.paths.seconds.sum(), 0.75 * _MOST_BYTES / last.paths.nbytes.sum())
+            is_affordable = room >= _GROWTH * _STEP or (room > 1 and self._growth(last) <= room)
+            step = _STEP if is_affordable else room / _GROWTH
+            paulis = min(int(step * last.paulis), self.max_paulis or 10**8)
+            if step < _SMALLEST_STEP or paulis == last.paulis:
+                break
+            truncations.append(
+                self._truncation(paulis, pool if last.paths.seconds.sum() > _SECONDS_WORTH_A_POOL else None)
+            )
+        return truncations
+
+    def _growth(self, last: Truncation) -> float:
+        """How much dearer the next one is, from a few terms. Far less than four times, if they need no more Paulis."""
+        some = np.unique(np.linspace(0, len(self.frame.terms) - 1, _SAMPLE + 2).astype(int)[1:-1])
+        if 4 * len(some) > len(self.frame.terms):
+            return _GROWTH * _STEP
+        if last.paulis not in self._growths:
+            finer, coarser = _traced(self.frame.of_terms(some), _STEP * last.paulis, None), last.paths
+            ratios = finer.seconds.sum() / coarser.seconds[some].sum(), finer.nbytes.sum() / coarser.nbytes[some].sum()
+            self._growths[last.paulis] = float(max(ratios))
+        return self._growths[last.paulis]
+
+    def _truncation(self, paulis: int, pool: Executor | None) -> Truncation:
+        for truncation in self._truncations:
+            if truncation.paulis == paulis:
+                return truncation
+        paths = _traced(self.frame, paulis, pool)
+        self._truncations.append(Truncation(paulis, paths, paths.values()))
+        return self._truncations[-1]
+
+
+def _traced(frame: Frame, paulis: int, pool: Executor | None) -> Paths:
+    cutoff = 0.1 / max(paulis, 16)
+    return frame.paths(cutoff, paulis) if pool is None else frame.paths_in_pool(cutoff, paulis, pool)
+
+
+def _is_worth_refining(truncations: list[Truncation], coefficients: FloatArray, tolerance: float) -> bool:
+    """At small angles several truncations can share one error, so their agreement is trusted only where it saves time.
+
+    Paths that cancel show with only a small share of the size that noise can give them.
+    """
+    if truncations[-1].paths.seconds.sum() < _NEXT_TO_NO_SECONDS:
+        return dropped_norm(truncations[-1], coefficients) > JITTER * tolerance
+    return truncation_error(truncations, coefficients) > tolerance
+
+
+def _changes(truncations: list[Truncation]) -> FloatArray:
+    """From the truncation before the last. They count for less where the last drops far less than that one."""
+    coarse, fine = truncations[-2:]
+    shrinkage = np.minimum(1, 2 * np.sqrt(fine.paths.dropped / (coarse.paths.dropped + 1e-300)))
+    return np.asarray((fine.values - coarse.values) * shrinkage)
+
+
+def term_errors(truncations: list[Truncation]) -> FloatArray:
+    """How far each term's value may be from the truth."""
+    dropped = truncations[-1].paths.dropped
+    change = np.abs(_changes(truncations)) if len(truncations) > 1 else np.sqrt(dropped)
+    return np.asarray(np.minimum(np.hypot(change, constants.DROPPED_SHARE * dropped), np.sqrt(dropped)))
+
+
+def truncation_error(truncations: list[Truncation], coefficients: FloatArray) -> float:
+    """The same for a sum. What is dropped tends to pull all terms one way."""
+    at_most = dropped_norm(truncations[-1], coefficients)
+    if len(truncations) == 1:
+        return at_most
+    change = float(coefficients @ _changes(truncations))
+    scatter = float(np.linalg.norm(coefficients * term_errors(truncations)))
+    pull = constants.DROPPED_SHARE * float(np.abs(coefficients) @ truncations[-1].paths.dropped)
+    # The last two truncations can agree by chance, so earlier ones have a say.
+    as_before = _share_that_mattered(truncations[:-1], coefficients) * at_most
+    return min(at_most, max(math.hypot(change, scatter, pull), as_before))
+
+
+def dropped_norm(truncation: Truncation, coefficients: FloatArray) -> float:
+    return float(np.abs(coefficients) @ np.sqrt(truncation.paths.dropped))
+
+
+def _share_that_mattered(truncations: list[Truncation], coefficients: FloatArray) -> float:
+    """The largest change of the sum from one truncation to the next, over the norm that the coarser had dropped."""
+    shares = (
+        abs(float(coefficients @ (fine.values - coarse.values))) / (dropped_norm(coarse, coefficients) + 1e-300)
+        for coarse, fine in pairwise(truncations)
+    )
+    return max(shares, default=UNTRIED_SHARE)
+
+
+@attrs.define
+class RecentRefinements:
+    """Keeps recent refinements from the time that shots are divided until they are fitted."""
+
+    _recent: OrderedDict[tuple[object, ...], Refinement] = attrs.field(factory=OrderedDict)
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        """A copy starts empty."""
+        return RecentRefinements, ()
+
+    def of(self, template: Template, letters: IntArray, max_paulis: int | None) -> Refinement:
+        key = (template.digest, template.angles.tobytes(), letters.tobytes(), max_paulis)
+        if key not in self._recent:
+            alike = (one.model for other, one in self._recent.items() if other[0] == key[0])
+            model = next(alike, None) or ErrorModel([template])
+            model = model.with_levels([template]) if template.rzz_slots else model
+            self._recent[key] = Refinement(model, Frame.of(model.program, template.angles, letters), max_paulis)
+        self._recent.move_to_end(key)
+        while len(self._recent) > 1 and (
+            len(self._recent) > 256 or sum(one.nbytes for one in self._recent.values()) > _MOST_BYTES / 2
+        ):
+            self._recent.popitem(last=False)
+        return self._recent[key]

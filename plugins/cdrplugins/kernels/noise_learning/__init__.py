@@ -1,0 +1,1 @@
+"""The model of Pauli noise that the twin and its generator share, and the linear algebra of fitting it."""

@@ -1,0 +1,1 @@
+"""Exact propagation through Clifford rows, in which each Pauli has one path."""
