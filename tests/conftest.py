@@ -1,9 +1,12 @@
 import os
+import subprocess
+import sys
 import tempfile
 
 import pytest
 from hypothesis import settings
 
+from cdrplugins.kernels import interpreter
 from tests.shared_data import DATA
 
 os.environ["MPLBACKEND"] = "Agg"
@@ -13,6 +16,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 # For the differential tests: pytest -m differential --hypothesis-profile long
 settings.register_profile("long", deadline=None, max_examples=2000, database=None)
 settings.load_profile("seeded")
+# Tests run the compiled kernels, whatever the cache holds, unless they ask for the interpreter.
+interpreter.budget.steps = 0
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    """Otherwise every worker would compile every kernel."""
+    subprocess.run([sys.executable, "-m", "cdrplugins.compile_kernels"], check=True)
 
 
 @pytest.fixture

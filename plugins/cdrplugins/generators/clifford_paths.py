@@ -11,7 +11,7 @@ from cdrframework.validators import whole_number
 from cdrplugins.kernels.noise_learning.error_model import KINDS, ErrorModel
 from cdrplugins.kernels.noise_learning.information import Information
 from cdrplugins.kernels.propagation.circuit.program import letters_of
-from cdrplugins.kernels.propagation.clifford.stabilisers import values_of
+from cdrplugins.kernels.propagation.clifford.stabilisers import unpacked, values_of
 from cdrplugins.kernels.propagation.frame import Frame, Paths
 from cdrplugins.kernels.threads import single_threaded_blas
 
@@ -51,26 +51,34 @@ class CliffordPaths(TrainingSetGenerator):
 
 
 def _candidates(frame: Frame, paths: Paths, importance: FloatArray, count: int, rng: np.random.Generator) -> IntArray:
-    from scipy import sparse
+    """Each takes the drawn paths in an order of its own, and keeps those that agree with the ones before."""
+    drawn, size = _drawn_paths(frame, paths, importance, _PATHS_FOR_A_CANDIDATE * count, rng), len(frame.slots)
+    orders, strays = np.empty((count, len(drawn)), np.int64), np.empty((count, size), dtype=bool)
+    for number in range(count):
+        orders[number] = rng.permutation(len(drawn))
+        # A few turns that no path needs lead other Paulis through letters that the paths have missed.
+        strays[number] = rng.random(size) < (number % 2) * min(0.3, 10 / max(1, size))
+    needs, opposites = np.zeros((count, *drawn.shape[1:]), np.int64), drawn[:, ::-1].copy()
+    for step in orders.T:
+        agreeing = np.flatnonzero(~(needs & opposites[step]).any(axis=(1, 2)))
+        needs[agreeing] |= drawn[step[agreeing]]
+    stays, turns = unpacked(needs, size).swapaxes(0, 1)
+    rows = np.tile(frame.turns, (count, 1))
+    rows[:, frame.slots] += np.where(frame.rotations.sines > 0, 1, 3) * (turns | (strays & ~stays))
+    return rows % 4
 
-    from cdrplugins.generators.path_kernel import FREE, TURNS, draw_paths, pack_paths
+
+def _drawn_paths(frame: Frame, paths: Paths, importance: FloatArray, count: int, rng: np.random.Generator) -> IntArray:
+    from cdrplugins.generators.path_kernel import draw_paths
 
     shares = importance * np.array([len(graph.ends) > 0 for graph in paths.graphs]) * (0.1 + np.abs(paths.values()))
-    drawn = rng.multinomial(_PATHS_FOR_A_CANDIDATE * count, shares / shares.sum()) if shares.any() else ()
+    numbers = rng.multinomial(count, shares / shares.sum()) if shares.any() else ()
     parts = [
-        sparse.csr_array(draw_paths(graph, frame.rotations.axes, term, int(number), rng))
-        for graph, term, number in zip(paths.graphs, frame.terms, drawn, strict=False)
+        draw_paths(graph, frame.rotations.axes, term, int(number), rng)
+        for graph, term, number in zip(paths.graphs, frame.terms, numbers, strict=False)
         if number
     ]
-    pool = sparse.vstack([sparse.csr_array((0, len(frame.slots)), dtype=np.int8), *parts], format="csr")
-    starts, rotations = pool.indptr.astype(np.int64), pool.indices.astype(np.int64)
-    rows = np.tile(frame.turns, (count, 1))
-    for number, row in enumerate(rows):
-        needs = pack_paths(starts, rotations, pool.data, rng.permutation(pool.shape[0]), len(frame.slots))
-        # A few turns that no path needs lead other Paulis through letters that the paths have missed.
-        strays = (needs == FREE) & (rng.random(len(needs)) < (number % 2) * min(0.3, 10 / max(1, len(needs))))
-        row[frame.slots] += np.where(frame.rotations.sines > 0, 1, 3) * ((needs == TURNS) | strays)
-    return rows % 4
+    return np.concatenate([np.zeros((0, 2, len(frame.slots) // 64 + 1), np.int64), *parts])
 
 
 def _carried(model: ErrorModel, row: IntArray, letters: IntArray, coefficients: FloatArray) -> tuple[IntArray, Any]:

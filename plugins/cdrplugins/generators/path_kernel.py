@@ -1,55 +1,48 @@
-"""Draws Pauli paths of the target, and packs them into Clifford rows."""
+"""Draws Pauli paths of the target from its graph, and lists what each needs of a Clifford row.
+
+`needs[path, STAYS]` has a bit for each rotation at which the path took the cosine, and so needs the nearest Clifford
+angle. `needs[path, TURNS]` has one where it took the sine, and needs a quarter turn more. Other rotations are free.
+"""
 
 from typing import Any
 
 import numpy as np
 
 from cdrframework import IntArray
-from cdrplugins.kernels.jit import count_ones, kernel
+from cdrplugins.kernels.jit import count_ones, lazy_kernel
 from cdrplugins.kernels.propagation.paths.graph_kernel import Graph, forward
 
-FREE, STAYS, TURNS = 0, 1, 2
+STAYS, TURNS = 0, 1
 
 
-@kernel
-def draw_paths(graph: Graph, axes: IntArray, term: IntArray, count: int, rng: Any) -> Any:
-    """What each path needs of each rotation. At every junction it takes a branch in proportion to its size."""
-    values = np.abs(forward(graph, np.zeros(0))[1])
-    running = np.cumsum(values[graph.ends])
-    needs, half = np.zeros((count, len(axes)), np.int8), len(term) // 2
+@lazy_kernel
+def draw_paths(graph: Graph, axes: IntArray, term: IntArray, count: int, rng: Any) -> IntArray:
+    """At every junction a path takes a branch in proportion to its size."""
+    values = forward(graph, np.zeros(0))[1]
+    running, total = np.zeros(len(graph.ends)), 0.0
+    for end in range(len(running)):
+        running[end] = total = total + abs(values[graph.ends[end]])
+    needs, half = np.zeros((count, 2, len(axes) // 64 + 1), np.int64), len(term) // 2
     for path in range(count):
-        node = graph.ends[min(np.searchsorted(running, rng.random() * running[-1]), len(running) - 1)]
+        goal, end = rng.random() * total, 0
+        while end < len(running) - 1 and running[end] < goal:
+            end += 1
+        node = graph.ends[end]
         while node > 1:
-            stayed = abs(graph.factors[node, 0]) * values[graph.parents[node, 0]]
-            turned = abs(graph.factors[node, 1]) * values[graph.parents[node, 1]]
+            stayed = abs(graph.factors[node, 0] * values[graph.parents[node, 0]])
+            turned = abs(graph.factors[node, 1] * values[graph.parents[node, 1]])
             has_turned = rng.random() * (stayed + turned) < turned or graph.parents[node, 0] == 0
             if has_turned:
-                needs[path, graph.turned_at[node]] = TURNS
+                needs[path, TURNS, graph.turned_at[node] >> 6] |= np.int64(1) << (graph.turned_at[node] & 63)
             node = graph.parents[node, int(has_turned)]
         pauli = term.copy()
         for rotation in range(len(axes) - 1, -1, -1):
-            overlap = 0
+            overlap, bit = 0, np.int64(1) << (rotation & 63)
             for word in range(half):
                 overlap ^= (pauli[word] & axes[rotation, half + word]) ^ (pauli[half + word] & axes[rotation, word])
-            if needs[path, rotation] == TURNS:
+            if needs[path, TURNS, rotation >> 6] & bit:
                 for word in range(2 * half):
                     pauli[word] ^= axes[rotation, word]
             elif count_ones(overlap) & 1:
-                needs[path, rotation] = STAYS
+                needs[path, STAYS, rotation >> 6] |= bit
     return needs
-
-
-@kernel
-def pack_paths(starts: IntArray, rotations: IntArray, needs: Any, order: IntArray, size: int) -> Any:
-    """Takes each path in turn that agrees with those before it. The paths are sparse rows."""
-    row = np.zeros(size, np.int8)
-    for path in order:
-        agrees = True
-        for place in range(starts[path], starts[path + 1]):
-            if row[rotations[place]] + needs[place] == STAYS + TURNS:
-                agrees = False
-                break
-        if agrees:
-            for place in range(starts[path], starts[path + 1]):
-                row[rotations[place]] = needs[place]
-    return row

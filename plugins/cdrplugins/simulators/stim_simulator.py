@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import attrs
 import numpy as np
@@ -16,7 +17,9 @@ from cdrframework import (
     Template,
     is_clifford,
 )
-from cdrframework.validators import number, whole_number
+from cdrframework.validators import checked_paulis, number, whole_number
+from cdrplugins.kernels.propagation.circuit.program import Program, letters_of, split_angles
+from cdrplugins.kernels.propagation.clifford.stabilisers import values_of
 from cdrplugins.kernels.threads import in_threads, usable_cores
 from cdrplugins.simulators.near_clifford.cones import Block, blocks_of
 from cdrplugins.simulators.rows import checked_rows, typical_rows
@@ -24,6 +27,7 @@ from cdrplugins.simulators.rows import checked_rows, typical_rows
 _NANOSECONDS_BEFORE_THREADS = 2e6
 _NANOSECONDS_FOR_A_PROBE = 3e7
 _PIECES_PER_THREAD = 8
+_FEW_ROWS, _SECONDS_FOR_A_WORD = 256, 2e-9
 
 
 @attrs.frozen(kw_only=True)
@@ -45,32 +49,49 @@ class StimSimulator(ClassicalSimulator):
         return self._prepared(template, paulis).seconds_per_row(typical_rows(template, kept, 8))
 
     def _prepared(self, template: Template, paulis: PauliList) -> "_Prepared":
-        rotations = PauliRotations.of(template, paulis)
-        return _Prepared(self, blocks_of(rotations), len(rotations.axes), len(rotations.terms))
+        return _Prepared(self, template, checked_paulis(paulis, template.num_qubits).copy())
 
 
-@attrs.frozen(eq=False)
+@attrs.define(eq=False)
 class _Prepared:
+    """A few pure Clifford rows, which are all that the twin has, go gate by gate and need no light cones."""
+
     simulator: StimSimulator
-    blocks: Sequence[Block]
-    slots: int
-    terms: int
+    template: Template
+    paulis: PauliList
+    _rows_so_far: int = 0
+
+    @cached_property
+    def blocks(self) -> Sequence[Block]:
+        return blocks_of(PauliRotations.of(self.template, self.paulis))
+
+    @cached_property
+    def _program(self) -> Program:
+        return Program.noiseless(self.template)
 
     def __call__(self, angles: FloatArray) -> FloatArray:
-        rows = checked_rows(angles, self.slots)
-        values = np.zeros((len(rows), self.terms))
+        rows = checked_rows(angles, len(self.template.angles))
+        values = np.zeros((len(rows), len(self.paulis)))
+        self._rows_so_far += len(rows)
+        if self._rows_so_far <= _FEW_ROWS and not split_angles(rows)[1].any():
+            letters, signs = letters_of(self.paulis), 1.0 - self.paulis.phase
+            for own, turns in zip(values, split_angles(rows)[0], strict=True):
+                own += signs * values_of(self._program, turns, letters).values
+            return values
         for block in self.blocks:
             self._fill(block, rows, values)
         return values
 
     def cost(self, angles: FloatArray) -> float:
-        rows = checked_rows(angles, self.slots)
+        rows = checked_rows(angles, len(self.template.angles))
         return len(rows) * self.seconds_per_row(np.ascontiguousarray(rows[:: max(1, len(rows) // 8)]))
 
     def seconds_per_row(self, rows: FloatArray) -> float:
+        if not split_angles(rows)[1].any():
+            return _SECONDS_FOR_A_WORD * len(self.template.gates) * (1 + len(self.paulis) // 64)
         from cdrplugins.simulators.near_clifford.row_kernel import evaluate_rows
 
-        values, go_on = np.zeros((len(rows), self.terms)), np.zeros(1, np.int64)
+        values, go_on = np.zeros((len(rows), len(self.paulis))), np.zeros(1, np.int64)
         seconds = 0.0
         for block in self.blocks:
             done, spent = evaluate_rows(

@@ -23,7 +23,7 @@ def install(tmp_path):
 
 def call(install, cache):
     """The kernel's answer, and whether it came from the cache."""
-    code = "from cdrplugins.caller import outer; print(outer(), len(outer.stats.cache_hits))"
+    code = "from cdrplugins.caller import outer; print(outer(), len(outer.compiled.stats.cache_hits))"
     environment = os.environ | {"NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": str(cache), "HOME": str(cache)}
     return subprocess.check_output([sys.executable, "-B", "-c", code], cwd=install.parent, env=environment).split()
 

@@ -32,6 +32,7 @@ def test_random_circuits_match_the_state_vector(simulator, width, seed):
     rows = rows_for(template, [0, 0.3, 1], np.random.default_rng(seed))
     expected = [exact_means(template.bind(row), paulis) for row in rows]
     np.testing.assert_allclose(simulator.prepare(template, paulis)(rows), expected, atol=1e-9)
+    np.testing.assert_allclose(simulator.prepare(template, paulis)(rows[:1]), expected[:1], atol=1e-9)
 
 
 @pytest.mark.parametrize("layers", [1, 2, 5])

@@ -7,6 +7,7 @@ import numpy as np
 from cdrframework import FloatArray
 from cdrplugins.ansatzes.twin import constants
 from cdrplugins.ansatzes.twin.observations import Observations
+from cdrplugins.kernels.noise_learning.gram import gram_matrix
 
 _MISFITS = np.geomspace(1e-8, 2, 84)
 _FADED, _FAINTEST, _DEVIATIONS, _SMALLEST_VARIANCE = 15.0, 4.0, 5.0, 1e-13
@@ -40,7 +41,6 @@ def normal_equations(
     """A' C^-1 A and A' C^-1 r, for slopes A, and residuals r of the exponents with covariance C."""
     from scipy import sparse
 
-    from cdrplugins.kernels.noise_learning.normal_kernel import add_information
     from cdrplugins.kernels.noise_learning.whitening_kernel import whitening
 
     near, residuals = _residuals(tangent, seen)
@@ -50,13 +50,8 @@ def normal_equations(
     # Paths far below their shot noise say next to nothing, and are the dearest.
     rows = np.nonzero(entries * (variances[1] < _FAINTEST)[:, np.newaxis])
     white = sparse.csr_array((entries[rows], (rows[0], columns[rows])), shape=(len(near), len(near)))
-    slopes, lower = (white @ tangent.slopes).tocsc().tocsr(), np.zeros((len(theta), len(theta)))
-    add_information(
-        slopes.indptr.astype(np.int64), slopes.indices.astype(np.int64), slopes.data, np.ones(len(near)), lower
-    )
-    matrix = lower + lower.T
-    np.fill_diagonal(matrix, np.diag(lower))
-    return matrix, white @ residuals @ slopes
+    slopes = white @ tangent.slopes
+    return gram_matrix(slopes), white @ residuals @ slopes
 
 
 def _residuals(tangent: Tangent, seen: Observations) -> tuple[FloatArray, FloatArray]:

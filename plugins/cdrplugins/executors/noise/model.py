@@ -24,7 +24,7 @@ from cdrplugins.executors.noise.sources import (
     NoiseSource,
     Place,
     TabulatedNoise,
-    median_noise,
+    ourense_noise,
     transfer_matrix,
 )
 from cdrplugins.kernels.gate_matrices import unitary_of
@@ -178,7 +178,7 @@ def ideal_transfer_matrix(gate: Gate) -> FloatArray:
 @cache
 def _named(name: str) -> Noise:
     if name.lower() == "ourense":
-        return Noise(median_noise(fake_backend("fake_ourense")))
+        return Noise(ourense_noise())
     if name.lower().startswith("fake"):
         return Noise.of(fake_backend(name))
     raise CDRError(f"Unknown noise {name!r}. Give ourense, a fake device such as fake_almaden, or a .json file.")

@@ -15,6 +15,13 @@ from cdrplugins.executors.devices.dialect import ENTANGLERS
 
 Place = tuple[str, tuple[int, ...] | None]
 _ALIASES = {"rz": ("rz", "u1", "p"), "sx": ("sx", "u2"), "x": ("x", "u3")}
+# FakeOurenseV2's medians: T1 and T2, and each gate's error and seconds. To import the fake devices takes seconds.
+OURENSE_RELAXATION = (0.00011114186047845944, 9.104065365503511e-05)
+OURENSE_GATES = {
+    "sx": (0.0003375953811925418, 3.5555555555555554e-08),
+    "x": (0.0003375953811925418, 3.5555555555555554e-08),
+    "cx": (0.006675702309498821, 3.484444444444444e-07),
+}
 
 
 def transfer_matrix(channel: Any) -> FloatArray:
@@ -161,16 +168,14 @@ def calibrated_error(error: float | None, seconds: float | None, qubits: int, pr
     return transfer_matrix(errors[0][2].to_quantumchannel()) if errors else None
 
 
-def median_noise(backend: Any) -> TabulatedNoise:
+def ourense_noise() -> TabulatedNoise:
     """Every qubit like the device's median one, and perfect readout."""
     from qiskit.providers import QubitProperties
 
-    target = backend.target
-    t1, t2 = np.median([(one.t1, one.t2) for one in target.qubit_properties], axis=0)
     errors: dict[Place, FloatArray] = {}
-    for name, qubits in (("sx", 1), ("x", 1), ("cx", 2)):
-        error, seconds = np.median([(one.error, one.duration) for one in target[name].values()], axis=0)
-        matrix = calibrated_error(error, seconds, qubits, [QubitProperties(t1=t1, t2=t2)] * qubits)
-        if matrix is not None:
-            errors[name, None] = matrix
+    for name, (error, seconds) in OURENSE_GATES.items():
+        qubits = 2 if name == "cx" else 1
+        matrix = calibrated_error(error, seconds, qubits, [QubitProperties(*OURENSE_RELAXATION)] * qubits)
+        assert matrix is not None
+        errors[name, None] = matrix
     return TabulatedNoise(errors)

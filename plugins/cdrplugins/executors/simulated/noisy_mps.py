@@ -13,13 +13,14 @@ from cdrplugins.executors.noise.model import noisy_transfer_matrix
 from cdrplugins.executors.simulated.base import Batch, SimulatedExecutor, simulated_qubits
 from cdrplugins.executors.simulated.memory import require_memory
 from cdrplugins.executors.simulated.pauli_mps import PauliMPS
-from cdrplugins.executors.simulated.pauli_states import DenseState, PauliState
+from cdrplugins.executors.simulated.pauli_states import FEW_SITES, DenseState, PauliState
 from cdrplugins.kernels.gate_program import GateProgram
 from cdrplugins.kernels.threads import single_threaded_blas
 
 _TRUNCATION_THAT_MATTERS = 2e-3
 # A few seconds. A plan must not take as long as the simulation, which still refuses what this lets by.
 _MOST_WORK_OF_A_CHECK = 2e10
+_ROWS_AT_ONCE = 64
 
 
 @attrs.frozen
@@ -70,11 +71,13 @@ class NoisyMPS(SimulatedExecutor):
             partial(noisy_transfer_matrix, self._noise),
             lambda qubit: self._noise.error_after(Gate("rz", (qubit,))),
         )
+        if len(qubits) <= min(self.dense_qubits, FEW_SITES):
+            for first in range(0, len(rows), _ROWS_AT_ONCE):
+                fused = program.fused(_transfer_matrices(np.array(rows[first : first + _ROWS_AT_ONCE])))
+                yield from ((state, ()) for state in DenseState.all_evolved(fused))
+            return
         for row in rows:
-            rotations = np.tile(np.eye(4), (len(row), 1, 1))
-            rotations[:, 1, 1] = rotations[:, 2, 2] = np.cos(row)
-            rotations[:, 2, 1], rotations[:, 1, 2] = np.sin(row), -np.sin(row)
-            fused = program.fused(rotations)
+            fused = program.fused(_transfer_matrices(row))
             if len(qubits) <= self.dense_qubits:
                 yield DenseState.evolved(fused), ()
                 continue
@@ -84,3 +87,11 @@ class NoisyMPS(SimulatedExecutor):
                 "simulated noisy values are approximate. Raise max_bond, or lower cutoff."
             )
             yield state, (warning,) if state.truncation > _TRUNCATION_THAT_MATTERS else ()
+
+
+def _transfer_matrices(angles: FloatArray) -> FloatArray:
+    """Of rz gates."""
+    matrices = np.tile(np.eye(4), (*angles.shape, 1, 1))
+    matrices[..., 1, 1] = matrices[..., 2, 2] = np.cos(angles)
+    matrices[..., 2, 1], matrices[..., 1, 2] = np.sin(angles), -np.sin(angles)
+    return matrices

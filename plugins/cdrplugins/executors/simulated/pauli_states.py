@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import Any, Self
 
 import attrs
@@ -12,6 +13,7 @@ from cdrplugins.kernels.gate_program import Fused
 
 ZERO_STATE = np.array([1.0, 0.0, 0.0, 1.0])
 TRACE = np.array([[1.0, 0.0, 0.0, 0.0]])
+FEW_SITES = 6
 
 
 class PauliState(ABC):
@@ -35,9 +37,16 @@ class DenseState(PauliState):
 
     @classmethod
     def evolved(cls, fused: Fused) -> Self:
+        return cls.all_evolved(Fused(fused.pairs, fused.blocks[np.newaxis], fused.last[np.newaxis]))[0]
+
+    @classmethod
+    def all_evolved(cls, fused: Fused) -> list[Self]:
+        """For several rows that were fused together."""
+        if (sites := fused.last.shape[1]) <= FEW_SITES:
+            return [cls(values, sites) for values in _evolved_together(fused)]
         from cdrplugins.executors.simulated.dense_kernel import apply_blocks
 
-        return cls(apply_blocks(*fused), len(fused.last))
+        return [cls(apply_blocks(fused.pairs, *row), sites) for row in zip(fused.blocks, fused.last, strict=True)]
 
     def means(self, effects: Mapping[int, FloatArray], supports: Sequence[Sequence[int]]) -> FloatArray:
         transformed = {site: np.array([rows[0] + rows[1], rows[0] - rows[1]]) for site, rows in effects.items()}
@@ -58,3 +67,16 @@ class DenseState(PauliState):
             rest = values.shape[-1] // 4
             values = (effects.get(site, TRACE) @ values.reshape(-1, 4, rest)).reshape(-1, rest)
         return values.ravel()
+
+
+def _evolved_together(fused: Fused) -> FloatArray:
+    """Each step brings its sites to the front, and is then one matrix product for each row."""
+    rows, sites = fused.last.shape[:2]
+    values = np.tile(reduce(np.kron, [ZERO_STATE] * sites), (rows, 1))
+    order, shape = list(range(sites)), (rows, *[4] * sites)
+    places = [*fused.pairs.tolist(), *([site] for site in reversed(range(sites)))]
+    for place, matrices in zip(places, [*fused.blocks.swapaxes(0, 1), *fused.last.swapaxes(0, 1)[::-1]], strict=True):
+        before, order = order, [*place, *(site for site in order if site not in place)]
+        moved = values.reshape(shape).transpose(0, *(1 + before.index(site) for site in order))
+        values = matrices @ moved.reshape(rows, 4 ** len(place), -1)
+    return values.reshape(rows, -1)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from cdrframework import FloatArray
+from cdrplugins.kernels.noise_learning.gram import gram_matrix
 
 _MOST_UNKNOWNS, _LEAST_INFORMATION = 3500, 0.02
 
@@ -15,17 +16,15 @@ class Information:
     def __init__(self, design: Any, weights: FloatArray) -> None:
         from scipy.linalg import cho_factor
 
-        from cdrplugins.kernels.noise_learning.normal_kernel import add_information
-
         diagonal = np.bincount(
             design.indices, design.data**2 * np.repeat(weights, np.diff(design.indptr)), design.shape[1]
         )
         ranked = np.argsort(-diagonal, kind="stable")[:_MOST_UNKNOWNS]
         self.learnt = np.sort(ranked[: max(1, int((diagonal > _LEAST_INFORMATION).sum()))])
         own = design[:, self.learnt]
-        own.sort_indices()
-        matrix = np.diag(1 + 1e-13 * diagonal[self.learnt])
-        add_information(own.indptr.astype(np.int64), own.indices.astype(np.int64), own.data, weights, matrix)
+        own.data *= np.repeat(np.sqrt(weights), np.diff(own.indptr))
+        matrix = gram_matrix(own)
+        matrix[np.diag_indices(len(matrix))] += 1 + 1e-13 * diagonal[self.learnt]
         self._factor = cho_factor(matrix.T, overwrite_a=True, check_finite=False)
 
     def solve(self, right: FloatArray) -> FloatArray:

@@ -1,14 +1,21 @@
-"""Makes the errors of Clifford paths independent, where they were measured with the same shots."""
+"""Makes the errors of Clifford paths independent, where they were measured with the same shots.
+
+Paths `blocks[b]` to `blocks[b + 1]` share their shots. Path i passes `codes[starts[i] : starts[i + 1]]`, and
+`exponents` has the damping's exponent for each code. Two paths that pass the same errors flip together, which gives
+their covariance. `of_shots` and `of_misfit` are each path's own variance, from shots and from noise outside the model.
+"""
+
+import math
 
 import numpy as np
 
 from cdrframework import FloatArray, IntArray
-from cdrplugins.kernels.jit import index, kernel
+from cdrplugins.kernels.jit import index, kernel, lazy_kernel
 
 _NEIGHBOURS, _LEAST_CORRELATION, _FADED = 6, 0.15, 30.0
 
 
-@kernel
+@lazy_kernel
 def whitening(
     blocks: IntArray,
     starts: IntArray,
@@ -33,11 +40,11 @@ def whitening(
         # C_ij = (exp(O_ij) - 1) / shots + misfit^2 O_ij^2 / 8
         covariance, variances, likeness = np.zeros((count, count)), np.empty(count), np.full(count, own_noise)
         for row in range(count):
-            variances[row] = max(of_shots[first + row], np.expm1(min(shared[row, row], _FADED)) / shots[first])
+            variances[row] = max(of_shots[first + row], math.expm1(min(shared[row, row], _FADED)) / shots[first])
             for other in range(row):
                 overlap = shared[row, other]
                 if overlap > 0 and max(shared[row, row], shared[other, other]) < _FADED:
-                    both = np.expm1(overlap) / shots[first]
+                    both = math.expm1(overlap) / shots[first]
                     covariance[row, other] = covariance[other, row] = both + (misfit * overlap) ** 2 / 8
                     # Means may come from the same shots or not, so they get enough variance for both cases.
                     alike = both / np.sqrt(variances[row] * variances[other]) * (not has_bits)

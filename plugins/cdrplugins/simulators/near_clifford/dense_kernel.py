@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from cdrframework import FloatArray, IntArray
-from cdrplugins.kernels.jit import count_ones, integer, kernel
+from cdrplugins.kernels.jit import count_ones, kernel, subroutine
 from cdrplugins.simulators.near_clifford.tile_kernel import (
     TILE,
     TILE_BITS,
@@ -25,7 +25,7 @@ from cdrplugins.simulators.near_clifford.vector_instructions import LANES, SUMS,
 _LARGEST_WHOLE = 1 << 14
 
 
-@kernel
+@subroutine
 def count_blocks(phases: IntArray, reached: IntArray, terms: int) -> float:
     """How many blocks of eight numbers `evolve_and_measure` would work through."""
     blocks = 0.0
@@ -43,7 +43,7 @@ def aligned(size: int) -> FloatArray:
     return room[(-np.int64(room.ctypes.data) % 64) // 8 :]
 
 
-@kernel
+@subroutine
 def state_size(rank: int) -> int:
     return max(2 * SUMS * LANES, 2 << rank)
 
@@ -94,13 +94,13 @@ def _evolve_in_tiles(
     operators, factors = np.empty((len(angles), 3), np.int64), np.empty((len(angles), 2))
     last = len(angles) - 1
     while last >= 0:
-        first, vectors = last + 1, integer(0)
+        first, vectors = last + 1, 0
         while first > 0:
             needed = extend(basis, pivots, vectors, paulis[first - 1, 0] << 1)
             if needed > TILE_BITS:
                 break
             first, vectors = first - 1, needed
-        corners, corner = complete(basis, pivots, vectors, 2 << reached[first], offsets), integer(0)
+        corners, corner = complete(basis, pivots, vectors, 2 << reached[first], offsets), 0
         for rotation in range(first, last + 1):
             x, z, sign = _real_form(paulis[rotation, 0], paulis[rotation, 1], phases[rotation] + 3)
             operators[rotation, 0], operators[rotation, 1] = within_tile(basis, pivots, x, z)
@@ -133,14 +133,14 @@ def _measure_in_tiles(
         values[term], waiting[left] = 0.0, term
         left += phases[term] >= 0
     while left:
-        terms, vectors, count, left = waiting[:left], integer(0), 0, 0
+        terms, vectors, count, left = waiting[:left], 0, 0, 0
         for term in terms:
             needed = extend(basis, pivots, vectors, paulis[term, 0] << 1)
             if needed > TILE_BITS:
                 waiting[left], left = term, left + 1
             else:
                 served[count, 3], count, vectors = term, count + 1, needed
-        corners, corner = complete(basis, pivots, vectors, len(state), offsets), integer(0)
+        corners, corner = complete(basis, pivots, vectors, len(state), offsets), 0
         for number in range(count):
             term = served[number, 3]
             x, served[number, 2], _ = _real_form(paulis[term, 0], paulis[term, 1], phases[term])
@@ -156,7 +156,7 @@ def _measure_in_tiles(
                 break
 
 
-@kernel
+@subroutine
 def _rotate(state: FloatArray, size: int, x: int, z: int, cosine: float, sine: float, lanes: FloatArray) -> None:
     for lane in range(LANES):
         lanes[lane] = sine * _sign((lane ^ x) & z)
@@ -165,7 +165,7 @@ def _rotate(state: FloatArray, size: int, x: int, z: int, cosine: float, sine: f
     mix_blocks(state, x, z, pairs, below, cosine, lanes)
 
 
-@kernel
+@subroutine
 def _mean(state: FloatArray, size: int, x: int, z: int, lanes: FloatArray) -> float:
     pairs, below = _pairing(x, size)
     looped = (size - LANES) & ~(below + 1)
@@ -176,17 +176,17 @@ def _mean(state: FloatArray, size: int, x: int, z: int, lanes: FloatArray) -> fl
     return total if pairs == size else 2 * total
 
 
-@kernel
+@subroutine
 def _sign(overlap: int) -> int:
     return int(1 - 2 * (count_ones(overlap) & 1))
 
 
-@kernel
+@subroutine
 def _real_form(x: int, z: int, phase: int) -> tuple[int, int, float]:
     return x << 1 | phase & 1, z << 1 | phase & 1, 1.0 - (phase & 2)
 
 
-@kernel
+@subroutine
 def _pairing(x: int, size: int) -> tuple[int, int]:
     """The numbers to visit so that each pair of blocks comes up once, and the bits below the one to skip."""
     return (size, -1) if x < LANES else (size // 2, highest_bit(x) - 1)

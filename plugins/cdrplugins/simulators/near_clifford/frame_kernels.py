@@ -8,13 +8,13 @@ import math
 import numpy as np
 
 from cdrframework import FloatArray, IntArray
-from cdrplugins.kernels.jit import index, kernel, lowest_one
+from cdrplugins.kernels.jit import index, lowest_one, subroutine
 from cdrplugins.simulators.near_clifford.cones import Block
 
 KEPT = 4
 
 
-@kernel
+@subroutine
 def list_steps(row: FloatArray, slots: IntArray, steps: IntArray, kept_angles: FloatArray) -> tuple[int, int]:
     """Fills `steps` with 8 j + quarter turns (or KEPT) for each rotation j that does anything."""
     count = kept = 0
@@ -31,7 +31,7 @@ def list_steps(row: FloatArray, slots: IntArray, steps: IntArray, kept_angles: F
     return count, kept
 
 
-@kernel
+@subroutine
 def push_cliffords(block: Block, steps: IntArray, tableau: IntArray, clashes: IntArray) -> None:
     """Moves every column back to the start of the circuit, through the Clifford rotations.
 
@@ -79,7 +79,7 @@ def push_cliffords(block: Block, steps: IntArray, tableau: IntArray, clashes: In
         rows[2 * width], rows[2 * width + 1] = low, high
 
 
-@kernel
+@subroutine
 def eliminate(tableau: IntArray, terms: int, kept: int, order: IntArray, reached: IntArray) -> None:
     """Applies CNOTs, which keep |0>, until each rotation flips at most one qubit that no earlier one did.
 
@@ -107,7 +107,7 @@ def eliminate(tableau: IntArray, terms: int, kept: int, order: IntArray, reached
         reached[rotation] = rank
 
 
-@kernel
+@subroutine
 def read_columns(tableau: IntArray, order: IntArray, rank: int, paulis: IntArray, phases: IntArray) -> None:
     """Gives each column its X words and then its Z words, and its phase: -1 for a term that is zero."""
     width, half = len(order), paulis.shape[1] // 2
@@ -130,7 +130,7 @@ def read_columns(tableau: IntArray, order: IntArray, rank: int, paulis: IntArray
             phases[index(64 * word + bit)] = phase | -((is_zero >> bit) & 1)
 
 
-@kernel
+@subroutine
 def list_clashes(clashes: IntArray, kept: int, clashes_of_column: IntArray) -> None:
     """Transposes `clashes`: for each column, the earlier kept rotations that it anticommutes with."""
     clashes_of_column[:] = 0

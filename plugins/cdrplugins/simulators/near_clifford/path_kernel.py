@@ -3,13 +3,13 @@
 from typing import Any
 
 from cdrframework import FloatArray, IntArray
-from cdrplugins.kernels.jit import count_ones, index, kernel, lowest_one
+from cdrplugins.kernels.jit import count_ones, index, lowest_one, subroutine
 
 OUT_OF_ROOM, OUT_OF_TIME = -1, -2
 _FEWEST_WORTH_MERGING = 6
 
 
-@kernel
+@subroutine
 def sum_paths(
     paulis: IntArray,
     phases: IntArray,
@@ -125,7 +125,7 @@ def sum_paths(
     return steps
 
 
-@kernel
+@subroutine
 def _power_of_i(power: int) -> complex:
     sign = 1.0 - (power & 2)
     return complex(sign * (1 - (power & 1)), sign * (power & 1))

@@ -5,14 +5,14 @@ x that the basis spans. Only vector i has the bit `pivots[i]`. The three bits wi
 """
 
 from cdrframework import FloatArray, IntArray
-from cdrplugins.kernels.jit import count_ones, index, kernel
+from cdrplugins.kernels.jit import count_ones, index, subroutine
 from cdrplugins.simulators.near_clifford.vector_instructions import LANES, copy_block
 
 TILE_BITS = 8
 TILE = LANES << TILE_BITS
 
 
-@kernel
+@subroutine
 def extend(basis: IntArray, pivots: IntArray, count: int, x: int) -> int:
     """How many vectors there are once x is spanned too. More than TILE_BITS means that it does not fit."""
     rest = x & -LANES
@@ -26,7 +26,7 @@ def extend(basis: IntArray, pivots: IntArray, count: int, x: int) -> int:
     return count + 1
 
 
-@kernel
+@subroutine
 def complete(basis: IntArray, pivots: IntArray, count: int, size: int, offsets: IntArray) -> int:
     """Fills the basis up, and lists where a tile's blocks are. Returns the bits in which corners differ."""
     bit = LANES
@@ -40,7 +40,7 @@ def complete(basis: IntArray, pivots: IntArray, count: int, size: int, offsets: 
     return corners
 
 
-@kernel
+@subroutine
 def within_tile(basis: IntArray, pivots: IntArray, x: int, z: int) -> tuple[int, int]:
     """The operator on a tile's own indices, but for the sign of z's overlap with the corner."""
     own_x, own_z = x & (LANES - 1), z & (LANES - 1)
@@ -50,19 +50,19 @@ def within_tile(basis: IntArray, pivots: IntArray, x: int, z: int) -> tuple[int,
     return own_x, own_z
 
 
-@kernel
+@subroutine
 def gather(state: FloatArray, corner: int, offsets: IntArray, tile: FloatArray) -> None:
     for block in range(1 << TILE_BITS):
         copy_block(tile, LANES * block, state, corner ^ offsets[block])
 
 
-@kernel
+@subroutine
 def scatter(state: FloatArray, corner: int, offsets: IntArray, tile: FloatArray) -> None:
     for block in range(1 << TILE_BITS):
         copy_block(state, corner ^ offsets[block], tile, LANES * block)
 
 
-@kernel
+@subroutine
 def highest_bit(x: int) -> int:
     for shift in (1, 2, 4, 8, 16):
         x |= x >> shift

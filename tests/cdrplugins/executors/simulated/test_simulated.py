@@ -19,6 +19,8 @@ from qiskit_ibm_runtime.fake_provider import FakeAlmadenV2, FakeManilaV2, FakeOu
 
 from cdrframework import CDRError, Gate, Request, Setting, Task, Template, mitigate, noisy_values
 from cdrplugins.executors import AerDensityMatrix, Noise, NoisyMPS
+from cdrplugins.executors.devices.backends import fake_backend
+from cdrplugins.executors.noise.sources import OURENSE_GATES, OURENSE_RELAXATION
 from tests.circuits import hardware_efficient, ising
 from tests.references import OBSERVABLE, exact, small_circuit
 
@@ -173,3 +175,10 @@ def test_a_thousand_qubits_do_not_underflow():
     request = request_for(Template.from_circuit(circuit), ["Z" * 1200], shots=64)
     bits = np.unpackbits(NoisyMPS(alpha=0).measure(request, np.random.default_rng(0)).packed_bits, axis=1)
     assert bits[-400:].mean() == pytest.approx(np.sin(0.6) ** 2, abs=0.015)
+
+
+def test_the_noise_called_ourense_has_that_devices_medians():
+    target = fake_backend("fake_ourense").target
+    assert tuple(np.median([(one.t1, one.t2) for one in target.qubit_properties], axis=0)) == OURENSE_RELAXATION
+    for name, figures in OURENSE_GATES.items():
+        assert tuple(np.median([(one.error, one.duration) for one in target[name].values()], axis=0)) == figures

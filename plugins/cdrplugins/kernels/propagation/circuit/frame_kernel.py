@@ -1,16 +1,17 @@
-"""Pushes a row's Clifford part to the start, so that a Pauli changes only where a rotation turns it.
+"""Moves a row's Clifford gates to the start, which leaves only Pauli rotations.
 
-A Pauli is i^phase X^x Z^z, as its X words and then its Z words.
+A Pauli is i^phase X^x Z^z, held as its X words and then its Z words, 64 qubits to a word. With C the Clifford gates so
+far, `images[2 q]` is C' X_q C and `images[2 q + 1]` is C' Z_q C. A slot on qubit q then turns about the image of Z_q.
 """
 
 import numpy as np
 
 from cdrframework import FloatArray, IntArray
-from cdrplugins.kernels.jit import count_ones, kernel
+from cdrplugins.kernels.jit import count_ones, lazy_kernel, subroutine
 from cdrplugins.kernels.propagation.circuit.operations import CX, CZ, FIRST, KIND, NONE, RZ, SECOND, SLOT, SX, TURNS, X
 
 
-@kernel
+@lazy_kernel
 def push_cliffords(
     operations: IntArray, anchors: IntArray, qubits: int, turns: IntArray, left: FloatArray, terms: IntArray
 ) -> tuple[IntArray, IntArray, IntArray, IntArray, IntArray, IntArray]:
@@ -21,8 +22,10 @@ def push_cliffords(
     half = (qubits + 63) // 64
     images, phases = np.zeros((2 * qubits, 2 * half), np.int64), np.zeros(2 * qubits, np.int64)
     for qubit in range(qubits):
-        images[2 * qubit, qubit >> 6] = images[2 * qubit + 1, half + (qubit >> 6)] = 1 << (qubit & 63)
-    rotations = np.count_nonzero(left)
+        images[2 * qubit, qubit >> 6] = images[2 * qubit + 1, half + (qubit >> 6)] = np.int64(1) << (qubit & 63)
+    rotations = 0
+    for slot in range(len(left)):
+        rotations += left[slot] != 0
     axes, axis_phases = np.empty((rotations, 2 * half), np.int64), np.empty(rotations, np.int64)
     probes, sites_before = np.zeros((len(anchors), 4, 2 * half), np.int64), np.empty(rotations, np.int64)
     rotation = site = 0
@@ -71,7 +74,7 @@ def push_cliffords(
     return axes, axis_phases, probes, sites_before, words, signs
 
 
-@kernel
+@subroutine
 def _multiply(product: IntArray, factor: IntArray) -> int:
     """From the right. Returns the phase of moving the factor's X past the product's Z."""
     half, crossings = len(product) // 2, 0

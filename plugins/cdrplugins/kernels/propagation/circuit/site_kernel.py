@@ -1,9 +1,14 @@
-"""Gathers the gates of one qubit or pair that no slot separates into a site, where all their noise acts at once."""
+"""Gathers the gates of one qubit or pair that no slot separates into a site, where all their noise acts at once.
+
+Between slots all gates are Clifford, so a Pauli's letter at one of them fixes its letter at the others. `letters[i]`
+holds that map for operation i, as sixteen numbers of four bits. A site's fidelity for a letter is the product of its
+gates' fidelities for the letters that it becomes.
+"""
 
 import numpy as np
 
 from cdrframework import FloatArray, IntArray
-from cdrplugins.kernels.jit import kernel
+from cdrplugins.kernels.jit import kernel, lazy_kernel
 from cdrplugins.kernels.propagation.circuit.operations import (
     CX,
     CZ,
@@ -22,7 +27,7 @@ from cdrplugins.kernels.propagation.circuit.operations import (
 _EVERY_LETTER, _LOWEST = 0xFEDCBA9876543210 - 2**64, 0x1111111111111111
 
 
-@kernel
+@lazy_kernel
 def find_sites(operations: IntArray, qubits: int) -> tuple[IntArray, IntArray, IntArray]:
     """The operation before which each site acts; each operation's site; and its own letter for each of the site's."""
     count = len(operations)

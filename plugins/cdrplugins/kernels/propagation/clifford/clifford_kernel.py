@@ -1,15 +1,20 @@
-"""Takes many Paulis back through a Clifford row at once, one to a bit."""
+"""Takes many Paulis back through a Clifford row at once, and finds the short paths among them.
+
+Pauli p is bit p % 64 of word p // 64. `x[qubit]` and `z[qubit]` are such words, so that a gate acts on 64 Paulis in one
+instruction. `at_sites[site, k]` has bit k of each Pauli's letter at that site. A Pauli that arrives with no X has the
+value +1 or -1, and any other has 0.
+"""
 
 from typing import Any
 
 import numpy as np
 
 from cdrframework import IntArray
-from cdrplugins.kernels.jit import count_ones, kernel, lowest_one
+from cdrplugins.kernels.jit import count_ones, lazy_kernel, lowest_one, subroutine
 from cdrplugins.kernels.propagation.circuit.operations import CX, CZ, FIRST, KIND, NONE, RZ, SECOND, SLOT, SX, TURNS, X
 
 
-@kernel
+@lazy_kernel
 def pull_back(
     operations: IntArray, anchors: IntArray, turns: IntArray, letters: IntArray
 ) -> tuple[IntArray, IntArray, IntArray]:
@@ -54,7 +59,7 @@ def pull_back(
     return x, signs, at_sites
 
 
-@kernel
+@lazy_kernel
 def list_codes(at_sites: IntArray, paulis: int) -> tuple[IntArray, Any]:
     """Where each Pauli's codes start, and the codes: 16 times a site, plus the letter that it has there."""
     starts, codes = np.zeros(paulis + 2, np.int64), np.empty(0, np.int32)
@@ -81,7 +86,7 @@ def list_codes(at_sites: IntArray, paulis: int) -> tuple[IntArray, Any]:
     return starts[:-1], codes
 
 
-@kernel
+@lazy_kernel
 def diagonal_products(x: IntArray, paulis: int) -> tuple[Any, IntArray]:
     """A basis of the products that have no X at the start, and for each a factor that no other has."""
     rows, pivot_of = x.copy(), np.full(len(x), NONE)
@@ -106,7 +111,7 @@ def diagonal_products(x: IntArray, paulis: int) -> tuple[Any, IntArray]:
     return products, own
 
 
-@kernel
+@lazy_kernel
 def lighten(products: Any, at_sites: IntArray) -> Any:
     """The basis, with each product multiplied by others for as long as that makes it pass fewer sites.
 
@@ -120,7 +125,7 @@ def lighten(products: Any, at_sites: IntArray) -> Any:
             for word in range(at_sites.shape[2]):
                 bits = at_sites[site, part, word]
                 while bits:
-                    of_factors[64 * word + lowest_one(bits), part, site >> 6] |= 1 << (site & 63)
+                    of_factors[64 * word + lowest_one(bits), part, site >> 6] |= np.int64(1) << (site & 63)
                     bits &= bits - 1
     lighter, lengths = np.zeros((2 * count, factors), np.bool_), np.zeros(count, np.int64)
     for one in range(count):
@@ -154,14 +159,14 @@ def lighten(products: Any, at_sites: IntArray) -> Any:
     return lighter[:made]
 
 
-@kernel
+@subroutine
 def _multiply(path: IntArray, other: IntArray) -> None:
     for part in range(4):
         for word in range(path.shape[1]):
             path[part, word] ^= other[part, word]
 
 
-@kernel
+@subroutine
 def _length(path: IntArray, other: IntArray) -> int:
     """The sites that the product of two passes."""
     length = 0

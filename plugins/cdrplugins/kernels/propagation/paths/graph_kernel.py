@@ -1,11 +1,16 @@
-"""Replays the paths that reach the diagonal under any noise."""
+"""Replays a term's paths under Pauli noise, for its value and its gradient.
+
+A node's coefficient is c = d (f_0 c_0 + f_1 c_1), where c_0 and c_1 are its parents', f_0 and f_1 are products of
+cosines and sines, and d is the product of the fidelities of the codes that it passes. The value is the sum of c over
+the `ends`. The gradient comes from one pass in reverse, as in backpropagation.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cdrframework import FloatArray, IntArray
-from cdrplugins.kernels.jit import index, kernel
+from cdrplugins.kernels.jit import index, kernel, lazy_kernel
 
 
 class Graph(NamedTuple):
@@ -40,7 +45,7 @@ def forward(graph: Graph, fidelities: FloatArray) -> tuple[FloatArray, FloatArra
     return dampings, values
 
 
-@kernel
+@lazy_kernel
 def replay(graph: Graph, fidelities: FloatArray) -> float:
     """The term's value. `fidelities` are by code, or empty for no noise."""
     values, total = forward(graph, fidelities)[1], 0.0
@@ -63,7 +68,7 @@ def _flows(graph: Graph, fidelities: FloatArray) -> FloatArray:
     return values
 
 
-@kernel
+@lazy_kernel
 def add_sensitivity(graph: Graph, fidelities: FloatArray, weight: float, sensitivity: FloatArray) -> None:
     """Adds `weight` times the value's gradient in the logarithm of each fidelity."""
     flows = _flows(graph, fidelities)

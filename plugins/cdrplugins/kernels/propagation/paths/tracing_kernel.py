@@ -1,11 +1,15 @@
-"""Boils a history down to a graph of the paths that reach the diagonal, and notes the letters that they carry."""
+"""Turns the history of a propagation into the graph of those paths that reach the diagonal.
+
+A pass from the ends marks the `fates` of the entries that matter. A pass from the term then makes a node wherever paths
+split or join. It follows the nodes' Paulis in the workspace, to list the code that each passes at each site.
+"""
 
 from typing import Any
 
 import numpy as np
 
 from cdrframework import FloatArray, IntArray
-from cdrplugins.kernels.jit import index, kernel
+from cdrplugins.kernels.jit import index, kernel, lazy_kernel, subroutine
 from cdrplugins.kernels.propagation.circuit.rotations import Rotations
 from cdrplugins.kernels.propagation.paths.graph_kernel import Graph
 from cdrplugins.kernels.propagation.sums.propagation_kernel import History
@@ -17,7 +21,7 @@ from cdrplugins.kernels.propagation.sums.workspace import Workspace, clear_to_en
 _STAYS, _TURNS, _IS_JOINED = 1, 2, 4
 
 
-@kernel
+@lazy_kernel
 def build_graph(
     rotations: Rotations, term: IntArray, sign: float, history: History, ends: IntArray, space: Workspace
 ) -> Graph:
@@ -115,7 +119,7 @@ def _find_fates(stayed: Any, turned: Any, entries: int, ends: IntArray) -> tuple
     return fates, nodes - (fates[1] == _STAYS)
 
 
-@kernel
+@subroutine
 def _list_junctions(
     stayed: Any, fates: Any, first: int, last: int, cosine: float, factors: FloatArray, listed: Any, lone: Any
 ) -> int:

@@ -1,4 +1,8 @@
-"""Takes buckets of Paulis through one segment of rotations, and sorts them into the buckets of the next."""
+"""Takes buckets of Paulis through one segment of rotations, and sorts them into the buckets of the next.
+
+A piece is an array with a column for each Pauli: its words, its hash, and the bits of its coefficient. No rotation of
+the segment leads from one bucket to another, so each is propagated by itself.
+"""
 
 from typing import Any, NamedTuple
 
@@ -6,7 +10,7 @@ import numpy as np
 from numba.typed import List
 
 from cdrframework import FloatArray, IntArray
-from cdrplugins.kernels.jit import count_ones, index, integer, kernel, next_ticket
+from cdrplugins.kernels.jit import count_ones, index, kernel, next_ticket
 from cdrplugins.kernels.propagation.circuit.rotations import Rotations
 from cdrplugins.kernels.propagation.sums.propagation_kernel import History, on_the_diagonal, propagate
 from cdrplugins.kernels.propagation.sums.workspace import Workspace, loaded
@@ -59,13 +63,13 @@ def advance_buckets(
         ticket = next_ticket(tickets)
         if ticket >= len(order):
             break
-        bucket, top = order[ticket], integer(0)
+        bucket, top = order[ticket], 0
         for source in range(sources):
             space = loaded(space, top, buckets.pieces[bucket * sources + source])
             top += buckets.sizes[bucket, source]
             # It is freed at once, so that no Pauli is held twice.
             buckets.pieces[bucket * sources + source] = nothing
-        most, split_at = max(top, int(most_growth * top)), integer(2**62)
+        most, split_at = max(top, int(most_growth * top)), 2**62
         space, top, _, outcomes[bucket, 1], _, _ = propagate(
             rotations, space, top, start, end, fidelities, cutoff, most, split_at, no_history, stop
         )

@@ -1,9 +1,13 @@
-"""Empties the places of Paulis that are the smallest of too many, or that can no longer reach the diagonal."""
+"""Drops Paulis: the smallest of too many, and those that can no longer reach the diagonal.
+
+The smallest are found from a histogram of the coefficients' logarithms, with no sorting. The place of a dropped Pauli
+is cleared, and added to the `spare` places that `free` lists.
+"""
 
 import numpy as np
 
 from cdrframework import IntArray
-from cdrplugins.kernels.jit import index, kernel
+from cdrplugins.kernels.jit import index, kernel, subroutine
 from cdrplugins.kernels.propagation.sums.workspace import PauliTable, clear_words
 
 _BINS = 2048
@@ -33,13 +37,13 @@ def keep_largest(paulis: PauliTable, top: int, spare: int, kept: int) -> tuple[f
     return smallest, spare, dropped
 
 
-@kernel
+@subroutine
 def _bin(bits: int) -> int:
     """From the leading bits of a coefficient's size, which rise with it: 32 to a doubling, up to a size of 2."""
     return min(max(((bits >> 47) & 0xFFFF) - 32 * 1024 + _BINS, 0), _BINS - 1)
 
 
-@kernel
+@subroutine
 def drop_off_diagonal(
     paulis: PauliTable, top: int, spare: int, support: IntArray, last_flips: IntArray, rotation: int
 ) -> int:

@@ -1,11 +1,16 @@
-"""Takes a sum of Paulis back through the rotations and the noise, and drops the smallest."""
+"""Takes a sum of Paulis back through the rotations and the noise, and drops the smallest coefficients.
+
+At a site, each coefficient is multiplied by `fidelities[site, letter]`. A rotation by t about the axis A leaves a Pauli
+P alone if they commute, and otherwise makes it cos(t) P + i sin(t) A P. The value is the sum of the coefficients of the
+Paulis that end on the diagonal, which are the products of I and Z.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cdrframework import FloatArray, IntArray
-from cdrplugins.kernels.jit import index, kernel
+from cdrplugins.kernels.jit import index, lazy_kernel
 from cdrplugins.kernels.propagation.circuit.rotations import Rotations
 from cdrplugins.kernels.propagation.sums.dropping_kernel import drop_off_diagonal, keep_largest
 from cdrplugins.kernels.propagation.sums.rotation_kernel import rotate
@@ -51,7 +56,7 @@ class Reached(NamedTuple):
     history: History
 
 
-@kernel
+@lazy_kernel
 def propagate(
     rotations: Rotations,
     space: Workspace,
@@ -136,7 +141,7 @@ def propagate(
             stayed, turned = grown(stayed, 2 * (recorded + count) + 1), grown(turned, 2 * (recorded + count) + 1)
 
 
-@kernel
+@lazy_kernel
 def on_the_diagonal(paulis: PauliTable, top: int) -> tuple[float, IntArray]:
     """The value on the all-zero state, and the entries that add up to it."""
     value, ends, count = 0.0, np.empty(top, np.int64), 0

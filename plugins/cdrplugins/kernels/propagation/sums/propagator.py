@@ -41,14 +41,15 @@ class Propagator:
     def propagate(self, piece: IntArray, cutoff: float, most: int, split_at: int | None = None) -> "Reached":
         """From the end of the circuit. Without `split_at`, it records the history."""
         from cdrplugins.kernels.propagation.sums.propagation_kernel import History, propagate
-        from cdrplugins.kernels.propagation.sums.workspace import loaded
+        from cdrplugins.kernels.propagation.sums.workspace import space_for
 
         kept, start = self.kept(), len(self.rotations.axes)
         history = History(kept.stayed, kept.turned, np.empty(start + 1 if split_at is None else 0, np.int64))
-        space, limits = loaded(kept.space, 0, piece), (cutoff, most, 2**62 if split_at is None else split_at)
-        reached = propagate(
-            self.rotations, space, piece.shape[1], start, 0, self.fidelities, *limits, history, self.stop
-        )
+        count, limits = piece.shape[1], (cutoff, most, 2**62 if split_at is None else split_at)
+        space = kept.space if count <= len(kept.space.paulis.hashes) else space_for(len(piece) - 2, 2 * count)
+        space.paulis.words[:, :count], space.paulis.hashes[:count] = piece[:-2], piece[-2]
+        space.paulis.coefficients[:count] = piece[-1].view(float)
+        reached = propagate(self.rotations, space, count, start, 0, self.fidelities, *limits, history, self.stop)
         self.check()
         kept.space, kept.stayed, kept.turned = reached.space, reached.history.stayed, reached.history.turned
         return reached

@@ -8,14 +8,14 @@ branches on it: each writes to the end of a list in any case, and adds a truth v
 from typing import Any
 
 from cdrframework import IntArray
-from cdrplugins.kernels.jit import count_ones, index, inlined_kernel, kernel
+from cdrplugins.kernels.jit import count_ones, index, subroutine
 from cdrplugins.kernels.propagation.circuit.rotations import Rotations
 from cdrplugins.kernels.propagation.sums.workspace import Hits, PauliTable, clear_to_end_of_block, clear_words
 
 _SCRAMBLE = 0x2545F4914F6CDD1D
 
 
-@inlined_kernel
+@subroutine
 def rotate(
     paulis: PauliTable,
     hits: Hits,
@@ -79,7 +79,7 @@ def rotate(
     return top, spare, recorded, births, dropped
 
 
-@kernel
+@subroutine
 def take_places(words: IntArray, free: Any, top: int, spare: int, count: int, taken: Any) -> tuple[int, int]:
     """Lists `count` empty places, the last freed first. Returns the new `top` and `spare`."""
     reused = min(count, spare)
@@ -92,7 +92,7 @@ def take_places(words: IntArray, free: Any, top: int, spare: int, count: int, ta
     return top + count - reused, spare - reused
 
 
-@kernel
+@subroutine
 def multiply_by_axis(words: IntArray, origins: Any, targets: Any, count: int, axes: IntArray, rotation: int) -> None:
     for word in range(len(words)):
         axis = axes[rotation, word]
@@ -100,7 +100,7 @@ def multiply_by_axis(words: IntArray, origins: Any, targets: Any, count: int, ax
             words[word, targets[number]] = words[word, origins[number]] ^ axis
 
 
-@kernel
+@subroutine
 def _find_pairs(
     places: Any,
     count: int,
@@ -138,7 +138,7 @@ def _find_pairs(
     return pairs
 
 
-@kernel
+@subroutine
 def _find_signs(
     words: IntArray, origins: Any, count: int, axes: IntArray, rotation: int, phase: int, signs: Any
 ) -> None:

@@ -6,10 +6,12 @@ They are held as `words[word, place]`, with room for a multiple of 64. An empty 
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 
 from cdrframework import IntArray
-from cdrplugins.kernels.jit import count_ones, index, instruction, kernel, lowest_one
+from cdrplugins.kernels.interpreter import stand_in
+from cdrplugins.kernels.jit import count_ones, index, instruction, lowest_one, subroutine
 
 _WORDS = ir.VectorType(ir.IntType(64), 64)
 _LANES = ir.VectorType(ir.IntType(32), 64)
@@ -18,6 +20,8 @@ _TABLE = numba.int64[:, ::1]
 
 @instruction
 def _odd_overlaps(typing_context: Any, words: Any, start: Any, mask: Any) -> Any:
+    """Bit i says whether number `start` + i of the flattened `words` shares an odd number of bits with `mask`."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(_TABLE)(context, builder, arguments[0]).data
         address = builder.bitcast(builder.gep(data, [arguments[1]]), _WORDS.as_pointer())
@@ -32,7 +36,15 @@ def _odd_overlaps(typing_context: Any, words: Any, start: Any, mask: Any) -> Any
     return numba.int64(_TABLE, numba.int64, numba.int64), emit
 
 
-@kernel
+def _odd_overlaps_in_numpy(words: IntArray, start: int, mask: int) -> Any:
+    counts = np.bitwise_count((words.ravel()[start : start + 64] & mask).view(np.uint64))
+    return np.packbits(counts & 1, bitorder="little").view("<i8")[0]
+
+
+stand_in(_odd_overlaps, _odd_overlaps_in_numpy)
+
+
+@subroutine
 def mark_anticommuting(
     words: IntArray, blocks: int, support: IntArray, paulis: IntArray, pauli: int, marks: IntArray, row: int
 ) -> None:
@@ -51,7 +63,7 @@ def mark_anticommuting(
                 marks[index(row), block] ^= _odd_overlaps(words, word * room + 64 * block, mask)
 
 
-@kernel
+@subroutine
 def list_places(marks: IntArray, blocks: int, places: Any) -> int:
     """Those with a bit in the first row. `places` needs room for eight more."""
     count = 0
@@ -67,7 +79,7 @@ def list_places(marks: IntArray, blocks: int, places: Any) -> int:
     return count
 
 
-@kernel
+@subroutine
 def may_anticommute(support: IntArray, paulis: IntArray, first: int, last: int) -> bool:
     half, overlap = len(support) // 2, 0
     for row in range(first, last):
@@ -76,7 +88,7 @@ def may_anticommute(support: IntArray, paulis: IntArray, first: int, last: int) 
     return overlap != 0
 
 
-@kernel
+@subroutine
 def list_letters(
     words: IntArray,
     blocks: int,

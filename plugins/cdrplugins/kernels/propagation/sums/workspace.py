@@ -1,11 +1,15 @@
-"""The arrays in which a sum of Paulis is worked on. They serve again and again, since fresh memory is slow."""
+"""The arrays in which a sum of Paulis is propagated. They serve again and again, since fresh memory is slow.
+
+A Pauli has a place, which is its column in every array. Places from `top` on have never been used, and `spare` of
+those below are empty.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cdrframework import FloatArray, IntArray
-from cdrplugins.kernels.jit import index, kernel
+from cdrplugins.kernels.jit import index, kernel, subroutine
 
 
 class PauliTable(NamedTuple):
@@ -42,7 +46,6 @@ class Workspace(NamedTuple):
     marks: IntArray
 
 
-@kernel
 def space_for(width: int, least: int) -> Workspace:
     """For at least so many Paulis of `width` words."""
     # An odd number of blocks keeps the rows of words apart in the cache.
@@ -69,10 +72,13 @@ def space_for(width: int, least: int) -> Workspace:
     return Workspace(paulis, hits, np.empty((4, room // 64), np.int64))
 
 
+_compiled_space_for = kernel(space_for)
+
+
 @kernel
 def enlarged(space: Workspace, top: int, least: int) -> Workspace:
     """With the same in its first `top` places."""
-    old, larger = space.paulis, space_for(len(space.paulis.words), least)
+    old, larger = space.paulis, _compiled_space_for(len(space.paulis.words), least)
     for word in range(len(old.words)):
         copy_into(larger.paulis.words[word], old.words[word], (top + 63) // 64 * 64)
     copy_into(larger.paulis.hashes, old.hashes, top)
@@ -109,7 +115,7 @@ def support_of(words: IntArray, top: int) -> IntArray:
     return support
 
 
-@kernel
+@subroutine
 def clear_to_end_of_block(words: IntArray, top: int) -> None:
     """A scan reads whole blocks of 64."""
     for word in range(len(words)):
@@ -117,14 +123,14 @@ def clear_to_end_of_block(words: IntArray, top: int) -> None:
             words[word, place] = 0
 
 
-@kernel
+@subroutine
 def clear_words(words: IntArray, places: Any, first: int, last: int) -> None:
     for word in range(len(words)):
         for listed in range(index(first), index(last)):
             words[word, places[listed]] = 0
 
 
-@kernel
+@subroutine
 def copy_into(target: Any, source: Any, count: int) -> None:
     for place in range(count):
         target[place] = source[place]

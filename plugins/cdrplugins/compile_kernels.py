@@ -1,0 +1,70 @@
+"""Compiles every kernel into the cache, on all cores: `python -m cdrplugins.compile_kernels`.
+
+Numba compiles for the types of a call, so this runs a small example of each use.
+"""
+
+import multiprocessing
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
+
+from cdrframework import Template, mitigate
+from cdrplugins.executors import NoisyMPS
+from cdrplugins.generators import MCMC, SteeredSwap
+from cdrplugins.kernels import interpreter
+from cdrplugins.kernels.cache_folder import cache_folder
+from cdrplugins.kernels.noise_learning.gram import gram_matrix
+from cdrplugins.kernels.threads import usable_cores
+from cdrplugins.simulators import PauliPropagation
+
+
+def _example(qubits: int, layers: int) -> tuple[QuantumCircuit, SparsePauliOp]:
+    circuit = QuantumCircuit(qubits)
+    for _ in range(layers):
+        circuit.rx(0.7, range(qubits))
+        circuit.rz(0.6, range(qubits))
+        circuit.rzz(0.5, range(qubits - 1), range(1, qubits))
+    return circuit, SparsePauliOp("Z" * qubits)
+
+
+def _the_twin() -> None:
+    mitigate(*_example(3, 2), "noisy-pauli", shots=10_000, seed=1)
+
+
+def _near_clifford_training() -> None:
+    for generator in (SteeredSwap(circuits=4, kept=2), MCMC(circuits=4, kept=2, max_steps=100)):
+        mitigate(*_example(7, 1), NoisyMPS(), generator=generator, simulator="stim", ansatz="linear", twirls=0, seed=1)
+
+
+def _large_problems() -> None:
+    from scipy import sparse
+
+    gram_matrix(sparse.csr_array(np.eye(1000)))
+    circuit, observable = _example(8, 5)
+    PauliPropagation().expectation_value(Template.from_circuit(circuit), observable, refine_error=False)
+
+
+EXAMPLES = (_the_twin, _near_clifford_training, _large_problems)
+
+
+def _compiled(example: Callable[[], None]) -> None:
+    interpreter.budget.steps = 0
+    with warnings.catch_warnings(action="ignore"):
+        example()
+
+
+def main() -> None:
+    import numba
+
+    if cache_folder("cdrplugins.kernels.jit", numba.config.CACHE_DIR) is None:
+        raise SystemExit("There is no cache folder that can be written. Set NUMBA_CACHE_DIR to one.")
+    with ProcessPoolExecutor(min(usable_cores(), len(EXAMPLES)), multiprocessing.get_context("spawn")) as pool:
+        list(pool.map(_compiled, EXAMPLES))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,120 @@
+"""Python and Numba run the same source, and must give the same bits."""
+
+import copy
+import importlib
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from qiskit.quantum_info import SparsePauliOp
+
+import cdrplugins
+from cdrframework import Template, mitigate
+from cdrplugins import compile_kernels
+from cdrplugins.kernels import interpreter, jit
+from cdrplugins.kernels.propagation.circuit.program import Program, letters_of
+from cdrplugins.kernels.propagation.clifford.stabilisers import light_stabilisers, values_of
+from cdrplugins.kernels.propagation.frame import Frame
+from cdrplugins.simulators import PauliPropagation
+from tests.circuits import hardware_efficient, ising, random_template
+
+
+def every_kernel():
+    root = Path(cdrplugins.__file__).parent
+    paths = (path for path in root.rglob("*.py") if "kernel\ndef " in path.read_text())
+    modules = (".".join(path.relative_to(root.parent).with_suffix("").parts) for path in paths)
+    return {one for name in modules for one in vars(importlib.import_module(name)).values() if type(one) is jit.Kernel}
+
+
+def interpreting(monkeypatch, steps):
+    """As in a process with an empty cache."""
+    monkeypatch.setattr(interpreter.budget, "steps", steps)
+    monkeypatch.setattr(jit, "_interpreted", {})
+    for kernel in every_kernel():
+        monkeypatch.setattr(kernel, "_is_cached", False)
+
+
+def small_run():
+    circuit = hardware_efficient(3, 2, np.random.default_rng(0))
+    result = mitigate(circuit, ising(3), "noisy-mps", shots=3000, seed=1)
+    return result.value, result.interval
+
+
+def test_a_run_is_the_same_interpreted_compiled_or_switching_midway(monkeypatch):
+    compiled = small_run()
+    interpreting(monkeypatch, 10**8)
+    assert small_run() == compiled
+    assert set(jit._interpreted) == {kernel for kernel in every_kernel() if kernel.may_be_interpreted}
+    for share in (0.01, 0.3):
+        interpreting(monkeypatch, int(share * 1e5))
+        assert small_run() == compiled and interpreter.budget.steps <= 0 and not jit._interpreted
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_so_are_full_words_truncated_sums_and_noise(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    narrow, wires = random_template(5, 110, rng), (0, 31, 63, 64, 69)
+    gates = [gate._replace(qubits=tuple(wires[qubit] for qubit in gate.qubits)) for gate in narrow.gates]
+    template = Template(70, gates, narrow.angles)
+    terms = [("".join(rng.choice(list("XYZ"), 5)), wires, rng.normal()) for _ in range(70)]
+    observable = SparsePauliOp.from_sparse_list(terms, 70)
+    operations, letters = Program.noiseless(template).operations, letters_of(observable.paulis)
+    operations[operations[:, 4] < 0, 5] = 0
+
+    def answers(rng):
+        program = Program.of(70, operations)
+        frame, fidelities = Frame.of(program, template.angles, letters[:2]), rng.random((len(program.anchors), 16))
+        paths, found = frame.paths(1e-3, 80), values_of(program, frame.turns, letters)
+        return [
+            PauliPropagation(max_paulis=150).expectation_value(template, observable),
+            frame.values(1e-3, 80, fidelities),
+            paths.values(fidelities),
+            paths.sensitivity(np.ones(2), fidelities),
+            found.values,
+            found.passes.indices,
+            light_stabilisers(program, frame.turns, np.full(70, 2)),
+        ]
+
+    compiled = answers(copy.deepcopy(rng))
+    interpreting(monkeypatch, 10**8)
+    assert all(np.array_equal(*both) for both in zip(answers(rng), compiled, strict=True))
+    assert len(jit._interpreted) >= 10
+
+
+def count_and_draw(counts, rng):
+    for place in range(len(counts)):
+        for _ in range(100):
+            counts[place] += rng.random()
+
+
+def test_a_call_that_takes_too_long_is_undone(monkeypatch):
+    monkeypatch.setattr(interpreter.budget, "steps", 250)
+    counts, rng = np.ones(5), np.random.default_rng(0)
+    with pytest.raises(interpreter.GaveUp):
+        interpreter.run(count_and_draw, (counts, rng))
+    assert (counts == 1).all() and rng.random() == np.random.default_rng(0).random()
+
+
+def test_the_first_example_compiles_nothing_and_leaves_the_heavy_packages_alone(tmp_path, monkeypatch):
+    readme = (Path(__file__).parents[3] / "README.md").read_text()
+    example = readme.split("```python\n")[1].split("```")[0]
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    check = "import sys; assert not {'qiskit_ibm_runtime', 'matplotlib', 'quimb'} & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", example + check], check=True, capture_output=True)
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_the_command_that_compiles_reaches_every_kernel(monkeypatch):
+    called, call = set(), jit.Kernel.__call__
+    monkeypatch.setattr(jit.Kernel, "__call__", lambda kernel, *given: called.add(kernel) or call(kernel, *given))
+    for example in compile_kernels.EXAMPLES:
+        compile_kernels._compiled(example)
+    callers = "".join(path.read_text() for path in Path(cdrplugins.__file__).parent.rglob("*.py"))
+    imported_lazily = {word for line in callers.splitlines() if line.startswith(" ") and " import " in line
+                       for word in line.replace(",", " ").split()}  # fmt: skip
+    wanted = {kernel for kernel in every_kernel() if kernel.__name__ in imported_lazily}
+    assert len(wanted) > 20 and {kernel.__name__ for kernel in wanted - called} == {
+        "space_for"
+    }  # Python calls its plain form.
