@@ -4,26 +4,29 @@ exclude_docs: |
   examples/__pycache__/
 nav:
   - index.md
-  - method.md
-  - model.md
-  - precision.md
-  - hardware.md
-  - native-gates.md
-  - store.md
-  - report.md
-  - vqa.md
-  - noise.md
-  - files.md
-  - command.md
-  - stacks.md
-  - mitiq.md
-  - plugins.md
-  - architecture.md
-  - Results:
-      - paper.md
+  - Guides:
+      - guides/precision.md
+      - guides/hardware.md
+      - guides/native-gates.md
+      - guides/store.md
+      - guides/report.md
+      - guides/vqa.md
+      - guides/noise.md
+      - guides/stacks.md
+      - guides/mitiq.md
+      - guides/plugins.md
+  - Theory:
+      - theory/method.md
+      - theory/model.md
+  - Reference:
+      - reference/api.md
+      - reference/command.md
+      - reference/files.md
+      - architecture.md
+  - Measurements:
       - accuracy.md
       - performance.md
-  - api.md
+      - paper.md
 theme:
   name: readthedocs
   highlightjs: false

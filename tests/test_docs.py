@@ -18,7 +18,7 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
 
 
-PAGES = [page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))] if blocks(page, "python")]
+PAGES = [page for page in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))] if blocks(page, "python")]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -38,7 +38,7 @@ def test_the_manuals_commands_are_accepted(tmp_path, monkeypatch):
     (tmp_path / "observable.txt").write_text("ZZI 0.5")
     lines = [
         line
-        for page in sorted((ROOT / "docs").glob("*.md"))
+        for page in sorted((ROOT / "docs").rglob("*.md"))
         for block in blocks(page, "sh")
         for line in block.splitlines()
     ]
@@ -59,7 +59,7 @@ def test_the_papers_experiments_run_in_quick_mode(name, tmp_path, monkeypatch):
 
 def test_the_manual_builds_with_every_public_name(tmp_path):
     subprocess.run([sys.executable, "-m", "mkdocs", "build", "--quiet", "--site-dir", tmp_path], cwd=ROOT, check=True)
-    reference = (tmp_path / "api" / "index.html").read_text(encoding="utf-8")
+    reference = (tmp_path / "reference" / "api" / "index.html").read_text(encoding="utf-8")
     for name in [*(f"cdrframework.{name}" for name in cdrframework.__all__), "cdrplugins.generators.MCMC"]:
         assert f'id="{name}"' in reference
 

@@ -1,4 +1,4 @@
-"""One run's documents in a store. docs/store.md describes the format."""
+"""One run's documents in a store. docs/guides/store.md describes the format."""
 
 import logging
 import re

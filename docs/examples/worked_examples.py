@@ -44,5 +44,5 @@ def draw_h2(page: dict[str, Any]) -> None:
 
 
 if __name__ == "__main__":
-    draw_the_twin(names_from("method.md"))
-    draw_h2(names_from("precision.md"))
+    draw_the_twin(names_from("theory/method.md"))
+    draw_h2(names_from("guides/precision.md"))

@@ -1,1 +1,1 @@
-"""The `twin` ansatz. docs/model.md has its formulas, and says which file computes each."""
+"""The `twin` ansatz. docs/theory/model.md has its formulas, and says which file computes each."""

@@ -1,4 +1,4 @@
-"""Every number that the twin's model assumes. docs/model.md says what each means, and how much it matters."""
+"""Every number that the twin's model assumes. docs/theory/model.md says what each means, and how much it matters."""
 
 PAIR_ERROR = 0.007
 READOUT_ERROR = 0.015

@@ -31,7 +31,7 @@ as_it_is = cache(lambda max_paulis: value_and_deviation(training_for(max_paulis)
 
 
 def test_the_manual_has_every_constant():
-    rows = re.findall(r"^\| ([A-Z_]{4,}) \| ([\d.]+) \|", (ROOT / "docs" / "model.md").read_text(), re.MULTILINE)
+    rows = re.findall(r"^\| ([A-Z_]{4,}) \| ([\d.]+) \|", (ROOT / "docs/theory/model.md").read_text(), re.MULTILINE)
     assert {name: float(value) for name, value in rows} == CONSTANTS
 
 
