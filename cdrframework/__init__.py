@@ -55,10 +55,12 @@ if TYPE_CHECKING:
     from cdrframework.measuring.setting import Setting as Setting
     from cdrframework.mitigator import Mitigator as Mitigator
     from cdrframework.mitigator import mitigate as mitigate
+    from cdrframework.mitigator import mitigate_many as mitigate_many
     from cdrframework.raw import noisy_values as noisy_values
     from cdrframework.readers.circuits import read_circuit as read_circuit
     from cdrframework.readers.observables import parse_observable as parse_observable
     from cdrframework.readers.observables import read_observable as read_observable
+    from cdrframework.results.derived import Derived as Derived
     from cdrframework.results.forecast import Forecast as Forecast
     from cdrframework.results.plan import Plan as Plan
     from cdrframework.results.result import Result as Result
@@ -68,6 +70,7 @@ if TYPE_CHECKING:
     from cdrframework.results.stored_run import StoredRun as StoredRun
     from cdrframework.results.stored_run import list_runs as list_runs
     from cdrframework.results.stored_run import load_run as load_run
+    from cdrframework.results.table import Table as Table
     from cdrframework.store.fingerprint import describe as describe
 
 _NAMES_BY_MODULE = {
@@ -82,7 +85,9 @@ _NAMES_BY_MODULE = {
     "extension.hooks": ("hookimpl",),
     "circuits.lowering": ("Gate",),
     "measuring.measurement": ("Measurement",),
-    "mitigator": ("Mitigator", "mitigate"),
+    "mitigator": ("Mitigator", "mitigate", "mitigate_many"),
+    "results.derived": ("Derived",),
+    "results.table": ("Table",),
     "engine.parallel": ("spread",),
     "results.forecast": ("Forecast",),
     "results.plan": ("Plan",),

@@ -24,6 +24,10 @@ class CountsNeeded(CDRError):
         return type(self), (str(self), self.folder)
 
 
+class TooFewShots(CDRError):
+    """A bill cannot pay for the least that a circuit needs."""
+
+
 class CDRWarning(UserWarning):
     """A reason to doubt a value, where `Result.warnings` would come too late or go unread."""
 

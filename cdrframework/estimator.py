@@ -20,7 +20,7 @@ from cdrframework.engine.per_process import PerProcess
 from cdrframework.engine.plugins import Plugins
 from cdrframework.engine.point import Point
 from cdrframework.engine.progress import Progress
-from cdrframework.engine.train.reuse import Reuse
+from cdrframework.engine.share.memory import Memory
 from cdrframework.extension.ansatz import Ansatz
 from cdrframework.extension.generator import TrainingSetGenerator
 from cdrframework.extension.returns import returned
@@ -84,7 +84,7 @@ class CDREstimator(BaseEstimatorV2):  # type: ignore[misc]
             pool=pool,
             progress=progress,
         )
-        self._calls = Calls(self._driver, Reuse(reuse_radius))
+        self._calls = Calls(self._driver, Memory(reuse_radius))
         self._warner = Warner()
         # One thread, so that jobs run in the order of their calls.
         self._background = PerProcess(partial(ThreadPoolExecutor, 1, "cdr-estimator"))

@@ -1,9 +1,9 @@
 """The entry points."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from os import PathLike
-from typing import TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import attrs
 from numpy.typing import ArrayLike
@@ -14,21 +14,24 @@ from qiskit.quantum_info import PauliList
 from cdrframework.engine.driver import Driver
 from cdrframework.engine.options import DEFAULT_CLASSICAL_SECONDS, Options
 from cdrframework.engine.plugins import Plugins
-from cdrframework.engine.point import in_qiskit, points_of
+from cdrframework.engine.point import executor_on, in_qiskit, points_of
 from cdrframework.engine.progress import Progress
+from cdrframework.engine.tabulating import Grid, are_circuits, are_observables
 from cdrframework.extension import registry
 from cdrframework.extension.ansatz import Ansatz
 from cdrframework.extension.executor import NoisyExecutor
 from cdrframework.extension.generator import TrainingSetGenerator
 from cdrframework.extension.problem import ProblemSpec, Task
-from cdrframework.extension.returns import returned
 from cdrframework.extension.simulator import ClassicalSimulator
 from cdrframework.measuring.observables import ObservableLike
 from cdrframework.results.plan import Plan
 from cdrframework.results.result import Result
 from cdrframework.results.solution import Solution
+from cdrframework.results.table import Table
 
 ExecutorLike: TypeAlias = NoisyExecutor | str | BackendV2 | Callable[[QuantumCircuit, PauliList, int], ArrayLike]
+One = TypeVar("One")
+Several: TypeAlias = Sequence[One] | Mapping[Any, One] | One
 
 
 class Mitigator:
@@ -40,7 +43,7 @@ class Mitigator:
         generator: Chooses the training circuits; by default the ansatz's own, or else `steered-swap`.
         simulator: Finds their exact values; by default the cheapest that is accurate.
         ansatz: Learns the map; `twin` by default, or `calibration` with a generator, `shots_per_circuit` or no twirls.
-        shots: The whole bill for one circuit and observable, never exceeded; 100000 by default.
+        shots: The whole bill for one circuit and observable, or for one table, never exceeded; 100000 by default.
         precision: Measure in a few rounds until one standard deviation is this small. `shots` is then the cap, 1e7
             by default. The result warns where bias or the cap is in the way.
         top_up: Count what the largest finished run of the same call, but for its bill, has in the store.
@@ -106,25 +109,38 @@ class Mitigator:
         task = in_qiskit(Task(circuit, observable))
         return self._driver_for(task).mitigate(points_of([task], self._driver.options))[0][0]
 
+    def mitigate_many(self, circuits: Several[QuantumCircuit], observables: Several[ObservableLike]) -> Table:
+        """Every observable after every circuit, on one bill. Each is a list, or a mapping from names.
+
+        The circuits keep one layout, take turns on the device, and learn its noise together. A `precision` is asked
+        of every value.
+        """
+        grid = Grid.of(circuits, observables)
+        return self._driver_for(*grid.tasks).tabulate(grid)
+
     def solve(self, problem: ProblemSpec | str) -> Solution:
         """Mitigates every task of a problem, in one batch, and combines the values."""
         return self._driver.solve(registry.installed().resolve("problem", problem))
 
-    def plan(self, circuit: QuantumCircuit | ProblemSpec | str, observable: ObservableLike | None = None) -> Plan:
-        """What `mitigate` would spend, or `solve` if given a problem. It runs nothing on the device.
+    def plan(
+        self, circuit: Several[QuantumCircuit] | ProblemSpec | str, observable: Several[ObservableLike] | None = None
+    ) -> Plan:
+        """What `mitigate` would spend, or `mitigate_many` if given several, or `solve`. It runs nothing on the device.
 
         Where the executor has a calibration, the plan has a `Forecast`, from a rehearsal of the run.
         """
         if observable is None and isinstance(circuit, ProblemSpec | str):
             return self._driver.plan(registry.installed().resolve("problem", circuit))
+        if are_circuits(circuit) or (are_observables(observable) and not registry.installed().converts(circuit)):
+            grid = Grid.of(circuit, observable)
+            return self._driver_for(*grid.tasks).plan(grid)
         task = in_qiskit(Task(circuit, observable))
         return self._driver_for(task).plan(task)
 
-    def _driver_for(self, task: Task) -> Driver:
+    def _driver_for(self, *tasks: Task) -> Driver:
         plugins = self._driver.plugins
-        if not task.qubit_names or (executor := plugins.executor.on_qubits(task.qubit_names)) is plugins.executor:
+        if (executor := executor_on(plugins.executor, tasks)) is plugins.executor:
             return self._driver
-        returned(plugins.executor, "executor.on_qubits", executor)
         return attrs.evolve(self._driver, plugins=attrs.evolve(plugins, executor=executor))
 
 
@@ -176,3 +192,54 @@ def mitigate(
         pool=pool,
         progress=progress,
     ).mitigate(circuit, observable)
+
+
+def mitigate_many(
+    circuits: Several[QuantumCircuit],
+    observables: Several[ObservableLike],
+    executor: ExecutorLike,
+    *,
+    generator: TrainingSetGenerator | str | None = None,
+    simulator: ClassicalSimulator | str | None = None,
+    ansatz: Ansatz | str | None = None,
+    shots: int | None = None,
+    precision: float | None = None,
+    top_up: bool = False,
+    shots_per_circuit: int | None = None,
+    noise_scales: Sequence[float] | None = None,
+    twirls: int | None = None,
+    native_rzz: bool | None = None,
+    classical_seconds: float = DEFAULT_CLASSICAL_SECONDS,
+    seed: int | None = None,
+    store: str | PathLike[str] | None = None,
+    pool: Executor | None = None,
+    progress: bool | Progress = False,
+) -> Table:
+    """`Mitigator(executor, ...).mitigate_many(circuits, observables)` in one call. `shots` is the whole bill.
+
+    Examples:
+        >>> step = QuantumCircuit(1)
+        >>> _ = step.ry(0.4, 0)
+        >>> table = mitigate_many([step.repeat(2), step.repeat(4)], ["Z", "X"], "noisy-mps", shots=1_000_000, seed=1)
+        >>> table.values.round(1) + 0
+        array([[0.7, 0.7],
+               [0. , 1. ]])
+    """
+    return Mitigator(
+        executor,
+        generator=generator,
+        simulator=simulator,
+        ansatz=ansatz,
+        shots=shots,
+        precision=precision,
+        top_up=top_up,
+        shots_per_circuit=shots_per_circuit,
+        noise_scales=noise_scales,
+        twirls=twirls,
+        native_rzz=native_rzz,
+        classical_seconds=classical_seconds,
+        seed=seed,
+        store=store,
+        pool=pool,
+        progress=progress,
+    ).mitigate_many(circuits, observables)

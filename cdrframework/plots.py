@@ -1,6 +1,7 @@
 """Pictures of results. Each function draws on `ax`, or on a new figure, and returns the axes."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,13 +13,16 @@ from cdrframework.results.coupling_layout import positions_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from cdrframework.results.derived import Derived
     from cdrframework.results.result import Result
     from cdrframework.results.solution import InstanceResult, Solution
+    from cdrframework.results.table import Table
 
-__all__ = ["plot_errors", "plot_instances", "plot_noise", "plot_spectrum", "plot_trace", "plot_training"]
+__all__ = ["plot_errors", "plot_instances", "plot_noise", "plot_series", "plot_spectrum", "plot_trace", "plot_training"]
 
 _COLOURS = {"noisy": "tab:red", "mitigated": "tab:blue", "exact": "black"}
 _LABELS = {"noisy": "noisy", "mitigated": "mitigated, 95% interval", "exact": "exact"}
+_AS_MEASURED, _MOST_LABELS = "noisy", 10
 _OTHER_COLOURS = ("tab:green", "tab:purple", "tab:orange", "tab:brown", "tab:cyan", "tab:gray")
 
 
@@ -87,6 +91,36 @@ def plot_noise(result: "Result", ax: "Axes | None" = None) -> "Axes":
         ax.figure.colorbar(colours, cax=ax.inset_axes((left, -0.08, 0.44, 0.04)), label=label, orientation="horizontal")
     ax.set(aspect="equal", adjustable="datalim", xticks=[], yticks=[], title="learnt noise")
     ax.margins(0.08)
+    return ax
+
+
+def plot_series(
+    series: "Table | Derived", ax: "Axes | None" = None, *, labels: Sequence[str] | str | None = None
+) -> "Axes":
+    """Each column of a table, or of what was derived from one, along the circuits, with 95% intervals.
+
+    Circuits that are named by numbers are drawn at those. Measured values are hollow. `labels` name the columns.
+    """
+    if not 1 <= np.ndim(getattr(series, "stds", 0)) <= 2:
+        raise CDRError("plot_series needs a table, or derived values with one or two axes.")
+    values, stds, noisy = (np.reshape(one, (len(one), -1)).T for one in (series.values, series.stds, series.noisy))
+    names = [labels] if isinstance(labels, str) else getattr(series, "observables", ()) if labels is None else labels
+    if labels is not None and len(names) != len(values):
+        raise CDRError(f"There are {len(values)} columns to plot, and {len(names)} labels. Give one for each.")
+    ax, circuits = _axes(ax), series.circuits or range(values.shape[1])
+    is_numbered = all(isinstance(name, Real) for name in circuits)
+    places = np.array(circuits, dtype=float) if is_numbered else np.arange(len(circuits))
+    order = np.argsort(places, kind="stable")
+    for column, (own, std, measured) in enumerate(zip(values[:, order], stds[:, order], noisy[:, order], strict=True)):
+        label = _literal(str(names[column])) if 0 < len(names) <= _MOST_LABELS else None
+        bars = ax.errorbar(places[order], own, 1.96 * std, fmt="o-", markersize=4, linewidth=1, capsize=2, label=label)
+        ax.plot(places[order], measured, "o:", color=bars[0].get_color(), markersize=4, fillstyle="none", linewidth=0.8)
+    if not is_numbered:
+        ax.set_xticks(places, [_literal(str(name)) for name in circuits], rotation=30, ha="right")
+    if _AS_MEASURED not in ax.get_legend_handles_labels()[1]:
+        ax.plot([], [], "o:", color="gray", markersize=4, fillstyle="none", linewidth=0.8, label=_AS_MEASURED)
+    ax.set(xlabel=ax.get_xlabel() or "circuit", ylabel=ax.get_ylabel() or "value")
+    _legend(ax)
     return ax
 
 

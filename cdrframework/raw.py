@@ -11,8 +11,7 @@ from cdrframework.engine.design.compiling import Compiled
 from cdrframework.engine.design.source import Source
 from cdrframework.engine.measure.delivery import place_order, request_seed
 from cdrframework.engine.options import Options
-from cdrframework.engine.point import in_qiskit
-from cdrframework.errors import CDRError
+from cdrframework.engine.point import executor_on, in_qiskit
 from cdrframework.extension import registry
 from cdrframework.extension.executor import NoisyExecutor, Request
 from cdrframework.extension.problem import Task
@@ -57,14 +56,7 @@ def noisy_values(tasks: Sequence[Task], executor: Any, *, shots: int, seed: int 
 
 def executor_for(tasks: Sequence[Task], executor: Any) -> NoisyExecutor:
     """The executor, on the qubits that the tasks name."""
-    resolved: NoisyExecutor = registry.installed().resolve("executor", executor)
-    choices = [
-        returned(resolved, "executor.on_qubits", resolved.on_qubits(names)) if names else resolved
-        for names in {task.qubit_names for task in tasks}
-    ]
-    if len({id(one) for one in choices}) > 1:
-        raise CDRError("The circuits of one batch must name the same qubits for this executor. Make a call for each.")
-    return choices[0] if choices else resolved
+    return executor_on(registry.installed().resolve("executor", executor), tasks)
 
 
 def place(task: Task, executor: NoisyExecutor) -> Placed:

@@ -21,6 +21,15 @@ def small_circuit(angle=0.4):
     return circuit
 
 
+def chain(depth):
+    """Trotter steps of three Ising spins."""
+    circuit = QuantumCircuit(3)
+    for _ in range(depth):
+        circuit.rx(0.4, range(3))
+        circuit.rzz(0.5, [0, 1], [1, 2])
+    return circuit
+
+
 def exact(circuit, observable):
     return Statevector(circuit).expectation_value(SparsePauliOp(observable)).real
 

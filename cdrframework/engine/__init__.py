@@ -1,4 +1,4 @@
 """What is behind `Mitigator`. Nothing here is public.
 
-`driver` takes each point through four stages, a folder each: design -> train -> measure -> infer.
+`course` takes a call's points through six stages, a folder each: design, share, train, measure, infer, decide.
 """

@@ -1,27 +1,31 @@
 """One run, from circuits to results. Whatever its records already have is not made, or paid for, again."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
 
 import attrs
 
+from cdrframework.engine.decide.next_round import Decision, Standing, topped_up, towards
 from cdrframework.engine.design.design import Design
-from cdrframework.engine.design.next_round import Decision, Shortfall, topped_up, towards
 from cdrframework.engine.design.stage import Designer
 from cdrframework.engine.infer.answers import Answers
 from cdrframework.engine.infer.batch import Unfitted, infer_all
+from cdrframework.engine.infer.error_parts import Shortfall
 from cdrframework.engine.infer.stage import Inferred
-from cdrframework.engine.measure.delivery import place_order
-from cdrframework.engine.measure.measured import Measured
+from cdrframework.engine.measure.delivery import PlaceOrder, place_order
+from cdrframework.engine.measure.probing import Prober
 from cdrframework.engine.measure.stage import measure
-from cdrframework.engine.options import Options
-from cdrframework.engine.point import Point
+from cdrframework.engine.point import Bill, Point, bills_of
 from cdrframework.engine.progress import Progress
 from cdrframework.engine.records import Records
-from cdrframework.engine.train.reuse import Loans, Reuse
+from cdrframework.engine.share.cohort import Cohort
+from cdrframework.engine.share.dividing import divided, without_training
+from cdrframework.engine.share.memory import Memory, Trained
+from cdrframework.engine.share.stage import cohorts_of
+from cdrframework.engine.train.rows import Rows
 from cdrframework.engine.train.stage import Trainer
+from cdrframework.errors import CDRError
 from cdrframework.extension.executor import NoisyExecutor
 
 _FINISHED = "The stored run is finished, so no more was spent. To go on from it, give top_up=True and a larger shots."
@@ -36,48 +40,44 @@ class Course:
     executor: NoisyExecutor
     records: Records
     entropy: int
-    reuse: Reuse
+    memory: Memory
     progress: Progress
     answers: Answers | None = None
 
     def run(self, designs: Sequence[Design]) -> list[Inferred]:
-        records, loans = self.records, Loans.of(self.reuse, designs)
-        # A later round follows from the data of this one, so nobody may leave before those are there.
-        order = partial(
-            place_order,
-            self.executor,
-            run=records.run,
-            pool=self.designer.pool,
-            progress=self.progress,
-            must_wait=self._has_precision,
-        )
-        trainer = Trainer(self.designer, order, self.entropy, self.progress)
-
+        records = self.records
         records.keep_designs(designs)
-        rows = records.rows(designs, partial(trainer.train, borrowers=loans.borrowers))
+        cohorts = records.cohorts(designs) or records.keep_cohorts(self._cohorts(designs))
+        rows = records.rows(designs, self._train)
         while True:
             later_rounds = [records.later_rounds(index) for index in range(len(designs))]
-            measured = measure(designs, rows, later_rounds, order, self.entropy, self.progress)
-            inferred = self._infer(measured, loans)
-            decisions = self._in_step(self._decisions(inferred), inferred)
-            if not any(decision.budget for decision in decisions):
-                self.reuse.sharing.remember(measured, {index for index, one in enumerate(inferred) if one.is_outdated})
-                return [one.with_warning(decision.warning) for one, decision in zip(inferred, decisions, strict=True)]
-            for index, decision in enumerate(decisions):
-                if decision.budget:
-                    records.add_round(index, decision.budget)
+            measured = measure(designs, cohorts, rows, later_rounds, self._order, self.entropy, self.progress)
+            unfitted = [Unfitted(one, self.designer.plugins.ansatz_for(one.design.default_ansatz)) for one in measured]
+            inferred = infer_all(unfitted, self.designer.pool, self.progress)
+            budgets, warnings = self._decide(inferred, cohorts, [len(own) for own in later_rounds])
+            if not budgets:
+                self._remember(inferred)
+                return [one.with_warning(warnings.get(index)) for index, one in enumerate(inferred)]
+            growing = [point for one in cohorts if budgets.keys() & set(one.points) for point in one.points]
+            records.add_round({point: budgets.get(point) for point in growing})
 
     def designs(self) -> list[Design]:
         """A stored design wins: compiling again, after a new calibration, could choose other qubits."""
         stored = [self.records.design(index) for index in range(len(self.points))]
-        points = self.answers.with_first_precisions(self.points) if self.answers and not all(stored) else self.points
-        new = iter(
-            self.designer.designs([point for index, point in enumerate(points) if not stored[index]], self.progress)
-        )
-        designs = [design or next(new) for design in stored]
-        if self.reuse.radius is not None:
-            return [attrs.evolve(design, shares_training=False) for design in designs]
-        return designs if any(stored) else self.reuse.sharing.with_shared_budgets(designs)
+        if all(stored):
+            return list(filter(None, stored))
+        points = self.answers.with_first_precisions(self.points) if self.answers else self.points
+        designs = dict(enumerate(self.designer.designs(points, self.progress)))
+        cohorts, to_measure = self._cohorts([*designs.values()]), _to_measure([*designs.values()])
+        if self.memory.radius is None:
+            designs |= divided(to_measure, cohorts, [_for_the_first_round(one, designs, points) for one in self._bills])
+        else:
+            designs |= without_training(to_measure, cohorts)
+        return [design or designs[index] for index, design in enumerate(stored)]
+
+    @cached_property
+    def _bills(self) -> list[Bill]:
+        return bills_of(self.points)
 
     @cached_property
     def _base(self) -> Mapping[str, Any] | None:
@@ -87,69 +87,78 @@ class Course:
     def _was_finished(self) -> bool:
         return self.records.is_finished()
 
-    @property
-    def _has_precision(self) -> bool:
-        return any(point.options.precision for point in self.points)
-
-    def _infer(self, measured: Sequence[Measured], loans: Loans) -> list[Inferred]:
-        records, sharing = self.records, self.reuse.sharing
-        offered = loans.pools(measured) | sharing.pools(measured)
-        # What a point was given before may come from calls that this process has not seen.
-        may_grow = self._base is not None or self._has_precision
-        records.keep_pools({index: pool for index, pool in offered.items() if may_grow or records.pool(index) is None})
-        return infer_all(
-            [self._unfitted(index, one) for index, one in enumerate(measured)], self.designer.pool, self.progress
+    @cached_property
+    def _order(self) -> PlaceOrder:
+        # A later round follows from the data of this one, so nobody may leave before those are there.
+        return partial(
+            place_order,
+            self.executor,
+            run=self.records.run,
+            pool=self.designer.pool,
+            progress=self.progress,
+            must_wait=any(point.options.precision for point in self.points),
         )
 
-    def _unfitted(self, index: int, measured: Measured) -> Unfitted:
-        ansatz = self.designer.plugins.ansatz_for(measured.design.default_ansatz)
-        return Unfitted(measured.learning_from(self.records.pool(index)), ansatz)
+    def _cohorts(self, designs: Sequence[Design]) -> list[Cohort]:
+        """Training that a precision relies on has to grow with it, so such points keep to themselves."""
+        sides: dict[bool, dict[int, Design]] = {False: {}, True: {}}
+        for index, design in _to_measure(designs).items():
+            sides[bool(self.points[index].options.precision)][index] = design
+        cohorts = [cohort for own in sides.values() for cohort in cohorts_of(own, self.memory)]
+        for points, lent in (part for cohort in cohorts for part in cohort.parts):
+            if lent is None and not any(budget.circuits for point in points if (budget := designs[point].budget)):
+                raise CDRError(
+                    "The stored run borrowed training data from earlier calls of its estimator. Nothing was spent. "
+                    "Make those calls first, as they were made then."
+                )
+        return cohorts
 
-    def _in_step(self, decisions: list[Decision], inferred: Sequence[Inferred]) -> list[Decision]:
-        """Points that share training all grow by one factor. If the noise has changed, all then have the same mix."""
-        growths: dict[int, float] = {}
-        sharers = {
-            index: one.measured
-            for index, one in enumerate(inferred)
-            if one.measured.design.shares_training and one.measured.pool and self.points[index].options.precision
-        }
-        for index, measured in sharers.items():
-            if budget := decisions[index].budget:
-                growths[id(measured.pool)] = max(growths.get(id(measured.pool), 0), 1 + budget.shots / measured.shots)
-        for index, measured in sharers.items():
-            if growth := growths.get(id(measured.pool)):
-                shots = min(round(growth * measured.shots), self.points[index].options.bill)
-                decisions[index] = decisions[index]._replace(budget=topped_up(measured.rounds, measured.shots, shots))
-        return decisions
+    def _train(self, designs: Mapping[int, Design]) -> Iterator[tuple[int, Rows]]:
+        prober = Prober(designs, self._order, self.entropy)
+        return prober.completed(Trainer(self.designer, prober.means_of, self.entropy, self.progress).train(designs))
 
-    def _decisions(self, inferred: Sequence[Inferred]) -> list[Decision]:
+    def _decide(self, inferred: Sequence[Inferred], cohorts: Sequence[Cohort], later_rounds: Sequence[int]) -> Decision:
         inherited = self._base["rounds"] if self._base else [0] * len(inferred)
-        made = [len(one.measured.rounds) - own for one, own in zip(inferred, inherited, strict=True)]
-        if self.answers and (precision := self.points[0].options.precision):
-            shortfalls, made = self.answers.shortfalls(inferred, precision), [max(made)] * len(made)
-        else:
-            shortfalls = {
-                index: _shortfall(one) for index, one in enumerate(inferred) if self.points[index].options.precision
-            }
-        return [
-            self._decide(point.options, one.measured, made[index], shortfalls.get(index))
-            for index, (point, one) in enumerate(zip(self.points, inferred, strict=True))
-        ]
-
-    def _decide(self, options: Options, measured: Measured, made: int, shortfall: Shortfall | None) -> Decision:
-        if not measured.rounds:
-            return Decision()
-        if options.precision and shortfall:
-            decision = towards(options.precision, options.bill, measured.rounds, made, measured.shots, shortfall)
+        made = [1 + now - before for now, before in zip(later_rounds, inherited, strict=True)]
+        shortfalls = self._shortfalls(inferred)
+        standings = {
+            index: Standing(one.measured.rounds, one.measured.shots, max(made) if self.answers else made[index])
+            for index, one in enumerate(inferred)
+            if one.measured.rounds
+        }
+        shortfalls = {index: one for index, one in shortfalls.items() if index in standings}
+        budgets, warnings = towards(shortfalls, standings, cohorts, self._bills)
+        if self._was_finished:
             # Another ansatz, or another release, may judge the same data differently.
-            if decision.budget and self._was_finished:
-                return Decision(warning=f"{shortfall.beside(options.precision)}. {_FINISHED}")
-            return decision
-        if self._base and made == 1 and not options.precision:
-            return Decision(topped_up(measured.rounds, measured.shots, options.bill))
-        return Decision()
+            unmet = {index: f"{one}. {_FINISHED}" for index, one in shortfalls.items()}
+            return Decision({}, {**unmet, **warnings})
+        if self._base:
+            waiting = {i: one for i, one in standings.items() if made[i] == 1 and not self.points[i].options.precision}
+            budgets = {**budgets, **topped_up(waiting, self._bills)}
+        return Decision(budgets, warnings)
+
+    def _shortfalls(self, inferred: Sequence[Inferred]) -> Mapping[int, Shortfall]:
+        if self.answers and (precision := self.points[0].options.precision):
+            return self.answers.shortfalls(inferred, precision)
+        return {
+            index: shortfall
+            for index, (point, one) in enumerate(zip(self.points, inferred, strict=True))
+            if point.options.precision and (shortfall := one.shortfall(point.options.precision))
+        }
+
+    def _remember(self, inferred: Sequence[Inferred]) -> None:
+        measured = [one.measured for one in inferred]
+        trained = [Trained(one.design, one.own_data) for one in measured if one.own_data is not None]
+        self.memory.remember(trained, [one.measured.design for one in inferred if one.is_outdated])
 
 
-def _shortfall(inferred: Inferred) -> Shortfall:
-    errors = [inferred.error_parts(one) for one in inferred.measured.design.terms.coefficients]
-    return Shortfall(errors, math.sqrt(max(one.total for one in errors)))
+def _to_measure(designs: Sequence[Design]) -> dict[int, Design]:
+    return {index: design for index, design in enumerate(designs) if design.budget}
+
+
+def _for_the_first_round(bill: Bill, designs: Mapping[int, Design], points: Sequence[Point]) -> Bill:
+    """Without what tuning takes. For a precision, it is what the pilots of its points would take by themselves."""
+    if points[bill.points[0]].options.precision:
+        budgets = [budget for point in bill.points if (budget := designs[point].budget)]
+        return bill._replace(shots=sum(one.shots + one.probes * sum(one.training_shots[0]) for one in budgets))
+    return bill._replace(shots=bill.shots - sum(designs[point].tuning_bill for point in bill.points))

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import attrs
 
 from cdrframework.engine.course import Course
-from cdrframework.engine.design.bill import make_plan
 from cdrframework.engine.design.design import Design
 from cdrframework.engine.design.rescaling import scaled
 from cdrframework.engine.design.stage import Designer
@@ -23,12 +22,14 @@ from cdrframework.engine.infer.stage import Inferred
 from cdrframework.engine.naming import as_in_format_1, entropy_of, inputs_of, is_of_format_1
 from cdrframework.engine.options import Options
 from cdrframework.engine.per_process import LentPool, PerProcess
+from cdrframework.engine.planning import make_plan
 from cdrframework.engine.plugins import DEFAULT_ANSATZ, Plugins
-from cdrframework.engine.point import Place, Point, instances_of, merged, points_of
+from cdrframework.engine.point import Place, Point, bills_of, instances_of, merged, points_of
 from cdrframework.engine.progress import Progress, counted, in_one_step, reporting, silent
 from cdrframework.engine.records import Records
+from cdrframework.engine.share.memory import Memory
+from cdrframework.engine.tabulating import Grid
 from cdrframework.engine.topping_up import base_for
-from cdrframework.engine.train.reuse import Reuse
 from cdrframework.errors import CDRError
 from cdrframework.extension.problem import ProblemSpec, Task
 from cdrframework.extension.returns import returned
@@ -36,6 +37,7 @@ from cdrframework.results.forecast import Forecast
 from cdrframework.results.plan import Plan
 from cdrframework.results.result import Result
 from cdrframework.results.solution import Solution
+from cdrframework.results.table import Table
 from cdrframework.store.fingerprint import digest
 from cdrframework.store.folder import Store, reading, writing
 from cdrframework.store.notices import announce
@@ -109,11 +111,11 @@ class Driver:
                 f"progress must be True, False or a function of (stage, done, total), not {self.progress!r}."
             )
 
-    def mitigate(self, points: Sequence[Point], *, call: int = 0, reuse: Reuse | None = None) -> list[list[Result]]:
+    def mitigate(self, points: Sequence[Point], *, call: int = 0, memory: Memory | None = None) -> list[list[Result]]:
         """A result for each observable of each point."""
         with self._at_work() as progress, writing(self.store) as store, _naming_a_lack_of_memory():
-            named = self._name(store, points, {"call": call, "reuse_radius": reuse.radius if reuse else None})
-            records, inferred = self._run(store, named, reuse or Reuse(), progress)
+            named = self._name(store, points, {"call": call, "reuse_radius": memory.radius if memory else None})
+            records, inferred = self._run(store, named, memory or Memory(), progress)
             results = [one.results for one in inferred]
             records.finish(results)
             return results
@@ -121,7 +123,7 @@ class Driver:
     def solve(self, problem: ProblemSpec) -> Solution:
         with self._at_work() as progress, writing(self.store) as store, _naming_a_lack_of_memory():
             answers, named = self._pose(problem, store, progress)
-            records, inferred = self._run(store, named, Reuse(), progress, answers)
+            records, inferred = self._run(store, named, Memory(), progress, answers)
             combinations = counted(progress, "combining", answers.combinations(inferred), len(answers.instances))
             instances = []
             for index, (combination, own) in enumerate(combinations):
@@ -131,24 +133,34 @@ class Driver:
             records.finish([one.results for one in inferred], solution, named.places)
             return solution
 
-    def plan(self, question: Task | ProblemSpec) -> Plan:
+    def tabulate(self, grid: Grid) -> Table:
+        with self._at_work() as progress, writing(self.store) as store, _naming_a_lack_of_memory():
+            named = self._name_grid(store, grid)
+            records, inferred = self._run(store, named, Memory(), progress)
+            results, errors = [one.results for one in inferred], [one.errors for one in inferred]
+            records.keep_errors(errors)
+            records.finish(results, None, named.places, grid.names())
+            return grid.table(results, errors, named.places)
+
+    def plan(self, question: Task | Grid | ProblemSpec) -> Plan:
         is_stored = self.store is not None and (self.store / "store.json").exists()
         store = reading(self.store) if self.store and is_stored else Store(None, 0)
         with self._at_work() as progress, _naming_a_lack_of_memory():
-            answers, named = (
-                (None, self._name(store, points_of([question], self.options), {}))
-                if isinstance(question, Task)
-                else self._pose(question, store, progress)
-            )
+            if isinstance(question, Task):
+                answers, named = None, self._name(store, points_of([question], self.options), {})
+            elif isinstance(question, Grid):
+                answers, named = None, self._name_grid(store, question)
+            else:
+                answers, named = self._pose(question, store, progress)
             records = Records(Run(store, digest(named.inputs)))
             if is_stored and (base := self._base(store, named, records)):
                 records = Records(Run(store, base))
-            designs = self._course(named.points, records, 0, Reuse(), progress, answers).designs()
+            designs = self._course(named.points, records, 0, Memory(), progress, answers).designs()
             stored_shots = sum(one.shots for one in records.run.measurements.values())
             is_open_ended = bool(self.options.precision) or (self.options.top_up and stored_shots > 0)
-            bill = self.options.bill if is_open_ended else None
+            bills = bills_of(named.points) if is_open_ended else []
             with in_one_step(progress, "counting"):
-                plan = make_plan(designs, self.plugins.executor, stored_shots, bill)
+                plan = make_plan(designs, self.plugins.executor, stored_shots, bills)
             with in_one_step(progress, "rehearsing"):
                 forecast = self._forecast(named.points, designs, answers)
             return attrs.evolve(plan, precision=self.options.precision, forecast=forecast)
@@ -166,7 +178,7 @@ class Driver:
         return made[0]
 
     def _run(
-        self, store: Store, named: _Named, reuse: Reuse, progress: Progress, answers: Answers | None = None
+        self, store: Store, named: _Named, memory: Memory, progress: Progress, answers: Answers | None = None
     ) -> tuple[Records, list[Inferred]]:
         inputs = named.inputs
         if self._taken_up is None:
@@ -178,7 +190,7 @@ class Driver:
         if base:
             (earlier := Run(store, base)).claim(named.variant)
             records.build_on(base, Records(earlier), len(named.points))
-        course = self._course(named.points, records, entropy, reuse, progress, answers)
+        course = self._course(named.points, records, entropy, memory, progress, answers)
         inferred, provenance = course.run(course.designs()), records.provenance()
         return records, [attrs.evolve(one, provenance=provenance) for one in inferred]
 
@@ -200,16 +212,18 @@ class Driver:
         executor = self.plugins.executor
         if (stand_in := returned(executor, "executor.stand_in", executor.stand_in(designs[index].template))) is None:
             return None
-        options = points[index].options
+        options = (point := self._designer.placed(points)[index]).options
+        if points[index].sharers > 1 and (budget := designs[index].budget) and not options.precision:
+            options = attrs.evolve(options, shots=max(budget.shots + designs[index].tuning_bill, options.bill))
         if options.precision:
             options = attrs.evolve(options, precision=None, shots=min(options.bill, MOST_REHEARSED_SHOTS))
-        design = self._designer.design(point := attrs.evolve(points[index], options=options))
+        design = self._designer.design(point := attrs.evolve(point, options=options))
         shots = design.budget.shots if design.budget and options.shots_per_circuit else options.bill
         if design.budget and design.budget.shots > MOST_REHEARSED_SHOTS:
             smaller = scaled(design.budget, MOST_REHEARSED_SHOTS / design.budget.shots)
             first, later = (math.ceil(one * MOST_REHEARSED_SHOTS / design.budget.shots) for one in design.tuning_shots)
             design = attrs.evolve(design, budget=smaller or design.budget, tuning_shots=(first, later))
-        course = self._course([point], Records(Run(Store(None, 0), "rehearsal")), 0, Reuse(), silent)
+        course = self._course([point], Records(Run(Store(None, 0), "rehearsal")), 0, Memory(), silent)
         tasks = answers.tasks_at(index) if answers else {}
         return forecast_from(attrs.evolve(course, executor=stand_in).run([design])[0], shots, tasks)
 
@@ -218,7 +232,7 @@ class Driver:
         points: Sequence[Point],
         records: Records,
         entropy: int,
-        reuse: Reuse,
+        memory: Memory,
         progress: Progress,
         answers: Answers | None = None,
     ) -> Course:
@@ -228,7 +242,7 @@ class Driver:
             executor=self.plugins.executor,
             records=records,
             entropy=entropy,
-            reuse=reuse,
+            memory=memory,
             progress=progress,
             answers=answers,
         )
@@ -241,10 +255,15 @@ class Driver:
         named = self._name(store, points, {"problem": name})
         return Answers(problem, instances, named.places), named
 
+    def _name_grid(self, store: Store, grid: Grid) -> _Named:
+        return self._name(store, points_of(grid.tasks, self.options, grid.cell), {"one_bill": True})
+
     def _name(self, store: Store, points: Sequence[Point], context: dict[str, Any]) -> _Named:
         """As this release names the call, unless the store has it only as format 1 did."""
-        apart = [(index, 0) for index in range(len(points))]
-        together, places = merged(points) if "problem" in context else (list(points), apart)
+        apart, is_one_bill = [(index, 0) for index in range(len(points))], "one_bill" in context
+        together, places = (
+            merged(points, is_one_bill=is_one_bill) if is_one_bill or "problem" in context else (list(points), apart)
+        )
         executor = self.plugins.executor
         variant = variant_in(returned(executor, "executor.fingerprint", executor.fingerprint()))
         inputs = on_variant(store, inputs_of(self.plugins, together, context), variant)

@@ -47,12 +47,21 @@ def spread(
         yield index, function(items[index])
 
 
-def until_one_is_slow(function: Callable[[Item], Answer], items: Sequence[Item]) -> Iterator[Answer]:
-    """The first answers. Quick work gains more from what the caller remembers than from a pool."""
+def until_one_is_slow(
+    function: Callable[[Item], Answer], items: Sequence[Item], *, first_prepares: bool = False
+) -> Iterator[Answer]:
+    """The first answers. Quick work gains more from what the caller remembers than from a pool.
+
+    Where the first prepares for the others, a worker would do that again, so a slow item must take half as long.
+    """
+    seconds = []
     for item in items:
         started = time.perf_counter()
         answer = function(item)
-        is_slow = time.perf_counter() - started > _SLOW_SECONDS
+        seconds.append(time.perf_counter() - started)
+        is_slow = seconds[-1] > _SLOW_SECONDS and (
+            not first_prepares or (seconds[-1] > seconds[0] / 2 and len(seconds) > 1)
+        )
         yield answer
         if is_slow:
             return

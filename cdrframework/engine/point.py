@@ -1,8 +1,8 @@
 """What goes into the first stage, and how tasks and problems become it."""
 
 import json
-from collections.abc import Hashable, Sequence
-from typing import TypeAlias
+from collections.abc import Callable, Hashable, Sequence
+from typing import NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
@@ -13,6 +13,7 @@ from cdrframework.engine.design.source import Source
 from cdrframework.engine.options import MOST_SHOTS, Options
 from cdrframework.errors import CDRError
 from cdrframework.extension import registry
+from cdrframework.extension.executor import NoisyExecutor
 from cdrframework.extension.problem import Instance, ProblemSpec, Task
 from cdrframework.extension.returns import returned
 from cdrframework.measuring.observables import Terms, collect_terms, label_for_widths, paulis_of
@@ -27,21 +28,47 @@ Place: TypeAlias = tuple[int, int]
 """A point, and one of its observables."""
 
 
+class Bill(NamedTuple):
+    """The most shots that these points may take between them."""
+
+    points: tuple[int, ...]
+    shots: int
+
+
 @attrs.frozen(eq=False)
 class Point:
-    """One circuit at one set of parameter values, with all its observables."""
+    """One circuit at one set of parameter values, with all its observables.
+
+    The bill of its options is for all `sharers`, which are then the whole call. `layout` has the device's qubit for
+    each of the circuit's, where that is not the executor's to choose.
+    """
 
     source: Source
     terms: Terms
     values: FloatArray
     options: Options
+    sharers: int = 1
+    layout: tuple[int, ...] | None = None
 
     def __attrs_post_init__(self) -> None:
         self.source.wires_of(self.terms)
 
+    def by_itself(self) -> "Point":
+        """With an equal share of the bill."""
+        if self.sharers == 1:
+            return self
+        options = attrs.evolve(self.options, shots=max(self.options.bill // self.sharers, 1))
+        return attrs.evolve(self, options=options, sharers=1)
+
     @property
     def warnings(self) -> tuple[str, ...]:
         return (*self.source.warnings, *placement_warnings(self.source.flat, self.terms))
+
+
+def bills_of(points: Sequence[Point]) -> list[Bill]:
+    if points and points[0].sharers > 1:
+        return [Bill(tuple(range(len(points))), points[0].options.bill)]
+    return [Bill((index,), point.options.bill) for index, point in enumerate(points)]
 
 
 def in_qiskit(task: Task) -> Task:
@@ -54,25 +81,39 @@ def in_qiskit(task: Task) -> Task:
     return task
 
 
-def points_of(given: Sequence[Task], options: Options) -> list[Point]:
-    tasks = [in_qiskit(task) for task in given]
-    circuits = {id(task.circuit): task.circuit for task in tasks}
-    sources = {key: Source.of(circuit) for key, circuit in circuits.items()}
-    return [
-        Point(source, collect_terms([task.observable]), source.checked_values(task.parameter_values), options)
-        for task in tasks
-        for source in [sources[id(task.circuit)]]
+def executor_on(executor: NoisyExecutor, tasks: Sequence[Task]) -> NoisyExecutor:
+    """On the qubits that the tasks name."""
+    choices = [
+        returned(executor, "executor.on_qubits", executor.on_qubits(names)) if names else executor
+        for names in {task.qubit_names for task in tasks}
     ]
+    if len({id(one) for one in choices}) > 1:
+        raise CDRError("The circuits of one batch must name the same qubits for this executor. Make a call for each.")
+    return choices[0] if choices else executor
 
 
-def merged(points: Sequence[Point]) -> tuple[list[Point], list[Place]]:
+def points_of(given: Sequence[Task], options: Options, name_of: Callable[[int], str] | None = None) -> list[Point]:
+    """`name_of` tells an error which task it is about."""
+    tasks, sources, points = [in_qiskit(task) for task in given], dict[int, Source](), []
+    for number, task in enumerate(tasks):
+        try:
+            source = sources.get(id(task.circuit)) or sources.setdefault(id(task.circuit), Source.of(task.circuit))
+            values = source.checked_values(task.parameter_values)
+            points.append(Point(source, collect_terms([task.observable]), values, options))
+        except CDRError as error:
+            if name_of is None:
+                raise
+            raise CDRError(f"{name_of(number)}: {error}") from error
+    return points
+
+
+def merged(points: Sequence[Point], *, is_one_bill: bool = False) -> tuple[list[Point], list[Place]]:
     """One point for all observables on the same circuit and values, and where each of the given ones is now."""
     alike: dict[Hashable, list[int]] = {}
     for index, one in enumerate(points):
         # The paper's count of shots is for each task by itself.
-        key = (
-            index if one.options.shots_per_circuit else (one.source.digest, one.values.tobytes(), one.terms.num_qubits)
-        )
+        is_apart = one.options.shots_per_circuit and not is_one_bill
+        key = index if is_apart else (one.source.digest, one.values.tobytes(), one.terms.num_qubits)
         alike.setdefault(key, []).append(index)
     together: list[Point] = []
     places: dict[int, Place] = {}
@@ -86,13 +127,15 @@ def merged(points: Sequence[Point]) -> tuple[list[Point], list[Place]]:
             row[[columns[label] for label in own.labels]] = own.coefficients[0]
         first, whole = points[members[0]], Terms(labels, coefficients)
         # Tasks that need other settings cannot share their shots, and bring their own.
-        bills = min(len(members), _settings(whole) / max(map(_settings, terms))) if len(members) > 1 else 1
+        has_own_bills = len(members) > 1 and not is_one_bill
+        bills = min(len(members), _settings(whole) / max(map(_settings, terms))) if has_own_bills else 1
         options = (
             attrs.evolve(first.options, shots=min(int(bills * first.options.bill), MOST_SHOTS))
             if bills > 1
             else first.options
         )
-        together.append(attrs.evolve(first, terms=whole, options=options))
+        sharers = len(alike) if is_one_bill and not options.shots_per_circuit else 1
+        together.append(attrs.evolve(first, terms=whole, options=options, sharers=sharers))
     return together, [places[index] for index in range(len(points))]
 
 

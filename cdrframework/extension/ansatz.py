@@ -62,6 +62,10 @@ class Demand:
         balances_twirls: Draw twirls in blocks that reverse each error exactly half of the time, not one by one.
         readout_share: The share for a circuit that shows readout alone. The other shares are of what is left.
         outlasts_angles: Whether its training data hold for any angles of the circuit. Points then share them.
+        teaches: If they also hold for other circuits on the same qubits, how much one of their shots says of the noise,
+            in any unit. Shots for training go by it, and all sets reach `fit` as `Experiment.related`.
+        deviation: The standard deviation that it expects of a typical term with these shots. Circuits that share a
+            bill divide it by this. By default they are taken to be equally noisy.
         gains_from_rzz: For a template with `rzz_slots`, whether it expects a smaller error than with two fixed gates
             for each. Only then are they used unasked. It has to allow for noise that depends on their angles.
     """
@@ -77,6 +81,8 @@ class Demand:
     readout_share: float = attrs.field(default=0.0, validator=number(0, 0.9))
     outlasts_angles: bool = attrs.field(default=False, validator=true_or_false())
     gains_from_rzz: bool = attrs.field(default=False, validator=true_or_false())
+    teaches: float = attrs.field(default=0.0, validator=number(0))
+    deviation: float | None = attrs.field(default=None, validator=number(positive=True, optional=True))
 
 
 @attrs.frozen(kw_only=True)

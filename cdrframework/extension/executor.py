@@ -122,6 +122,13 @@ class NoisyExecutor(ABC):  # noqa: B024
         """The executor for a circuit whose wires have these `Task.qubit_names`. By default names do not matter."""
         return self
 
+    def with_layout(self, layout: Sequence[int]) -> "NoisyExecutor":
+        """An executor whose `compile` starts a circuit's qubits on these of the device. Nothing else is asked of it.
+
+        It keeps the circuits of one call on the qubits that the first was given. By default layouts are not chosen.
+        """
+        return self
+
     def compile(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """The circuit as it will run, by default in rz, sx, x and cx on the same wires.
 

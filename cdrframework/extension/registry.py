@@ -115,6 +115,9 @@ class Registry:
             f"{', '.join(self.names(kind))}, not {type(choice).__name__}."
         )
 
+    def converts(self, circuit: object) -> bool:
+        return nearest(self._converters, circuit, "a Qiskit circuit") is not None
+
     def converted(self, task: Task) -> Task:
         """The task in Qiskit's types, if a plugin knows its circuit's."""
         if (converter := nearest(self._converters, task.circuit, "a Qiskit circuit")) is None:

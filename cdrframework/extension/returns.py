@@ -70,6 +70,7 @@ _OF_METHODS = {
     "executor.compile": _one(QuantumCircuit, "a QuantumCircuit"),
     "executor.compile_with_rzz": _one(QuantumCircuit | None, "a QuantumCircuit or None"),
     "executor.on_qubits": _one(NoisyExecutor, "a NoisyExecutor"),
+    "executor.with_layout": _one(NoisyExecutor, "a NoisyExecutor"),
     "executor.stand_in": _one(NoisyExecutor | None, "a NoisyExecutor or None"),
     # Whoever returns one of these means to refuse the template.
     "executor.check": _Rule(

@@ -36,6 +36,8 @@ class Experiment:
         reported_errors: The executor's own figures, for the gates that have one and for "measure".
         angle_errors: Where `rzz_slots` were tuned, what may still be wrong with the target's angles: a row of M for
             each independent error, of one standard deviation. Otherwise None.
+        related: Where other circuits share this one's noise, a training set for each kind of them, and this one's among
+            them with the very same `outcomes`. All get the same sets in the same order. See `Demand.teaches`.
     """
 
     qubits: tuple[int, ...]
@@ -51,6 +53,7 @@ class Experiment:
     earlier: int = 0
     reported_errors: Mapping[Gate, float] = attrs.field(factory=dict)
     angle_errors: FloatArray | None = None
+    related: "Sequence[TrainingSet]" = ()
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -96,13 +99,14 @@ class TrainingSet:
         return self.levels[:, 0]
 
     def subset(self, rows: IntArray) -> "TrainingSet":
-        """The same set with only these training circuits."""
+        """The same set with only these training circuits, and none that are related."""
         if experiment := self.experiment:
             kept = np.arange(len(self.angles))[rows]
             experiment = attrs.evolve(
                 experiment,
                 outcomes=[experiment.outcomes[row] for row in kept],
                 earlier=int((kept < experiment.earlier).sum()),
+                related=(),
             )
         return attrs.evolve(
             self,

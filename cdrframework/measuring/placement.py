@@ -28,7 +28,7 @@ def wires_for(circuit: QuantumCircuit, width: int) -> list[int]:
 
 def placement_warnings(flat: QuantumCircuit, terms: Terms) -> tuple[str, ...]:
     """Signs that the observable numbers the qubits as they were before compiling, and the circuit does not."""
-    if terms.num_qubits != flat.num_qubits:
+    if terms.num_qubits != flat.num_qubits or not flat.data:
         return ()
     paulis = paulis_of(terms.labels, terms.num_qubits)
     observed = set((paulis.x | paulis.z).any(axis=0).nonzero()[0].tolist())

@@ -16,14 +16,14 @@ import attrs
 from cdrframework.engine.driver import Driver
 from cdrframework.engine.measure.delivery import StillRunning, without_waiting
 from cdrframework.engine.point import Point
-from cdrframework.engine.train.reuse import Reuse
+from cdrframework.engine.share.memory import Memory
 from cdrframework.results.result import Result
 
 
 class _Call(NamedTuple):
     number: int
     driver: Driver
-    reuse: Reuse
+    memory: Memory
 
 
 @attrs.define
@@ -31,14 +31,14 @@ class Calls:
     """All methods run in one thread. A call that fails keeps its number, so that making it again resumes it."""
 
     driver: Driver
-    reuse: Reuse
+    memory: Memory
     _count: int = 0
     _interrupted: dict[Hashable, _Call] = attrs.field(factory=dict)
 
     def make(self, points: Sequence[Point]) -> list[list[Result]]:
         if call := self._interrupted.pop(_identity(points), None):
             return self._collect(call, points)
-        results = self.driver.mitigate(points, call=self._count + 1, reuse=self.reuse)
+        results = self.driver.mitigate(points, call=self._count + 1, memory=self.memory)
         self._count += 1
         return results
 
@@ -48,14 +48,14 @@ class Calls:
         try:
             with without_waiting():
                 # A copy, so that both passes choose the same points to borrow from.
-                reuse = copy.deepcopy(call.reuse)
-                results = call.driver.mitigate(points, call=call.number, reuse=reuse)
+                memory = copy.deepcopy(call.memory)
+                results = call.driver.mitigate(points, call=call.number, memory=memory)
         except StillRunning:
             return partial(self._collect, call, points)
         except BaseException as failure:
             self._keep(call, points, failure)
             raise
-        self._end(call._replace(reuse=reuse))
+        self._end(call._replace(memory=memory))
         return lambda: results
 
     def _begin(self) -> _Call:
@@ -63,16 +63,16 @@ class Calls:
         driver = self.driver
         if driver.store is None:
             driver = attrs.evolve(driver, store=tempfile.mkdtemp(prefix="cdr-batch-"))
-        return _Call(self._count, driver, copy.deepcopy(self.reuse))
+        return _Call(self._count, driver, copy.deepcopy(self.memory))
 
     def _collect(self, call: _Call, points: Sequence[Point]) -> list[list[Result]]:
         try:
-            reuse = copy.deepcopy(call.reuse)
-            results = call.driver.mitigate(points, call=call.number, reuse=reuse)
+            memory = copy.deepcopy(call.memory)
+            results = call.driver.mitigate(points, call=call.number, memory=memory)
         except BaseException as failure:
             self._keep(call, points, failure)
             raise
-        self._end(call._replace(reuse=reuse))
+        self._end(call._replace(memory=memory))
         return results
 
     def _keep(self, call: _Call, points: Sequence[Point], failure: BaseException) -> None:
@@ -84,7 +84,7 @@ class Calls:
             )
 
     def _end(self, call: _Call) -> None:
-        self.reuse = call.reuse
+        self.memory = call.memory
         if self.driver.store is None:
             shutil.rmtree(str(call.driver.store), ignore_errors=True)
 

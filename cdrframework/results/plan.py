@@ -3,7 +3,7 @@
 import attrs
 
 from cdrframework.results.forecast import Forecast
-from cdrframework.results.tables import html_summary
+from cdrframework.results.notebook import html_summary
 
 _NATIVE_RZZ = {
     True: "yes: one gate for each rotation, after a first trip to the device that tunes the angles",

@@ -10,7 +10,7 @@ import attrs
 from cdrframework.extension.training_set import TrainingSet
 from cdrframework.report.content import Content, Series, Value
 from cdrframework.report.page import write_report
-from cdrframework.results.tables import html_summary
+from cdrframework.results.notebook import html_summary
 
 NORMAL_QUANTILE = 1.959964
 

@@ -14,8 +14,8 @@ import numpy as np
 from cdrframework.arrays import FloatArray
 from cdrframework.report.content import Content, Series, Value
 from cdrframework.report.page import write_report
+from cdrframework.results.notebook import html_summary, html_table
 from cdrframework.results.result import Result, unmeasured_note
-from cdrframework.results.tables import html_summary, html_table
 
 
 @attrs.frozen(eq=False, kw_only=True)

@@ -1,5 +1,6 @@
 """Opens finished runs, with no device."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from os import PathLike
@@ -9,12 +10,16 @@ from typing import Any
 import attrs
 
 from cdrframework.engine.design.design import Design
+from cdrframework.engine.infer.batch import Unfitted, infer_all
 from cdrframework.engine.infer.combining import Combination
-from cdrframework.engine.infer.stage import infer
+from cdrframework.engine.infer.covariance import PointErrors
 from cdrframework.engine.measure.measured import Measured
 from cdrframework.engine.measure.sweep import Sweep
+from cdrframework.engine.measure.together import read_together
 from cdrframework.engine.point import Place, by_task
+from cdrframework.engine.progress import silent
 from cdrframework.engine.records import Records
+from cdrframework.engine.tabulating import Grid
 from cdrframework.engine.train.rows import Rows
 from cdrframework.errors import CDRError, unknown_name
 from cdrframework.extension import registry
@@ -22,6 +27,7 @@ from cdrframework.extension.ansatz import Ansatz
 from cdrframework.measuring.measurement import Measurement
 from cdrframework.results.result import NORMAL_QUANTILE, Result, TermResult
 from cdrframework.results.solution import Solution
+from cdrframework.results.table import Table
 from cdrframework.store.files import Document
 from cdrframework.store.folder import reading
 from cdrframework.store.run import Run
@@ -46,6 +52,20 @@ class StoredRun:
     _combinations: Sequence[Combination] = attrs.field(repr=False)
     _stored_instances: Sequence[Mapping[str, Any]] | None = attrs.field(repr=False)
     _places: Sequence[Place] | None = attrs.field(default=None, repr=False)
+    _names: Mapping[str, Any] | None = attrs.field(default=None, repr=False)
+    _errors: Sequence[PointErrors] = attrs.field(default=(), repr=False)
+
+    @cached_property
+    def table(self) -> Table | None:
+        """The table, or None if the run was not of `mitigate_many`. Names other than numbers have become text."""
+        if self._names is None or self._places is None:
+            return None
+        by_point: dict[int, dict[int, Result]] = defaultdict(dict)
+        for (point, observable), result in zip(self._places, self.results, strict=True):
+            by_point[point][observable] = result
+        results = [[own[column] for column in sorted(own)] for _, own in sorted(by_point.items())]
+        grid = Grid(tuple(self._names["circuits"]), tuple(self._names["observables"]))
+        return grid.table(results, self._errors, self._places)
 
     @cached_property
     def solution(self) -> Solution | None:
@@ -63,9 +83,11 @@ class StoredRun:
     def refit(self, ansatz: Ansatz | str) -> "StoredRun":
         """The same data under another ansatz. The store is not changed."""
         chosen = registry.installed().resolve("ansatz", ansatz)
-        refitted = (attrs.evolve(infer(one, chosen), provenance=self.results[0].provenance) for one in self._measured)
-        results = _in_order([one.results for one in refitted], self._places)
-        return attrs.evolve(self, results=results, stored_instances=None)
+        fitted = infer_all([Unfitted(one, chosen) for one in self._measured], None, silent)
+        refitted = [attrs.evolve(one, provenance=self.results[0].provenance) for one in fitted]
+        results = _in_order([one.results for one in refitted], self._places, is_table=self._names is not None)
+        errors = [one.errors for one in refitted] if self._names else ()
+        return attrs.evolve(self, results=results, stored_instances=None, errors=errors)
 
 
 def list_runs(store: str | PathLike[str]) -> list[str]:
@@ -93,25 +115,23 @@ def load_run(store: str | PathLike[str], name: str | None = None) -> StoredRun:
         return document
 
     outcome = required("result.json").content
-    measured, records = [], Records(run)
-    for index in range(len(outcome["results"])):
-        design = Design.from_document(required(f"circuits/{index}/design.npz"))
-        if design.budget is None:
-            measured.append(Measured.unneeded(design))
-            continue
-        rows = Rows.from_document(required(f"circuits/{index}/training.npz"))
-        try:
-            one = Measured.of(Sweep.rounds_of(index, design, rows, records.later_rounds(index)), rows, run.measurements)
-        except KeyError:
-            raise CDRError(
-                f"Run {name} of {store} has lost measurements. Restore them, or make the same call again."
-            ) from None
-        if (pool := records.pool(index)) is None and not len(rows.angles):
-            raise CDRError(
-                f"Run {name} of {store} has lost the training data of circuit {index}. Make the same call again."
-            )
-        measured.append(one.learning_from(pool))
+    records = Records(run)
+    designs = [Design.from_document(required(f"circuits/{n}/design.npz")) for n in range(len(outcome["results"]))]
+    rows = {
+        n: Rows.from_document(required(f"circuits/{n}/training.npz")) for n, one in enumerate(designs) if one.budget
+    }
+    if (cohorts := records.cohorts(designs)) is None:
+        raise CDRError(f"Run {name} of {store} has lost the training data that it shared. Make the same call again.")
+    sweeps = {n: Sweep.rounds_of(n, designs[n], rows[n], records.later_rounds(n)) for n in rows}
+    try:
+        read = {n: one for own in cohorts for n, one in read_together(own, sweeps, rows, run.measurements).items()}
+    except KeyError:
+        raise CDRError(
+            f"Run {name} of {store} has lost measurements. Restore them, or make the same call again."
+        ) from None
+    measured = [read.get(index) or Measured.unneeded(design) for index, design in enumerate(designs)]
     places, inputs, provenance = outcome.get("places"), required("run.json").content, records.provenance()
+    names = outcome.get("table")
     stored = [
         [_stored_result(content, one, provenance) for content in group]
         for group, one in zip(outcome["results"], measured, strict=True)
@@ -119,7 +139,12 @@ def load_run(store: str | PathLike[str], name: str | None = None) -> StoredRun:
     return StoredRun(
         name=name,
         inputs=inputs,
-        results=_in_order(stored, places),
+        results=_in_order(stored, places, is_table=names is not None),
+        names=names,
+        errors=[
+            PointErrors.from_document(one, required(f"circuits/{index}/errors.npz"))
+            for index, one in enumerate(measured if names else ())
+        ],
         places=places,
         measurements=run.measurements,
         evidence=measured,
@@ -131,7 +156,11 @@ def load_run(store: str | PathLike[str], name: str | None = None) -> StoredRun:
     )
 
 
-def _in_order(results: Sequence[Sequence[Result]], places: Sequence[Place] | None) -> tuple[Result, ...]:
+def _in_order(
+    results: Sequence[Sequence[Result]], places: Sequence[Place] | None, *, is_table: bool
+) -> tuple[Result, ...]:
+    if places and is_table:
+        return tuple(results[point][observable] for point, observable in places)
     return tuple(by_task(results, places) if places else (result for group in results for result in group))
 
 

@@ -6,12 +6,12 @@ import numpy as np
 from cdrframework.arrays import FloatArray, IntArray
 from cdrframework.circuits.folding import checked_scales
 from cdrframework.engine.options import Options
-from cdrframework.errors import CDRError
+from cdrframework.errors import CDRError, TooFewShots
 from cdrframework.extension.ansatz import Demand
 from cdrframework.extension.generator import Needs
 
 FEWEST_SHOTS = 4
-_FEWEST_CIRCUITS = 6
+FEWEST_CIRCUITS = 6
 _BLOCKS, _READOUT_TWIRLS = 4, 8
 _REPEATS, _SHOTS_FOR_REPEATS = 8, 4000
 
@@ -70,7 +70,7 @@ def allocate(options: Options, shots: int, needs: Needs, demand: Demand, weights
     if options.shots_per_circuit is not None:
         return _equal_shots(options, options.shots_per_circuit, needs, demand, len(weights))
     affordable = shots // len(weights) // (demand.shots_for_a_circuit * (1 + needs.probes_per_circuit))
-    circuits = needs.circuits or min(max(affordable, _FEWEST_CIRCUITS), demand.circuits)
+    circuits = needs.circuits or min(max(affordable, FEWEST_CIRCUITS), demand.circuits)
     twirls = demand.twirls if options.twirls is None else options.twirls
     draft = attrs.evolve(
         _draft(options.noise_scales or demand.noise_scales, twirls, circuits, needs, demand),
@@ -100,7 +100,7 @@ def allocate(options: Options, shots: int, needs: Needs, demand: Demand, weights
                 training_shots=(training_units * (shots // units)).tolist(),
                 readout_shots=readout_units * (shots // units) if draft.readout_twirls else 0,
             )
-    raise CDRError(
+    raise TooFewShots(
         f"{shots} shots are too few for the target and {circuits} training circuits in {len(weights)} "
         f"measurement settings. Give at least {units * FEWEST_SHOTS}."
     )

@@ -38,6 +38,8 @@ _TOLERANCE = 1e-3
 
 @attrs.frozen(eq=False)
 class Compiled:
+    """`layout` has the device's qubit on which each of the circuit's starts, where the executor chose them."""
+
     source: Source
     num_qubits: int
     gates: tuple[Gate, ...]
@@ -45,6 +47,7 @@ class Compiled:
     final_wires: Sequence[int]
     warnings: tuple[str, ...]
     executor_name: str
+    layout: tuple[int, ...] | None
     _compared: set[tuple[str, ...]] = attrs.field(factory=set, init=False)
 
     @classmethod
@@ -81,7 +84,8 @@ class Compiled:
         for doubt in doubts:
             # The result will say so too, but by then the shots are spent.
             warnings.warn(doubt, CDRWarning, stacklevel=2)
-        return cls(source, compiled.num_qubits, gates, slots, wires, doubts, type(executor).__name__)
+        layout = tuple(compiled.layout.initial_index_layout(filter_ancillas=True)) if is_laid_out_anew else None
+        return cls(source, compiled.num_qubits, gates, slots, wires, doubts, type(executor).__name__, layout)
 
     def template(self, values: FloatArray) -> Template:
         binding = dict(zip(self.source.parameters, values.tolist(), strict=True))

@@ -33,6 +33,7 @@ class Design:
     `default_ansatz` fits this run's data where the caller names none, whatever the default has become since.
     The `neglected` terms are too small to measure, and are fixed at 0. `reported_errors` are on the `wires`.
     `native_rzz` is None where there was no choice. `tuning_shots` are for each request that tunes or checks its angles.
+    `teaches` is the ansatz's figure, and `deviation` what it expects of the observables with one shot in all.
     """
 
     template: Template
@@ -50,6 +51,8 @@ class Design:
     reported_errors: Mapping[Gate, float] = attrs.field(factory=dict)
     native_rzz: bool | None = None
     tuning_shots: tuple[int, int] = (0, 0)
+    teaches: float = 0.0
+    deviation: float = 1.0
 
     @cached_property
     def learnt(self) -> IntArray:
@@ -117,6 +120,7 @@ class Design:
             "reported_errors": [[gate.name, gate.qubits, error] for gate, error in self.reported_errors.items()],
             "native_rzz": self.native_rzz,
             "tuning_shots": self.tuning_shots,
+            "teaches": self.teaches,
         }
         arrays = {
             "angles": self.template.angles,
@@ -145,7 +149,7 @@ class Design:
             tuning_shots=tuple(content.get("tuning_shots", (0, 0))),
             **{
                 name: content[name]
-                for name in ("default_ansatz", "classical_seconds", "shares_training", "native_rzz")
+                for name in ("default_ansatz", "classical_seconds", "shares_training", "native_rzz", "teaches")
                 if name in content
             },
         )

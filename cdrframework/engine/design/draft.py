@@ -1,5 +1,6 @@
 """A point before its shots are divided, as an ansatz is shown it."""
 
+import math
 from concurrent.futures import Executor
 from copy import deepcopy
 from typing import NamedTuple, Self
@@ -51,6 +52,11 @@ class Draft(NamedTuple):
             pool=pool,
         )
         return cls(design, options, outline, grouping.weights)
+
+    def deviation(self, demand: Demand) -> float:
+        """Of a typical observable, with one shot in all."""
+        of_a_term = (demand.deviation or 0) * math.sqrt(self.outline.shots) or math.sqrt(self.outline.settings)
+        return of_a_term * float(np.linalg.norm(self.design.terms.coefficients[:, self.design.learnt], axis=1).mean())
 
 
 def demand_of_a_copy(question: tuple[Ansatz, Outline]) -> Demand | None:

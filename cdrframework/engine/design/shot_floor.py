@@ -9,7 +9,7 @@ from cdrframework.arrays import FloatArray
 from cdrframework.engine.design.budget import FEWEST_SHOTS, Budget, allocate
 from cdrframework.engine.design.rescaling import scaled
 from cdrframework.engine.options import Options
-from cdrframework.errors import CDRError
+from cdrframework.errors import CDRError, TooFewShots
 from cdrframework.extension.ansatz import Demand
 from cdrframework.extension.generator import Needs
 
@@ -39,7 +39,7 @@ def allocate_above(
         if raised.shots + budget.probes * sum(raised.training_shots[0]) <= shots:
             return attrs.evolve(raised, probes=budget.probes)
         factor *= 0.95
-    raise CDRError(
+    raise TooFewShots(
         f"The device takes no fewer than {floor} shots for a circuit, and this run has {_cheapest(budget) // floor} "
         f"circuits. Give shots={2 * _cheapest(budget)} or more, or ask for fewer twirls or training circuits."
     )

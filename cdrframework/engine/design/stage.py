@@ -22,14 +22,16 @@ from cdrframework.engine.design.compiling import Compiled
 from cdrframework.engine.design.design import NOTHING_SPENT, Design
 from cdrframework.engine.design.draft import Draft, demand_of_a_copy
 from cdrframework.engine.design.fixed_terms import fixed_values
+from cdrframework.engine.design.layouts import leaders_of
 from cdrframework.engine.design.native import notices_of_rewriting, reason_against, require_rzz
 from cdrframework.engine.design.rescaling import scaled
 from cdrframework.engine.design.shot_floor import allocate_above
+from cdrframework.engine.design.source import Source
 from cdrframework.engine.parallel import spread, until_one_is_slow
 from cdrframework.engine.plugins import Plugins, pass_over
 from cdrframework.engine.point import Point
 from cdrframework.engine.progress import Progress, counted
-from cdrframework.errors import CDRError
+from cdrframework.errors import CDRError, TooFewShots
 from cdrframework.extension.ansatz import Demand, may_run_in_pool
 from cdrframework.extension.generator import Needs
 from cdrframework.extension.returns import returned
@@ -54,7 +56,13 @@ class Designer:
         return self._sized(self._draft(point), None)
 
     def designs(self, points: Sequence[Point], progress: Progress) -> list[Design]:
-        designs = dict(counted(progress, "designing", self._as_they_come(points), len(points)))
+        try:
+            designs = dict(counted(progress, "designing", self._as_they_come(self.placed(points)), len(points)))
+        except TooFewShots as error:
+            if (sharers := points[0].sharers) == 1:
+                raise
+            bill = points[0].options.bill
+            raise CDRError(f"{bill} shots are too few for {sharers} circuits. For each of them: {error}") from None
         return [designs[index] for index in range(len(points))]
 
     def simulator_for(self, design: Design) -> ClassicalSimulator:
@@ -63,6 +71,26 @@ class Designer:
     def evaluator_for(self, design: Design) -> Evaluator:
         simulator = self.simulator_for(design)
         return self._remember(("prepared", id(simulator), *_key(design)), lambda: design.prepared_by(simulator))
+
+    def placed(self, points: Sequence[Point]) -> list[Point]:
+        """Each with its leader's layout, and an equal share of a bill that is not its own."""
+        placed = [point.by_itself() for point in points]
+        for leader, followers in leaders_of(points):
+            native = points[0].options.native_rzz is not False and self._compiled(leader, None, True)
+            if (compiled := native or self._compiled(leader, None, False)) and (layout := compiled.layout):
+                self._memory["compiled", leader.digest, layout, bool(native)] = compiled
+                for index in followers:
+                    placed[index] = attrs.evolve(placed[index], layout=layout[: points[index].source.flat.num_qubits])
+        return placed
+
+    def _compiled(self, source: Source, layout: tuple[int, ...] | None, with_rzz: bool) -> Compiled | None:
+        def compiled() -> Compiled | None:
+            executor = self.plugins.executor
+            if layout is not None:
+                executor = returned(executor, "executor.with_layout", executor.with_layout(layout))
+            return Compiled.with_rzz(source, executor) if with_rzz else Compiled.of(source, executor)
+
+        return self._remember(("compiled", source.digest, layout, with_rzz), compiled)
 
     def _as_they_come(self, points: Sequence[Point]) -> Iterator[tuple[int, Design]]:
         done, design = 0, None
@@ -83,14 +111,15 @@ class Designer:
         source, options, executor = point.source, point.options, self.plugins.executor
         native, reason = None, None
         if options.native_rzz is not False:
-            native = self._remember(("rzz", source.digest), lambda: Compiled.with_rzz(source, executor))
+            native = self._compiled(source, point.layout, True)
             require_rzz(native, point, executor)
         if native and not (reason := reason_against(native, point, self.plugins)):
             draft = self._draft_of(point, native, True)
             if options.native_rzz or isinstance(draft, Design) or self._afforded(draft, None)[2].gains_from_rzz:
                 return draft
             reason = "the ansatz expects no smaller error from them"
-        plain = self._remember(source.digest, lambda: Compiled.of(source, executor))
+        plain = self._compiled(source, point.layout, False)
+        assert plain is not None
         plain = attrs.evolve(plain, warnings=plain.warnings + notices_of_rewriting(source, reason))
         return self._draft_of(point, plain, False if native or options.native_rzz is False else None)
 
@@ -138,8 +167,9 @@ class Designer:
             design,
             default_ansatz=default,
             classical_seconds=float(options.classical_seconds),
-            shares_training=demand.outlasts_angles
-            and not (options.precision or options.shots_per_circuit or budget.probes),
+            shares_training=demand.outlasts_angles and not (options.shots_per_circuit or budget.probes),
+            teaches=float(demand.teaches),
+            deviation=draft.deviation(demand),
         )
         rows = budget.circuits * needs.simulations_per_circuit
 

@@ -1,1 +1,1 @@
-"""Last stage: from what was measured to results, with intervals and warnings."""
+"""Fifth stage: from what was measured to results, with intervals and warnings."""

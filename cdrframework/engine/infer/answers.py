@@ -10,9 +10,8 @@ import attrs
 import numpy as np
 
 from cdrframework.arrays import FloatArray
-from cdrframework.engine.design.next_round import Shortfall
 from cdrframework.engine.infer.combining import Combination, slopes_if_linear
-from cdrframework.engine.infer.error_parts import ErrorParts
+from cdrframework.engine.infer.error_parts import ErrorParts, Shortfall
 from cdrframework.engine.infer.shared_errors import by_point, half_width_of
 from cdrframework.engine.infer.stage import Inferred
 from cdrframework.engine.point import Place, Point, by_task
@@ -80,7 +79,8 @@ class Answers:
                 for point, burden in entry.burdens(growths):
                     errors[point].append(burden)
                     worst[point] = max(worst[point], entry.deviation)
-        return {point: Shortfall(own, worst[point], is_of_an_answer=True) for point, own in errors.items()}
+        unmet_parts = {point: [one for one in own if one.total > precision**2] for point, own in errors.items()}
+        return {point: Shortfall(own, worst[point], precision, True) for point, own in unmet_parts.items() if own}
 
     @property
     def _tasks(self) -> list[slice]:
@@ -102,6 +102,11 @@ class _Entry(NamedTuple):
         bias = math.sqrt(sum(scale**2 * points[point].assess(own).lasting for point, scale, own in sums))
         bound = sum(abs(scale) * points[point].bound(own) for point, scale, own in sums)
         parts = {point: points[point].error_parts(own) for point, _, own in sums}
+        # Errors that the points share through their training add up to more than their parts do.
+        independent = sum(scale**2 * parts[point].total for point, scale, _ in sums)
+        of_training = sum(scale**2 * parts[point].training for point, scale, _ in sums)
+        gain = 1 + max((deviation - bound / NORMAL_QUANTILE) ** 2 - independent, 0) / (of_training or math.inf)
+        parts = {point: own._replace(training=gain * own.training) for point, own in parts.items()}
         falls = {point: max(scale**2 * _falling(parts[point]), _NEXT_TO_NOTHING) for point, scale, _ in sums}
         return cls(deviation, min(bias + bound / NORMAL_QUANTILE, deviation) ** 2, parts, falls)
 

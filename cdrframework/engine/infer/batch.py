@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 from copy import deepcopy
 from typing import NamedTuple
 
+from cdrframework.engine.infer.checking import checked
 from cdrframework.engine.infer.fitted import Fitted, Summary
 from cdrframework.engine.infer.stage import Inferred, epochs_to_fit, infer
 from cdrframework.engine.measure.measured import Measured
@@ -20,19 +21,23 @@ class Unfitted(NamedTuple):
 
 def infer_all(points: Sequence[Unfitted], pool: Executor | None, progress: Progress) -> list[Inferred]:
     inferred = dict(counted(progress, "fitting", _as_they_come(points, pool), len(points)))
-    return [inferred[index] for index in range(len(points))]
+    return checked([inferred[index] for index in range(len(points))])
 
 
 def _as_they_come(points: Sequence[Unfitted], pool: Executor | None) -> Iterator[tuple[int, Inferred]]:
     if len(points) == 1 or not all(may_run_in_pool(point.ansatz) for point in points):
         yield from enumerate(map(_assessed, points))
         return
-    done = 0
-    for summaries in until_one_is_slow(_summaries, points) if pool else map(_summaries, points):
-        yield done, _restored(points[done], summaries)
+    # An ansatz remembers the noise of only the last few cohorts.
+    order = sorted(range(len(points)), key=lambda index: points[index].measured.cohort or 0)
+    ordered, done = [points[index] for index in order], 0
+    is_joint = any((experiment := one.measured.training.experiment) and experiment.related for one in points)
+    here = until_one_is_slow(_summaries, ordered, first_prepares=is_joint) if pool else map(_summaries, ordered)
+    for summaries in here:
+        yield order[done], _restored(ordered[done], summaries)
         done += 1
-    for later, summaries in spread(_summaries_by_a_copy, points[done:], pool):
-        yield done + later, _restored(points[done + later], summaries)
+    for later, summaries in spread(_summaries_by_a_copy, ordered[done:], pool):
+        yield order[done + later], _restored(ordered[done + later], summaries)
 
 
 def _assessed(point: Unfitted) -> Inferred:

@@ -58,7 +58,7 @@ class Fitted:
         return cls(measured, ansatz, summary, fit)
 
     def whole_summary(self) -> Summary:
-        return self.summary._replace(slopes=self._slopes)
+        return self.summary._replace(slopes=self.slopes)
 
     def error_bar(self, coefficients: FloatArray) -> float | None:
         """The paper's 3 sqrt(C / (L - 1)), from the residuals of the whole sum."""
@@ -75,7 +75,7 @@ class Fitted:
     def of_target(self, coefficients: FloatArray) -> FloatArray:
         """The variance that more shots for the target would reduce, by level and setting."""
         assessment = self.assess(coefficients)
-        of_shots = self._target.of_shots(self._slopes * coefficients)
+        of_shots = self._target.of_shots(self.slopes * coefficients)
         whole = max(assessment.variance - assessment.of_training - assessment.lasting, 0.0)
         return of_shots * whole / of_shots.sum() if of_shots.any() else of_shots
 
@@ -125,7 +125,7 @@ class Fitted:
         return self.kept or checked_fit(self.ansatz, self.measured.training)
 
     @cached_property
-    def _slopes(self) -> FloatArray:
+    def slopes(self) -> FloatArray:
         known = self.summary.slopes
         return slopes_of(self.ansatz, self._fit, self.measured.training) if known is None else known
 

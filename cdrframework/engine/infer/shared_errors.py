@@ -32,11 +32,11 @@ def half_width_of(weights: FloatArray, places: Sequence[Place], points: Sequence
     shared: dict[int, FloatArray | float] = defaultdict(float)
     for point, scale, coefficients in by_point(weights, places, points):
         inferred = points[point]
-        assessment, pool = inferred.assess(coefficients), inferred.measured.pool
+        assessment, cohort = inferred.assess(coefficients), inferred.measured.cohort
         variance, bound = variance + scale**2 * assessment.variance, bound + abs(scale) * inferred.bound(coefficients)
-        if pool is not None and assessment.shared_errors is not None:
+        if cohort is not None and assessment.shared_errors is not None:
             errors = scale * assessment.shared_errors
             variance -= float(errors @ errors)
-            shared[id(pool)] = shared[id(pool)] + errors
+            shared[cohort] = shared[cohort] + errors
     variance += sum(float(np.sum(np.square(errors))) for errors in shared.values())
     return NORMAL_QUANTILE * math.sqrt(max(variance, 0.0)) + bound

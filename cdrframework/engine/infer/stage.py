@@ -3,14 +3,15 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from cdrframework.arrays import FloatArray
 from cdrframework.engine.design.design import NOTHING_SPENT
-from cdrframework.engine.infer.error_parts import ErrorParts
+from cdrframework.engine.infer.covariance import PointErrors
+from cdrframework.engine.infer.error_parts import ErrorParts, Shortfall
 from cdrframework.engine.infer.fitted import Fitted
 from cdrframework.engine.measure.measured import Measured
 from cdrframework.extension.ansatz import Ansatz, Assessment
@@ -21,6 +22,7 @@ _UNMEASURED = (
     "size, without top_up, would measure them."
 )
 _KNOWN = f"No rotation can change this observable, {NOTHING_SPENT} on it. Its noisy value was not measured."
+_SURE_EXCESS = 3.0
 
 
 def infer(measured: Measured, ansatz: Ansatz) -> "Inferred":
@@ -31,6 +33,37 @@ def epochs_to_fit(measured: Measured) -> Sequence[Measured]:
     return (measured.epochs or [measured]) if len(measured.design.learnt) else []
 
 
+class Check(NamedTuple):
+    """By what share the correction overshoots, where some `circuits` of a cohort have values that are known."""
+
+    excess: float
+    deviation: float
+    circuits: int
+
+    @staticmethod
+    def exponent_of(assessment: Assessment) -> float:
+        return -math.log(max(assessment.diagnostics["damping"], 1e-12))
+
+    def applied(self, assessment: Assessment, value: float) -> Assessment:
+        """To a value that simulation has not settled."""
+        if assessment.diagnostics.get("classical_converged", True) or "damping" not in assessment.diagnostics:
+            return assessment
+        assessment = attrs.evolve(assessment, diagnostics={**assessment.diagnostics, "check": self._asdict()})
+        if abs(self.excess) <= _SURE_EXCESS * self.deviation:
+            return assessment
+        more = (self.excess * value * self.exponent_of(assessment)) ** 2
+        warning = (
+            f"On the circuits whose values simulation settles, the correction was {abs(self.excess):.0%} too "
+            f"{'large' if self.excess > 0 else 'small'}. It is likely off here too, and the interval allows for that."
+        )
+        return attrs.evolve(
+            assessment,
+            variance=assessment.variance + more,
+            lasting=assessment.lasting + more,
+            warnings=(*assessment.warnings, warning),
+        )
+
+
 @attrs.frozen(eq=False)
 class Inferred:
     """Has a fit for each epoch of the device's noise: usually one, and none where all terms are known."""
@@ -38,6 +71,26 @@ class Inferred:
     measured: Measured
     fits: list[Fitted]
     provenance: Mapping[str, Any] = attrs.field(factory=dict)
+    check: Check | None = None
+
+    @cached_property
+    def values(self) -> FloatArray:
+        """Of the learnt terms."""
+        return self._weights @ np.array([fit.summary.values for fit in self.fits]) if self.fits else np.zeros(0)
+
+    @property
+    def errors(self) -> PointErrors:
+        observables = self.measured.design.terms.coefficients
+        variances = np.array([self.half_width(one) / NORMAL_QUANTILE for one in observables]) ** 2
+        found = [self.assess(one) for one in observables]
+        unknowns = max((len(one.shared_errors) for one in found if one.shared_errors is not None), default=0)
+        shared: Any = np.zeros((len(found), unknowns), np.float32)
+        for row, one in zip(shared, found, strict=True):
+            if (errors := one.shared_errors) is not None and errors.any():
+                row[: len(errors)] = errors * min(1, math.sqrt(one.variance / (errors @ errors)))
+        falling = np.maximum([one.variance - one.lasting for one in found], np.square(shared, dtype=float).sum(axis=1))
+        slopes = np.array([weight * fit.slopes for weight, fit in zip(self._weights, self.fits, strict=False)])
+        return PointErrors(self.measured, variances, (variances - falling).clip(0), shared, self.values, slopes)
 
     @cached_property
     def results(self) -> list[Result]:
@@ -45,7 +98,7 @@ class Inferred:
         values, noisy = design.fixed.copy(), design.fixed.copy()
         parameters: list[dict[str, float] | None] = [None] * len(values)
         if self.fits:
-            values[design.learnt] = self._weights @ np.array([fit.summary.values for fit in self.fits])
+            values[design.learnt] = self.values
             noisy[design.learnt] = self.measured.training.target[0]
             for term, own in zip(design.learnt, self.fits[-1].summary.parameters, strict=True):
                 parameters[term] = own
@@ -54,7 +107,7 @@ class Inferred:
     def with_warning(self, warning: str | None) -> "Inferred":
         if warning is None:
             return self
-        return Inferred(attrs.evolve(self.measured, warnings=(*self.measured.warnings, warning)), self.fits)
+        return attrs.evolve(self, measured=attrs.evolve(self.measured, warnings=(*self.measured.warnings, warning)))
 
     @property
     def is_outdated(self) -> bool:
@@ -62,20 +115,28 @@ class Inferred:
         return any(fit.summary.is_outdated for fit in self.fits)
 
     def assess(self, coefficients: FloatArray) -> Assessment:
-        """For coefficients of all terms. The epochs' shot noise is independent, and their bias is not."""
+        """For coefficients of all terms."""
         learnt = coefficients[self.measured.design.learnt]
         if not learnt.any():
             return Assessment(variance=0.0, classical_value=0.0)
+        found = self._of_all_epochs(learnt)
+        return self.check.applied(found, float(learnt @ self.values)) if self.check else found
+
+    def _of_all_epochs(self, learnt: FloatArray) -> Assessment:
+        """Their shot noise is independent, and their bias is not."""
         each = [fit.assess(learnt) for fit in self.fits]
         if len(each) == 1:
             return each[0]
         variances, of_training, lasting = np.array([[one.variance, one.of_training, one.lasting] for one in each]).T
         shared = float(self._weights @ np.sqrt(lasting)) ** 2
+        weighted = zip(self._weights, each, strict=True)
+        errors = [weight * one.shared_errors for weight, one in weighted if one.shared_errors is not None]
         return attrs.evolve(
             each[-1],
             variance=float(self._weights**2 @ np.maximum(variances - lasting, 0)) + shared,
             of_training=float(self._weights**2 @ of_training),
             lasting=shared,
+            shared_errors=None if len(errors) < len(each) else np.concatenate(errors),
             warnings=tuple(dict.fromkeys(warning for one in each for warning in one.warnings)),
         )
 
@@ -87,16 +148,18 @@ class Inferred:
             return ErrorParts(np.zeros((len(self.measured.training.target), len(design.groups))), 0.0, error**2)
         target = sum(weight**2 * fit.of_target(learnt) for weight, fit in zip(self._weights, self.fits, strict=True))
         of_target, of_training, lasting = np.asarray(target), whole.of_training, whole.lasting
-        if self.measured.design.shares_training and not self.measured.has_own_training:
-            # Shared circuits get more shots in step with the targets.
-            of_target, of_training = of_target * (1 + of_training / (of_target.sum() + 1e-300)), 0.0
-        elif not self.measured.has_own_training:
+        if not self.measured.can_train:
             of_training, lasting = 0.0, lasting + of_training
         lasting = (math.sqrt(lasting) + self.bound(coefficients) / NORMAL_QUANTILE) ** 2
         if not (falling := of_target.sum() + of_training):
             return ErrorParts(of_target, 0.0, error**2)
         scale = max(error**2 - lasting, 0.0) / falling
         return ErrorParts(scale * of_target, scale * of_training, lasting)
+
+    def shortfall(self, precision: float) -> Shortfall | None:
+        errors = [self.error_parts(one) for one in self.measured.design.terms.coefficients]
+        unmet = [one for one in errors if one.total > precision**2]
+        return Shortfall(unmet, math.sqrt(max(one.total for one in unmet)), precision) if unmet else None
 
     def half_width(self, coefficients: FloatArray) -> float:
         return NORMAL_QUANTILE * math.sqrt(self.assess(coefficients).variance) + self.bound(coefficients)

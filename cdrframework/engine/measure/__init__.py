@@ -1,1 +1,1 @@
-"""Third stage: from rows to all that was measured on them."""
+"""Fourth stage: from rows to all that was measured on them."""

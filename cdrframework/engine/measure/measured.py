@@ -11,28 +11,24 @@ from cdrframework.arrays import FloatArray
 from cdrframework.engine.design.budget import Budget
 from cdrframework.engine.design.design import Design
 from cdrframework.engine.measure.readings import read_terms
-from cdrframework.engine.measure.rounds import epochs_of, joined
+from cdrframework.engine.measure.rounds import Round
 from cdrframework.engine.measure.shot_noise import TargetShots
 from cdrframework.engine.measure.sweep import Sweep
-from cdrframework.engine.measure.true_shots import with_true_shots
 from cdrframework.engine.measure.tuning import Tuning
-from cdrframework.engine.train.pool import Pool
+from cdrframework.engine.share.training_data import TrainingData
 from cdrframework.engine.train.rows import Rows
 from cdrframework.extension.training_set import Experiment, TrainingSet
 from cdrframework.measuring.measurement import Measurement
 from cdrframework.measuring.setting import Setting
-
-_CHANGED = (
-    "The noise changed between the rounds of measuring. Each stretch of them was corrected by its own training data; "
-    "or, where points share those, all have the same mix of old and new shots."
-)
 
 
 @attrs.frozen(eq=False)
 class Measured:
     """`twirl_noise` is half the difference of each training circuit's two twirls: a draw of the noise in their mean.
 
-    Where the noise changed between the `rounds`, `epochs` has each stretch of them by itself.
+    Where the noise changed between the `rounds`, `epochs` has each stretch of them by itself. `own_data` are those of
+    the point's own training circuits. Points that share errors of training have the same `cohort`. One that only has
+    lent data cannot buy more.
     """
 
     design: Design
@@ -44,23 +40,20 @@ class Measured:
     warnings: tuple[str, ...] = ()
     rounds: Sequence[Budget] = ()
     epochs: Sequence["Measured"] = ()
-    pool: Pool | None = None
+    own_data: TrainingData | None = None
+    cohort: int | None = None
+    can_train: bool = True
 
     @classmethod
-    def of(cls, sweeps: Sequence[Sweep], rows: Rows, measurements: Mapping[str, Measurement]) -> Self:
+    def of(cls, sweeps: Sequence[Sweep], rows: Rows, epoch: Round, measurements: Mapping[str, Measurement]) -> Self:
+        """From the `epoch`'s data, by the keys of the first round. The bill is that of all rounds."""
         first, probes = sweeps[0], [measurements[key] for key in (*rows.probe_keys, *sweeps[0].check.keys())]
-        rounds = [dict(zip(first.keys(), map(measurements.__getitem__, one.keys()), strict=True)) for one in sweeps]
-        trusted = [with_true_shots(one) for one in rounds]
-        epochs = epochs_of(trusted, first.settings_by_key()) if len(trusted) > 1 else trusted
         angle_errors, doubts = None, tuple[str, ...]()
         if rows.gains is not None:
             angle_errors, doubts = Tuning.before(first.name, first.design).left_over(first.check, measurements)
-        whole = cls._of_one(first, rows, joined(epochs), angle_errors)
-        spent = [*probes, *(one for own in rounds for one in own.values())]
-        notices = [
-            warning for one in (*probes, *(one for own in epochs for one in own.values())) for warning in one.warnings
-        ]
-        notices += [_CHANGED] * (len(epochs) > 1)
+        whole = cls._of_one(first, rows, epoch, angle_errors)
+        spent = [*probes, *(measurements[key] for keys in map(Sweep.keys, sweeps) for key in keys)]
+        notices = [warning for one in (*probes, *map(epoch.__getitem__, first.keys())) for warning in one.warnings]
         return attrs.evolve(
             whole,
             shots=sum(one.shots for one in spent),
@@ -73,7 +66,7 @@ class Measured:
             },
             warnings=(*first.design.warnings, *rows.warnings, *doubts, *dict.fromkeys(notices)),
             rounds=[one.budget if len(rows.angles) else _target_alone(one.budget) for one in sweeps],
-            epochs=[cls._of_one(first, rows, epoch, angle_errors) for epoch in epochs] if len(epochs) > 1 else (),
+            own_data=TrainingData.of(whole.training) if len(rows.angles) else None,
         )
 
     @classmethod
@@ -134,16 +127,6 @@ class Measured:
         )
         return cls(design, training, warnings=design.warnings)
 
-    @property
-    def has_own_training(self) -> bool:
-        return self.pool is None
-
-    def learning_from(self, pool: Pool | None) -> Self:
-        """With a pool in place of its own training circuits. All rounds of both then count together."""
-        if pool is None:
-            return self
-        return attrs.evolve(self, training=pool.in_place_of(self.training), twirl_noise=None, epochs=(), pool=pool)
-
 
 def _excess_by_pair(design: Design, gains: FloatArray) -> list[list[float]]:
     """Two qubits, and the share of the angle by which their rzz turned too far."""
@@ -155,5 +138,5 @@ def _excess_by_pair(design: Design, gains: FloatArray) -> list[list[float]]:
 
 
 def _target_alone(budget: Budget) -> Budget:
-    """What a borrower really spends."""
+    """Formats 1 and 2 kept the whole budget of a point that only borrowed."""
     return attrs.evolve(budget, circuits=0, readout_twirls=0)

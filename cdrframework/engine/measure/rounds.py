@@ -15,8 +15,11 @@ Round = Mapping[str, Measurement]
 
 
 def joined(rounds: Sequence[Round]) -> Round:
-    """All have the same keys."""
-    return rounds[0] if len(rounds) == 1 else {key: _together([one[key] for one in rounds]) for key in rounds[0]}
+    """A round lacks the keys of the points that sat it out."""
+    if len(rounds) == 1:
+        return rounds[0]
+    keys = dict.fromkeys(key for one in rounds for key in one)
+    return {key: _together([one[key] for one in rounds if key in one]) for key in keys}
 
 
 def epochs_of(rounds: Sequence[Round], settings: Mapping[str, Setting]) -> list[Round]:
@@ -42,9 +45,10 @@ def _together(parts: Sequence[Measurement]) -> Measurement:
 
 def _has_changed(earlier: Round, later: Round, settings: Mapping[str, Setting]) -> bool:
     """Whether the signal, over all circuits, has grown or faded beyond chance."""
-    pulls, weights = np.zeros((2, len(settings)))
-    for number, (key, setting) in enumerate(settings.items()):
-        old, new = earlier[key], later[key]
+    keys = [key for key in later if key in earlier]
+    pulls, weights = np.zeros((2, len(keys)))
+    for number, key in enumerate(keys):
+        old, new, setting = earlier[key], later[key], settings[key]
         before, after = old.term_means(setting), new.term_means(setting)
         # The mean of all shots is uncorrelated with the difference.
         mean = (old.shots * before + new.shots * after) / (old.shots + new.shots)

@@ -7,7 +7,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from cdrframework.arrays import FloatArray
+from cdrframework.arrays import FloatArray, IntArray
 from cdrframework.engine.measure.readings import Readings, read_terms
 from cdrframework.extension.training_set import Outcomes
 from cdrframework.measuring.measurement import Measurement
@@ -15,6 +15,7 @@ from cdrframework.measuring.setting import Setting
 
 _FEWEST_FOR_A_VARIANCE = 4
 _TERMS_AT_ONCE, _SHOTS_FOR_A_VARIANCE = 64, 50_000
+_COPIES_TO_TRUST = 8
 # Interleaving cancels steady drift. This share of it stands for what is not steady.
 _DRIFT_LEFT, _SURE_DRIFT = 0.1, 4.5
 
@@ -58,6 +59,15 @@ class TargetShots:
         of_twirls = min(_excess(np.array(of_shots), own) for own in (np.array(sums), blocks))
         return sum(of_shots) + of_twirls + (_DRIFT_LEFT * self.drift(weights)) ** 2
 
+    def covariance(self, weights: FloatArray) -> FloatArray:
+        """Of several sums, whose `weights` are by sum, level and term. It is for their correlations alone."""
+        covariance = np.zeros((len(weights),) * 2)
+        for level, setting in np.ndindex(weights.shape[1], len(self.groups)):
+            own = weights[:, level, list(self.groups[setting])] * self.readings.shares[setting][level]
+            means, copies = self.readings.parts[setting][:, level], self.outcomes[level][setting]
+            covariance += _between_sums(copies, self.settings[setting], means, own)
+        return covariance
+
     def drift(self, weights: FloatArray) -> float:
         """The sum's change from the start of the run to its end, or 0 where that may be chance."""
         if len(self.times) < 2 * _FEWEST_FOR_A_VARIANCE:
@@ -100,12 +110,34 @@ def _of_shots(
     used = np.flatnonzero(weights)
     squares = counted = 0.0
     for copy in copies:
-        some = min(copy.shots, 8 + _SHOTS_FOR_A_VARIANCE // len(copies))
-        # Evenly through the shots, since counts come sorted by outcome.
-        taken = np.arange(some) * copy.shots // some
+        some = len(taken := _taken(copy, len(copies)))
         parities, sums = copy.term_parities(setting)[used], np.zeros(some)
         for start in range(0, len(used), _TERMS_AT_ONCE):
             bits = np.unpackbits(parities[start : start + _TERMS_AT_ONCE], axis=1, count=copy.shots)
             sums += weights[used[start : start + _TERMS_AT_ONCE]] @ (bits[:, taken] if some < copy.shots else bits)
         squares, counted = squares + 4 * some * float(sums.var()), counted + some - 1
     return float((squares + 2 * weights @ weights) / max(counted, 1) / shots.sum())
+
+
+def _between_sums(
+    copies: Sequence[Measurement], setting: Setting, means: FloatArray, weights: FloatArray
+) -> FloatArray:
+    shots = float(sum(copy.shots for copy in copies))
+    independent = (weights * variance_of_mean(means.mean(axis=0), np.asarray(shots))) @ weights.T
+    if any(copy.packed_bits is None for copy in copies):
+        # Without single shots, only the scatter of the twirls shows which terms go together.
+        sums, trust = (means - means.mean(axis=0)) @ weights.T, (len(copies) - 1) / (len(copies) + _COPIES_TO_TRUST)
+        scatter = sums.T @ sums / max(len(copies) - 1, 1) / len(copies)
+        return np.asarray(trust * scatter + (1 - trust) * independent)
+    products, counted = np.zeros_like(independent), 0
+    for copy in copies:
+        bits = np.unpackbits(copy.term_parities(setting), axis=1, count=copy.shots)[:, _taken(copy, len(copies))]
+        sums = weights @ (bits - bits.mean(axis=1, keepdims=True))
+        products, counted = products + 4 * sums @ sums.T, counted + bits.shape[1] - 1
+    return np.asarray((products + 2 * weights @ weights.T) / max(counted, 1) / shots)
+
+
+def _taken(copy: Measurement, copies: int) -> IntArray:
+    """The shots that are looked at. They are spread evenly, since counts come sorted by outcome."""
+    some = min(copy.shots, 8 + _SHOTS_FOR_A_VARIANCE // copies)
+    return np.arange(some) * copy.shots // some

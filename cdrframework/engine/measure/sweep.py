@@ -11,8 +11,8 @@ import numpy as np
 from cdrframework.arrays import BoolArray, FloatArray
 from cdrframework.engine.design.budget import Budget
 from cdrframework.engine.design.design import Design
+from cdrframework.engine.design.levels import Level, levels_of
 from cdrframework.engine.measure.delivery import request_seed
-from cdrframework.engine.measure.levels import Level, levels_of
 from cdrframework.engine.measure.readout import ReadoutSweep
 from cdrframework.engine.measure.tuning import Tuning
 from cdrframework.engine.measure.untwirling import untwirled, without_offsets
@@ -47,13 +47,14 @@ class Sweep:
     gains: FloatArray | None = None
 
     @classmethod
-    def rounds_of(cls, point: int, design: Design, rows: Rows, later_rounds: Sequence[Budget]) -> list["Sweep"]:
-        """Later rounds run the very same circuits, with other shots."""
+    def rounds_of(cls, point: int, design: Design, rows: Rows, later_rounds: Sequence[Budget | None]) -> list["Sweep"]:
+        """Later rounds run the very same circuits, with other shots. Those that the point sat out are None."""
         assert design.budget is not None
         angles = np.vstack([design.template.angles, rows.angles])
         return [
             cls(str(point), design, budget, angles, rows.half_turns, number, rows.gains)
             for number, budget in enumerate([design.budget, *later_rounds])
+            if budget
         ]
 
     @classmethod

@@ -1,1 +1,1 @@
-"""Second stage: from a design to its training rows."""
+"""Third stage: from a design to its training rows."""

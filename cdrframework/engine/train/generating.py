@@ -13,7 +13,7 @@ from cdrframework.arrays import FloatArray, checked_floats
 from cdrframework.circuits.angles import is_clifford
 from cdrframework.engine.design.budget import Budget
 from cdrframework.engine.design.design import Design
-from cdrframework.engine.measure.levels import draw_half_turns
+from cdrframework.engine.design.levels import draw_half_turns
 from cdrframework.engine.parallel import spread
 from cdrframework.engine.train.rows import Rows
 from cdrframework.errors import CDRError

@@ -1,4 +1,5 @@
 import gc
+import itertools
 import multiprocessing
 import os
 import signal
@@ -6,6 +7,7 @@ import threading
 import weakref
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import attrs
 import numpy as np
@@ -86,12 +88,13 @@ class Sums(ProblemSpec):
 
 @pytest.mark.parametrize("kind", ["dask", "threads"])
 def test_slow_points_are_designed_and_fitted_in_the_pool(kind, cluster, monkeypatch):
-    monkeypatch.setattr(parallel, "_SLOW_SECONDS", 0)
+    """Every point takes ten seconds. The first fit also learns the noise, so the second shows what the rest take."""
+    monkeypatch.setattr(parallel, "time", SimpleNamespace(perf_counter=itertools.count(step=10).__next__))
     with cluster.get_executor() if kind == "dask" else ThreadPoolExecutor(2) as pool:
         sent, submit = [], pool.submit
         monkeypatch.setattr(pool, "submit", lambda work, item: sent.append(work) or submit(work, item))
         far = Mitigator("noisy-mps", shots=20_000, seed=1, pool=pool).solve(Sums())
-    assert sent.count(demand_of_a_copy) == sent.count(batch._summaries_by_a_copy) == 3
+    assert (sent.count(demand_of_a_copy), sent.count(batch._summaries_by_a_copy)) == (3, 2)
     monkeypatch.setattr(Twin, "runs_in_pool", False)
     assert far.to_dict() == Mitigator("noisy-mps", shots=20_000, seed=1).solve(Sums()).to_dict()
 

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from qiskit import transpile
 
 from cdrframework import Assessment, CDRError, CDREstimator, Fit, Instance, Measurement, Mitigator
 from cdrframework.cli import main
@@ -49,6 +50,14 @@ def use(kind, plugin, method=None):
         circuit = TASK.circuit.copy()
         circuit.rzz(0.3, 0, 1)
         Mitigator(plugins["executor"], native_rzz=True).plan(circuit, "IZ")
+    elif method == "with_layout":
+        deeper = TASK.circuit.compose(TASK.circuit)
+        placing = faulty(
+            "executor",
+            with_layout=plugin.with_layout,
+            compile=lambda _, one: transpile(one, initial_layout=[1, 0], basis_gates=["rz", "sx", "cx"]),
+        )
+        Mitigator(placing).plan([TASK.circuit, deeper], "IZ")
     elif method in ("jobs_for", "qpu_seconds", "stand_in"):
         mitigator.plan(problem)
     else:

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import attrs
 
-from cdrframework import Ansatz, Demand, Fit, Outline, TrainingSet, TrainingSetGenerator
+from cdrframework import Ansatz, Demand, Experiment, Fit, Outline, TrainingSet, TrainingSetGenerator
 from cdrframework.validators import number, whole_number
 from cdrplugins.ansatzes.calibration import Calibration
 from cdrplugins.ansatzes.twin.angles import effects_of_angles
@@ -14,6 +14,7 @@ from cdrplugins.ansatzes.twin.noise_fits import RecentNoiseFits
 from cdrplugins.ansatzes.twin.terms import Terms
 from cdrplugins.ansatzes.twin.truncations import RecentRefinements
 from cdrplugins.generators.clifford_paths import CliffordPaths
+from cdrplugins.kernels.noise_learning.error_model import ErrorModel
 from cdrplugins.kernels.propagation.circuit.program import letters_of
 from cdrplugins.kernels.threads import single_threaded_blas
 
@@ -59,7 +60,7 @@ class Twin(Ansatz):
         truncations = refinement.refine(coefficients, shot_noise(coefficients, shots), experiment.classical_seconds)
         of_angles = effects_of_angles(experiment, letters, truncations[-1])
         with single_threaded_blas():
-            noise, is_outdated = self._noise_fits.of(training, experiment, refinement.model)
+            noise, is_outdated = self._noise_fits.of(training, self._unfolded_model)
             correction = Correction(Terms(training, letters, noise, truncations), experiment, of_angles)
             names = ["slope"] + [f"slope_at_{scale:g}" for scale in training.noise_scales[1:]]
             line = dict(zip(names, correction.slopes, strict=True)) | {"intercept": correction.intercepts}
@@ -70,3 +71,6 @@ class Twin(Ansatz):
             assess=correction.assess,
             is_outdated=is_outdated,
         )
+
+    def _unfolded_model(self, experiment: Experiment) -> ErrorModel:
+        return self._refinements.of(experiment.templates[0], letters_of(experiment.paulis), self.max_paulis).model

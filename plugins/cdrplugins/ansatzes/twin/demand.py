@@ -81,6 +81,9 @@ def demand_for(outline: Outline, refinement: Refinement) -> Demand:
         balances_twirls=True,
         readout_share=0.04,
         outlasts_angles=True,
+        # A path's information on the size of its rates is E^2 times its signal over its shot noise.
+        teaches=float(exponent**2 * left / (1 - left)) + 1e-9,
+        deviation=float(np.sqrt(forecast((scales, folded_share))) / np.linalg.norm(coefficients)),
         gains_from_rzz=len(scales) > 1 and forecast((scales, folded_share), cost=_COST_OF_RZZ) < without_rzz,
     )
 

@@ -1,13 +1,15 @@
 """Learns the noise once for all points that share their training data, and notices when it has moved on."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from cdrframework import Experiment, TrainingSet, is_clifford
-from cdrplugins.ansatzes.twin.observations import observe
-from cdrplugins.ansatzes.twin.posterior import LearntNoise
+from cdrplugins.ansatzes.twin.joint_model import JointModel
+from cdrplugins.ansatzes.twin.observations import joined, observe
+from cdrplugins.ansatzes.twin.posterior import LearntNoise, Posterior
 from cdrplugins.kernels.noise_learning.error_model import ErrorModel
 
 _REMEMBERED = 4
@@ -20,32 +22,43 @@ class NoiseFit(NamedTuple):
 
 @attrs.define
 class RecentNoiseFits:
-    _recent: list[tuple[object, NoiseFit]] = attrs.field(factory=list)
+    _recent: list[list[tuple[object, NoiseFit]]] = attrs.field(factory=list)
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         """A copy starts empty."""
         return RecentNoiseFits, ()
 
-    def of(self, training: TrainingSet, experiment: Experiment, unfolded: ErrorModel) -> NoiseFit:
-        for outcomes, fit in self._recent:
-            if outcomes is experiment.outcomes:
-                return fit
-        model = unfolded.with_levels(experiment.templates)
-        noise = _learnt(training, model)
-        fit = NoiseFit(noise, bool(experiment.earlier) and noise.is_outdated)
-        if fit.is_outdated:
-            latest = training.subset(np.arange(experiment.earlier, len(training.angles)))
-            fit = fit._replace(noise=_learnt(latest, model))
-        self._recent = [*self._recent[1 - _REMEMBERED :], (experiment.outcomes, fit)]
-        return fit
+    def of(self, training: TrainingSet, unfolded: Callable[[Experiment], ErrorModel]) -> NoiseFit:
+        sets = _experiment(training).related or [training]
+        for fits in self._recent:
+            if len(fits) == len(sets) and all(fits[n][0] is _experiment(one).outcomes for n, one in enumerate(sets)):
+                break
+        else:
+            fits = list(zip((_experiment(one).outcomes for one in sets), _fitted(sets, unfolded), strict=True))
+            self._recent = [*self._recent[1 - _REMEMBERED :], fits]
+        return next(fit for outcomes, fit in fits if outcomes is _experiment(training).outcomes)
 
 
-def _learnt(training: TrainingSet, model: ErrorModel) -> LearntNoise:
+def _fitted(sets: Sequence[TrainingSet], unfolded: Callable[[Experiment], ErrorModel]) -> list[NoiseFit]:
+    experiments = list(map(_experiment, sets))
+    joint = JointModel([unfolded(one).with_levels(one.templates) for one in experiments], sets)
+    noises = _learnt(sets, joint)
+    if is_outdated := any(one.earlier for one in experiments) and noises[0].posterior.is_outdated:
+        noises = _learnt([one.subset(np.arange(_experiment(one).earlier, len(one.angles))) for one in sets], joint)
+    return [NoiseFit(noise, is_outdated) for noise in noises]
+
+
+def _learnt(sets: Sequence[TrainingSet], joint: JointModel) -> list[LearntNoise]:
     """The mean paths of circuits that keep rotations depend on the noise, so it is then learnt twice."""
-    experiment = training.experiment
-    assert experiment is not None
-    by_code = np.zeros((len(model.counts), model.counts[0].shape[0]))
-    for _ in range(1 if is_clifford(training.angles).all() else 2):
-        noise = LearntNoise(model, observe(training, experiment, model, by_code), experiment.reported_errors)
-        by_code = noise.by_code
-    return noise
+    by_code = [np.zeros((len(model.counts), model.counts[0].shape[0])) for model in joint.models]
+    for _ in range(1 if all(is_clifford(one.angles).all() for one in sets) else 2):
+        seen = [observe(one, _experiment(one), joint.models[n], by_code[n]) for n, one in enumerate(sets)]
+        posterior = Posterior(joint, joined(seen, joint))
+        noises = [LearntNoise(posterior, joint, number, own.typical) for number, own in enumerate(seen)]
+        by_code = [noise.by_code for noise in noises]
+    return noises
+
+
+def _experiment(training: TrainingSet) -> Experiment:
+    assert training.experiment is not None
+    return training.experiment

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cdrframework import Experiment, FloatArray, IntArray, Measurement, Setting, TrainingSet, is_clifford
+from cdrplugins.ansatzes.twin.joint_model import JointModel
 from cdrplugins.kernels.noise_learning.error_model import ErrorModel
 from cdrplugins.kernels.propagation.circuit.program import letters_of, split_angles
 from cdrplugins.kernels.propagation.clifford.stabilisers import light_stabilisers, values_of
@@ -92,6 +93,37 @@ def observe(training: TrainingSet, experiment: Experiment, model: ErrorModel, by
         counts=sparse.vstack([part for own in counts for part in own], format="csr"),
         has_bits=all(one.packed_bits is not None for row in experiment.outcomes for own in row[0] for one in own),
         typical=odds @ paths[0] / max(odds.sum(), 1),
+    )
+
+
+def joined(parts: Sequence[Observations], joint: JointModel) -> Observations:
+    """Those of each of the joint model's circuits, in its unknowns. They have no one `typical` path."""
+    from scipy import sparse
+
+    def in_turn(name: str) -> Any:
+        return np.concatenate([getattr(one, name) for one in parts])
+
+    def stacked(name: str) -> Any:
+        return sparse.vstack([getattr(one, name) @ own for one, own in zip(parts, joint.to_own, strict=True)], "csr")
+
+    def end_to_end(starts: Sequence[IntArray]) -> IntArray:
+        return np.cumsum(np.concatenate([[0], *map(np.diff, starts)]), dtype=np.int64)
+
+    blocks, paths, codes = zip(*(one.passes for one in parts), strict=True)
+    shifts = np.cumsum([0, *(one.counts.shape[0] for one in parts[:-1])])
+    return Observations(
+        dampings=in_turn("dampings"),
+        signals=in_turn("signals"),
+        shots=in_turn("shots"),
+        levels=np.concatenate([own[one.levels] for one, own in zip(parts, joint.levels, strict=True)]),
+        is_earlier=in_turn("is_earlier"),
+        plain=stacked("plain"),
+        added=stacked("added"),
+        final=stacked("final"),
+        passes=(end_to_end(blocks), end_to_end(paths), np.concatenate(list(map(np.add, codes, shifts)))),
+        counts=stacked("counts"),
+        has_bits=all(one.has_bits for one in parts),
+        typical=np.zeros(0),
     )
 
 

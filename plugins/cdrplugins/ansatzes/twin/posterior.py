@@ -1,36 +1,33 @@
 """Learns the noise: the posterior of all factors, as a Gaussian, by expectation propagation."""
 
-from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from cdrframework import FloatArray, Gate
+from cdrframework import FloatArray
 from cdrplugins.ansatzes.twin import constants
+from cdrplugins.ansatzes.twin.joint_model import JointModel
 from cdrplugins.ansatzes.twin.likelihood import misfit_of, normal_equations, tangent_at
 from cdrplugins.ansatzes.twin.observations import Observations
 from cdrplugins.ansatzes.twin.prior import Factors
 from cdrplugins.ansatzes.twin.widths import Gaussians, updated
-from cdrplugins.kernels.noise_learning.error_model import ErrorModel
 
 # These only say how closely the posterior is approached.
 _FEWEST_ROUNDS, _MOST_ROUNDS, _SWEEPS, _SETTLED_STEP, _DAMPING = 3, 12, 4, 0.02, 0.6
 _MANY_UNKNOWNS, _MOST_UNKNOWNS, _LEAST_INFORMATION, _FLAT, _PROBES = 600, 3500, 0.02, 1e6, 64
 
 
-class LearntNoise:
+class Posterior:
     """`theta` has the letters' exponents, and then the conditions. `has_settled` is False where it was still moving."""
 
-    def __init__(self, model: ErrorModel, seen: Observations, reported: Mapping[Gate, float]) -> None:
+    def __init__(self, model: JointModel, seen: Observations) -> None:
         from scipy import sparse
 
-        self.model, self.typical, self._factors = model, seen.typical, (factors := Factors(model, reported))
+        self.model, self._factors = model, (factors := Factors(model))
         ones = np.ones(len(factors.families))
         self._sites, self._widths = updated(Gaussians(ones, _FLAT * ones), factors.families, factors.usual_widths)
-        self._to_theta = sparse.block_diag(
-            [model.to_exponents, sparse.eye_array(len(model.templates) + 1)], format="csr"
-        )
+        self._to_theta = sparse.block_diag([model.to_exponents, sparse.eye_array(len(model.scales) + 1)], format="csr")
         offset, slopes = factors.linearised(None, self._widths)
         self.rates, self.misfit = offset + slopes @ ones, constants.USUAL_MISFIT
         tangent, self.is_seen = tangent_at(self.theta, seen), seen.plain.sum(axis=0) != 0
@@ -48,21 +45,6 @@ class LearntNoise:
     @property
     def theta(self) -> FloatArray:
         return np.asarray(self._to_theta @ self.rates)
-
-    @property
-    def exponents(self) -> FloatArray:
-        return np.asarray(self.theta[: self.model.size])
-
-    @property
-    def fold_factors(self) -> FloatArray:
-        """By level: the noise that folding adds, over that of as many plain gates."""
-        return np.append(1, self.theta[self.model.size : -2])
-
-    @cached_property
-    def by_code(self) -> FloatArray:
-        """The exponents, by level and code."""
-        own = np.array([counts @ self.exponents for counts in self.model.counts])
-        return np.asarray(np.maximum(own[0] + self.fold_factors[:, np.newaxis] * (own - own[0]), -0.1))
 
     @property
     def is_outdated(self) -> bool:
@@ -122,3 +104,33 @@ class LearntNoise:
         if len(root) > 4 * _PROBES:
             root = root @ np.random.default_rng(0).choice([-1, 1], (len(root), _PROBES)) / np.sqrt(_PROBES)
         return np.asarray(self._slopes[:, self._learnt] @ root)
+
+
+class LearntNoise:
+    """The posterior as one circuit meets it: in the unknowns of its own `model`. `typical` is its training's path."""
+
+    def __init__(self, posterior: Posterior, joint: JointModel, circuit: int, typical: FloatArray) -> None:
+        self.posterior, self.model, self.typical = posterior, joint.models[circuit], typical
+        self.misfit, self.has_settled = posterior.misfit, posterior.has_settled
+        self._to_own = joint.to_own_theta(circuit)
+        self.theta: FloatArray = self._to_own @ posterior.theta
+        self.is_seen = joint.to_own[circuit] @ posterior.is_seen > 0
+
+    @property
+    def exponents(self) -> FloatArray:
+        return np.asarray(self.theta[: self.model.size])
+
+    @property
+    def fold_factors(self) -> FloatArray:
+        """By level: the noise that folding adds, over that of as many plain gates."""
+        return np.append(1, self.theta[self.model.size : -2])
+
+    @cached_property
+    def by_code(self) -> FloatArray:
+        """The exponents, by level and code."""
+        own = np.array([counts @ self.exponents for counts in self.model.counts])
+        return np.asarray(np.maximum(own[0] + self.fold_factors[:, np.newaxis] * (own - own[0]), -0.1))
+
+    def errors(self, gradients: FloatArray) -> FloatArray:
+        """As the posterior's, so that all circuits have the same columns."""
+        return self.posterior.errors(gradients @ self._to_own)

@@ -1,13 +1,13 @@
 """The twin's unknowns. A rate is its nominal size times factors of mean 1: its own, and those that it shares."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from cdrframework import FloatArray, Gate, IntArray
+from cdrframework import FloatArray, IntArray
 from cdrplugins.ansatzes.twin import constants
-from cdrplugins.kernels.noise_learning.error_model import KINDS, ErrorModel
+from cdrplugins.ansatzes.twin.joint_model import JointModel
+from cdrplugins.kernels.noise_learning.error_model import KINDS
 from cdrplugins.kernels.noise_learning.rzz_noise import GROWING_KINDS
 
 _OF_READOUT = ("preparation", "readout", "joint", "constant")
@@ -20,18 +20,17 @@ class Factors:
     The conditions are the fold factor of each folded level, then the gates' and the readout's noise in earlier calls.
     """
 
-    def __init__(self, model: ErrorModel, reported: Mapping[Gate, float]) -> None:
+    def __init__(self, model: JointModel) -> None:
         self._model, self._families, self._widths = model, list[int](), list[float]()
         own = [self._family(span.stop - span.start, constants.USUAL_WIDTH) for span in model.spans.values()]
-        self._family(len(model.templates) - 1, constants.FOLD_FACTOR_WIDTH)
+        self._family(len(model.scales) - 1, constants.FOLD_FACTOR_WIDTH)
         self._family(2, constants.CHANGE_WIDTH)
         self.conditions = slice(model.size, len(self._families))
         # Folds alone show an rzz's noise at the target's angle, so they cannot also show their own fold factor.
         # That is 1 where every gate is folded alike. Otherwise qubits wait longer than the count of gates says.
-        is_pinned = (np.array(model.scales[1:]) % 2 == 1) & bool(model.templates[0].rzz_slots)
-        self._is_free = np.append(~is_pinned, np.ones(2))
+        self._is_free = np.append(~model.is_folded_alike[1:], np.ones(2))
         kinds = dict(zip(KINDS, self._family(len(KINDS), constants.KIND_WIDTH), strict=True))
-        figures = {(_KIND_OF.get(gate.name), gate.qubits): error for gate, error in reported.items()}
+        figures = {(_KIND_OF.get(gate.name), gate.qubits): error for gate, error in model.reported_errors.items()}
         links, nominal = [], []
         for (kind, errors), rates in zip(KINDS.items(), own, strict=True):
             leader, places = "readout" if kind in _OF_READOUT else "pair", model.places[kind]

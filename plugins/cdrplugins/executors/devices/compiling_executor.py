@@ -1,5 +1,6 @@
 """What the executors share that hand circuits to the user's own sampler, function or files."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,7 @@ from qiskit.transpiler import Target
 from cdrframework import CDRError, NoisyExecutor, Template
 from cdrplugins.executors.copying import Copyable
 from cdrplugins.executors.devices.backends import named_backend
-from cdrplugins.executors.devices.device import Device, as_layout
+from cdrplugins.executors.devices.device import Device, as_layout, laid_out
 
 
 def _check_backend(owner: Any, field: Any, backend: Any) -> None:
@@ -31,6 +32,9 @@ class CompilingExecutor(Copyable, NoisyExecutor):
 
     backend: Any = attrs.field(default=None, kw_only=True, validator=_check_backend)
     layout: tuple[int, ...] | None = attrs.field(default=None, kw_only=True, converter=as_layout)
+
+    def with_layout(self, layout: Sequence[int]) -> NoisyExecutor:
+        return laid_out(self, layout)
 
     def compile(self, circuit: QuantumCircuit) -> QuantumCircuit:
         if self._device is not None:

@@ -1,10 +1,11 @@
 """Compiles for a device's instruction set and coupling."""
 
+import copy
 import math
 import operator
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import attrs
 from qiskit import QuantumCircuit
@@ -21,6 +22,7 @@ SECONDS_FOR_A_JOB = 2.0
 # IBM's usual figures, for a device that gives none.
 _USUAL_REP_DELAY, _USUAL_DURATION = 250e-6, 100e-6
 _DEAD_ERROR = 0.5
+Placing = TypeVar("Placing")
 
 
 def as_layout(layout: Iterable[int] | None) -> tuple[int, ...] | None:
@@ -28,6 +30,13 @@ def as_layout(layout: Iterable[int] | None) -> tuple[int, ...] | None:
         return None if layout is None else tuple(map(operator.index, layout))
     except TypeError:
         raise CDRError(f"layout must be a list of the device's qubit numbers, not {layout!r}.") from None
+
+
+def laid_out(executor: Placing, layout: Sequence[int]) -> Placing:
+    """A copy with this `layout`. It is not built anew, since a subclass may take other arguments."""
+    other = copy.copy(executor)
+    object.__setattr__(other, "layout", as_layout(layout))
+    return other
 
 
 def all_gates(request: Request) -> tuple[Gate, ...]:

@@ -18,7 +18,7 @@ from cdrplugins.executors.devices.backend_route import BackendRoute
 from cdrplugins.executors.devices.backends import is_aer, is_real_ibm, named_backend, uses_runtime
 from cdrplugins.executors.devices.braket_route import BraketRoute
 from cdrplugins.executors.devices.circuits import check_all
-from cdrplugins.executors.devices.device import SECONDS_FOR_A_JOB, Device, as_layout
+from cdrplugins.executors.devices.device import SECONDS_FOR_A_JOB, Device, as_layout, laid_out
 from cdrplugins.executors.devices.ionq_route import IonQRoute
 from cdrplugins.executors.devices.job_queue import JobQueue
 from cdrplugins.executors.devices.ledger import job_notes
@@ -28,7 +28,7 @@ from cdrplugins.executors.devices.providers import Provider, as_run_options, pro
 from cdrplugins.executors.devices.runtime_route import RuntimeRoute, ServiceRoute
 from cdrplugins.executors.devices.sampler_options import check_rep_delay, checked_options, is_twirling, job_options
 from cdrplugins.executors.noise.model import Noise, compile_for
-from cdrplugins.executors.simulated.stand_in import stand_in_for
+from cdrplugins.executors.simulated.noisy_mps import stand_in_for
 
 _CLOUDS: dict[str | None, type[BackendRoute]] = {"braket": BraketRoute, "ionq": IonQRoute}
 
@@ -93,6 +93,9 @@ class IBMExecutor(Copyable, NoisyExecutor):
             if not self._is_local or is_aer(self._backend):
                 raise CDRError("idle_noise is for IBM's fake devices. Leave it out, or rehearse with noisy-mps.")
             self._device.timing.require_schedule(self._device.name)
+
+    def with_layout(self, layout: Sequence[int]) -> NoisyExecutor:
+        return laid_out(self, layout)
 
     def compile(self, circuit: QuantumCircuit) -> QuantumCircuit:
         if is_aer(self._backend) and self.pass_manager is None and self._backend.target.build_coupling_map() is None:

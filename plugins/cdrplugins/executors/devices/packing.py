@@ -83,6 +83,8 @@ def _by_unit(requests: Sequence[Request]) -> dict[int, list[Request]]:
 
     Requests with different units go into different jobs, so one circuit's are kept together wherever they can be.
     """
+    if _divide_well(sizes := {request.shots for request in requests}):
+        return {math.gcd(*sizes): list(requests)}
     sizes_of: dict[str, set[int]] = {}
     for request in requests:
         sizes_of.setdefault(_owner(request), set()).add(request.shots)

@@ -8,11 +8,12 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import PTM, Kraus
 
-from cdrframework import CDRError, Template
+from cdrframework import CDRError, NoisyExecutor, Template
 from cdrframework.validators import whole_number
 from cdrplugins.executors.noise.aer_models import MOST_DENSITY_MATRIX_QUBITS, aer_model
 from cdrplugins.executors.simulated.base import Batch, SimulatedExecutor
 from cdrplugins.executors.simulated.memory import require_memory
+from cdrplugins.executors.simulated.noisy_mps import stand_in_for
 from cdrplugins.executors.simulated.pauli_states import DenseState, PauliState
 
 # From the entries 00, 01, 10, 11 of one qubit's density matrix to <I>, <X>, <Y>, <Z>.
@@ -38,6 +39,9 @@ class AerDensityMatrix(SimulatedExecutor):
             )
         # Aer's matrix, and two more while it is brought into the Pauli basis.
         require_memory(3 * 16 * 4**width, f"The density matrix of {width} qubits", "Use noisy-mps or noisy-pauli.")
+
+    def stand_in(self, template: Template) -> NoisyExecutor:
+        return stand_in_for(self._noise, template)
 
     def _states(self, batch: Batch) -> Iterator[tuple[PauliState, tuple[str, ...]]]:
         from qiskit_aer import AerSimulator

@@ -21,7 +21,7 @@ from cdrframework import (
     spread,
 )
 from cdrframework.validators import number, true_or_false
-from cdrplugins.executors.devices.device import SECONDS_FOR_A_JOB, as_layout
+from cdrplugins.executors.devices.device import SECONDS_FOR_A_JOB, as_layout, laid_out
 from cdrplugins.executors.devices.limits import once_for_each_circuit
 from cdrplugins.executors.devices.timing import default_sequence
 from cdrplugins.executors.noise.model import (
@@ -35,7 +35,6 @@ from cdrplugins.executors.noise.model import (
     noisy_transfer_matrix,
 )
 from cdrplugins.executors.simulated.pauli_states import ZERO_STATE, PauliState
-from cdrplugins.executors.simulated.stand_in import stand_in_for
 from cdrplugins.kernels.chain_order import chain_order
 from cdrplugins.kernels.threads import in_threads, single_threaded_blas
 
@@ -94,15 +93,15 @@ class SimulatedExecutor(NoisyExecutor):
         """Only long calls into compiled code do. Many short ones fight over the interpreter's lock."""
         return False
 
+    def with_layout(self, layout: Sequence[int]) -> NoisyExecutor:
+        return laid_out(self, layout)
+
     def compile(self, circuit: QuantumCircuit) -> QuantumCircuit:
         compiled = compile_for(self.noise, circuit, self.layout)
         return super().compile(circuit) if compiled is None else compiled
 
     def compile_with_rzz(self, circuit: QuantumCircuit) -> QuantumCircuit | None:
         return compile_with_rzz_for(self.noise, circuit, self.layout)
-
-    def stand_in(self, template: Template) -> NoisyExecutor:
-        return stand_in_for(self._noise, template)
 
     def qpu_seconds(self, requests: Sequence[Request]) -> float:
         if (device := device_of(self.noise)) is None:

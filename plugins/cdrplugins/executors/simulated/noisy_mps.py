@@ -7,11 +7,12 @@ from functools import partial
 import attrs
 import numpy as np
 
-from cdrframework import CDRWarning, FloatArray, Gate, Template
+from cdrframework import CDRWarning, FloatArray, Gate, NoisyExecutor, Template
 from cdrframework.validators import number, whole_number
-from cdrplugins.executors.noise.model import noisy_transfer_matrix
+from cdrplugins.executors.noise.model import Noise, noisy_transfer_matrix
 from cdrplugins.executors.simulated.base import Batch, SimulatedExecutor, simulated_qubits
 from cdrplugins.executors.simulated.memory import require_memory
+from cdrplugins.executors.simulated.noisy_pauli import ROUGH_PAULIS, NoisyPauli
 from cdrplugins.executors.simulated.pauli_mps import PauliMPS
 from cdrplugins.executors.simulated.pauli_states import FEW_SITES, DenseState, PauliState
 from cdrplugins.kernels.gate_program import GateProgram
@@ -21,6 +22,7 @@ _TRUNCATION_THAT_MATTERS = 2e-3
 # A few seconds. A plan must not take as long as the simulation, which still refuses what this lets by.
 _MOST_WORK_OF_A_CHECK = 2e10
 _ROWS_AT_ONCE = 64
+_MOST_QUBITS_REHEARSED_EXACTLY = 6
 
 
 @attrs.frozen
@@ -55,6 +57,9 @@ class NoisyMPS(SimulatedExecutor):
                     CDRWarning,
                     stacklevel=2,
                 )
+
+    def stand_in(self, template: Template) -> NoisyExecutor:
+        return stand_in_for(self._noise, template)
 
     def _gains_from_threads(self, width: int) -> bool:
         return 7 <= width <= self.dense_qubits
@@ -95,3 +100,10 @@ def _transfer_matrices(angles: FloatArray) -> FloatArray:
     matrices[..., 1, 1] = matrices[..., 2, 2] = np.cos(angles)
     matrices[..., 2, 1], matrices[..., 1, 2] = np.sin(angles), -np.sin(angles)
     return matrices
+
+
+def stand_in_for(noise: Noise, template: Template) -> NoisyExecutor:
+    """What a forecast is rehearsed on: exact where that is quick, and else twirled and truncated."""
+    if len(template.active_qubits) <= _MOST_QUBITS_REHEARSED_EXACTLY:
+        return NoisyMPS(noise)
+    return NoisyPauli(noise, max_paulis=ROUGH_PAULIS)

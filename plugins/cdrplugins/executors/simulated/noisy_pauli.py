@@ -22,9 +22,8 @@ from cdrframework import (
     Template,
 )
 from cdrframework.validators import number, true_or_false, whole_number
-from cdrplugins.executors.devices.device import as_layout
+from cdrplugins.executors.devices.device import as_layout, laid_out
 from cdrplugins.executors.noise.model import Noise, as_noise, compile_for, compile_with_rzz_for, device_of, gaps_in
-from cdrplugins.executors.simulated.stand_in import ROUGH_PAULIS
 from cdrplugins.executors.simulated.twirled_noise import (
     Generator,
     NoisyOperations,
@@ -37,6 +36,7 @@ from cdrplugins.kernels.propagation.circuit.program import letters_of
 
 _TRUNCATION_THAT_MATTERS = 2e-3
 _REMEMBERED_TEMPLATES, _REMEMBERED_MEANS, _DELIVERY = 8, 256, 500
+ROUGH_PAULIS = 4000
 
 
 def _or_perfect(noise: Any) -> Noise:
@@ -85,6 +85,9 @@ class NoisyPauli(NoisyExecutor):
         if self.layout is not None and device_of(self.noise) is None:
             raise CDRError("A layout needs a backend as the noise. Leave it out.")
         object.__setattr__(self, "_noise", self.noise if self.alpha == 1 else self.noise.mixed(self.alpha))
+
+    def with_layout(self, layout: Sequence[int]) -> NoisyExecutor:
+        return laid_out(self, layout)
 
     def compile(self, circuit: QuantumCircuit) -> QuantumCircuit:
         compiled = compile_for(self.noise, circuit, self.layout)

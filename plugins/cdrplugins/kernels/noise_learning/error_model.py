@@ -4,6 +4,7 @@ An error of rate r damps each Pauli that it anticommutes with by exp(-2r). So ea
 and a path is damped by exp(-counts . exponents), where it counts the letters that it carries past the places.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -45,29 +46,13 @@ class _Layout(NamedTuple):
     of_waits: Any
 
 
-@attrs.frozen(eq=False)
-class ErrorModel:
-    """`templates` are the noise levels, from the unfolded one."""
-
-    templates: Sequence[Template]
-    _built: dict[str, Any] = attrs.field(factory=dict)
-
-    def with_levels(self, templates: Sequence[Template]) -> "ErrorModel":
-        """For the same unfolded template. What has been worked out is shared."""
-        return ErrorModel(templates, self._built)
+class Places(ABC):
+    """Where errors can strike, and so the order of the unknowns."""
 
     @cached_property
+    @abstractmethod
     def places(self) -> dict[str, list[tuple[int, ...]]]:
         """The qubits of each place, by kind."""
-        pairs = sorted({gate.qubits for gate in self.templates[0].gates if gate.is_entangling})
-        edges = sorted({tuple(sorted(pair)) for pair in pairs})
-        if edges and np.bincount(np.ravel(edges)).max() > _MOST_NEIGHBOURS:
-            edges = []
-        qubits: list[tuple[int, ...]] = [(qubit,) for qubit in range(self.templates[0].num_qubits)]
-        others: dict[str, list[tuple[int, ...]]] = {"pair": pairs, "constant": [()]}
-        others |= dict.fromkeys(GROWING_KINDS, pairs if self.templates[0].rzz_slots else [])
-        others |= dict.fromkeys(["driven", "static", "joint"], edges)
-        return {kind: others.get(kind, qubits) for kind in KINDS}
 
     @cached_property
     def spans(self) -> dict[str, slice]:
@@ -94,6 +79,30 @@ class ErrorModel:
         to_exponents = sparse.csr_array(2.0 * sparse.block_diag(list(blocks)))
         to_exponents.eliminate_zeros()
         return to_exponents
+
+
+@attrs.frozen(eq=False, slots=False)
+class ErrorModel(Places):
+    """`templates` are the noise levels, from the unfolded one."""
+
+    templates: Sequence[Template]
+    _built: dict[str, Any] = attrs.field(factory=dict)
+
+    def with_levels(self, templates: Sequence[Template]) -> "ErrorModel":
+        """For the same unfolded template. What has been worked out is shared."""
+        return ErrorModel(templates, self._built)
+
+    @cached_property
+    def places(self) -> dict[str, list[tuple[int, ...]]]:
+        pairs = sorted({gate.qubits for gate in self.templates[0].gates if gate.is_entangling})
+        edges = sorted({tuple(sorted(pair)) for pair in pairs})
+        if edges and np.bincount(np.ravel(edges)).max() > _MOST_NEIGHBOURS:
+            edges = []
+        qubits: list[tuple[int, ...]] = [(qubit,) for qubit in range(self.templates[0].num_qubits)]
+        others: dict[str, list[tuple[int, ...]]] = {"pair": pairs, "constant": [()]}
+        others |= dict.fromkeys(GROWING_KINDS, pairs if self.templates[0].rzz_slots else [])
+        others |= dict.fromkeys(["driven", "static", "joint"], edges)
+        return {kind: others.get(kind, qubits) for kind in KINDS}
 
     @property
     def program(self) -> Program:
@@ -215,7 +224,7 @@ class ErrorModel:
         is_virtual = np.roll(np.isin(gates.operations[:, SLOT], self.templates[0].rzz_slots), -1)
         layers, edges = layers_of(gates.operations, gates.qubits, is_virtual), self.places["static"]
         # A circuit with delays says itself where its qubits wait.
-        places = np.reshape([*edges, *(2 * qubit for qubit in self.places["idle"] if not self._usual_wait)], (-1, 2))
+        places = np.reshape([*edges, *(2 * qubit for qubit in self.places["idle"] if not self.usual_wait)], (-1, 2))
         waits = waits_of(gates.operations, layers, gates.qubits, places := places.astype(int))
         is_edge, carriers = waits.places < len(edges), np.full((len(waits.places), 6), NONE)
         carriers[:, 0], carriers[:, FIRST] = np.where(is_edge, PAIR_IDLE, IDLE), places[waits.places, 0]
@@ -238,7 +247,7 @@ class ErrorModel:
         return _Layout(program, np.argsort(anchors), self._by_code(len(carriers), parts))
 
     @cached_property
-    def _usual_wait(self) -> float:
+    def usual_wait(self) -> float:
         waits = [gate.value * _SECONDS[gate.unit] for gate in self.templates[0].gates if gate.name == "delay"]
         return float(np.mean(waits or [0.0]))
 
@@ -265,7 +274,7 @@ class ErrorModel:
                 own = np.full(16, self.spans["preparation"].start + qubit)
             else:
                 own = self.spans["idle" if gate.name == "delay" else "gate"].start + 3 * qubit + _LETTERS - 1
-                amount = gate.value * _SECONDS[gate.unit] / (self._usual_wait or 1) if gate.name == "delay" else 1.0
+                amount = gate.value * _SECONDS[gate.unit] / (self.usual_wait or 1) if gate.name == "delay" else 1.0
             exponents.append(own)
             amounts.append(amount)
             return len(exponents) - 1

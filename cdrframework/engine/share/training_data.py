@@ -15,8 +15,8 @@ _ARRAYS = ("angles", "exact", "levels", "shots")
 
 
 @attrs.frozen(eq=False)
-class Pool:
-    """The last `fresh` circuits, and the `readout`, are from the latest call. Format 1 lent no `outcomes`."""
+class TrainingData:
+    """The last `fresh` circuits, and the `readout`, are from the latest call. Format 1 kept no `outcomes`."""
 
     arrays: dict[str, Any]
     outcomes: Sequence[Outcomes] | None
@@ -34,13 +34,20 @@ class Pool:
 
     @classmethod
     def joined(cls, earlier: Sequence[Self], latest: Sequence[Self]) -> Self:
-        parts = [*earlier, *latest]
+        if len(parts := [*earlier, *latest]) == 1:
+            return parts[0]
         return cls(
             {name: np.concatenate([part.arrays[name] for part in parts]) for name in _ARRAYS},
             tuple(row for part in parts for row in part.outcomes or ()),
             tuple(copy for part in latest for copy in part.readout),
             sum(map(len, latest)),
         )
+
+    def without_the_fresh(self) -> "TrainingData | None":
+        if not (earlier := len(self) - self.fresh):
+            return None
+        arrays = {name: array[:earlier] for name, array in self.arrays.items()}
+        return TrainingData(arrays, self.outcomes and self.outcomes[:earlier], (), 0)
 
     def in_place_of(self, training: TrainingSet) -> TrainingSet:
         experiment = None

@@ -2,31 +2,33 @@
 
 from collections.abc import Sequence
 
+import attrs
 import numpy as np
 
+from cdrframework.engine.design.budget import Budget
 from cdrframework.engine.design.design import Design
-from cdrframework.engine.design.rescaling import scaled
-from cdrframework.engine.measure.levels import draw_half_turns
+from cdrframework.engine.design.levels import draw_half_turns
+from cdrframework.engine.design.rescaling import Wish, in_one_unit
 from cdrframework.engine.measure.sweep import Sweep, interleaved
 from cdrframework.engine.measure.tuning import Tuning
+from cdrframework.engine.point import Bill
 from cdrframework.extension.executor import NoisyExecutor
 from cdrframework.extension.returns import returned
 from cdrframework.results.plan import Plan
 
 
-def make_plan(designs: Sequence[Design], executor: NoisyExecutor, stored_shots: int, bill: int | None) -> Plan:
+def make_plan(designs: Sequence[Design], executor: NoisyExecutor, stored_shots: int, bills: Sequence[Bill]) -> Plan:
     """From the very requests that a run makes, with the target's angles standing in for every row.
 
-    Where more rounds may follow, each point is counted at its whole `bill`.
+    Where more rounds may follow, the `bills` are given, and each is counted in full.
     """
     probing: list[Sweep] = []
     sweeps: list[Sweep] = []
     circuits = 0
     tunings = interleaved([Tuning.before(index, design) for index, design in enumerate(designs) if design.budget], 0)
+    in_full = _in_full(designs, bills)
     for index, design in enumerate(designs):
-        if budget := design.budget:
-            if bill and (whole := scaled(budget, (bill - design.tuning_bill) / budget.shots)):
-                budget = whole
+        if budget := in_full.get(index, design.budget):
             rows = np.tile(design.template.angles, (1 + max(budget.circuits, budget.probes), 1))
             half_turns = draw_half_turns(design.template, budget, np.random.default_rng(0))
             sweeps.append(Sweep(str(index), design, budget, rows[: 1 + budget.circuits], half_turns))
@@ -36,7 +38,7 @@ def make_plan(designs: Sequence[Design], executor: NoisyExecutor, stored_shots: 
     probes, requests = interleaved(probing, 0), interleaved(sweeps, 0)
     budgets = [design.budget for design in designs if design.budget]
     # What follows from probes, or from a first round, is not known beforehand.
-    jobs = None if probes or bill else executor.jobs_for(requests) if requests else []
+    jobs = None if probes or bills else executor.jobs_for(requests) if requests else []
     returned(executor, "executor.jobs_for", jobs)
     if jobs is not None and tunings:
         jobs = [*(executor.jobs_for(tunings) or ()), *jobs]
@@ -58,3 +60,13 @@ def make_plan(designs: Sequence[Design], executor: NoisyExecutor, stored_shots: 
         twirls=max((budget.target_twirls for budget in budgets), default=0),
         native_rzz=max((design.native_rzz for design in designs if design.native_rzz is not None), default=None),
     )
+
+
+def _in_full(designs: Sequence[Design], bills: Sequence[Bill]) -> dict[int, Budget]:
+    wishes, rooms = dict[int, Wish](), []
+    for bill in bills:
+        budgets = {point: attrs.evolve(one, probes=0) for point in bill.points if (one := designs[point].budget)}
+        rooms.append(bill._replace(shots=bill.shots - sum(designs[point].tuning_bill for point in bill.points)))
+        factor = rooms[-1].shots / max(sum(one.shots for one in budgets.values()), 1)
+        wishes |= {point: Wish.scaling(one, factor, factor) for point, one in budgets.items()}
+    return in_one_unit(wishes, rooms)

@@ -1,0 +1,179 @@
+"""The values of many circuits and observables, from one run."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
+from numbers import Real
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cdrframework.arrays import FloatArray, frozen_floats
+from cdrframework.errors import CDRError
+from cdrframework.report.content import Content, Series, Value
+from cdrframework.report.page import write_report
+from cdrframework.results.derived import Derived, derived
+from cdrframework.results.notebook import html_summary, html_table
+from cdrframework.results.result import NORMAL_QUANTILE, Result, unmeasured_note
+
+if TYPE_CHECKING:
+    from cdrframework.engine.infer.covariance import Covariance
+
+_MOST_ROWS, _MOST_COLUMNS, _MOST_NAMED, _MOST_WARNINGS = 60, 5, 6, 10
+
+
+@attrs.frozen(eq=False, kw_only=True, repr=False)
+class Table:
+    """What `mitigate_many` returns. Arrays have a row for each circuit and a column for each observable.
+
+    Attributes:
+        circuits: The rows' names: the keys of a mapping, or the places in a list.
+        observables: The columns' names.
+        results: The whole `Result` of each cell, by row. Each has the shots of its circuit.
+        shots: The whole bill.
+    """
+
+    circuits: tuple[Hashable, ...]
+    observables: tuple[Hashable, ...]
+    results: tuple[tuple[Result, ...], ...]
+    shots: int
+    _errors: "Covariance"
+
+    @cached_property
+    def values(self) -> FloatArray:
+        """The mitigated values."""
+        return self._array(lambda one: one.value)
+
+    @cached_property
+    def stds(self) -> FloatArray:
+        """Their standard deviations: the 95% interval's half-width over 1.96."""
+        return self._array(lambda one: (one.interval[1] - one.value) / NORMAL_QUANTILE)
+
+    @cached_property
+    def noisy(self) -> FloatArray:
+        """The values as measured."""
+        return self._array(lambda one: one.noisy)
+
+    @cached_property
+    def covariance(self) -> FloatArray:
+        """Of `values.ravel()`, from the shots and learnt noise that they share. It is built when first asked for."""
+        from scipy import sparse
+
+        return self._errors.of(sparse.eye_array(self.values.size))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Each warning of its results once, with the circuits that it is about."""
+        rows: dict[str, dict[Hashable, None]] = defaultdict(dict)
+        for name, own in zip(self.circuits, self.results, strict=True):
+            for warning in (warning for result in own for warning in result.warnings):
+                rows[warning][name] = None
+        return tuple(f"{self._about(list(names))}: {warning}" for warning, names in rows.items())
+
+    def derive(self, function: Callable[[FloatArray], ArrayLike]) -> Derived:
+        """Any smooth function of `values`, with errors to first order. It warns where that order is too low."""
+        return derived(function, self, self._errors)
+
+    def to_frame(self) -> Any:
+        """A pandas `DataFrame` with a row for each circuit and observable, in the order of `values.ravel()`."""
+        try:
+            import pandas
+        except ImportError:
+            raise CDRError("to_frame needs pandas. Install the extra `pandas`, or use to_dict.") from None
+        rows = [
+            (circuit, observable, one.value, std, *one.interval, one.noisy, one.shots, one.warnings)
+            for (circuit, observable, one), std in zip(self._cells(), self.stds.ravel(), strict=True)
+        ]
+        names = ["circuit", "observable", "value", "std", "low", "high", "noisy", "circuit_shots", "warnings"]
+        return pandas.DataFrame(rows, columns=names)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The names as text, the arrays, the bill and the warnings, as JSON data."""
+        names = {"circuits": list(map(str, self.circuits)), "observables": list(map(str, self.observables))}
+        arrays = {"values": self.values.tolist(), "stds": self.stds.tolist(), "noisy": self.noisy.tolist()}
+        return {**names, **arrays, "shots": self.shots, "warnings": list(self.warnings)}
+
+    def report(self, path: str | PathLike[str]) -> Path:
+        """Writes one HTML file that opens offline, with the values, their warnings and all that they rest on."""
+        is_numbered = all(isinstance(name, Real) for name in self.circuits)
+        series = [
+            Series(
+                str(observable),
+                [Value.of(str(name), row[column]) for name, row in zip(self.circuits, self.results, strict=True)],
+                np.array(self.circuits, dtype=float).tolist() if is_numbered else None,
+            )
+            for column, observable in enumerate(self.observables)
+        ]
+        content = Content(
+            title=f"Mitigated values of {len(self.circuits)} circuit" + "s" * (len(self.circuits) > 1),
+            series=series,
+            results=[(f"circuit {circuit}, {observable}", one) for circuit, observable, one in self._cells()],
+            shots=self.shots,
+            warnings=self.warnings,
+            notes=self._notes(),
+        )
+        return write_report(content, path)
+
+    def __str__(self) -> str:
+        rows = self._rows()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in rows]
+        return "\n".join([*lines, *(f"{name}: {text}" for name, text in self._remarks())])
+
+    def __repr__(self) -> str:
+        return f"<Table: {len(self.circuits)} circuits, {len(self.observables)} observables, {self.shots:,} shots>"
+
+    def _repr_html_(self) -> str:
+        header, *rows = self._rows()
+        return html_table(header, rows) + html_summary(self._remarks())
+
+    def _array(self, number: Callable[[Result], float]) -> FloatArray:
+        return frozen_floats([list(map(number, row)) for row in self.results])
+
+    def _cells(self) -> list[tuple[Hashable, Hashable, Result]]:
+        return [
+            (circuit, observable, one)
+            for circuit, row in zip(self.circuits, self.results, strict=True)
+            for observable, one in zip(self.observables, row, strict=True)
+        ]
+
+    def _rows(self) -> list[list[str]]:
+        shown = range(min(len(self.observables), _MOST_COLUMNS))
+        return [["circuit", *(str(self.observables[column]) for column in shown)]] + [
+            [str(name), *(f"{values[column]:z.4f} +- {stds[column]:.4f}" for column in shown)]
+            for name, values, stds in zip(self.circuits[:_MOST_ROWS], self.values, self.stds, strict=False)
+        ]
+
+    def _remarks(self) -> list[tuple[str, str]]:
+        rows, columns = len(self.circuits), len(self.observables)
+        cut = f"{min(rows, _MOST_ROWS)} of {rows} circuits and {min(columns, _MOST_COLUMNS)} of {columns} observables"
+        warnings = self.warnings
+        return [
+            *[("shown", cut)] * (rows > _MOST_ROWS or columns > _MOST_COLUMNS),
+            ("errors", "one standard deviation"),
+            ("shots", f"{self.shots:,}"),
+            *(note for note in self._notes() if note[0] != "noisy"),
+            *(("warning", text) for text in warnings[:_MOST_WARNINGS]),
+            *[("warning", f"{len(warnings) - _MOST_WARNINGS} more are in warnings")] * (len(warnings) > _MOST_WARNINGS),
+        ]
+
+    def _notes(self) -> list[tuple[str, str]]:
+        results = [one for row in self.results for one in row]
+        checks = dict.fromkeys(
+            f"on the {check['circuits']} circuits with values that simulation settles, the correction was "
+            f"{check['excess']:+.1%} +- {check['deviation']:.1%} off"
+            for one in results
+            if (check := one.diagnostics.get("check"))
+        )
+        return [*unmeasured_note(results), *(("check", text) for text in checks)]
+
+    def _about(self, names: Sequence[Hashable]) -> str:
+        if len(names) == len(self.circuits) > 1:
+            return "All circuits"
+        listed = ", ".join(map(str, names[:_MOST_NAMED]))
+        more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+        return f"Circuit{'s' * (len(names) > 1)} {listed}{more}"
