@@ -6,8 +6,9 @@ from typing import Any
 
 import click
 
+from cdrframework.cli.mitigating import mitigate
 from cdrframework.cli.offline import export, finish
-from cdrframework.cli.shared_options import output_options, running_options, with_options
+from cdrframework.cli.shared_options import output_options, with_options
 from cdrframework.errors import CDRError
 
 
@@ -50,38 +51,9 @@ def main() -> None:
 
 
 main.add_command(_Problems("run", help="Solve a registered problem, such as ising-qaoa."))
+main.add_command(mitigate)
 main.add_command(export)
 main.add_command(finish)
-
-
-@with_options(running_options())
-@main.command()
-@click.argument("circuit", type=click.Path())
-@click.argument("observable")
-@click.option(
-    "--qubit-zero",
-    type=click.Choice(["right", "left"]),
-    default="right",
-    show_default=True,
-    help="The end of a dense label such as ZZI that is qubit 0.",
-)
-def mitigate(circuit: str, observable: str, qubit_zero: str) -> None:
-    """Mitigate one expectation value.
-
-    CIRCUIT is an OpenQASM 2, OpenQASM 3 or QPY file, or OpenQASM text. OBSERVABLE is a file, or text such as
-    "0.5 Z0 Z1 - X2". Put -- before text that starts with a minus.
-    """
-    from cdrframework.cli.choices import Choices
-    from cdrframework.cli.observable import observable_for
-    from cdrframework.cli.output import chatter_to_stderr, report
-    from cdrframework.readers.circuits import read_circuit
-
-    choices = Choices.current("generator", "simulator", "executor", "ansatz")
-    loaded = read_circuit(circuit)
-    operator = observable_for(loaded, observable, qubit_zero)
-    with chatter_to_stderr(), choices.mitigator(None) as mitigator:
-        outcome = mitigator.plan(loaded, operator) if choices.dry_run else mitigator.mitigate(loaded, operator)
-    report(outcome, choices, choices.describe_executor())
 
 
 @with_options(output_options())
@@ -99,7 +71,7 @@ def show(store: Path, name: str | None) -> None:
         run = load_run(store, name)
         if (ansatz := choices.plugin("ansatz", None)) is not None:
             run = run.refit(ansatz)
-    report(run.solution or (run.results if len(run.results) > 1 else run.results[0]), choices, None)
+    report(run.solution or run.table or (run.results if len(run.results) > 1 else run.results[0]), choices, None)
 
 
 @main.command()

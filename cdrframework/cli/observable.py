@@ -14,7 +14,6 @@ from cdrframework.readers.text import decode, naming, read_bytes
 
 
 def observable_for(circuit: QuantumCircuit, argument: str, qubit_zero: str) -> SparsePauliOp:
-    """As wide as the circuit, which is how the command's stored runs know it."""
     if os.path.exists(argument):
         with naming(argument):
             given = parse_for_widths(decode(read_bytes(argument)), widths_for(circuit), qubit_zero)
@@ -27,4 +26,9 @@ def observable_for(circuit: QuantumCircuit, argument: str, qubit_zero: str) -> S
         is_laid_out = given.num_qubits == circuit.num_qubits
         meaning = "the device's, as after apply_layout" if is_laid_out else "the original's"
         click.echo(f"The circuit's original qubits end on {wires}. The observable's are taken as {meaning}.", err=True)
+    return given
+
+
+def on_all_wires(circuit: QuantumCircuit, given: SparsePauliOp) -> SparsePauliOp:
+    """Which is how the command's stored runs of one value know it."""
     return given.apply_layout(wires_for(circuit, given.num_qubits), circuit.num_qubits)

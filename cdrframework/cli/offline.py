@@ -9,7 +9,8 @@ from typing import Any
 
 import click
 
-from cdrframework.cli.shared_options import output_options, running_options
+from cdrframework.cli.mitigating import mitigate
+from cdrframework.cli.shared_options import more_observables, output_options, running_options
 from cdrframework.errors import CDRError, CountsNeeded
 
 _CALL = "call.json"
@@ -27,15 +28,21 @@ def _export_options() -> list[click.Parameter]:
         if isinstance(option, click.Option) and option.name == "backend":
             option.help = "Compile for this IBM device, or a fake such as fake_torino."
     ends = click.Choice(["right", "left"])
-    return [*options, click.Option(["--qubit-zero"], type=ends, help="The end of a dense label that is qubit 0.")]
+    return [
+        *options,
+        click.Option(["--qubit-zero"], type=ends, help="The end of a dense label that is qubit 0."),
+        more_observables(),
+    ]
 
 
 @click.command(params=_export_options())
-@click.argument("circuit", type=click.Path(path_type=Path, exists=True, dir_okay=False))
+@click.argument("circuit", type=click.Path(path_type=Path, exists=True, dir_okay=False), nargs=-1, required=True)
 @click.argument("observable")
 @click.argument("folder", type=click.Path(path_type=Path, file_okay=False))
 @click.option("--format", "kind", type=click.Choice(["qasm2", "qasm3", "qpy"]), default="qasm3", show_default=True)
-def export(circuit: Path, observable: str, folder: Path, kind: str, **_: Any) -> None:
+def export(
+    circuit: tuple[Path, ...], observable: str, folder: Path, more: tuple[str, ...], kind: str, **_: Any
+) -> None:
     """Write a run's circuits into FOLDER, to be run anywhere. 'cdr finish' takes their counts.
 
     CIRCUIT and OBSERVABLE are as for 'cdr mitigate'.
@@ -45,9 +52,11 @@ def export(circuit: Path, observable: str, folder: Path, kind: str, **_: Any) ->
     call: dict[str, Any] = {"options": [*_given(_FLAGS), ["--set", f"executor.format={kind}"]]}
     try:
         # Copies, so that the folder is all that is needed later, whatever becomes of the originals.
-        call["circuit"] = _copied(circuit, folder, "circuit")
-        is_file = os.path.isfile(observable)
-        call["observable"] = {"file": _copied(Path(observable), folder, "observable")} if is_file else observable
+        call["circuits"] = [_copied(one, folder, f"circuit-{place}") for place, one in enumerate(circuit)]
+        call["observables"] = [
+            {"file": _copied(Path(one), folder, f"observable-{place}")} if os.path.isfile(one) else one
+            for place, one in enumerate((observable, *more))
+        ]
         try:
             _mitigate(folder, call, _given(["--quiet"]))
         except CountsNeeded as needed:
@@ -64,8 +73,11 @@ def finish(folder: Path, lenient: bool, **_: Any) -> None:
     """Finish the run that 'cdr export' wrote into FOLDER, from the counts that are there now."""
     try:
         call = json.loads((folder / _CALL).read_bytes())
-        observable = call["observable"]
-        texts = [call["circuit"], observable["file"] if isinstance(observable, dict) else observable]
+        if "circuit" in call:  # As earlier releases wrote it.
+            call |= {"circuits": [call["circuit"]], "observables": [call["observable"]]}
+        if not all(isinstance(call[part], list) and call[part] for part in ("circuits", "observables")):
+            raise ValueError("it has been changed")
+        texts = [*call["circuits"], *(one["file"] if isinstance(one, dict) else one for one in call["observables"])]
         texts += [value for _, value in call["options"]]
         if not all(isinstance(text, str) for text in texts) or any(flag not in _FLAGS for flag, _ in call["options"]):
             raise ValueError("it has been changed")
@@ -88,20 +100,20 @@ def _given(flags: Sequence[str]) -> list[list[str]]:
     return words
 
 
-def _copied(file: Path, folder: Path, stem: str) -> str:
-    folder.mkdir(parents=True, exist_ok=True)
-    copy = folder / f"given-{stem}{file.suffix}"
+def _copied(file: Path, folder: Path, role: str) -> str:
+    """It keeps its name, which a table shows."""
+    (copy := folder / "given" / role / file.name).parent.mkdir(parents=True, exist_ok=True)
     if not (copy.exists() and copy.samefile(file)):
         shutil.copyfile(file, copy)
-    return copy.name
+    return copy.relative_to(folder).as_posix()
 
 
 def _mitigate(folder: Path, call: dict[str, Any], more: list[list[str]]) -> None:
-    from cdrframework.cli.commands import mitigate
-
-    observable = call["observable"]
-    inputs = [folder / call["circuit"], folder / observable["file"] if isinstance(observable, dict) else observable]
-    options = [*call["options"], *more, ["--executor", "files", "--set", f"executor.folder={folder}"]]
-    words = [word for option in options for word in option] + ["--store", str(folder), "--", *map(str, inputs)]
-    with mitigate.make_context("mitigate", words) as context:
+    first, *others = (str(folder / one["file"]) if isinstance(one, dict) else one for one in call["observables"])
+    inputs = [*(str(folder / one) for one in call["circuits"]), first]
+    options = [*call["options"], *more, *(["--observable", one] for one in others)]
+    options.append(["--executor", "files", "--set", f"executor.folder={folder}", "--store", str(folder)])
+    with mitigate.make_context(
+        "mitigate", [*(word for option in options for word in option), "--", *inputs]
+    ) as context:
         mitigate.invoke(context)

@@ -19,6 +19,7 @@ from cdrframework.report.page import write_report
 from cdrframework.results.plan import Plan
 from cdrframework.results.result import Result, content_of
 from cdrframework.results.solution import Solution
+from cdrframework.results.table import Table
 
 
 def chatter_to_stderr() -> AbstractContextManager[Any]:
@@ -26,7 +27,9 @@ def chatter_to_stderr() -> AbstractContextManager[Any]:
     return redirect_stdout(sys.stderr)
 
 
-def report(outcome: Plan | Result | Solution | Sequence[Result], choices: Choices, executor: str | None) -> None:
+def report(
+    outcome: Plan | Result | Solution | Table | Sequence[Result], choices: Choices, executor: str | None
+) -> None:
     if isinstance(outcome, Sequence):
         content, text = {"results": [one.to_dict() for one in outcome]}, "\n\n".join(map(str, outcome))
     else:
@@ -37,13 +40,13 @@ def report(outcome: Plan | Result | Solution | Sequence[Result], choices: Choice
     click.echo(json.dumps(content | ({"executor": executor} if executor else {})) if choices.as_json else text)
     if choices.report and isinstance(outcome, Sequence):
         write_report(content_of(outcome), choices.report)
-    elif choices.report and isinstance(outcome, Result | Solution):
+    elif choices.report and isinstance(outcome, Result | Solution | Table):
         outcome.report(choices.report)
     if choices.plot and not isinstance(outcome, Plan):
         _save(outcome[0] if isinstance(outcome, Sequence) else outcome, choices.plot)
 
 
-def _save(outcome: Result | Solution, path: Path) -> None:
+def _save(outcome: Result | Solution | Table, path: Path) -> None:
     from matplotlib.figure import Figure
 
     panels: list[Callable[[Any], Any]] = []
@@ -52,6 +55,9 @@ def _save(outcome: Result | Solution, path: Path) -> None:
         is_list = np.ndim(first.mitigated)
         panels.append(partial(plots.plot_spectrum, first) if is_list else partial(plots.plot_instances, outcome))
         outcome = first.results[0]
+    if isinstance(outcome, Table):
+        panels.append(partial(plots.plot_series, outcome))
+        outcome = max((one for row in outcome.results for one in row), key=lambda one: one.interval[1] - one.value)
     if outcome.training.labels:
         panels.append(partial(plots.plot_training, outcome))
     if "noise" in outcome.diagnostics:

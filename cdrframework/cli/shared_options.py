@@ -55,6 +55,10 @@ def output_options() -> list[click.Option]:
     ]
 
 
+def more_observables() -> click.Option:
+    return click.Option(["--observable", "more"], multiple=True, help="One more observable, as a column of a table.")
+
+
 def running_options() -> list[click.Option]:
     return [
         click.Option(["--executor"], metavar="NAME", help="By default noisy-mps: simulated noise."),
@@ -62,7 +66,7 @@ def running_options() -> list[click.Option]:
         click.Option(["--backend"], metavar="NAME", help="Run on this IBM device, or a fake such as fake_torino."),
         click.Option(["--generator"], metavar="NAME", help="What chooses the training circuits."),
         click.Option(["--simulator"], metavar="NAME", help="What finds their exact values."),
-        click.Option(["--shots"], type=_Count(), help="The whole bill for each value.  [default: 100000]"),
+        click.Option(["--shots"], type=_Count(), help="The whole bill for each value or table.  [default: 100000]"),
         click.Option(["--precision"], type=float, help="Stop at this standard deviation. --shots is then the cap."),
         click.Option(["--top-up"], is_flag=True, help="Count what a smaller run in the store has paid for."),
         click.Option(["--shots-per-circuit"], type=_Count(), help="Instead: for each circuit and setting."),

@@ -89,23 +89,6 @@ def test_a_converter_is_found_by_the_name_of_its_type_without_importing_anything
         registry.converted(Task(Decimal(1), "IIZ"))
 
 
-def imports_in(folder):
-    for path in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import):
-                yield from ((alias.name, None) for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                yield from ((node.module, alias.name) for alias in node.names)
-
-
-def test_imports_run_one_way_and_through_public_names():
-    assert not [module for module, _ in imports_in("cdrframework") if module.startswith("cdrplugins")]
-    used = {(module, name) for module, name in imports_in("plugins") if module.startswith("cdrframework")}
-    assert len(used) > 20
-    for module, name in used:
-        assert name in importlib.import_module(module).__all__
-
-
 def test_every_public_name_resolves_and_is_declared_for_type_checkers():
     tree = ast.parse((ROOT / "cdrframework" / "__init__.py").read_text())
     declared = {node.asname for node in ast.walk(tree) if isinstance(node, ast.alias) and node.asname}

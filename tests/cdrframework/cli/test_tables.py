@@ -1,0 +1,33 @@
+import json
+
+import numpy as np
+from click.testing import CliRunner
+from qiskit import qasm2
+
+from cdrframework.cli import main
+from tests.cdrplugins.executors.offline.test_files import bring_back, run_elsewhere
+from tests.references import chain, exact
+
+
+def test_the_command_makes_a_table_without_a_connection_and_shows_it(tmp_path, monkeypatch):
+    def cdr(*words):
+        outcome = CliRunner().invoke(main, list(words))
+        assert outcome.exit_code == 0, outcome.output
+        return outcome.stdout
+
+    monkeypatch.chdir(tmp_path)
+    names = [f"depth{depth}.qasm" for depth in (1, 2)]
+    for depth, name in enumerate(names, 1):
+        qasm2.dump(chain(depth), name)
+    asked, options = [*names, "Z0", "--observable", "Z0 Z1"], ["--shots", "2e4", "--twirls", "2", "--noise-scales", "1"]
+    assert 19_000 < json.loads(cdr("mitigate", *asked, *options, "--dry-run", "--json"))["shots"] <= 20_000
+    cdr("export", *asked, "job", *options, "--format", "qasm2")
+    (batch,) = tmp_path.glob("job/batch-*")
+    bring_back(batch, run_elsewhere(batch))
+    table = json.loads(cdr("finish", "job", "--json"))
+    assert (table["circuits"], table["observables"]) == (names, ["Z0", "Z0 Z1"])
+    np.testing.assert_allclose(
+        table["values"], [[exact(chain(depth), label) for label in ("IIZ", "IZZ")] for depth in (1, 2)], atol=0.05
+    )
+    assert f"{table['values'][1][1]:.4f}" in cdr("show", "job", "--plot", "series.png", "--report", "run.html")
+    assert "depth2.qasm" in (tmp_path / "run.html").read_text() and (tmp_path / "series.png").exists()
