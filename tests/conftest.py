@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -26,11 +27,28 @@ def pytest_xdist_setupnodes():
     subprocess.run([sys.executable, "-m", "cdrplugins.compile_kernels"], check=True)
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """The imported packages make a million objects, which the garbage collector would otherwise visit all the time."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 @pytest.fixture
 def data():
     if not DATA.is_dir():
         pytest.skip("the public data are not beside this checkout; set CDR_DATA to their folder")
     return DATA
+
+
+@pytest.fixture(autouse=True)
+def no_waiting_for_the_disk(monkeypatch):
+    """Only a power cut would show the difference. Tests that start a process of their own still sync."""
+    monkeypatch.setattr(os, "fsync", os.fstat)
 
 
 @pytest.fixture(autouse=True)

@@ -1,5 +1,7 @@
 """Independent values, and executors simple enough to reason about."""
 
+from functools import cache
+
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp, Statevector
@@ -34,8 +36,28 @@ def exact(circuit, observable):
     return Statevector(circuit).expectation_value(SparsePauliOp(observable)).real
 
 
+def state_of(circuit):
+    """As `Statevector`, from Qiskit's matrices, but several times as fast. Final measurements are left out."""
+    if circuit.num_qubits > 6:
+        return Statevector(circuit.remove_final_measurements(inplace=False))
+    places = {qubit: place for place, qubit in enumerate(circuit.qubits)}
+    amplitudes = np.eye(1, 2 ** len(places), dtype=complex)[0]
+    for gate in circuit.data:
+        if gate.name not in ("measure", "barrier", "delay"):
+            indices = _indices(len(places), tuple(map(places.get, gate.qubits)))
+            amplitudes[indices] = np.dot(gate.matrix, amplitudes[indices])
+    return Statevector(amplitudes)
+
+
+@cache
+def _indices(width, qubits):
+    """Of the amplitudes, with a row for each state of `qubits`."""
+    axes = [width - 1 - qubit for qubit in reversed(qubits)]
+    return np.moveaxis(np.arange(2**width).reshape([2] * width), axes, range(len(axes))).reshape(2 ** len(axes), -1)
+
+
 def exact_means(circuit, paulis):
-    state = Statevector(circuit)
+    state = state_of(circuit)
     return np.array([state.expectation_value(pauli).real for pauli in paulis])
 
 
@@ -69,8 +91,7 @@ class Sampling(NoisyExecutor):
         super().run(order)
 
     def measure(self, request, rng):
-        state = Statevector(request.measured_circuit().remove_final_measurements(inplace=False))
-        probabilities = state.probabilities(request.setting.qubits)
+        probabilities = state_of(request.measured_circuit()).probabilities(request.setting.qubits)
         outcomes = rng.choice(len(probabilities), request.shots, p=probabilities)
         bits = (outcomes[:, None] >> np.arange(len(request.setting.qubits))) & 1
         return Measurement.from_bits(bits ^ (rng.random(bits.shape) < self.flip))

@@ -1,39 +1,29 @@
 """Timings of whole stages, and how they grow.
 
-    python -m tests.benchmarks.timings [chains] [stages] [wide] [twin] [cores] [growth] [compiling] [mitiq]
+    python -m tests.benchmarks.timings [chains] [stages] [cores] [growth] [mitiq]
 
 "mitiq" needs an environment with Mitiq, and is left out unless named.
 """
 
 import csv
 import os
-import resource
 import statistics
-import subprocess
 import sys
-import tempfile
 import time
 import tracemalloc
-from functools import partial
 
 import numpy as np
-from qiskit import QuantumCircuit
-from qiskit.circuit.library import efficient_su2
 from qiskit.quantum_info import random_pauli_list
 
-from cdrframework import CDREstimator, Search, Template, TrainingSet, mitigate, parse_observable
+from cdrframework import Search, Template, TrainingSet, mitigate, parse_observable
 from cdrframework.circuits import rotations
 from cdrplugins.ansatzes import Linear
-from cdrplugins.executors import NoisyMPS, NoisyPauli
+from cdrplugins.executors import NoisyMPS
 from cdrplugins.generators import CliffordSwap
-from cdrplugins.kernels.noise_learning.error_model import ErrorModel
-from cdrplugins.kernels.propagation.circuit.program import letters_of
-from cdrplugins.kernels.propagation.frame import Frame
 from cdrplugins.problems import IsingQAOA
 from cdrplugins.simulators import StimSimulator
 from tests import circuits
 from tests.benchmarks.speed import rows_of, workload
-from tests.benchmarks.wide_cases import edges_of, mean_of, on_edges
 from tests.shared_data import DATA
 
 
@@ -121,73 +111,6 @@ def stages():
     )
 
 
-class WideStopwatch(NoisyPauli):
-    seconds = []  # noqa: RUF012
-
-    def run(self, order):
-        self.seconds.append(timed(lambda: NoisyPauli.run(self, order)))
-
-
-def wide():
-    chain, kicked = circuits.free_ising(100, 30), QuantumCircuit(115)
-    for _ in range(20):
-        kicked.rx(0.6, kicked.qubits)
-        on_edges(kicked.rzz, -np.pi / 2, edges_of("heavy-hex", 7))
-    for circuit, ansatz in ((chain, None), (kicked, None), (kicked, "calibration")):
-        executor, width = WideStopwatch("ourense", max_paulis=2000), circuit.num_qubits
-        executor.seconds.clear()
-        started = time.perf_counter()
-        result = mitigate(circuit, mean_of("Z", range(width), width), executor, ansatz=ansatz, seed=1)
-        seconds = time.perf_counter() - started - sum(executor.seconds)
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-        print(f"{width} qubits, {ansatz or 'default'}: {seconds:.0f} s outside the executor, {peak:.1f} GB\n{result}")
-
-
-def twin():
-    def chain(width, steps, terms):
-        circuit = QuantumCircuit(width)
-        for _ in range(steps):
-            on_edges(circuit.rzz, 0.5, edges_of("line", width))
-            circuit.rx(0.45, circuit.qubits)
-            circuit.rz(0.3, circuit.qubits)
-        template = Template.from_circuit(circuit)
-        paulis = mean_of("Z", range(width // 2, width // 2 + terms), width).paulis
-        model = ErrorModel([template])
-        return model, Frame.of(model.program, template.angles, letters_of(paulis))
-
-    def replayed(model, paths):
-        usual, weights = np.full(model.counts[0].shape[0], 0.999), np.ones(len(paths.graphs))
-        return [(paths.values(usual**level), paths.sensitivity(weights, usual**level)) for level in (1, 3)]
-
-    def with_gradients(model, frame, most):
-        return replayed(model, frame.paths(1e-9, most))
-
-    cores = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, {min(cores)})
-    model, frame = chain(100, 12, 4)
-    paths, plain = frame.paths(1e-9, 2**14), timed(lambda: frame.values(1e-9, 2**14), 7)
-    tracing, replaying = timed(lambda: frame.paths(1e-9, 2**14), 7), timed(lambda: replayed(model, paths), 7)
-    print(f"in plain passes: tracing {tracing / plain:.1f}, two levels with their gradients {replaying / plain:.1f}")
-    for name, sizes in {
-        "100 to 1000 qubits": [(100, 12, 4), (1000, 12, 4)],
-        "12 to 120 steps": [(100, 12, 4), (100, 120, 4)],
-        "60 to 600 steps": [(100, 60, 4), (100, 600, 4)],
-        "4 to 40 terms": [(100, 12, 4), (100, 12, 40)],
-    }.items():
-        small, large = (timed(partial(with_gradients, *chain(*size), 2**12), 3) for size in sizes)
-        print(f"| twin, {name} | {small:.2f} to {large:.2f} s |")
-    os.sched_setaffinity(0, cores)
-
-    ansatz, executor = efficient_su2(16, entanglement="pairwise", reps=3), WideStopwatch("ourense")
-    estimator, rng, times = CDREstimator(executor, seed=1), np.random.default_rng(1), []
-    for _ in range(12):
-        executor.seconds.clear()
-        pub = (ansatz, circuits.ising(16), rng.uniform(-1, 1, ansatz.num_parameters))
-        times.append(timed(lambda pub=pub: estimator.run([pub]).result()) - sum(executor.seconds))
-    later = times[1:]
-    print(f"a later point at 16 qubits, outside the executor: {np.median(later):.2f} s, at most {max(later):.2f} s")
-
-
 def cores():
     for name, kept, count in (("QAOA 64 3", 28, 50_000), ("QAOA 8 24", 28, 50_000), ("LiH", 50, 1000)):
         template, paulis = workload(name)
@@ -246,18 +169,6 @@ def growth():
         print(f"| {name} | {times[0]:.3f} to {times[1]:.2f} s | {peaks[0]:.0f} to {peaks[1]:.0f} MB |", flush=True)
 
 
-def compiling():
-    code = (
-        "import time; from tests.benchmarks.speed import *; template, paulis = workload('QAOA 8 24');"
-        "evaluate = StimSimulator().prepare(template, paulis); started = time.perf_counter();"
-        "evaluate(template.angles[None]); print(f'{time.perf_counter() - started:.2f} s')"
-    )
-    with tempfile.TemporaryDirectory() as cache:
-        for name in ("first call, compiling:", "first call, from the cache:"):
-            print(name, end=" ", flush=True)
-            subprocess.run([sys.executable, "-c", code], env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True)
-
-
 def mitiq():
     from mitiq.cdr import generate_training_circuits, linear_fit_function
     from scipy.optimize import curve_fit
@@ -302,5 +213,5 @@ def mitiq():
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("chains", "stages", "wide", "twin", "cores", "growth", "compiling"):
-        {one.__name__: one for one in (chains, stages, wide, twin, cores, growth, compiling, mitiq)}[part]()
+    for part in sys.argv[1:] or ("chains", "stages", "cores", "growth"):
+        {one.__name__: one for one in (chains, stages, cores, growth, mitiq)}[part]()

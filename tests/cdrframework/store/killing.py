@@ -16,7 +16,7 @@ from tests.references import OBSERVABLE, Sampling, small_circuit
 
 def run(store):
     executor = Sampling()
-    result = mitigate(small_circuit(), OBSERVABLE, executor, shots=4000, seed=1, store=store)
+    result = mitigate(small_circuit(), OBSERVABLE, executor, shots=4000, twirls=4, seed=1, store=store)
     return result.to_dict(), [request.key for batch in executor.batches for request in batch]
 
 
@@ -28,6 +28,8 @@ def trial(store, delay):
         run(store)
         os._exit(0)
     status = os.waitpid(child, 0)[1]
+    if not status:
+        return None
     recorded = [entry["key"] for path in store.rglob("measurements/*.npz") for entry in read_document(path).content]
     result, run_again = run(store)
     return {"signal": status & 0x7F, "recorded": recorded, "result": result, "run_again": run_again}
@@ -41,7 +43,7 @@ def main(folder):
     rng, trials = np.random.default_rng(1), []
     for attempt in range(200):
         outcome = trial(folder / str(attempt), rng.uniform(1e-4, 1.5 * seconds))
-        trials += [outcome] if outcome["signal"] else []
+        trials += [outcome] if outcome else []
         if len(trials) == 20:
             break
     print(json.dumps({"undisturbed": undisturbed, "requests": len(keys), "trials": trials}))

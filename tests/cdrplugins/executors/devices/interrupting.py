@@ -37,7 +37,6 @@ def assert_survives_every_interruption(connect, folder, monkeypatch, unrecoverab
         return mitigate(circuit, "ZI", executor, shots=1200, seed=1, store=folder / str(fatal), **few)
 
     monkeypatch.setattr("cdrframework.store.files.os", type("os", (), vars(os) | {"replace": replacing}))
-    monkeypatch.setattr(os, "fsync", lambda descriptor: None)
     for fatal in count(1):
         steps.clear()
         executor, billed = connect(step)

@@ -5,13 +5,13 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Measure
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.providers import BackendV2, JobStatus, JobV1, Options
-from qiskit.quantum_info import PauliList, Statevector
+from qiskit.quantum_info import PauliList
 from qiskit.result import Result
 from qiskit.transpiler import Target
 
 from cdrframework import Order, Request, Setting, Template
 from cdrplugins.generators import CliffordSwap
-from tests.references import small_circuit
+from tests.references import small_circuit, state_of
 
 FEW = {"ansatz": "calibration", "generator": CliffordSwap(circuits=8), "twirls": 0, "seed": 1}
 
@@ -26,7 +26,7 @@ def chances_of(circuit):
             measured[circuit.find_bit(one.clbits[0]).index] = wire_of[one.qubits[0]]
         else:
             compact.append(one.operation, [wire_of[qubit] for qubit in one.qubits])
-    return Statevector(compact).probabilities([measured[bit] for bit in sorted(measured)])
+    return state_of(compact).probabilities([measured[bit] for bit in sorted(measured)])
 
 
 def counts_of(circuit, shots, rng):

@@ -1,0 +1,190 @@
+"""How long the twin keeps its user waiting, in this checkout and in another one.
+
+    python -m tests.benchmarks.waiting [--beside CHECKOUT] [first] [chain] [kicked] [optimiser] [pool] [growth]
+
+Each part runs this file in a new process, on the packages of one checkout. Times are by the clock, with the CPU time of
+the calling process in brackets. All but those of `first` leave out the simulated device.
+"""
+
+import argparse
+import multiprocessing
+import os
+import re
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
+from qiskit.circuit.library import efficient_su2
+
+from cdrframework import CDREstimator, Template, mitigate
+from cdrplugins.executors import NoisyPauli
+from cdrplugins.kernels.propagation.frame import Frame
+from tests.benchmarks.wide_cases import edges_of, mean_of, on_edges
+from tests.circuits import free_ising, ising
+
+try:
+    from cdrplugins.kernels.noise_learning.error_model import ErrorModel
+    from cdrplugins.kernels.propagation.circuit.program import letters_of
+except ImportError:  # As in d8f45ba.
+    from cdrplugins.kernels.propagation.error_model import ErrorModel
+    from cdrplugins.kernels.propagation.program import letters_of
+
+ROOT = Path(__file__).parents[2]
+in_the_device = np.zeros(2)
+
+
+def clocks():
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return np.array([time.perf_counter(), time.process_time() + children.ru_utime + children.ru_stime]) - in_the_device
+
+
+def timed(call, *arguments, **options):
+    started = clocks()
+    call(*arguments, **options)
+    return clocks() - started
+
+
+def shown(seconds):
+    return f"{seconds[0]:.3g} s ({seconds[1]:.3g})"
+
+
+class Untimed(NoisyPauli):
+    def run(self, order):
+        in_the_device[:] += timed(super().run, order)
+
+
+def first():
+    """The README's first example, as a program of its own."""
+    example = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[0]
+    with tempfile.TemporaryDirectory() as cache:
+        run = partial(subprocess.run, env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True, capture_output=True)
+        print("no compiled kernels:", shown(timed(run, [sys.executable, "-c", example])))
+        if Path("plugins/cdrplugins/compile_kernels.py").exists():
+            print("compiling all:", shown(timed(run, [sys.executable, "-m", "cdrplugins.compile_kernels"])))
+        for name, command in {
+            "compiled kernels": ["-c", example],
+            "import cdrframework": ["-c", "import cdrframework"],
+            "cdr --help": ["-m", "cdrframework", "--help"],
+        }.items():
+            print(f"{name}:", shown(np.median([timed(run, [sys.executable, *command]) for _ in range(3)], axis=0)))
+
+
+def kicked_ising(steps, kick):
+    circuit = QuantumCircuit(115)
+    for _ in range(steps):
+        circuit.rx(kick, circuit.qubits)
+        on_edges(circuit.rzz, -np.pi / 2, edges_of("heavy-hex", 7))
+    return circuit
+
+
+def every_z(circuit):
+    return mean_of("Z", range(circuit.num_qubits), circuit.num_qubits)
+
+
+def one_wide_value(circuit):
+    for one in (free_ising(30, 4), circuit):  # The first loads the kernels.
+        seconds = timed(mitigate, one, every_z(one), Untimed("ourense", max_paulis=200), seed=1)
+    print(shown(seconds), f"and {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.1f} GB")
+
+
+def chain():
+    one_wide_value(free_ising(100, 30))
+
+
+def kicked():
+    one_wide_value(kicked_ising(20, 0.6))
+
+
+def optimiser():
+    ansatz, estimator = efficient_su2(16, entanglement="pairwise", reps=3), CDREstimator(Untimed("ourense"), seed=1)
+    points = np.random.default_rng(1).uniform(-1, 1, (12, ansatz.num_parameters))
+    later = [timed(lambda point=point: estimator.run([(ansatz, ising(16), point)]).result()) for point in points][1:]
+    print(f"a later point: median {shown(np.median(later, axis=0))}, longest {shown(np.max(later, axis=0))}")
+
+
+def pool():
+    """The caller has one core, and so has each of two workers."""
+    circuit, cores = kicked_ising(10, Parameter("kick")), sorted(os.sched_getaffinity(0))
+
+    def run(kicks, workers, found):
+        estimator = CDREstimator(Untimed("ourense", max_paulis=200), seed=1, pool=workers)
+        found.append(estimator.run([(circuit, every_z(circuit), kicks[:, np.newaxis])]).result()[0].data.evs)
+
+    context = multiprocessing.get_context("spawn")
+    free = context.SimpleQueue()
+    for core in cores[:2]:
+        free.put({core})
+    with ProcessPoolExecutor(2, context, take_a_core, (free,)) as workers:
+        run(np.array([0.5, 0.55, 0.6]), workers, [])  # Loads the kernels everywhere.
+        os.sched_setaffinity(0, cores[:1])
+        for points in (1, 4):
+            found = []
+            alone, shared = (timed(run, np.linspace(0.6, 0.7, points), one, found) for one in (None, workers))
+            assert np.array_equal(*found)
+            print(f"{points} points: {shown(alone)} alone, {shown(shared)} with the pool: {alone[0] / shared[0]:.2f}")
+
+
+def take_a_core(free):
+    os.sched_setaffinity(0, free.get())
+
+
+def growth():
+    """The paths at 4096 Paulis a term, and two levels' values and gradients, on one core."""
+
+    def seconds(width, steps, terms):
+        circuit = QuantumCircuit(width)
+        for _ in range(steps):
+            on_edges(circuit.rzz, 0.5, edges_of("line", width))
+            circuit.rx(0.45, circuit.qubits)
+            circuit.rz(0.3, circuit.qubits)
+        template, paulis = Template.from_circuit(circuit), mean_of("Z", range(width // 2, width // 2 + terms), width)
+        model = ErrorModel([template])
+        frame = Frame.of(model.program, template.angles, letters_of(paulis.paulis))
+
+        def with_gradients():
+            paths = frame.paths(1e-9, 2**12)
+            for fidelities in np.outer([0.999, 0.997], np.ones(16 * len(model.program.anchors))):
+                paths.values(fidelities), paths.sensitivity(np.ones(terms), fidelities)
+
+        return np.min([timed(with_gradients) for _ in range(2)], axis=0)
+
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    for name, sizes in {
+        "100 to 1000 qubits": [(100, 12, 4), (1000, 12, 4)],
+        "12 to 120 steps": [(100, 12, 4), (100, 120, 4)],
+        "60 to 600 steps": [(100, 60, 4), (100, 600, 4)],
+        "4 to 40 terms": [(100, 12, 4), (100, 12, 40)],
+    }.items():
+        small, large = (seconds(*size) for size in sizes)
+        print(f"{name}: {shown(small)} to {shown(large)}, {large[1] / small[1]:.1f} times the CPU time")
+
+
+PARTS = {part.__name__: part for part in (first, chain, kicked, optimiser, pool, growth)}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", default=list(PARTS))
+    parser.add_argument("--beside", type=Path)
+    parser.add_argument("--here", action="store_true", help="run in this process, as a profiler needs")
+    options = parser.parse_args()
+    for part in options.parts:
+        if options.here:
+            PARTS[part]()
+            continue
+        for root in [ROOT, *([options.beside.resolve()] if options.beside else [])]:
+            print(f"\n{part}, in {root}", flush=True)
+            environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(root), str(root / "plugins")])}
+            subprocess.run([sys.executable, "-P", __file__, "--here", part], cwd=root, env=environment, check=True)
+
+
+if __name__ == "__main__":
+    main()
