@@ -4,7 +4,9 @@ exclude_docs: |
   examples/__pycache__/
 nav:
   - index.md
+  - tutorial.md
   - Guides:
+      - guides/executors.md
       - guides/precision.md
       - guides/hardware.md
       - guides/native-gates.md
@@ -14,11 +16,17 @@ nav:
       - guides/noise.md
       - guides/stacks.md
       - guides/mitiq.md
+      - guides/problems.md
+      - guides/speed.md
       - guides/plugins.md
   - Theory:
       - theory/method.md
       - theory/model.md
+      - theory/budget.md
+      - theory/lines.md
   - Reference:
+      - reference/results.md
+      - reference/glossary.md
       - reference/api.md
       - reference/command.md
       - reference/files.md
