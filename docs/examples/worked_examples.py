@@ -6,7 +6,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
+from qiskit.quantum_info import Pauli, Statevector
 
 from cdrframework import plots
 
@@ -43,6 +45,20 @@ def draw_h2(page: dict[str, Any]) -> None:
     figure.savefig(DOCS / "images" / "h2.png", dpi=90)
 
 
+def draw_the_tutorial(page: dict[str, Any]) -> None:
+    figure, circuits = Figure(figsize=(9, 3.6), layout="constrained"), page["circuits"]
+    states = [Statevector(circuit) for circuit in circuits.values()]
+    exact = np.array(
+        [[state.expectation_value(Pauli(label)) for label in ("IIIZ", "IIZI", "IIZZ")] for state in states]
+    )
+    truths = {"table": exact.real, "connected": (exact[:, 2] - exact[:, 0] * exact[:, 1]).real}
+    for (name, truth), ax in zip(truths.items(), figure.subplots(1, 2), strict=True):
+        plots.plot_series(page[name], ax).set(xlabel="steps", xticks=list(circuits), title=name)
+        ax.plot(list(circuits), truth, "kx", zorder=3)
+    figure.savefig(DOCS / "images" / "tutorial.png", dpi=90)
+
+
 if __name__ == "__main__":
+    draw_the_tutorial(names_from("tutorial.md"))
     draw_the_twin(names_from("theory/method.md"))
     draw_h2(names_from("guides/precision.md"))
