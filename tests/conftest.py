@@ -23,7 +23,8 @@ interpreter.budget.steps = 0
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_setupnodes():
-    """Otherwise every worker would compile every kernel."""
+    """Otherwise every worker would compile every kernel, and its threads would spin on the others' cores."""
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
     subprocess.run([sys.executable, "-m", "cdrplugins.compile_kernels"], check=True)
 
 

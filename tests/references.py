@@ -1,14 +1,15 @@
 """Independent values, and executors simple enough to reason about."""
 
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import SparsePauliOp, Statevector
+from qiskit.quantum_info import Operator, SparsePauliOp, Statevector
 
 from cdrframework import Measurement, NoisyExecutor
 
 OBSERVABLE = SparsePauliOp(["IIZ", "ZZI", "XIX", "III"], [1.0, -0.5, 0.7, 2.0])
+_MANY_QUBITS = 10
 
 
 def small_circuit(angle=0.4):
@@ -33,23 +34,34 @@ def chain(depth):
 
 
 def exact(circuit, observable):
-    return Statevector(circuit).expectation_value(SparsePauliOp(observable)).real
+    state = _by_aer(circuit) if circuit.num_qubits > _MANY_QUBITS else Statevector(circuit)
+    return state.expectation_value(SparsePauliOp(observable)).real
 
 
 def state_of(circuit):
     """As `Statevector`, from Qiskit's matrices, but several times as fast. Final measurements are left out."""
-    if circuit.num_qubits > 6:
-        return Statevector(circuit.remove_final_measurements(inplace=False))
+    if circuit.num_qubits > _MANY_QUBITS:
+        return _by_aer(circuit)
     places = {qubit: place for place, qubit in enumerate(circuit.qubits)}
     amplitudes = np.eye(1, 2 ** len(places), dtype=complex)[0]
     for gate in circuit.data:
         if gate.name not in ("measure", "barrier", "delay"):
             indices = _indices(len(places), tuple(map(places.get, gate.qubits)))
-            amplitudes[indices] = np.dot(gate.matrix, amplitudes[indices])
+            matrix = gate.matrix if gate.is_standard_gate() else Operator(gate.operation).data
+            amplitudes[indices] = np.dot(matrix, amplitudes[indices])
     return Statevector(amplitudes)
 
 
-@cache
+def _by_aer(circuit):
+    from qiskit_aer import AerSimulator
+
+    simulator = AerSimulator(method="statevector", max_parallel_threads=1)
+    circuit = circuit.remove_final_measurements(inplace=False)
+    circuit.save_statevector()
+    return simulator.run(circuit).result().get_statevector()
+
+
+@lru_cache(maxsize=64)
 def _indices(width, qubits):
     """Of the amplitudes, with a row for each state of `qubits`."""
     axes = [width - 1 - qubit for qubit in reversed(qubits)]

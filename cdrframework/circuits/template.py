@@ -87,8 +87,8 @@ class Template:
     @cached_property
     def digest(self) -> str:
         """A hash that is equal for templates with the same gates, whatever their `angles`."""
-        plain = (self.num_qubits, [tuple(gate) for gate in self.gates])
-        return hashlib.sha256(repr(plain).encode()).hexdigest()[:24]
+        plain = f"({self.num_qubits!r}, [{', '.join(map(tuple.__repr__, self.gates))}])"
+        return hashlib.sha256(plain.encode()).hexdigest()[:24]
 
     @cached_property
     def rzz_slots(self) -> tuple[int, ...]:

@@ -19,7 +19,7 @@ from cdrplugins.kernels import interpreter
 from cdrplugins.kernels.cache_folder import cache_folder
 from cdrplugins.kernels.noise_learning.gram import gram_matrix
 from cdrplugins.kernels.threads import usable_cores
-from cdrplugins.simulators import PauliPropagation
+from cdrplugins.simulators import MPSSimulator, PauliPropagation
 
 
 def _example(qubits: int, layers: int) -> tuple[QuantumCircuit, SparsePauliOp]:
@@ -48,7 +48,14 @@ def _large_problems() -> None:
     PauliPropagation().expectation_value(Template.from_circuit(circuit), observable, refine_error=False)
 
 
-EXAMPLES = (_the_twin, _near_clifford_training, _large_problems)
+def _quimb() -> None:
+    """It has kernels of its own."""
+    circuit, observable = _example(4, 2)
+    template = Template.from_circuit(circuit)
+    MPSSimulator().prepare(template, observable.paulis)(template.angles[np.newaxis])
+
+
+EXAMPLES = (_the_twin, _quimb, _near_clifford_training, _large_problems)
 
 
 def _compiled(example: Callable[[], None]) -> None:

@@ -7,6 +7,7 @@ the calling process in brackets. All but those of `first` leave out the simulate
 """
 
 import argparse
+import compileall
 import multiprocessing
 import os
 import re
@@ -64,6 +65,8 @@ class Untimed(NoisyPauli):
 def first():
     """The README's first example, as a program of its own."""
     example = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[0]
+    for package in ("cdrframework", "plugins"):
+        compileall.compile_dir(package, quiet=1)  # As an installation does.
     with tempfile.TemporaryDirectory() as cache:
         run = partial(subprocess.run, env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True, capture_output=True)
         print("no compiled kernels:", shown(timed(run, [sys.executable, "-c", example])))

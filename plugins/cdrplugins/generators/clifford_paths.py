@@ -1,6 +1,7 @@
 """The twin's generator: Clifford circuits that each carry some of the target's own Pauli paths."""
 
 import itertools
+from functools import lru_cache
 from typing import Any
 
 import attrs
@@ -11,7 +12,7 @@ from cdrframework.validators import whole_number
 from cdrplugins.kernels.noise_learning.error_model import KINDS, ErrorModel
 from cdrplugins.kernels.noise_learning.information import Information
 from cdrplugins.kernels.propagation.circuit.program import letters_of
-from cdrplugins.kernels.propagation.clifford.stabilisers import unpacked, values_of
+from cdrplugins.kernels.propagation.clifford.stabilisers import Stabilisers, unpacked, values_of
 from cdrplugins.kernels.propagation.frame import Frame, Paths
 from cdrplugins.kernels.threads import single_threaded_blas
 
@@ -19,6 +20,8 @@ _CANDIDATES, _PATHS_FOR_A_CANDIDATE, _MOST_STEPS, _MOST_CARRIED = 4, 8, 3e8, 256
 # The device that the choice is made for: a pair's rate, the damping's exponent at most, and a circuit's shots.
 _USUAL_RATE, _DEEPEST, _USUAL_SHOTS = 0.007, 1.2, 3000
 _USUAL_READOUT, _MINOR_SHARE, _SPREAD = 0.02, 0.05, 0.5
+# Candidates are counted in groups, since all their codes at once take hundreds of MB.
+_GROUPS = 12
 
 
 @attrs.frozen(kw_only=True)
@@ -58,8 +61,12 @@ def _candidates(frame: Frame, paths: Paths, importance: FloatArray, count: int, 
         orders[number] = rng.permutation(len(drawn))
         # A few turns that no path needs lead other Paulis through letters that the paths have missed.
         strays[number] = rng.random(size) < (number % 2) * min(0.3, 10 / max(1, size))
+    # A path that was drawn again changes nothing, so only its first place in an order counts.
+    drawn, kinds = np.unique(drawn, axis=0, return_inverse=True)
+    firsts = np.full((count, len(drawn)), orders.shape[1])
+    np.minimum.at(firsts, (np.arange(count)[:, np.newaxis], kinds.ravel()[orders]), np.arange(orders.shape[1]))
     needs, opposites = np.zeros((count, *drawn.shape[1:]), np.int64), drawn[:, ::-1].copy()
-    for step in orders.T:
+    for step in np.argsort(firsts).T:
         agreeing = np.flatnonzero(~(needs & opposites[step]).any(axis=(1, 2)))
         needs[agreeing] |= drawn[step[agreeing]]
     stays, turns = unpacked(needs, size).swapaxes(0, 1)
@@ -81,14 +88,21 @@ def _drawn_paths(frame: Frame, paths: Paths, importance: FloatArray, count: int,
     return np.concatenate([np.zeros((0, 2, len(frame.slots) // 64 + 1), np.int64), *parts])
 
 
-def _carried(model: ErrorModel, row: IntArray, letters: IntArray, coefficients: FloatArray) -> tuple[IntArray, Any]:
-    """The terms that have a value in the row, and what they pass. Of thousands, a sample stands for all."""
-    found = values_of(model.program, row, letters)
-    terms = np.flatnonzero(found.values)
-    if len(terms) > _MOST_CARRIED:
-        mixed = np.random.default_rng(row).permutation(terms)
-        terms = np.sort(mixed[np.argsort(-np.abs(coefficients[mixed]), kind="stable")[:_MOST_CARRIED]])
-    return terms, found.passes[terms]
+def _carried(
+    model: ErrorModel, rows: IntArray, letters: IntArray, coefficients: FloatArray
+) -> tuple[list[IntArray], Any]:
+    """The terms that have a value in each row, and the errors that they pass. Of thousands, a sample stands for all."""
+    carried, parts = [], []
+    for row in rows:
+        found = values_of(model.program, row, letters)
+        terms = np.flatnonzero(found.values)
+        if len(terms) > _MOST_CARRIED:
+            mixed = np.random.default_rng(row).permutation(terms)
+            terms = np.sort(mixed[np.argsort(-np.abs(coefficients[mixed]), kind="stable")[:_MOST_CARRIED]])
+            found = values_of(model.program, row, letters[terms])
+        carried.append(terms)
+        parts.append(found)
+    return carried, Stabilisers.joined(parts).passes @ model.counts[0]
 
 
 def _most_telling(
@@ -103,12 +117,15 @@ def _most_telling(
     rate = min(_USUAL_RATE, _DEEPEST / max(depth, 1))
     prior, rates = _usual_device(model, rate)
 
-    carried, passes = zip(*(_carried(model, row, letters, coefficients) for row in candidates), strict=True)
+    groups = np.array_split(candidates, min(_GROUPS, len(candidates)))
+    by_group, passed = zip(*(_carried(model, rows, letters, coefficients) for rows in groups), strict=True)
+    carried = list(itertools.chain(*by_group))
     owners, terms = np.repeat(np.arange(len(candidates)), [len(own) for own in carried]), np.concatenate(carried)
-    errors = sparse.vstack(passes, format="csr") @ counts + final[terms]
+    errors = sparse.vstack(passed, format="csr") + final[terms]
     shots = _USUAL_SHOTS * np.maximum(np.abs(coefficients) / np.abs(coefficients).max(), 0.1)[terms]
-    weights = shots / np.expm1(np.clip(2 * errors @ rates, 0.02, 40))
+    weights = shots / np.expm1(np.clip(2 * (errors @ rates), 0.02, 40))
     design: Any = errors @ prior
+    squares = sparse.csr_array((design.data**2, design.indices, design.indptr), design.shape).sum(axis=1)
     wanted = sensitivity @ prior
 
     chosen: list[int] = []
@@ -119,7 +136,7 @@ def _most_telling(
         unknown = wanted.copy()
         unknown[information.learnt] = information.solve(wanted)[information.learnt]
         # What a circuit would tell is limited by what it shares with the target, and by its own length.
-        along, lengths = design @ unknown, design.power(2) @ np.ones(design.shape[1]) / (1 + len(chosen))
+        along, lengths = design @ unknown, squares / (1 + len(chosen))
         gains = np.bincount(owners, along**2 / (1 / weights + lengths), len(candidates))
         gains = np.round(gains / (gains.max() + 1e-300), 9) + 1e-10 * np.bincount(owners, minlength=len(candidates))
         gains[chosen] = -1
@@ -130,18 +147,28 @@ def _most_telling(
 def _usual_device(model: ErrorModel, rate: float) -> tuple[Any, FloatArray]:
     """A sparse matrix from standard normal numbers to the letters' exponents, and their means.
 
-    Errors may lie on a few letters, so each exponent is uncertain by much of its size: by itself, with its place, with
-    its letter and with its kind. Readout is known, since a circuit of its own shows it.
+    Errors may lie on a few letters, so each exponent is uncertain by much of its size. Readout is known, since a
+    circuit of its own shows it.
     """
     from scipy import sparse
 
-    blocks, means = [], np.full(model.size, _MINOR_SHARE * rate)
+    means = np.full(model.size, _MINOR_SHARE * rate)
     means[model.spans["pair"]], means[model.spans["readout"]] = rate, _USUAL_READOUT
-    for kind, letters in KINDS.items():
-        if places := len(model.places[kind]):
-            ways = itertools.product(*((sparse.eye_array(count), np.ones((count, 1))) for count in (places, letters)))
-            size = means[model.spans[kind].start] * (kind != "readout")
-            blocks.append(_SPREAD * size * sparse.hstack([sparse.kron(*way) for way in ways], format="csr"))
-    prior = sparse.csr_array(sparse.block_diag(blocks))
-    prior.eliminate_zeros()
-    return prior, means
+    spreads = _SPREAD * means
+    spreads[model.spans["readout"]] = 0
+    shapes = tuple((len(model.places[kind]), letters) for kind, letters in KINDS.items() if model.places[kind])
+    return sparse.diags_array(spreads, format="csr") @ _ways_to_vary(shapes), means
+
+
+@lru_cache(maxsize=8)
+def _ways_to_vary(shapes: tuple[tuple[int, int], ...]) -> Any:
+    """Each exponent varies by itself, with its place, with its letter and with its kind."""
+    from scipy import sparse
+
+    blocks = []
+    for places, letters in shapes:
+        own = np.arange(places * letters)
+        ways = [own, own // letters, own % letters, 0 * own]
+        columns = np.column_stack(ways) + np.cumsum([0, len(own), places, letters])
+        blocks.append(sparse.coo_array((np.ones(columns.size), (own.repeat(len(ways)), columns.ravel()))))
+    return sparse.csr_array(sparse.block_diag(blocks))

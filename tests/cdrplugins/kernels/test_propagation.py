@@ -55,7 +55,8 @@ def test_values_paths_and_stabilisers_match_the_density_matrix(seed):
     assert frame.paths(1e-14, 64).values(fidelities) == pytest.approx(expected, abs=1e-10)
 
     turns = rng.integers(4, size=len(template.angles))
-    _, values, passes = values_of(program, turns, LETTERS)
+    found = values_of(program, turns, LETTERS)
+    values, passes = found.values, found.passes
     damped = values * np.exp(passes @ np.log(fidelities.ravel()))
     assert damped == pytest.approx(density_matrix_means(template, turns * np.pi / 2, tables), abs=1e-10)
 

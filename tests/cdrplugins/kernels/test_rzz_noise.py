@@ -53,6 +53,7 @@ def test_the_target_and_clifford_rows_are_damped_as_on_a_device_with_uneven_lett
     assert np.abs(paths.values() - expected).max() > 0.02
     assert paths.values(np.exp(-model.counts[1] @ exponents)) == pytest.approx(expected, abs=1e-3)
     for row in rng.integers(4, size=(4, len(template.angles))) * np.pi / 2:
-        _, values, passes = values_of(model.program, split_angles(row)[0], letters)
+        found = values_of(model.program, split_angles(row)[0], letters)
+        values, passes = found.values, found.passes
         damped = values * np.exp(-model.counts_of([passes], row[np.newaxis], 1) @ exponents)
         assert damped[values != 0] == pytest.approx(measured(device, folded, row)[values != 0], abs=1e-3)

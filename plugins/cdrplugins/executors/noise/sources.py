@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import attrs
@@ -155,16 +155,26 @@ def relaxation_times(properties: Any) -> tuple[float, float]:
 
 def calibrated_error(error: float | None, seconds: float | None, qubits: int, properties: Any) -> FloatArray | None:
     """Relaxation over the gate's length, and as much depolarising as makes up its error rate, by Aer's rule."""
+    times = tuple((getattr(one, "t1", None), getattr(one, "t2", None)) for one in properties or ())
+    return _by_aers_rule(error, seconds, qubits, times)
+
+
+@lru_cache(maxsize=4096)
+def _by_aers_rule(
+    error: float | None, seconds: float | None, qubits: int, times: tuple[tuple[float | None, float | None], ...]
+) -> FloatArray | None:
+    """It takes milliseconds, and a device has hundreds of gates, many of them alike."""
     from qiskit.circuit.library import CXGate, XGate
+    from qiskit.providers import QubitProperties
     from qiskit.transpiler import InstructionProperties, Target
     from qiskit_aer.noise.device import basic_device_gate_errors
 
     if not error and not seconds:
         return None
-    alone = Target(num_qubits=qubits, qubit_properties=properties or None)
+    alone = Target(num_qubits=qubits, qubit_properties=[QubitProperties(*own) for own in times] or None)
     calibration = InstructionProperties(duration=seconds, error=error)
     alone.add_instruction(XGate() if qubits == 1 else CXGate(), {tuple(range(qubits)): calibration})
-    errors = basic_device_gate_errors(target=alone, thermal_relaxation=bool(properties))
+    errors = basic_device_gate_errors(target=alone, thermal_relaxation=bool(times))
     return transfer_matrix(errors[0][2].to_quantumchannel()) if errors else None
 
 

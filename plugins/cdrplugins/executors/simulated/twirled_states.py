@@ -46,9 +46,9 @@ class TwirledState:
     def means(self, letters: IntArray, cutoff: float, most: int) -> tuple[FloatArray, FloatArray]:
         """With an estimate of each one's error."""
         if self.is_clifford:
-            _, values, passes = values_of(self._program, self._angles[0], letters)
-            paths = np.split(self._fidelities.ravel()[passes.indices], passes.indptr[1:-1])
-            return values * [path.prod() for path in paths], np.zeros(len(values))
+            found = values_of(self._program, self._angles[0], letters)
+            paths = np.split(self._fidelities.ravel()[found.codes], found.starts[1:-1])
+            return found.values * [path.prod() for path in paths], np.zeros(len(letters))
         return Frame.of(self._program, self.row, letters).values(cutoff, most, self._fidelities)
 
     def sampler(self, bases: IntArray) -> Callable[[int, np.random.Generator], Any]:

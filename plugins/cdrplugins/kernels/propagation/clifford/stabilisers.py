@@ -1,6 +1,7 @@
 """The Paulis that a Clifford row gives the value +1 or -1, and the noise that each passes."""
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -9,11 +10,27 @@ from cdrplugins.kernels.propagation.circuit.program import Program
 
 
 class Stabilisers(NamedTuple):
-    """`passes` is a sparse matrix with a one for each Pauli and each code on its path."""
+    """Pauli i passes `codes[starts[i] : starts[i + 1]]`, out of `all_codes`. One whose value is 0 passes none."""
 
-    letters: IntArray
     values: FloatArray
-    passes: Any
+    starts: IntArray
+    codes: IntArray
+    all_codes: int
+
+    @property
+    def passes(self) -> Any:
+        """The same as a sparse matrix of ones, by Pauli and code."""
+        from scipy.sparse import csr_array
+
+        return csr_array((np.ones(len(self.codes)), self.codes, self.starts), shape=(len(self.values), self.all_codes))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """Those of all parts that have a value."""
+        values = np.concatenate([part.values for part in parts])
+        lengths = np.concatenate([np.diff(part.starts) for part in parts])[values != 0]
+        codes = np.concatenate([part.codes for part in parts])
+        return cls(values[values != 0], np.append(0, np.cumsum(lengths)), codes, parts[0].all_codes)
 
 
 def unpacked(words: IntArray, count: int) -> Any:
@@ -27,8 +44,6 @@ def single_letters(bases: IntArray) -> IntArray:
 
 def values_of(program: Program, turns: IntArray, letters: IntArray) -> Stabilisers:
     """For the given Paulis. Those that are no stabilisers have the value 0."""
-    from scipy.sparse import csr_array
-
     from cdrplugins.kernels.propagation.clifford.clifford_kernel import list_codes, pull_back
 
     count = len(letters)
@@ -36,8 +51,7 @@ def values_of(program: Program, turns: IntArray, letters: IntArray) -> Stabilise
     is_off_diagonal = np.bitwise_or.reduce(x, axis=0)
     starts, codes = list_codes(at_sites & ~is_off_diagonal, count)
     values = np.where(unpacked(is_off_diagonal, count), 0.0, 1.0 - 2.0 * unpacked(signs, count))
-    passes = csr_array((np.ones(len(codes)), codes, starts), shape=(count, 16 * len(program.anchors)))
-    return Stabilisers(letters, values, passes)
+    return Stabilisers(values, starts, codes, 16 * len(program.anchors))
 
 
 def light_stabilisers(program: Program, turns: IntArray, bases: IntArray) -> IntArray:
