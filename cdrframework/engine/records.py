@@ -173,5 +173,5 @@ class Records:
 
 def _as_stored(result: Result) -> dict[str, Any]:
     """Without what the run has elsewhere."""
-    content = attrs.asdict(result, filter=attrs.filters.exclude("training", "provenance"))
-    return content | {"ansatz": result.provenance.get("ansatz")}
+    content = attrs.asdict(result, recurse=False, filter=attrs.filters.exclude("training", "provenance"))
+    return content | {"terms": list(map(attrs.asdict, result.terms)), "ansatz": result.provenance.get("ansatz")}

@@ -28,8 +28,8 @@ def _as_they_come(points: Sequence[Unfitted], pool: Executor | None) -> Iterator
     if len(points) == 1 or not all(may_run_in_pool(point.ansatz) for point in points):
         yield from enumerate(map(_assessed, points))
         return
-    # An ansatz remembers the noise of only the last few cohorts.
-    order = sorted(range(len(points)), key=lambda index: points[index].measured.cohort or 0)
+    # An ansatz remembers the noise of only a few cohorts, and its own work on only the points that were designed last.
+    order = sorted(range(len(points)), key=lambda index: (points[index].measured.cohort or 0, index), reverse=True)
     ordered, done = [points[index] for index in order], 0
     is_joint = any((experiment := one.measured.training.experiment) and experiment.related for one in points)
     here = until_one_is_slow(_summaries, ordered, first_prepares=is_joint) if pool else map(_summaries, ordered)

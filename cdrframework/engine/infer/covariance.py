@@ -19,6 +19,8 @@ from cdrframework.engine.point import Place
 from cdrframework.store.files import Document
 
 _ARRAYS = ("variances", "lasting", "shared", "values", "slopes")
+# A wide device has some ten thousand unknown rates, and each quantity has an error from each.
+_ROWS_AT_ONCE = 1000
 
 
 @attrs.frozen(eq=False)
@@ -93,8 +95,9 @@ class Covariance:
         variances = np.zeros(slopes.shape[0])
         for rows, own, point in self._by_point(slopes):
             variances[rows] += ((own @ point.own) * own).sum(axis=1)
-        for errors in self._by_cohort(slopes):
-            variances += np.einsum("ij,ij->i", errors, errors)
+        for start in range(0, len(variances), _ROWS_AT_ONCE):
+            for errors in self._by_cohort(slopes[start : start + _ROWS_AT_ONCE]):
+                variances[start : start + _ROWS_AT_ONCE] += np.einsum("ij,ij->i", errors, errors)
         return np.maximum(variances, 0)
 
     def draws(self, count: int, rng: np.random.Generator) -> FloatArray:

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -97,7 +97,7 @@ class Correction:
                 "fit": cases.fitted(own.gaps, own.of_shots + own.of_rates, own.of_truncation, own.doubts.covariance),
             },
             "misfit": noise.misfit,
-            "noise": learnt_noise(noise, self.experiment),
+            "noise": self._learnt_noise,
         }
         return Assessment(
             variance=variance,
@@ -108,6 +108,10 @@ class Correction:
             warnings=verdicts(findings),
             diagnostics=diagnostics,
         )
+
+    @cached_property
+    def _learnt_noise(self) -> dict[str, Any]:
+        return learnt_noise(self.terms.noise, self.experiment)
 
     @property
     def _ideal(self) -> FloatArray:
@@ -138,7 +142,7 @@ class Correction:
     def _sum(self, coefficients: FloatArray) -> _Sum:
         terms, noise, truncations = self.terms, self.terms.noise, self.terms.truncations
         gaps, weights = terms.gaps * coefficients, terms.factors * coefficients
-        errors = noise.errors(terms.gradients(coefficients))
+        errors = terms.errors(coefficients)
         of_shots = np.diag([self.experiment.target_variance(own[:, None] * weights) for own in np.eye(len(gaps))])
 
         # The gap is signal that the twin lacks, as far as it stands above the noise and can have been dropped.

@@ -12,6 +12,7 @@ from cdrplugins.ansatzes.twin.posterior import LearntNoise
 from cdrplugins.ansatzes.twin.truncations import Truncation, term_errors
 
 _WEAKEST_DAMPING = 1e-4
+_MOST_TERMS_AT_ONCE = 512
 
 
 @attrs.frozen(eq=False)
@@ -61,6 +62,18 @@ class Terms:
     def gaps(self) -> FloatArray:
         """k (y - N): what the device adds to I."""
         return np.asarray(self.factors * (self.training.target - self.noisy))
+
+    def errors(self, coefficients: FloatArray) -> FloatArray:
+        """What each independent error of the rates does to the sum, by level."""
+        # A table has many observables of few terms, and one product for all terms is far quicker than one for each.
+        if 4 * np.count_nonzero(coefficients) <= len(coefficients) <= _MOST_TERMS_AT_ONCE:
+            return np.tensordot(coefficients, self._errors_by_term, 1)
+        return self.noise.errors(self.gradients(coefficients))
+
+    @cached_property
+    def _errors_by_term(self) -> FloatArray:
+        gradients = np.vstack([self.gradients(one) for one in np.eye(len(self.letters))])
+        return self.noise.errors(gradients).reshape(*self.gaps.T.shape, -1)
 
     def gradients(self, coefficients: FloatArray) -> FloatArray:
         """Of the sum of I + k (y - N) in theta, by level: -k dN, and the gap times -d log d."""

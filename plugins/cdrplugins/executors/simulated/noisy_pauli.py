@@ -111,7 +111,8 @@ class NoisyPauli(NoisyExecutor):
             return untwirl(operations, request.template.num_qubits, np.require(request.angles, float, ["C", "W"]))
 
         alike: dict[tuple[str, bytes], dict[Setting, list[tuple[Request, IntArray]]]] = {}
-        for request in order.requests:
+        # The circuits of a table take turns, and may be more than are remembered.
+        for request in sorted(order.requests, key=lambda request: request.template.digest):
             row, frame = untwirled(request)
             key = request.template.digest, hashlib.sha256(row.data).digest()
             alike.setdefault(key, {}).setdefault(request.setting, []).append((request, frame))

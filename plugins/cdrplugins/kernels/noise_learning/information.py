@@ -23,14 +23,19 @@ class Information:
         self.learnt = np.sort(ranked[: max(1, int((diagonal > _LEAST_INFORMATION).sum()))])
         own = design[:, self.learnt]
         own.data *= np.repeat(np.sqrt(weights), np.diff(own.indptr))
-        matrix = gram_matrix(own)
-        matrix[np.diag_indices(len(matrix))] += 1 + 1e-13 * diagonal[self.learnt]
+        # With few rows B, the smaller matrix does: (1 + B' B)^-1 = 1 - B' (1 + B B')^-1 B.
+        self._rows = own.toarray() if 0 < 2 * own.shape[0] < own.shape[1] else None
+        matrix = gram_matrix(own) if self._rows is None else self._rows @ self._rows.T
+        matrix[np.diag_indices(len(matrix))] += 1 + 1e-13 * matrix.diagonal()
         self._factor = cho_factor(matrix.T, overwrite_a=True, check_finite=False)
 
     def solve(self, right: FloatArray) -> FloatArray:
         """The solution for the unknowns that are learnt, and zero for the others."""
         from scipy.linalg import cho_solve
 
-        solution = np.zeros_like(right)
-        solution[self.learnt] = cho_solve(self._factor, right[self.learnt], check_finite=False)
+        solution, own = np.zeros_like(right), right[self.learnt]
+        if self._rows is None:
+            solution[self.learnt] = cho_solve(self._factor, own, check_finite=False)
+        else:
+            solution[self.learnt] = own - cho_solve(self._factor, self._rows @ own, check_finite=False) @ self._rows
         return solution
