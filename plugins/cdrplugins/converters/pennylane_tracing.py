@@ -33,6 +33,7 @@ def refuse_traced(thing: Any) -> None:
             refuse_traced(part)
     elif is_traced(thing):
         raise CDRError(
-            "A value in the circuit or observable is being differentiated, and its gradient would be lost. Make it a "
-            "gate's parameter in a QNode, and call cdrplugins.converters.mitigated(qnode, estimator); or detach it."
+            "A value in the circuit or observable is being traced, as by grad, jit or vmap. It has no number, or its "
+            "gradient would be lost. Make it a gate's parameter in a QNode, and call "
+            "cdrplugins.converters.mitigated(qnode, estimator); or detach it."
         )

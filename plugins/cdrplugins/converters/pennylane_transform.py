@@ -10,6 +10,7 @@ from cdrplugins.converters.pennylane_tracing import is_traced, untraced
 
 # These give the exact gradient, as parameter shifts do.
 _REPLACEABLE = (None, "best", "backprop", "adjoint", "device", "parameter-shift")
+_OF_VMAP, _OF_JIT = "BatchTracer", "DynamicJaxprTracer"
 
 
 def mitigated(qnode: Any, estimator: CDREstimator) -> Any:
@@ -53,6 +54,9 @@ def _differentiable(tape: Any, max_diff: int) -> tuple[list[Any], Callable[[Sequ
 
     if not any(map(is_traced, tape.get_parameters(trainable_only=False))):
         return [tape], itemgetter(0)
+    tracers = {tracer for value in tape.get_parameters(trainable_only=False) for tracer in _tracers(value)}
+    if _OF_VMAP in tracers and _OF_JIT not in tracers:
+        raise CDRError("jax.vmap works on a mitigated QNode only under jax.jit. Add that, or pass an array of angles.")
     with qml.QueuingManager.stop_recording():
         tape = tape.copy(operations=[part for operation in tape.operations for part in _shiftable(operation)])
     values = tape.get_parameters(trainable_only=False)
@@ -101,8 +105,14 @@ def _shiftable(operation: Any) -> list[Any]:
 
 def _order(value: Any) -> int:
     """How many derivatives autograd or JAX is taking, one inside the other."""
-    inner = value._value if type(value).__name__ == "ArrayBox" else getattr(value, "primal", None)
-    return 0 if inner is None else 1 + _order(inner)
+    return sum(tracer not in (_OF_VMAP, _OF_JIT) for tracer in _tracers(value))
+
+
+def _tracers(value: Any) -> list[str]:
+    """The classes that autograd or JAX has wrapped a value in, from the outermost."""
+    name = type(value).__name__
+    inner = getattr(value, {"ArrayBox": "_value", _OF_VMAP: "val"}.get(name, "primal"), None)
+    return [name] * (name == _OF_JIT) if inner is None else [name, *_tracers(inner)]
 
 
 def _refuse_finite_differences(tape: Any, argnum: Any = None) -> NoReturn:

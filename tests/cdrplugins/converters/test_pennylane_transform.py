@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pennylane import numpy as pnp
 
-from cdrframework import CDRError, CDREstimator, Task, mitigate, noisy_values, zne
+from cdrframework import CDRError, CDREstimator, Task, mitigate, mitigate_many, noisy_values, zne
 from cdrframework.testing.reference import Rescaling
 from cdrplugins.converters import mitigated
 from tests.references import Depolarising, never
@@ -125,7 +125,7 @@ def fixed(x):
     ("function", "message"),
     [
         (after(lambda x: Opaque(x, 7)), "no parameter-shift rule for Opaque"),
-        (after(lambda x: qml.pow(qml.SX(7), x)), "being differentiated"),
+        (after(lambda x: qml.pow(qml.SX(7), x)), "being traced"),
         (after(fixed, lambda x: qml.expval(qml.Hermitian(x * np.diag([1, 2]), 7))), "Hermitian"),
         (after(fixed, lambda x: qml.var(qml.Z(7) * x)), "cannot differentiate"),
         (after(fixed, lambda x: qml.sample(wires=7)), "not single shots"),
@@ -145,7 +145,9 @@ def test_so_are_a_second_derivative_that_was_not_announced_and_other_methods():
             mitigated(qnode_of(tilt, **options), CDREstimator(never))
 
 
-@pytest.mark.parametrize("call", [mitigate, zne.extrapolate, lambda a, b, c: noisy_values([Task(a, b)], c, shots=9)])
+@pytest.mark.parametrize(
+    "call", [mitigate, mitigate_many, zne.extrapolate, lambda a, b, c: noisy_values([Task(a, b)], c, shots=9)]
+)
 @pytest.mark.parametrize(
     "task",
     [
@@ -157,3 +159,16 @@ def test_so_are_a_second_derivative_that_was_not_announced_and_other_methods():
 def test_the_other_ways_in_refuse_a_traced_value(call, task):
     with pytest.raises(CDRError, match="gradient would be lost"):
         qml.grad(lambda x: call(*task(x), never))(pnp.array(0.4))
+
+
+def test_jax_is_refused_before_any_shot_where_it_cannot_be_followed():
+    jax = pytest.importorskip("jax")
+    node, angles = mitigated(qnode_of(tilt), CDREstimator(never)), jax.numpy.array([0.4, 0.9])
+    for function, message in (
+        (jax.vmap(node), "only under jax.jit"),
+        (jax.vmap(jax.grad(node)), "only under jax.jit"),
+        (jax.jit(jax.jacobian(jax.vmap(jax.grad(node)))), "max_diff=2"),
+        (jax.vmap(lambda x: mitigate(qml.tape.QuantumScript([qml.RY(x, 0)]), qml.Z(0), never)), "being traced"),
+    ):
+        with pytest.raises(CDRError, match=message):
+            function(angles)
