@@ -162,7 +162,7 @@ class Driver:
             with in_one_step(progress, "counting"):
                 plan = make_plan(designs, self.plugins.executor, stored_shots, bills)
             with in_one_step(progress, "rehearsing"):
-                forecast = self._forecast(named.points, designs, answers)
+                forecast = self._forecast(named, designs, question if isinstance(question, Grid) else answers)
             return attrs.evolve(plan, precision=self.options.precision, forecast=forecast)
 
     @contextmanager
@@ -201,8 +201,8 @@ class Driver:
         has_paid = bool(records.run.notes or records.run.measurements)
         return records.being_copied() or (None if has_paid else base_for(store, named.inputs, named.variant))
 
-    def _forecast(self, points: Sequence[Point], designs: Sequence[Design], answers: Answers | None) -> Forecast | None:
-        """A rehearsal of the point with the most gates, by itself."""
+    def _forecast(self, named: _Named, designs: Sequence[Design], whole: Answers | Grid | None) -> Forecast | None:
+        """A rehearsal of the point with the most gates, by itself, on its share of the bill."""
         measured = [
             index for index, design in enumerate(designs) if design.budget and design.default_ansatz == DEFAULT_ANSATZ
         ]
@@ -212,9 +212,7 @@ class Driver:
         executor = self.plugins.executor
         if (stand_in := returned(executor, "executor.stand_in", executor.stand_in(designs[index].template))) is None:
             return None
-        options = (point := self._designer.placed(points)[index]).options
-        if points[index].sharers > 1 and (budget := designs[index].budget) and not options.precision:
-            options = attrs.evolve(options, shots=max(budget.shots + designs[index].tuning_bill, options.bill))
+        options = (point := self._designer.placed(named.points)[index]).options
         if options.precision:
             options = attrs.evolve(options, precision=None, shots=min(options.bill, MOST_REHEARSED_SHOTS))
         design = self._designer.design(point := attrs.evolve(point, options=options))
@@ -224,8 +222,12 @@ class Driver:
             first, later = (math.ceil(one * MOST_REHEARSED_SHOTS / design.budget.shots) for one in design.tuning_shots)
             design = attrs.evolve(design, budget=smaller or design.budget, tuning_shots=(first, later))
         course = self._course([point], Records(Run(Store(None, 0), "rehearsal")), 0, Memory(), silent)
-        tasks = answers.tasks_at(index) if answers else {}
-        return forecast_from(attrs.evolve(course, executor=stand_in).run([design])[0], shots, tasks)
+        (rehearsal,) = attrs.evolve(course, executor=stand_in).run([design])
+        bills, sharers = [one.budget.shots if one.budget else 0 for one in designs], named.points[index].sharers
+        share = bills[index] / sum(bills) if sharers > 1 else 1.0
+        tasks = whole.tasks_at(index) if isinstance(whole, Answers) else {}
+        cells = whole.cells_at(index, named.places) if isinstance(whole, Grid) else {}
+        return forecast_from(rehearsal, shots * sharers, share, tasks=tasks, cells=cells)
 
     def _course(
         self,

@@ -41,6 +41,10 @@ class Grid(NamedTuple):
         row, column = divmod(task, len(self.observables))
         return f"Circuit {self.circuits[row]!r}, observable {self.observables[column]!r}"
 
+    def cells_at(self, point: int, places: Sequence[Place]) -> dict[int, tuple[int, int]]:
+        """A row and column for each of the point's observables."""
+        return {own: divmod(task, len(self.observables)) for task, (at, own) in enumerate(places) if at == point}
+
     def names(self) -> dict[str, list[Any]]:
         """As JSON data."""
         return {"circuits": list(map(_plain, self.circuits)), "observables": list(map(_plain, self.observables))}
@@ -67,7 +71,7 @@ def are_circuits(given: Any) -> bool:
 def are_observables(given: Any) -> bool:
     """A mapping from labels to numbers is one observable."""
     if isinstance(given, Mapping) and given:
-        return not any(isinstance(one, Number) for one in given.values())
+        return not any(isinstance(one, Number) or getattr(one, "shape", None) == () for one in given.values())
     return _is_collection(given)
 
 

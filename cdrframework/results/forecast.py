@@ -22,6 +22,8 @@ class Forecast:
         classical_value: The twin's own value.
         task: For a problem, the indices of the instance and of its task that all these figures are for. They are not
             those of the answer.
+        cell: For a table, the row and column that they are for: the least sure value of the circuit with the most
+            gates. `shots` is then the table's, and `error` leaves out the gain from sharing the training.
         is_signal_known: False where simulation has lost the circuit's signal. `damping` is then that of Clifford
             circuits on its shortest paths, and `raw_error` is for the largest value that the observable can have.
             `error` and `bias` leave out what extrapolating a large value adds.
@@ -36,6 +38,7 @@ class Forecast:
     is_classically_easy: bool
     classical_value: float
     task: tuple[int, int] | None = None
+    cell: tuple[int, int] | None = None
     is_signal_known: bool = True
 
     def shots_for(self, precision: float) -> int | None:
@@ -59,7 +62,9 @@ class Forecast:
             if self.raw_error > 2 * self.error > 0
             else "The noise hardly shows beside the shot noise, so mitigation has little to do."
         )
-        needless = "That task needs no device" if self.task else "No device is needed"
+        part = "task" if self.task else "value" if self.cell else None
+        needless = f"That {part} needs no device" if part else "No device is needed"
         alone = f" {needless}: simulation alone gives {self.classical_value:.6g}."
         subject = f"For task {self.task[1] + 1} of instance {self.task[0] + 1}: " if self.task else ""
+        subject += f"For values[{self.cell[0]}, {self.cell[1]}]: " if self.cell else ""
         return subject + on_device + alone * self.is_classically_easy

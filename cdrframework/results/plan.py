@@ -78,9 +78,13 @@ class Plan:
         needed = (
             f"takes about {shots:.2g} shots" if shots is not None else f"is out of reach: bias is {forecast.bias:.2g}"
         )
-        subject = "of one task, on the circuit with the most gates, and not of the answer"
+        subject = (
+            "of one task, on the circuit with the most gates, and not of the answer"
+            if forecast.task
+            else "of one value, on the circuit with the most gates, before the gain from shared training"
+        )
         return [
-            *([("forecast", subject)] if forecast.task else []),
+            *([("forecast", subject)] if forecast.task or forecast.cell else []),
             ("damping", f"{at_best}{forecast.damping:.2g}"),
             ("raw error", f"{forecast.raw_error:.2g}" if is_known else "not known"),
             ("error", f"{at_best}{forecast.error:.2g} with {forecast.shots:,} shots; {precision:g} {needed}"),

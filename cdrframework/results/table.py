@@ -100,18 +100,23 @@ class Table:
     def report(self, path: str | PathLike[str]) -> Path:
         """Writes one HTML file that opens offline, with the values, their warnings and all that they rest on."""
         is_numbered = all(isinstance(name, Real) for name in self.circuits)
+        rows, columns = _titles("circuit", self.circuits), _titles("observable", self.observables)
         series = [
             Series(
-                str(observable),
-                [Value.of(str(name), row[column]) for name, row in zip(self.circuits, self.results, strict=True)],
+                columns[column],
+                [Value.of(name, row[column]) for name, row in zip(rows, self.results, strict=True)],
                 np.array(self.circuits, dtype=float).tolist() if is_numbered else None,
             )
-            for column, observable in enumerate(self.observables)
+            for column in range(len(columns))
         ]
         content = Content(
             title=f"Mitigated values of {len(self.circuits)} circuit" + "s" * (len(self.circuits) > 1),
             series=series,
-            results=[(f"circuit {circuit}, {observable}", one) for circuit, observable, one in self._cells()],
+            results=[
+                (f"{row}, {column}", one)
+                for row, own in zip(rows, self.results, strict=True)
+                for column, one in zip(columns, own, strict=True)
+            ],
             shots=self.shots,
             warnings=self.warnings,
             notes=self._notes(),
@@ -177,3 +182,8 @@ class Table:
         listed = ", ".join(map(str, names[:_MOST_NAMED]))
         more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
         return f"Circuit{'s' * (len(names) > 1)} {listed}{more}"
+
+
+def _titles(kind: str, names: Sequence[Hashable]) -> list[str]:
+    """A bare number would not say what it counts."""
+    return [f"{kind} {name}" if isinstance(name, Real) else str(name) for name in names]

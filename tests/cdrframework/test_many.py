@@ -1,13 +1,17 @@
 """`mitigate_many`: one bill, one layout, one noise model, and the store."""
 
+import re
+
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 
-from cdrframework import CDRError, CDREstimator, Mitigator, load_run, mitigate, mitigate_many
+from cdrframework import CDRError, CDREstimator, Mitigator, is_clifford, load_run, mitigate, mitigate_many
+from cdrplugins.ansatzes import Twin
 from cdrplugins.executors import IBMExecutor, NoisyMPS
-from tests.references import Depolarising, chain, exact, never
+from tests.references import Depolarising, chain, exact, exact_means, never
+from tests.release.calls import circuit_at
 from tests.release.service import RecordingService
 
 DEPTHS, LABELS = (1, 2, 4), ("IIZ", "IZZ", "IXI")
@@ -62,7 +66,7 @@ def test_one_circuit_is_the_smallest_table():
     assert mitigate_many(chain(2), "IZZ", "noisy-mps", shots=20_000, **QUICK).values.tolist() == [[alone.value]]
 
 
-def test_circuits_keep_one_layout_and_share_every_job():
+def test_circuits_keep_one_layout():
     narrow = QuantumCircuit(3)
     narrow.ry(0.4, [0, 1, 2])
     narrow.cx(1, 2)
@@ -71,9 +75,38 @@ def test_circuits_keep_one_layout_and_share_every_job():
     mitigate_many([narrow, chain(2)], "ZZI", device, shots=20_000, **QUICK)
     assert len({request.setting.qubits for request in device.orders[0] if "readout" not in request.key}) == 1
 
+
+def test_every_job_has_every_circuit_and_its_training(tmp_path):
     service = RecordingService(fates={job: ["Completed"] for job in range(9)})
-    plan = Mitigator(IBMExecutor(service.backend), shots=20_000, **QUICK).plan([narrow, chain(2)], "ZZI")
-    assert plan.jobs == 1
+    device = IBMExecutor(service.backend, max_executions=1500)
+    mitigate_many([circuit_at(0.4), circuit_at(0.4).repeat(2)], "IZ", device, shots=2800, twirls=4, store=tmp_path)
+    jobs = [re.findall(r'"(\d+)/\w+/(\w+)/', note.read_text()) for note in tmp_path.glob("runs/*/notes/*")]
+    assert len(jobs) > 1
+    for requests in jobs:
+        assert len({(point, row == "0") for point, row in requests}) == 4
+
+
+def test_a_forecast_is_for_one_cell_and_the_whole_bill():
+    mitigator = Mitigator("noisy-mps", shots=60_000, **QUICK)
+    plan, table = mitigator.plan(CIRCUITS, LABELS), mitigator.mitigate_many(CIRCUITS, LABELS)
+    assert (plan.forecast.cell[0], plan.forecast.shots) == (2, 60_000) and "For values[2, " in str(plan)
+    assert 0.8 < plan.forecast.error / table.stds[plan.forecast.cell] < 1.7
+
+
+@pytest.mark.parametrize("unseen", [0, 0.02])
+def test_depths_that_simulation_settles_check_the_others(unseen):
+    """The `unseen` noise strikes only circuits with rotations, so no training circuit shows it."""
+
+    def device(circuit, paulis, shots):
+        rotates = not is_clifford(np.array([one.params[0] for one in circuit.get_instructions("rz")], float)).all()
+        return exact_means(circuit, paulis) * np.exp(-(0.02 + unseen * rotates) * circuit.count_ops().get("cx", 0))
+
+    options = {"shots": 10**6, "twirls": 2, "noise_scales": (1,), "ansatz": Twin(max_paulis=3), "seed": 1}
+    table = mitigate_many([chain(1), chain(8)], "IIZ", device, **options)
+    (early,), (late,) = table.results
+    assert early.diagnostics["classical_converged"] and not late.diagnostics["classical_converged"]
+    assert ("too small" in " ".join(late.warnings)) == bool(unseen) and "check: " in str(table)
+    assert late.interval[0] < exact(chain(8), "IIZ") < late.interval[1]
 
 
 def test_repeated_and_exactly_known_circuits_cost_nothing_more():
