@@ -7,6 +7,7 @@ nav:
   - tutorial.md
   - Guides:
       - guides/executors.md
+      - guides/series.md
       - guides/precision.md
       - guides/hardware.md
       - guides/native-gates.md

@@ -58,7 +58,15 @@ def draw_the_tutorial(page: dict[str, Any]) -> None:
     figure.savefig(DOCS / "images" / "tutorial.png", dpi=90)
 
 
+def draw_the_series(page: dict[str, Any]) -> None:
+    figure = Figure(figsize=(6.4, 4), layout="constrained")
+    ax = plots.plot_series(page["connected"], plots.plot_series(page["table"], figure.subplots()), labels="connected")
+    ax.set(xlabel="depth")
+    figure.savefig(DOCS / "images" / "series.png", dpi=90)
+
+
 if __name__ == "__main__":
+    draw_the_series(names_from("../README.md"))
     draw_the_tutorial(names_from("tutorial.md"))
     draw_the_twin(names_from("theory/method.md"))
     draw_h2(names_from("guides/precision.md"))
