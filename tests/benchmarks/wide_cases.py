@@ -30,8 +30,11 @@ def edges_of(lattice, size):
     if lattice == "line":
         return [(qubit, qubit + 1) for qubit in [*range(0, size - 1, 2), *range(1, size - 1, 2)]]
     coupling = CouplingMap.from_heavy_hex(size) if lattice == "heavy-hex" else CouplingMap.from_grid(size, size)
-    edges = sorted({tuple(sorted(edge)) for edge in coupling.get_edges()})
-    graph = rustworkx.PyGraph()
+    return in_layers(coupling.get_edges())
+
+
+def in_layers(edges):
+    edges, graph = sorted({tuple(sorted(map(int, edge))) for edge in edges}), rustworkx.PyGraph()
     graph.extend_from_edge_list(edges)
     colours = rustworkx.graph_bipartite_edge_color(graph)
     return [edges[index] for index in sorted(colours, key=lambda index: (colours[index], index))]

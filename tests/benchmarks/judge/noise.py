@@ -64,6 +64,16 @@ class DeviceNoise:
     reported: dict | None = None
     rzz: dict = attrs.field(factory=dict)
 
+    def amplified(self, factor):
+        """With the Pauli rates of its fixed gates multiplied, and what is reported of them."""
+        return attrs.evolve(
+            self,
+            gates={pair: factor * rates for pair, rates in self.gates.items()},
+            pulses=factor * self.pulses,
+            crosstalk={pair: [(*one[:2], factor * one[2]) for one in own] for pair, own in self.crosstalk.items()},
+            reported=self.reported and {at: error * factor ** (len(at) - 1) for at, error in self.reported.items()},
+        )
+
 
 def draw_noise(width, pairs, rng, *, is_pauli, error=None, pattern=None, faults=None):
     """`error` is that of a typical CX. A device that `is_pauli` has no faults, and even readout."""

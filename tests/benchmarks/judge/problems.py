@@ -14,6 +14,7 @@ from cdrframework.raw import measure_all, place
 from tests import circuits
 from tests.benchmarks.judge.devices import AsOffered, DenseDevice, bits_of, pauli_device
 from tests.benchmarks.judge.noise import FAULTS, draw_noise
+from tests.benchmarks.judge.scrambling import FAMILIES, sampled, scrambling_problem
 from tests.benchmarks.wide_cases import circuit_and_observable, edges_of, exact_means, mean_of, on_edges
 
 SMALL_FAMILIES = ("ising", "xxz", "qaoa", "ansatz", "fourier", "echo", "arithmetic")
@@ -35,6 +36,7 @@ SETS = {
     "wide": {"size": "50 to 150"},
     "few-letters": {"width": 6, "shots": 10**5, "noise": {"error": 0.01, "pattern": "biased", "faults": ()}},
     "all-faults": {"width": 5, "shots": 10**6, "noise": {"error": 0.007, "faults": FAULTS}},
+    **{f"scrambling-{width}": {"scrambles": width} for width in (8, 10, 12, 14, 16, 20, 24)},
 }
 _LEAST_SIGNAL, _LEAST_DAMPING, _MOST_CX = 0.15, 0.1, 120
 
@@ -56,6 +58,8 @@ class Problem(NamedTuple):
 def draw_problem(seed, name="any"):
     """Circuits with next to no signal, before or after the noise, are drawn again."""
     rng, fixed = np.random.default_rng([seed, len(name)]), SETS[name]
+    if "scrambles" in fixed:
+        return _scrambling(FAMILIES[seed % len(FAMILIES)], fixed["scrambles"], seed)
     size = "3 to 6" if "width" in fixed else fixed.get("size") or str(rng.choice([*SIZES], p=[*SIZES.values()]))
     shots = fixed.get("shots") or int(10 ** rng.uniform(4, 7))
     kind = str(rng.choice(["bits", "means", "function"], p=[0.5, 0.25, 0.25]))
@@ -88,6 +92,16 @@ def draw_problem(seed, name="any"):
     }
     executor, bias = AsOffered(device, kind, noise.reported), float(weights @ (noisy - exact))
     return Problem(circuit, observable, executor, shots, float(weights @ exact), bias, scatter, damping, strata)
+
+
+def _scrambling(family, width, seed):
+    rng = np.random.default_rng([seed, width])
+    circuit, observable, exact, device = scrambling_problem(family, width, rng)
+    kind, value = str(rng.choice(["bits", "means"], p=[0.75, 0.25])), float(observable.coeffs.real @ exact)
+    shots = sampled(circuit, observable, device, 10**6)
+    strata = {"noise": [*device.noise.tags], "family": [family], "qubits": [str(width)], "executor": [kind]}
+    executor, noisy = AsOffered(device, kind, device.noise.reported), shots.mean()
+    return Problem(circuit, observable, executor, 10**6, value, noisy - value, shots.std(), noisy / value, strata)
 
 
 def _needs_no_device(circuit, observable):

@@ -1,5 +1,6 @@
-"""A device of 8 to 12 qubits with Pauli noise and a faulty rzz. All twirls of a row are simulated as one."""
+"""A device of up to 24 qubits with Pauli noise and a faulty rzz. All twirls of a row are simulated as one."""
 
+import hashlib
 from collections import defaultdict
 from functools import cache
 
@@ -17,23 +18,29 @@ from cdrplugins.kernels.propagation.circuit.operations import NONE, operations_o
 from tests.benchmarks.judge.channels import pauli_channel, transfer
 from tests.benchmarks.judge.devices import really_turned, with_rzz_kept
 from tests.benchmarks.judge.noise import PAIR_LABELS
+from tests.benchmarks.judge.trajectories import mean_chances
+from tests.shared_data import ROOT
 
-_OUTCOMES = np.array([[0.5, 0, 0, 0.5], [0.5, 0, 0, -0.5]])
+# The chances of the outcomes take far longer than any method, and every method needs them.
+_KNOWN, _NOT_WORTH_KEEPING = ROOT / "output" / "judge" / "chances", 8
 
 
 class TwirledDevice(NoisyExecutor):
-    """It has the noise's `gates`, `pulses`, even `readout` and `rzz`. At a quarter turn the excess is a ZZ error."""
+    """It has the noise's `gates`, `crosstalk`, `pulses`, even `readout` and `rzz`.
+
+    At a quarter turn an rzz's excess is a ZZ error. Without `trajectories` the state is a density matrix.
+    """
 
     takes_sweeps = True
 
-    def __init__(self, noise):
-        self.noise, self.width = noise, len(noise.readout)
+    def __init__(self, noise, trajectories=None):
+        self.noise, self.width, self.trajectories = noise, len(noise.readout), trajectories
 
     def fingerprint(self):
         return self.noise.readout.tolist()
 
     def compile_with_rzz(self, circuit):
-        return with_rzz_kept(circuit)
+        return with_rzz_kept(circuit) if self.noise.rzz else None
 
     def run(self, order):
         circuits = defaultdict(list)
@@ -41,7 +48,7 @@ class TwirledDevice(NoisyExecutor):
             circuits[request.template.digest, request.setting].append(request)
         for requests in circuits.values():
             template, setting = requests[0].template, requests[0].setting
-            carried = Template(self.width, _with_carriers(template.gates + setting.basis_change), template.angles)
+            carried = Template(self.width, self._with_carriers(template.gates + setting.basis_change), template.angles)
             noisy = list(dict.fromkeys(gate for gate in carried.gates if gate.name != "rz" and gate.unit != "perfect"))
             number_of = {gate: number for number, gate in enumerate(noisy)}
             operations = operations_of(carried.gates, lambda gate, numbers=number_of: numbers.get(gate, NONE))
@@ -53,58 +60,85 @@ class TwirledDevice(NoisyExecutor):
                 alike[plain.round(7).tobytes()].append((number, plain, frame[list(setting.qubits)] % 2 == 1))
             for twirls in alike.values():
                 first, plain, _ = twirls[0]
-                errors = {gate: self._error(gate, growths[first], turned[first] - rows[first]) for gate in noisy}
+                rates = {gate: self._rates(gate, growths[first], turned[first] - rows[first]) for gate in noisy}
                 rng, shots = requests[first].rng(), [requests[number].shots for number, _, _ in twirls]
-                bits = self._sampled(carried, operations, errors, plain, setting.qubits, sum(shots), rng)
+                bits = self._sampled(carried, operations, rates, plain, setting.qubits, sum(shots), rng)
                 bits ^= rng.random(bits.shape) < self.noise.readout[list(setting.qubits), 0]
                 parts = zip(twirls, np.split(bits, np.cumsum(shots)[:-1]), strict=True)
                 order.deliver({requests[at].key: Measurement.from_bits(own ^ flips) for (at, _, flips), own in parts})
 
-    def _error(self, gate, growths, twirled_excess):
-        """Its transfer matrix's diagonal, with the first qubit as the high index."""
+    def _rates(self, gate, growths, twirled_excess):
+        """Of its errors but the identity, with the first qubit's letter as the high index."""
         if len(gate.qubits) == 1:
-            return np.diag(pauli_channel("XYZ", self.noise.pulses[gate.qubits[0]]))
+            return self.noise.pulses[gate.qubits[0]]
         pair = tuple(sorted(gate.qubits))
-        rates = self.noise.gates[pair]
-        if gate.name == "id":
+        if gate.unit in ("early", "late"):
             own, slot = self.noise.rzz[pair], int(gate.value)
             rates = (own.steady + growths[slot] * own.growing) * (own.early if gate.unit == "early" else 1 - own.early)
             rates[-1] += twirled_excess[slot] ** 2 / 8
-        diagonal = np.exp(-2 * rates @ _clashes()).reshape(4, 4)
-        return (diagonal if pair == gate.qubits else diagonal.T).ravel()
+        else:
+            rates = gate.value * (np.array(PAIR_LABELS) == gate.unit) if gate.name == "id" else self.noise.gates[pair]
+        return rates if pair == gate.qubits else np.append(0, rates).reshape(4, 4).T.ravel()[1:]
 
-    def _sampled(self, template, operations, errors, row, qubits, shots, rng):
-        in_qiskits_order = {gate: np.diag(one.reshape(-1, 4).T.ravel()) for gate, one in errors.items()}
-        tables = np.array([twirled_fidelities(one) for one in in_qiskits_order.values()])
+    def _sampled(self, template, operations, rates, row, qubits, shots, rng):
+        errors = {gate: _error(own) for gate, own in rates.items()}
+        tables = np.array([twirled_fidelities(one) for one in errors.values()]).reshape(-1, 16)
         state = TwirledState(NoisyOperations(operations, tables), self.width, row).without_folds()
         if state.is_clifford:
             return state.sampler(2 * np.isin(np.arange(self.width), qubits))(shots, rng)
+        key = hashlib.sha256(operations.tobytes() + tables.tobytes() + row.round(7).tobytes()).hexdigest()
+        path = _KNOWN / f"{key}-{self.trajectories}.npy"
+        if self.width > _NOT_WORTH_KEEPING and path.exists():
+            chances = np.load(path)
+        elif self.trajectories:
+            luck = np.random.default_rng(int(key, 16))
+            chances = mean_chances(operations, row, [*rates.values()], self.width, self.trajectories, luck)
+        else:
+            chances = self._chances_of_density_matrix(template, errors, row)
+        if self.width > _NOT_WORTH_KEEPING:
+            _KNOWN.mkdir(parents=True, exist_ok=True)
+            np.save(path, chances)
+        counts = rng.multinomial(shots, chances)
+        outcomes = rng.permutation(np.repeat(np.arange(len(counts), dtype=np.int32), counts))
+        return np.column_stack([outcomes >> qubit & 1 == 1 for qubit in qubits])
 
+    def _chances_of_density_matrix(self, template, errors, row):
         def matrix_of(gate):
             ideal = np.eye(16) if gate.name == "id" else _ideal(gate._replace(qubits=()))
-            return in_qiskits_order[gate] @ ideal if gate in errors else ideal
+            return errors[gate] @ ideal if gate in errors else ideal
 
         rotations = np.tile(np.eye(4), (len(row), 1, 1))
         rotations[:, 1, 1] = rotations[:, 2, 2] = np.cos(row)
         rotations[:, 2, 1], rotations[:, 1, 2] = np.sin(row), -np.sin(row)
         dense = DenseState.evolved(GateProgram.of(template, range(self.width), matrix_of).fused(rotations))
-        return rng.permutation(dense.sample(dict.fromkeys(qubits, _OUTCOMES), shots, rng).T)
+        of_z = dense.values.reshape([4] * self.width)[(slice(None, None, 3),) * self.width]
+        for qubit in range(self.width):
+            of_z = np.tensordot(of_z, [[1, 1], [1, -1]], (0, 0))
+        chances = np.maximum(of_z.T.ravel().round(9), 0)
+        return chances / chances.sum()
+
+    def _with_carriers(self, gates):
+        """Each rzz as an rz between perfect cx. An id carries its noise before and after it, or crosstalk."""
+        for gate in gates:
+            if gate.name == "rzz":
+                early, late = (Gate("id", gate.qubits, gate.slot, unit=unit) for unit in ("early", "late"))
+                cx = Gate("cx", gate.qubits, unit="perfect")
+                yield from (early, cx, Gate("rz", gate.qubits[1:], slot=gate.slot), cx, late)
+            else:
+                yield gate
+            for edge, label, rate in self.noise.crosstalk.get(tuple(sorted(gate.qubits)), ()):
+                yield Gate("id", edge, rate, unit=label)
 
 
-def _with_carriers(gates):
-    """Each rzz as an rz between perfect cx, and those between two id that carry its noise."""
-    for gate in gates:
-        if gate.name != "rzz":
-            yield gate
-            continue
-        early, late = (Gate("id", gate.qubits, gate.slot, unit=unit) for unit in ("early", "late"))
-        cx = Gate("cx", gate.qubits, unit="perfect")
-        yield from (early, cx, Gate("rz", gate.qubits[1:], slot=gate.slot), cx, late)
+def _error(rates):
+    """Its transfer matrix, in Qiskit's order."""
+    diagonal = np.exp(-2 * rates @ _clashes(tuple(PAIR_LABELS) if len(rates) > 3 else "XYZ"))
+    return np.diag(diagonal.reshape(-1, 4).T.ravel())
 
 
 @cache
-def _clashes():
-    return np.array([-np.log(np.diag(pauli_channel([label], [0.5]))) for label in PAIR_LABELS])
+def _clashes(labels):
+    return np.array([-np.log(np.diag(pauli_channel([label], [0.5]))) for label in labels])
 
 
 @cache
