@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
 
-from cdrplugins.kernels.propagation.operations import CX, CZ, NONE, RZ, SX, X
+from cdrplugins.kernels.propagation.circuit.operations import CX, CZ, NONE, RZ, SX, X
 
 LANES = 16
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
