@@ -98,3 +98,20 @@ def test_both_faults_of_an_rzz_act_as_in_qiskit_on_both_devices():
     for device in (DenseDevice(noise), TwirledDevice(noise)):
         means = device.measure(request, np.random.default_rng(0)).term_means(setting)
         assert means == pytest.approx([state.expectation_value(one).real for one in setting.paulis], abs=0.004)
+
+
+def test_trajectories_give_the_means_of_qiskits_density_matrix():
+    noise = draw_noise(3, PAIRS, np.random.default_rng(1), is_pauli=True, error=0.1, pattern="heavy-tailed")
+    noise = attrs.evolve(noise, readout=0 * noise.readout, pulses=0 * noise.pulses, crosstalk={}, idle={})
+    circuit, state = QuantumCircuit(3), DensityMatrix.from_label("000")
+    for angle, pair in zip([0.4, -1.1, 2.3, 0.8, 0.5], PAIRS * 3, strict=False):
+        step = QuantumCircuit(3)
+        step.rx(angle, pair)
+        step.rz(angle / 2, pair[1])
+        step.cx(*pair)
+        circuit.compose(step, inplace=True)
+        state = flipped(state.evolve(step), list(pair), PAIR_LABELS, noise.gates[pair])
+    template, setting = Template.from_circuit(circuit), Setting(PauliList(["IIZ", "IYI", "ZII", "ZYI", "IYZ", "ZYZ"]))
+    request = Request(key="a", template=template, angles=template.angles, setting=setting, shots=10**6, seed=0)
+    means = TwirledDevice(noise, 2**14).measure(request, np.random.default_rng(0)).term_means(setting)
+    assert means == pytest.approx([state.expectation_value(one).real for one in setting.paulis], abs=0.006)

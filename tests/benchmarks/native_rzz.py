@@ -11,77 +11,22 @@ import json
 import time
 
 import numpy as np
-from qiskit import QuantumCircuit
-from qiskit.quantum_info import Statevector
 
-from cdrframework import CDRError, Template, mitigate
+from cdrframework import CDRError, mitigate
 from cdrframework.circuits.zz_rotations import in_rzz
 from cdrplugins.ansatzes import Twin
 from tests.benchmarks.judge.devices import AsOffered, DenseDevice
-from tests.benchmarks.judge.noise import draw_noise, with_rzz
+from tests.benchmarks.judge.noise import with_rzz
 from tests.benchmarks.judge.problems import draw_problem
-from tests.benchmarks.judge.twirled_device import TwirledDevice
-from tests.benchmarks.wide_cases import edges_of, mean_of, on_edges
+from tests.benchmarks.judge.scrambling import device_with
 from tests.shared_data import ROOT
-
-FAMILIES = ("quench", "floquet", "xy", "xxz", "qaoa", "echo")
-_LEAST_SIGNAL = 0.15
-
-
-def scrambling_circuit(family, width, rng):
-    """On a ladder, a ring or a line, with an observable that is a mean over sites or bonds."""
-    circuit, every, line, half = QuantumCircuit(width), range(width), edges_of("line", width), width // 2
-    ring = [*line, (0, width - 1)]
-    ladder = [(at, at + half) for at in range(half)] + [
-        (a + leg, b + leg) for a, b in edges_of("line", half) for leg in (0, half)
-    ]
-    observable = mean_of("Z", every, width)
-    if family in ("quench", "floquet", "echo"):
-        ranges = {"quench": (0.4, 0.8, 0.5, 0.9), "floquet": (0.9, 1.2, 0.4, 0.8), "echo": (0.5, 1.2, 0.6, 1.2)}[family]
-        coupling, field, tilt = rng.uniform(*ranges[:2]), rng.uniform(*ranges[2:]), rng.uniform(0, 0.3)
-        for _ in range(rng.integers(*{"quench": (6, 10), "floquet": (8, 15), "echo": (3, 6)}[family])):
-            circuit.rx(field, every)
-            circuit.rz(tilt, every)
-            on_edges(circuit.rzz, coupling, ring if family == "floquet" else ladder)
-        if family == "echo":
-            back = circuit.inverse()
-            circuit.ry(rng.uniform(0.4, 1), rng.choice(width, 3, replace=False).tolist())
-            circuit.compose(back, inplace=True)
-    elif family == "qaoa":
-        circuit.h(every)
-        depth, step = rng.integers(5, 9), rng.uniform(0.7, 1.1)
-        for share in (np.arange(depth) + 0.5) / depth:
-            on_edges(circuit.rzz, step * share, [*ladder, (0, half + 1)])
-            circuit.rx(-step * (1 - share), every)
-        observable = mean_of("ZZ", ladder, width)
-    else:
-        signs = np.where(np.arange(width) % half < half / 2, 1, -1) if family == "xy" else np.repeat([1, -1], half)
-        circuit.x(np.flatnonzero(signs < 0).tolist())
-        hopping = rng.uniform(0.25, 0.5) + 0.2 * (family == "xxz")
-        for _ in range(rng.integers(3, 6)):
-            for edge in ladder if family == "xy" else line:
-                circuit.rxx(hopping, *edge)
-                circuit.ryy(hopping, *edge)
-                if family == "xxz":
-                    circuit.rzz(0.7 * hopping, *edge)
-        observable = mean_of("Z", every, width, signs)
-    return circuit, observable
 
 
 def scrambling_problem(seed, width):
-    """The CX's error damps a typical path of the circuit, with two CX for each rotation, by 0.15 to 0.8."""
-    rng, family = np.random.default_rng([seed, width]), FAMILIES[seed % len(FAMILIES)]
-    exact = 0
-    while abs(exact) < _LEAST_SIGNAL:
-        circuit, observable = scrambling_circuit(family, width, rng)
-        exact = Statevector(circuit).expectation_value(observable).real
-    entanglers = [gate for gate in Template.from_circuit(circuit).gates if gate.is_entangling]
-    # A path is on about two qubits at a time, and so meets four in `width` of the gates.
-    error = -np.log(rng.uniform(0.15, 0.8)) * width / (4 * len(entanglers))
-    noise = draw_noise(
-        width, sorted({tuple(sorted(one.qubits)) for one in entanglers}), rng, is_pauli=True, error=error
-    )
-    return family, circuit, observable, exact, TwirledDevice(with_rzz(noise, rng)), 10**6
+    """The judge's, on a device that also has an rzz."""
+    problem = draw_problem(seed, f"scrambling-{width}")
+    device = device_with(with_rzz(problem.executor.device.noise, np.random.default_rng(seed)))
+    return problem.strata["family"][0], problem.circuit, problem.observable, problem.exact, device, problem.shots
 
 
 def small_problem(seed):

@@ -2,9 +2,11 @@
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
+from scipy import stats
 
 from cdrframework import Task, noisy_values
 from cdrframework.zne import _fits, extrapolate
+from tests.benchmarks.judge.problems import draw_problem
 from tests.benchmarks.judge.twirled_device import TwirledDevice
 
 # The lowest three of IBM's five default levels. Higher ones would add bias.
@@ -32,4 +34,22 @@ def _chosen(fits):
     return fits.get("exponential", fits["linear"])
 
 
-RIVALS = {"ZNE": zne, "PEA": pea}
+def rivals_errors(seed, name):
+    problem = draw_problem(seed, name)
+    return {"seed": seed, "ZNE": zne(problem, seed) - problem.exact, "PEA": pea(problem, seed) - problem.exact}
+
+
+def print_comparison(rows, rivals):
+    """Ratios are geometric means. The better rival is chosen anew for each problem."""
+    print(
+        "| family | runs | raw | twin's own value | ZNE | PEA | error | over ZNE's | over the better rival's | covered "
+        "| half-width | worst, in half-widths |\n|" + " --- |" * 12
+    )
+    for family in (*sorted({row["strata"]["family"][0] for row in rows}), "all"):
+        own = [row | rivals[row["seed"]] for row in rows if family in (row["strata"]["family"][0], "all")]
+        keys = "raw", "classical_error", "ZNE", "PEA", "error", "half_width"
+        *_, of_zne, of_pea, errors, widths = sizes = np.abs([[row[key] for row in own] for key in keys])
+        cells = [family, len(own), *(f"{one.mean():.4f}" for one in sizes[:-1])]
+        cells += [f"{stats.gmean(errors / one):.2f}" for one in (of_zne, np.minimum(of_zne, of_pea))]
+        cells += [(errors <= widths).sum(), f"{widths.mean():.4f}", f"{(errors / widths).max():.2f}"]
+        print(f"| {' | '.join(map(str, cells))} |")

@@ -49,7 +49,9 @@ def sampled(circuit, observable, device, shots):
     placed = place(Task(circuit, observable), device)
     (setting,), (weights,) = placed.settings, placed.coefficients
     (outcome,) = measure_all([(placed.template, setting, shots)], device, 0, None)
-    signs = np.pad(1 - 2.0 * np.unpackbits(outcome.packed_bits, axis=1, count=shots), ((0, 1), (0, 0)), constant_values=1)
+    signs = np.pad(
+        1 - 2.0 * np.unpackbits(outcome.packed_bits, axis=1, count=shots), ((0, 1), (0, 0)), constant_values=1
+    )
     return weights @ signs[setting.supports].prod(axis=1)
 
 
@@ -82,7 +84,9 @@ def _circuit(family, width, rng):
         return circuit, mean_of("ZZ", edges, width)
     if family in ("xy ladder", "hubbard"):
         # A domain wall. Hubbard's two legs are the spins, so there the wall has one spin on either side.
-        signs = np.where(np.arange(width) % half < half / 2, 1, -1) * np.repeat([1, 1 - 2 * (family == "hubbard")], half)
+        signs = np.where(np.arange(width) % half < half / 2, 1, -1) * np.repeat(
+            [1, 1 - 2 * (family == "hubbard")], half
+        )
         circuit.x(np.flatnonzero(signs < 0).tolist())
         hopping, repulsion = rng.uniform(0.25, 0.5), rng.uniform(0.3, 1)
         for _ in range(rng.integers(3, 6) + 2 * (family == "hubbard")):

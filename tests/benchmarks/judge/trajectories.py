@@ -9,10 +9,10 @@ import itertools
 import numba
 import numpy as np
 import stim
-from scipy import stats
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
+from scipy import stats
 
 from cdrplugins.kernels.propagation.circuit.operations import CX, CZ, NONE, RZ, SX, X
 
@@ -31,7 +31,9 @@ def mean_chances(operations, row, rates, width, count, rng):
     """
     start, axes, angles, errors, error_rates = _rotations(operations, row, rates, width)
     # Errors of one kind follow each other in the list, so that what rounding takes from one goes to its like.
-    strikes = np.repeat(errors, np.diff((np.append(0, error_rates.cumsum()) * count + rng.random()).astype(int)), axis=0)
+    strikes = np.repeat(
+        errors, np.diff((np.append(0, error_rates.cumsum()) * count + rng.random()).astype(int)), axis=0
+    )
     quantiles = stats.poisson.ppf((np.arange(count) + 0.5) / count, len(strikes) / count).astype(int)
     struck = np.resize(rng.permutation(np.repeat(np.arange(count), quantiles)), len(strikes))
     frames = np.zeros((count, len(axes) + 1, 2), np.int64)
@@ -75,7 +77,10 @@ def _rotations(operations, row, rates, width):
         for name in ["S"] * (turns % 4) if kind == RZ else [_NAMES[kind]] if kind in _NAMES else []:
             later.prepend(gate(name), qubits)
     order = np.lexsort(np.transpose(kinds))
-    errors, error_rates = np.concatenate(errors)[order], np.array([rates[noise][letter] for noise, letter in kinds])[order]
+    errors, error_rates = (
+        np.concatenate(errors)[order],
+        np.array([rates[noise][letter] for noise, letter in kinds])[order],
+    )
     errors[:, 0] = len(axes) - errors[:, 0]
     start = later.to_state_vector(endian="little")
     return start, np.array(axes[::-1]), np.array(angles[::-1]), errors, error_rates

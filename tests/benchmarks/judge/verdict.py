@@ -23,6 +23,7 @@ def row_of(problem, result):
         "floor": np.sqrt(2 / np.pi) * deviation / problem.damping,
         "raw": float(stats.foldnorm.mean(abs(problem.bias) / deviation, scale=deviation)),
         "warnings": [warning[:40] for warning in result.warnings],
+        "classical_error": result.diagnostics.get("classical_value", np.nan) - problem.exact,
         "has_converged": result.diagnostics.get("classical_converged"),
         "shots": result.shots,
         "strata": problem.strata,
