@@ -112,7 +112,7 @@ class TwirledDevice(NoisyExecutor):
         rotations[:, 2, 1], rotations[:, 1, 2] = np.sin(row), -np.sin(row)
         dense = DenseState.evolved(GateProgram.of(template, range(self.width), matrix_of).fused(rotations))
         of_z = dense.values.reshape([4] * self.width)[(slice(None, None, 3),) * self.width]
-        for qubit in range(self.width):
+        for _ in range(self.width):
             of_z = np.tensordot(of_z, [[1, 1], [1, -1]], (0, 0))
         chances = np.maximum(of_z.T.ravel().round(9), 0)
         return chances / chances.sum()
