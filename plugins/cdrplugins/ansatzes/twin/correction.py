@@ -9,7 +9,7 @@ import numpy as np
 
 from cdrframework import Assessment, Experiment, FloatArray, is_clifford
 from cdrplugins.ansatzes.twin import constants
-from cdrplugins.ansatzes.twin.levels import Cases, Doubts, cases_of
+from cdrplugins.ansatzes.twin.levels import Cases, Doubts, Missing, at_each_size, cases_of
 from cdrplugins.ansatzes.twin.terms import Terms
 from cdrplugins.ansatzes.twin.truncations import dropped_norm, truncation_error
 from cdrplugins.ansatzes.twin.verdicts import Findings, learnt_noise, verdicts
@@ -23,7 +23,17 @@ class _Sum(NamedTuple):
     of_shots: FloatArray
     of_truncation: FloatArray
     doubts: Doubts
-    missing_share: float
+    corrected: float
+
+    @property
+    def hidden_shares(self) -> FloatArray:
+        """Of the `corrected` value of the first level. Hidden signal has its sign, as far as it has one."""
+        missing = max(self.doubts.missing.seen, self.doubts.missing.likely) + 1e-300
+        return np.asarray(self.doubts.hidden * np.tanh(self.corrected / missing) / (self.corrected or 1))
+
+    @property
+    def whole_gaps(self) -> FloatArray:
+        return np.asarray(self.gaps + self.hidden_shares * self.corrected)
 
     @property
     def of_rates(self) -> FloatArray:
@@ -47,7 +57,9 @@ class Correction:
 
     @cached_property
     def intercepts(self) -> FloatArray:
-        return np.asarray(self._trust * (self._ideal - self._weights @ (self.terms.factors * self.terms.noisy)))
+        return np.asarray(
+            self._trust * ((1 + self._lift) * self._ideal - self._weights @ (self.terms.factors * self.terms.noisy))
+        )
 
     @property
     def dampings(self) -> FloatArray:
@@ -62,14 +74,14 @@ class Correction:
         own = self._leading if np.array_equal(coefficients, terms.training.coefficients) else self._sum(coefficients)
         value, classical = float(coefficients @ self.predict(terms.training.target)), float(coefficients @ self._ideal)
         # The interval also spans the way from the posterior's mean to the value, which is held back and clipped.
-        moved = (value - classical - float(self._weights @ own.gaps)) ** 2
-        of_rates, spread = cases.variance(own.of_rates), cases.spread(own.gaps)
-        of_twin = cases.variance(own.of_truncation) + cases.variance(own.doubts.covariance, cases.sizes)
+        mean, spread = cases.scatter(own.whole_gaps)
+        moved, doubts = (value - classical - mean) ** 2, own.of_truncation + at_each_size(own.doubts.covariances)
+        of_rates, of_twin = cases.variance(own.of_rates), cases.variance(doubts)
         # No level shows how the noise of an rzz differs from that of its folds.
         of_folds = constants.UNSEEN_IN_RZZ * own.doubts.exponent * own.doubts.signal * bool(noise.model.places["turn"])
         of_rzz = float(np.square(self.of_angles @ coefficients).sum()) + of_folds**2
         variance = cases.variance(own.of_shots) + of_rates + of_twin + spread + moved + of_rzz
-        at_best = cases.at_best(own.of_shots + own.of_rates, own.doubts.covariance + own.of_truncation)
+        at_best = cases.at_best(own.of_shots + own.of_rates, doubts)
         lasting = min(of_twin, at_best) + spread * (len(own.gaps) == 1) + of_rzz
         damping = float(np.exp(np.average(np.log(self.dampings), weights=coefficients**2)))
         findings = Findings(
@@ -94,7 +106,7 @@ class Correction:
             "levels": {
                 "gaps": own.gaps,
                 "errors": np.sqrt(np.diag(own.of_shots + own.of_rates)),
-                "fit": cases.fitted(own.gaps, own.of_shots + own.of_rates, own.of_truncation, own.doubts.covariance),
+                "fit": own.gaps - cases.luck(own.whole_gaps, own.of_shots + own.of_rates, doubts),
             },
             "misfit": noise.misfit,
             "noise": self._learnt_noise,
@@ -123,14 +135,19 @@ class Correction:
 
     @cached_property
     def _cases(self) -> Cases:
-        own, coefficients = self._leading, self.terms.training.coefficients
-        size, ideal = float(np.abs(coefficients).sum()), float(coefficients @ self._ideal)
-        noise = own.of_shots + own.of_rates + own.of_truncation
-        return cases_of(own.gaps, noise, own.doubts, own.missing_share, (-size - ideal, size - ideal))
+        own, ideal = self._leading, float(self.terms.training.coefficients @ self._ideal)
+        return cases_of(own.whole_gaps, own.of_shots + own.of_rates + own.of_truncation, own.doubts, ideal)
+
+    @cached_property
+    def _lift(self) -> float:
+        """The share of the first level's value that is added for hidden signal."""
+        return self._cases.scatter(self._leading.hidden_shares)[0]
 
     @cached_property
     def _weights(self) -> FloatArray:
-        return np.asarray(self._cases.odds @ self._cases.weights)
+        weights = np.tensordot(self._cases.odds, self._cases.weights)
+        weights[0] += self._lift
+        return weights
 
     @cached_property
     def _trust(self) -> float:
@@ -152,12 +169,12 @@ class Correction:
         of_terms = np.minimum(
             gaps[0] ** 2 - weights[0] ** 2 * terms.shot_variances[0], coefficients**2 * truncations[-1].paths.dropped
         )
-        missing = math.sqrt(
-            max((share * gap) ** 2, float(of_terms.sum()), truncation_error(truncations, coefficients) ** 2)
-        )
+        seen = math.sqrt(max((share * gap) ** 2, float(of_terms.sum())))
+        missing = Missing(share, seen, truncation_error(truncations, coefficients), terms.borrowed_share)
         # Missing signal u is corrected by k where 1 / d would do, which leaves u (k d - 1).
         lost = np.abs(coefficients) * np.sqrt(truncations[-1].paths.dropped)
-        left = missing * np.sqrt((terms.factors * terms.dampings - 1) ** 2 @ lost / (lost.sum() + 1e-300))
+        left = np.sqrt((terms.factors * terms.dampings - 1) ** 2 @ lost / (lost.sum() + 1e-300))
+        left *= max(seen, missing.likely)
 
         corrected = coefficients * self._ideal + gaps[0]
         scales = 1 + np.maximum(noise.fold_factors, 0.3) * (np.array(noise.model.scales) - 1)
@@ -169,8 +186,8 @@ class Correction:
         )
         depth = max(exponent, float(terms.typical_exponents[0]))
         signal = math.hypot(corrected.sum(), np.linalg.norm(corrected))
-        doubts = Doubts(scales, exponent, depth, signal, unseen, missing)
-        return _Sum(gaps.sum(axis=1), errors, of_shots, np.outer(left, left), doubts, share)
+        doubts = Doubts(scales, exponent, depth, signal, float(np.abs(coefficients).sum()), unseen, missing)
+        return _Sum(gaps.sum(axis=1), errors, of_shots, np.outer(left, left), doubts, float(corrected.sum()))
 
 
 def unseen_share(misfit: float, is_all_clifford: bool) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from cdrframework import Demand, FloatArray, Outline
 from cdrplugins.ansatzes.twin import constants
 from cdrplugins.ansatzes.twin.correction import unseen_share
-from cdrplugins.ansatzes.twin.levels import Doubts
+from cdrplugins.ansatzes.twin.levels import Doubts, Missing
 from cdrplugins.ansatzes.twin.truncations import Refinement, truncation_error
 
 _PLANS = [
@@ -45,11 +45,16 @@ def demand_for(outline: Outline, refinement: Refinement) -> Demand:
     left = np.exp(-2 * exponent - 4 * constants.READOUT_ERROR)
     effort = 1.8 * np.sqrt(strength * (1 - left) / max(1 - strength * left, 0.05))
 
+    size, unseen = float(np.abs(coefficients).sum()), unseen_share(constants.USUAL_MISFIT, True)
+    lacking = Missing(seen=missing, lost=missing**2 / (missing**2 + signal**2 + 1e-300))
+
     def forecast(plan: tuple[tuple[int, ...], float], exponent: float = exponent, cost: float = 1.0) -> float:
         scales, shares = np.array(plan[0], dtype=float), _shares(*plan)
         of_shots = np.maximum(np.exp(np.minimum(2 * exponent * scales, 60)) - strength, 0.05) * (1 + effort) ** 2
-        doubts = Doubts(scales, exponent, exponent, signal, unseen_share(constants.USUAL_MISFIT, True), missing)
-        variance = 1 / np.linalg.inv(np.diag((cost * noise) ** 2 * of_shots / shares) + 2 * doubts.covariance).sum()
+        doubts = Doubts(scales, exponent, exponent, signal, size, unseen, lacking)
+        variance = (
+            1 / np.linalg.inv(np.diag((cost * noise) ** 2 * of_shots / shares) + 2 * doubts.usual_covariance).sum()
+        )
         # Each level takes time, so the simplest plan that is nearly the best is taken.
         return float(variance * _FOR_A_LEVEL ** len(scales))
 

@@ -4,94 +4,144 @@ At level s, the gap G between the device and the twin is (O - I) h(s) plus Gauss
 A *case* fixes h, and the size of the errors that lie outside the model. The data give each case its odds.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 
 from cdrframework import FloatArray
 from cdrplugins.ansatzes.twin import constants
 
-_SCORES, _SIZES = np.linspace(-4, 4, 161), 3.0 ** np.arange(4)
+_SCORES, _SIZES = np.linspace(-6, 6, 161), 3.0 ** np.arange(4)
 _FAR_MORE_SHOTS = 0.01
 
 
-class Doubts(NamedTuple):
+class Missing(NamedTuple):
+    """The signal that the twin lacks. It is `share` of the gap, which shows `seen` of it, but could be `likely`.
+
+    `lost` is the share of the twin's damping that is borrowed from the training circuits, for want of paths.
+    """
+
+    share: float = 0.0
+    seen: float = 0.0
+    likely: float = 0.0
+    lost: float = 0.0
+
+
+@attrs.frozen(eq=False)
+class Doubts:
     """`exponent` is that of the gates' damping in the twin, and `depth` the larger of it and the training circuits'.
 
-    `signal` is the size of the value, `unseen` the share of `depth` that may lie outside the model, and `missing` the
-    size of the signal that the twin lacks.
+    `signal` is the size of the value, `most` its bound, and `unseen` the share of `depth` that may lie outside the
+    model. Arrays are by the score of D, and by level.
     """
 
     scales: FloatArray
     exponent: float
     depth: float
     signal: float
+    most: float
     unseen: float
-    missing: float
+    missing: Missing
 
-    @property
-    def fading(self) -> FloatArray:
-        """exp(-D s) by score and level, where the missing signal has an exponent that is D more than the twin's."""
-        extra = np.maximum(self.depth * np.expm1(constants.MISSING_WIDTH * _SCORES), -self.exponent)
-        return np.asarray(np.exp(-np.clip(np.outer(extra, self.scales), -3, 30)))
+    @cached_property
+    def shapes(self) -> FloatArray:
+        # h = 1 - f + f exp(-D s + l q)
+        losses = np.outer(self._excesses, self.scales) - self.missing.lost * self._bends
+        return np.asarray(1 + self.missing.share * np.expm1(-np.clip(losses, -12, 25)))
 
-    @property
-    def covariance(self) -> FloatArray:
-        """Of the levels' errors from noise outside the model, and from missing signal that fades at other rates."""
-        odds, losses = np.exp(-(_SCORES**2) / 2), self.fading - 1
-        mixed = losses.T @ (losses * odds[:, np.newaxis]) / odds.sum()
+    @cached_property
+    def hidden(self) -> FloatArray:
+        """What the gaps are expected to lack, because some signal has faded before the first level."""
+        faster = self.depth - (1 - constants.MISSING_WIDTH) * self.exponent
+        amounts = constants.HIDDEN_SHARE * np.sqrt(1 - self.missing.lost) * np.maximum(self._seen, self.missing.likely)
+        return np.outer(amounts, -np.expm1(-faster * self.scales))
+
+    @cached_property
+    def covariances(self) -> FloatArray:
+        """Of the levels' errors from missing signal that does not follow its shape, and from outside the model."""
+        amounts = np.maximum(self._seen, np.sqrt(1 - self.missing.lost) * self.missing.likely)
+        slopes = self.shapes * np.outer(constants.MISSING_WIDTH * amounts * (self.depth + self._excesses), self.scales)
+        bends = self.shapes * self._bends * (constants.BEND_DOUBT * self.missing.lost * self._seen)[:, np.newaxis]
+        ways = np.stack([self.hidden, slopes, constants.ROUGHNESS * self.scales * slopes, bends], axis=2)
+        of_missing = ways @ ways.swapaxes(1, 2) * (1 + constants.ROUGHNESS**2 * np.eye(len(self.scales)))
         line = np.outer(self.scales, self.scales) + np.diag(constants.STRAY * self.scales) ** 2
-        outside = (self.unseen * self.depth * self.signal) ** 2 * line
-        return np.asarray(outside + (constants.MIXED_SHARE * self.missing) ** 2 * mixed)
+        return np.asarray(of_missing + (self.unseen * self.depth * self.signal) ** 2 * line)
+
+    @property
+    def usual_covariance(self) -> FloatArray:
+        return np.asarray(self.covariances[len(_SCORES) // 2])
+
+    @cached_property
+    def _excesses(self) -> FloatArray:
+        """D, by which the exponent of the missing signal exceeds the twin's."""
+        return np.asarray(np.maximum(self.depth * np.expm1(constants.MISSING_WIDTH * _SCORES), -self.exponent))
+
+    @cached_property
+    def _bends(self) -> FloatArray:
+        """q = x - log(1 + b x) / b. Paths whose exponents scatter around x, with variance b x^2, leave exp(q - x)."""
+        exponents = np.outer(self.exponent + self._excesses, self.scales)
+        return np.asarray(exponents - np.log1p(constants.BEND * exponents) / constants.BEND)
+
+    @cached_property
+    def _seen(self) -> FloatArray:
+        """Before any noise."""
+        return np.asarray(np.minimum(self.missing.seen / (self.shapes[:, 0] + 1e-12), self.most))
 
 
 class Cases(NamedTuple):
-    """Each has `odds`, and `weights` that take the gaps to O - I. `sizes` multiply the covariance of the `Doubts`."""
+    """Each has `odds`, and `weights` that take the gaps to O - I. Arrays are by size, then as those of `Doubts`."""
 
     odds: FloatArray
     weights: FloatArray
-    sizes: FloatArray
     shapes: FloatArray
 
-    def variance(self, covariance: FloatArray, by_case: FloatArray | float = 1.0) -> float:
-        return max(0.0, float((self.odds * by_case) @ ((self.weights @ covariance) * self.weights).sum(axis=1)))
+    def values(self, gaps: FloatArray) -> FloatArray:
+        return np.asarray((self.weights * gaps).sum(axis=-1))
 
-    def spread(self, gaps: FloatArray) -> float:
-        """The variance between the cases' values."""
-        values = self.weights @ gaps
-        return float(self.odds @ (values - self.odds @ values) ** 2)
+    def variance(self, covariances: FloatArray) -> float:
+        return max(0.0, float((self.odds * self.values((covariances @ self.weights[..., np.newaxis])[..., 0])).sum()))
 
-    def fitted(self, gaps: FloatArray, noise: FloatArray, truncation: FloatArray, doubts: FloatArray) -> FloatArray:
-        """The gaps without what the `noise` has added: G - noise V^-1 r, for the residuals r of each case."""
-        residuals = gaps - (self.weights @ gaps)[:, np.newaxis] * self.shapes
-        covariances = noise + truncation + self.sizes[:, np.newaxis, np.newaxis] * doubts
-        return np.asarray(gaps - noise @ (self.odds @ _solved(covariances, residuals)))
+    def scatter(self, gaps: FloatArray) -> tuple[float, float]:
+        """The mean of the cases' values, and the variance between them."""
+        mean = float((self.odds * self.values(gaps)).sum())
+        return mean, float((self.odds * (self.values(gaps) - mean) ** 2).sum())
+
+    def luck(self, gaps: FloatArray, noise: FloatArray, others: FloatArray) -> FloatArray:
+        """What the `noise` has added to the gaps: noise V^-1 r, for the residuals r of each case."""
+        residuals = gaps - self.values(gaps)[..., np.newaxis] * self.shapes
+        return np.asarray(noise @ np.tensordot(self.odds, _solved(noise + others, residuals)))
 
     def at_best(self, noise: FloatArray, doubts: FloatArray) -> float:
         """The variance with far more shots, when the levels could be joined so as to cancel more of the doubts."""
-        covariances = _FAR_MORE_SHOTS * noise + self.sizes[:, np.newaxis, np.newaxis] * doubts
-        return float(self.odds @ (1 / (_solved(covariances, self.shapes) * self.shapes).sum(axis=1)))
+        solved = _solved(_FAR_MORE_SHOTS * noise + doubts, self.shapes)
+        return float((self.odds / (solved * self.shapes).sum(axis=-1)).sum())
 
 
-def cases_of(gaps: FloatArray, noise: FloatArray, doubts: Doubts, share: float, room: tuple[float, float]) -> Cases:
-    """`noise` is the covariance within the model. A `share` of the gap is missing signal; O - I lies in `room`."""
+def at_each_size(covariances: FloatArray) -> FloatArray:
+    return np.multiply.outer(_SIZES**2, covariances)
+
+
+def cases_of(gaps: FloatArray, noise: FloatArray, doubts: Doubts, ideal: float) -> Cases:
+    """`noise` is the covariance within the model, and `ideal` is I."""
     from scipy import special
 
-    # h = 1 - share + share exp(-D s), and V = noise + size^2 doubts, where a size has the odds size^-3.
-    shapes, sizes = np.tile(1 + share * (doubts.fading - 1), (len(_SIZES), 1)), np.repeat(_SIZES**2, len(_SCORES))
-    covariances = noise + sizes[:, np.newaxis, np.newaxis] * doubts.covariance
+    # V = noise + size^2 doubts, where a size has the odds size^-3.
+    covariances = noise + at_each_size(doubts.covariances)
+    shapes = np.broadcast_to(doubts.shapes, covariances.shape[:-1])
     # With a flat prior on O, its estimate has the weights V^-1 h / (h' V^-1 h).
     solved = _solved(covariances, shapes)
-    precisions = (solved * shapes).sum(axis=1)
-    weights = solved / precisions[:, np.newaxis]
-    residuals = gaps - (values := weights @ gaps)[:, np.newaxis] * shapes
+    precisions = (solved * shapes).sum(axis=-1)
+    weights = solved / precisions[..., np.newaxis]
+    residuals = gaps - (values := (weights * gaps).sum(axis=-1))[..., np.newaxis] * shapes
     # -2 log evidence = r' V^-1 r + log det V + log (h' V^-1 h / h(1)^2)
-    belief = (residuals * _solved(covariances, residuals)).sum(axis=1) + np.log(precisions / shapes[:, 0] ** 2)
-    belief += np.linalg.slogdet(_ridged(covariances))[1] + np.tile(_SCORES**2, len(_SIZES)) + 3 * np.log(sizes)
-    beyond = np.maximum(room[0] - values, values - room[1]) * np.sqrt(precisions)
-    belief -= 2 * special.log_ndtr(-beyond) * (share > 0)
+    belief = (residuals * _solved(covariances, residuals)).sum(axis=-1) + np.log(precisions / shapes[..., 0] ** 2)
+    belief += np.linalg.slogdet(_ridged(covariances))[1] + np.add.outer(6 * np.log(_SIZES), _SCORES**2)
+    beyond = (np.abs(ideal + values) - doubts.most) * np.sqrt(precisions)
+    belief -= 2 * special.log_ndtr(-beyond) * (doubts.missing.share > 0)
     odds = np.exp((belief.min() - belief) / 2)
-    return Cases(odds / odds.sum(), weights, sizes, shapes)
+    return Cases(odds / odds.sum(), weights, shapes)
 
 
 def _ridged(covariances: FloatArray) -> FloatArray:

@@ -45,6 +45,12 @@ class Terms:
         return np.asarray(self.noise.by_code @ self.noise.typical)
 
     @cached_property
+    def borrowed_share(self) -> float:
+        """How much of the typical damping is that of the training circuits, since the target's own paths are lost."""
+        borrowed = self._pooling[1] * np.exp(-self.typical_exponents[0])
+        return float(borrowed / max(self._pooled[0], borrowed, 1e-300))
+
+    @cached_property
     def dampings(self) -> FloatArray:
         """d: that of signal which the twin does not have."""
         return np.outer(np.exp(-self.exponents), self._readout)
