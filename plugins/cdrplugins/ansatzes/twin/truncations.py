@@ -19,6 +19,8 @@ _FEWEST_PAULIS, _STEP, _SMALLEST_STEP = 64, 4, 1.5
 # The cost grows a little faster than the Paulis.
 _GROWTH, _SAMPLE = 1.2, 3
 _CORES, _MOST_BYTES = 2, 1e9
+# A twentieth of the time is spent in any case, since even a few paths show the damping.
+_ROOM_FOR_A_TRIAL, _NORM_WORTH_KEEPING = 20, 0.1
 _NEXT_TO_NO_SECONDS, _SECONDS_WORTH_A_POOL = 0.02, 0.5
 
 
@@ -52,6 +54,8 @@ class Refinement:
             last = truncations[-1]
             left = _CORES * seconds - sum(truncation.paths.seconds.sum() for truncation in truncations)
             room = min(left / last.paths.seconds.sum(), 0.75 * _MOST_BYTES / last.paths.nbytes.sum())
+            if _is_hopeless(last, coefficients, room):
+                break
             is_affordable = room >= _GROWTH * _STEP or (room > 1 and self._growth(last) <= room)
             step = _STEP if is_affordable else room / _GROWTH
             paulis = min(int(step * last.paulis), self.max_paulis or 10**8)
@@ -95,6 +99,12 @@ def _is_worth_refining(truncations: list[Truncation], coefficients: FloatArray, 
     if truncations[-1].paths.seconds.sum() < _NEXT_TO_NO_SECONDS:
         return dropped_norm(truncations[-1], coefficients) > JITTER * tolerance
     return truncation_error(truncations, coefficients) > tolerance
+
+
+def _is_hopeless(last: Truncation, coefficients: FloatArray, room: float) -> bool:
+    """The squared norm that is kept grows about as the Paulis do, of which `room` times as many can be paid for."""
+    kept = 1 - np.average(last.paths.dropped, weights=np.abs(coefficients) + 1e-300)
+    return bool(room < _ROOM_FOR_A_TRIAL and kept * room < _NORM_WORTH_KEEPING)
 
 
 def _changes(truncations: list[Truncation]) -> FloatArray:
