@@ -111,9 +111,12 @@ class IBMExecutor(Copyable, NoisyExecutor):
 
     def check(self, template: Template) -> None:
         if self._is_local:
-            from cdrplugins.executors.devices.local_mode import check_width
+            from cdrplugins.executors.devices.local_mode import check_memory, warn_of_time
 
-            check_width(self._backend, len(template.active_qubits))
+            # A fake device is refused only when it runs, since it also serves to plan for the real one.
+            if is_aer(self._backend):
+                check_memory(self._backend, len(template.active_qubits))
+            warn_of_time(self._backend, len(template.active_qubits))
         self._device.check(template.gates)
         if self._provider is None:
             check_rep_delay(self.options, self._device)
@@ -159,6 +162,10 @@ class IBMExecutor(Copyable, NoisyExecutor):
         return describe(parts + [{name: value} for name, value in added.items() if value])
 
     def run(self, order: Order) -> None:
+        if self._is_local:
+            from cdrplugins.executors.devices.local_mode import check_memory
+
+            check_memory(self._backend, max((len(one.template.active_qubits) for one in order.requests), default=0))
         # A run that was begun without the pulses has to end without them.
         is_unmixed = all(note.get("is_decoupled") for note in job_notes(order).values())
         route = self._route(order.requests, may_decouple=is_unmixed)

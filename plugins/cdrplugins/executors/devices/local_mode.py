@@ -21,18 +21,26 @@ from cdrplugins.executors.noise.sources import relaxation_times
 from cdrplugins.executors.simulated.memory import require_memory
 
 _MOST_QUICK_QUBITS = 20
+_CURE = "Use noisy-mps or noisy-pauli, with the backend as the noise."
 
 
-def check_width(backend: Any, width: int) -> None:
+def check_memory(backend: Any, width: int) -> None:
     """`width` counts the qubits in use."""
+    if base := _entries_for_a_qubit(backend):
+        require_memory(16 * base**width, f"Aer's state of {width} qubits", _CURE)
+
+
+def warn_of_time(backend: Any, width: int) -> None:
+    is_noisy = not is_aer(backend) or backend.options.noise_model
+    if _entries_for_a_qubit(backend) and is_noisy and width > _MOST_QUICK_QUBITS:
+        slow = f"Aer simulates all {width} qubits anew for each noisy shot, which may take days. {_CURE}"
+        warnings.warn(slow, CDRWarning, stacklevel=3)
+
+
+def _entries_for_a_qubit(backend: Any) -> int | None:
+    """None for a method whose state is not dense."""
     method = backend.options.method if is_aer(backend) else "automatic"
-    cure = "Use noisy-mps or noisy-pauli, with the backend as the noise."
-    if method in ("automatic", "statevector", "density_matrix"):
-        entries = (4 if method == "density_matrix" else 2) ** width
-        require_memory(16 * entries, f"Aer's state of {width} qubits", cure)
-        if width > _MOST_QUICK_QUBITS and (not is_aer(backend) or backend.options.noise_model):
-            slow = f"Aer simulates all {width} qubits anew for each noisy shot, which may take days. {cure}"
-            warnings.warn(slow, CDRWarning, stacklevel=3)
+    return {"automatic": 2, "statevector": 2, "density_matrix": 4}.get(method)
 
 
 class _LocalSimulator(AerSimulator):  # type: ignore[misc]

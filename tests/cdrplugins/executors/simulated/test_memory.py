@@ -5,7 +5,7 @@ import pytest
 from qiskit.circuit.library import efficient_su2
 from qiskit_aer import AerSimulator
 
-from cdrframework import CDRError, CDRWarning, Template, mitigate
+from cdrframework import CDRError, CDRWarning, Mitigator, Template, mitigate
 from cdrplugins.ansatzes import Linear
 from cdrplugins.executors import AerDensityMatrix, IBMExecutor, NoisyMPS
 from cdrplugins.executors.simulated import memory
@@ -43,6 +43,14 @@ def test_a_wide_circuit_in_local_mode_warns_of_its_time():
     template = Template.from_circuit(executor.compile(entangled(21)).remove_final_measurements(inplace=False))
     with pytest.warns(CDRWarning, match="may take days"):
         executor.check(template)
+
+
+def test_a_fake_device_plans_a_circuit_that_it_refuses_to_run(monkeypatch):
+    monkeypatch.setattr(memory, "most_memory", lambda: 1e4)
+    mitigator = Mitigator(IBMExecutor("fake_kolkata"), ansatz="linear", shots=20_000)
+    assert mitigator.plan(entangled(10), "Z" * 10).qpu_seconds > 0
+    with pytest.raises(CDRError, match="Aer's state of 10 qubits"):
+        mitigator.mitigate(entangled(10), "Z" * 10)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems do not keep to this limit")
