@@ -16,7 +16,9 @@ from cdrframework.engine.options import DEFAULT_CLASSICAL_SECONDS, Options
 from cdrframework.engine.plugins import Plugins
 from cdrframework.engine.point import executor_on, in_qiskit, points_of
 from cdrframework.engine.progress import Progress
+from cdrframework.engine.references import references_of
 from cdrframework.engine.tabulating import Grid, are_circuits, are_observables
+from cdrframework.errors import CDRError
 from cdrframework.extension import registry
 from cdrframework.extension.ansatz import Ansatz
 from cdrframework.extension.executor import NoisyExecutor
@@ -30,6 +32,7 @@ from cdrframework.results.solution import Solution
 from cdrframework.results.table import Table
 
 ExecutorLike: TypeAlias = NoisyExecutor | str | BackendV2 | Callable[[QuantumCircuit, PauliList, int], ArrayLike]
+References: TypeAlias = Sequence[tuple[QuantumCircuit, float] | tuple[QuantumCircuit, ObservableLike, float]]
 One = TypeVar("One")
 Several: TypeAlias = Sequence[One] | Mapping[Any, One] | One
 
@@ -101,13 +104,18 @@ class Mitigator:
             progress=progress,
         )
 
-    def mitigate(self, circuit: QuantumCircuit, observable: ObservableLike) -> Result:
+    def mitigate(
+        self, circuit: QuantumCircuit, observable: ObservableLike, *, references: References | None = None
+    ) -> Result:
         """The observable's value after the circuit, without the noise. Final measurements are ignored.
 
         The circuit may also be OpenQASM text, or Cirq's, PennyLane's or pytket's with an observable of that package.
+        `references` are the same gates at other angles, each as (circuit, exact value) or (circuit, observable, exact
+        value). They share the bill, and correct or check the result. By default an echo that simulation cannot follow
+        gets one, without its kick.
         """
-        task = in_qiskit(Task(circuit, observable))
-        return self._driver_for(task).mitigate(points_of([task], self._driver.options))[0][0]
+        (point,) = points_of([task := in_qiskit(Task(circuit, observable))], self._driver.options)
+        return self._driver_for(task).mitigate_one(point, references_of(references, point, observable))
 
     def mitigate_many(self, circuits: Several[QuantumCircuit], observables: Several[ObservableLike]) -> Table:
         """Every observable after every circuit, on one bill. Each is a list, or a mapping from names.
@@ -123,19 +131,27 @@ class Mitigator:
         return self._driver.solve(registry.installed().resolve("problem", problem))
 
     def plan(
-        self, circuit: Several[QuantumCircuit] | ProblemSpec | str, observable: Several[ObservableLike] | None = None
+        self,
+        circuit: Several[QuantumCircuit] | ProblemSpec | str,
+        observable: Several[ObservableLike] | None = None,
+        *,
+        references: References | None = None,
     ) -> Plan:
         """What `mitigate` would spend, or `mitigate_many` if given several, or `solve`. It runs nothing on the device.
 
         Where the executor has a calibration, the plan has a `Forecast`, from a rehearsal of the run.
         """
-        if observable is None and isinstance(circuit, ProblemSpec | str):
+        is_problem = observable is None and isinstance(circuit, ProblemSpec | str)
+        is_grid = are_circuits(circuit) or (are_observables(observable) and not registry.installed().converts(circuit))
+        if references is not None and (is_problem or is_grid):
+            raise CDRError("references are for one circuit and one observable. Leave them out.")
+        if is_problem:
             return self._driver.plan(registry.installed().resolve("problem", circuit))
-        if are_circuits(circuit) or (are_observables(observable) and not registry.installed().converts(circuit)):
+        if is_grid:
             grid = Grid.of(circuit, observable)
             return self._driver_for(*grid.tasks).plan(grid)
-        task = in_qiskit(Task(circuit, observable))
-        return self._driver_for(task).plan(task)
+        (point,) = points_of([task := in_qiskit(Task(circuit, observable))], self._driver.options)
+        return self._driver_for(task).plan(point, references_of(references, point, observable))
 
     def _driver_for(self, *tasks: Task) -> Driver:
         plugins = self._driver.plugins
@@ -164,6 +180,7 @@ def mitigate(
     store: str | PathLike[str] | None = None,
     pool: Executor | None = None,
     progress: bool | Progress = False,
+    references: References | None = None,
 ) -> Result:
     """`Mitigator(executor, ...).mitigate(circuit, observable)` in one call.
 
@@ -191,7 +208,7 @@ def mitigate(
         store=store,
         pool=pool,
         progress=progress,
-    ).mitigate(circuit, observable)
+    ).mitigate(circuit, observable, references=references)
 
 
 def mitigate_many(

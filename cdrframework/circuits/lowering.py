@@ -102,6 +102,14 @@ def lower(circuit: QuantumCircuit, *, for_device: bool, keeps_rzz: bool = False)
     return tuple([gate for gate in gates if gate.value or gate.name != "rz" or gate.slot >= 0]), slots
 
 
+def slots_by_instruction(circuit: QuantumCircuit) -> list[int]:
+    """How many of the slots of `lower`, when it is not for a device, come from each instruction."""
+    return [
+        sum(name == "rz" and turns is None for name, _, turns, _ in steps)
+        for steps, _ in _lowered_instructions(circuit, for_device=False, keeps_rzz=False)
+    ]
+
+
 def build_circuit(num_qubits: int, gates: Sequence[Gate], slots: Sequence[Any]) -> QuantumCircuit:
     """The inverse of `lower`."""
     circuit = QuantumCircuit(num_qubits)

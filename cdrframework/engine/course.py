@@ -53,7 +53,7 @@ class Course:
             later_rounds = [records.later_rounds(index) for index in range(len(designs))]
             measured = measure(designs, cohorts, rows, later_rounds, self._order, self.entropy, self.progress)
             unfitted = [Unfitted(one, self.designer.plugins.ansatz_for(one.design.default_ansatz)) for one in measured]
-            inferred = infer_all(unfitted, self.designer.pool, self.progress)
+            inferred = infer_all(unfitted, self.designer.pool, self.progress, records.references())
             budgets, warnings = self._decide(inferred, cohorts, [len(own) for own in later_rounds])
             if not budgets:
                 self._remember(inferred)

@@ -27,11 +27,12 @@ from cdrframework.engine.plugins import DEFAULT_ANSATZ, Plugins
 from cdrframework.engine.point import Place, Point, bills_of, instances_of, merged, points_of
 from cdrframework.engine.progress import Progress, counted, in_one_step, reporting, silent
 from cdrframework.engine.records import Records
+from cdrframework.engine.references import Reference, echo_of, on_the_same_gates, require_measured
 from cdrframework.engine.share.memory import Memory
 from cdrframework.engine.tabulating import Grid
 from cdrframework.engine.topping_up import base_for
 from cdrframework.errors import CDRError
-from cdrframework.extension.problem import ProblemSpec, Task
+from cdrframework.extension.problem import ProblemSpec
 from cdrframework.extension.returns import returned
 from cdrframework.results.forecast import Forecast
 from cdrframework.results.plan import Plan
@@ -80,12 +81,16 @@ def _naming_a_lack_of_memory() -> Iterator[None]:
 
 
 class _Named(NamedTuple):
-    """The inputs that name a run, its points, each task's place among them, and the device's variant."""
+    """The inputs that name a run, its points, each task's place among them, and the device's variant.
+
+    The `references` of a single point are None while they may still be found in its circuit.
+    """
 
     inputs: Mapping[str, Any]
     points: list[Point]
     places: list[Place]
     variant: str | None
+    references: Sequence[Reference] | None = ()
 
 
 @attrs.frozen(kw_only=True)
@@ -120,6 +125,13 @@ class Driver:
             records.finish(results)
             return results
 
+    def mitigate_one(self, point: Point, references: Sequence[Reference] | None) -> Result:
+        with self._at_work() as progress, writing(self.store) as store, _naming_a_lack_of_memory():
+            records, inferred = self._run(store, self._name_one(store, point, references), Memory(), progress)
+            results = [one.results for one in inferred]
+            records.finish(results, None, [(0, 0)] if len(results) > 1 else None)
+            return results[0][0]
+
     def solve(self, problem: ProblemSpec) -> Solution:
         with self._at_work() as progress, writing(self.store) as store, _naming_a_lack_of_memory():
             answers, named = self._pose(problem, store, progress)
@@ -142,12 +154,12 @@ class Driver:
             records.finish(results, None, named.places, grid.names())
             return grid.table(results, errors, named.places)
 
-    def plan(self, question: Task | Grid | ProblemSpec) -> Plan:
+    def plan(self, question: Point | Grid | ProblemSpec, references: Sequence[Reference] | None = None) -> Plan:
         is_stored = self.store is not None and (self.store / "store.json").exists()
         store = reading(self.store) if self.store and is_stored else Store(None, 0)
         with self._at_work() as progress, _naming_a_lack_of_memory():
-            if isinstance(question, Task):
-                answers, named = None, self._name(store, points_of([question], self.options), {})
+            if isinstance(question, Point):
+                answers, named = None, self._name_one(store, question, references)
             elif isinstance(question, Grid):
                 answers, named = None, self._name_grid(store, question)
             else:
@@ -155,14 +167,17 @@ class Driver:
             records = Records(Run(store, digest(named.inputs)))
             if is_stored and (base := self._base(store, named, records)):
                 records = Records(Run(store, base))
-            designs = self._course(named.points, records, 0, Memory(), progress, answers).designs()
+            points, values = self._with_references(named, records)
+            designs = self._course(points, records, 0, Memory(), progress, answers).designs()
+            require_measured(designs[: 1 + len(values)])
             stored_shots = sum(one.shots for one in records.run.measurements.values())
             is_open_ended = bool(self.options.precision) or (self.options.top_up and stored_shots > 0)
-            bills = bills_of(named.points) if is_open_ended else []
+            bills = bills_of(points) if is_open_ended else []
             with in_one_step(progress, "counting"):
                 plan = make_plan(designs, self.plugins.executor, stored_shots, bills)
             with in_one_step(progress, "rehearsing"):
-                forecast = self._forecast(named, designs, question if isinstance(question, Grid) else answers)
+                whole = question if isinstance(question, Grid) else answers
+                forecast = self._forecast(named._replace(points=points), designs, whole)
             return attrs.evolve(plan, precision=self.options.precision, forecast=forecast)
 
     @contextmanager
@@ -187,12 +202,29 @@ class Driver:
         base, entropy = self._base(store, named, records), entropy_of(store, self.options.seed, inputs["call"], inputs)
         announce(store, records.run, {**inputs, "variant": named.variant})
         records.run.begin({**inputs, "entropy": str(entropy)}, named.variant)
+        points, values = self._with_references(named, Records(Run(store, base)) if base else records)
+        records.keep_references(values)
         if base:
             (earlier := Run(store, base)).claim(named.variant)
-            records.build_on(base, Records(earlier), len(named.points))
-        course = self._course(named.points, records, entropy, memory, progress, answers)
-        inferred, provenance = course.run(course.designs()), records.provenance()
+            records.build_on(base, Records(earlier), len(points))
+        course = self._course(points, records, entropy, memory, progress, answers)
+        require_measured((designs := course.designs())[: 1 + len(values)])
+        inferred, provenance = course.run(designs), records.provenance()
         return records, [attrs.evolve(one, provenance=provenance) for one in inferred]
+
+    def _with_references(self, named: _Named, records: Records) -> tuple[list[Point], list[float]]:
+        """The run's points, and the exact values of those that are references. A run that has begun keeps its own."""
+        if named.references is not None and not named.references:
+            return named.points, []
+        target, has_begun = named.points[0], records.has_designs()
+        if has_begun and not records.references():
+            return named.points, []
+        if not (references := named.references or echo_of(target)):
+            return named.points, []
+        alone = None if has_begun else self._designer.design(target)
+        if alone and not (alone.budget and (named.references or alone.gains_from_references)):
+            return named.points, []
+        return on_the_same_gates(target, references, alone), [one.value for one in references]
 
     def _base(self, store: Store, named: _Named, records: Records) -> str | None:
         """The run to copy from. A copy that was cut short is made again; a run that has paid for itself goes on."""
@@ -256,6 +288,11 @@ class Driver:
             points = points_of([task for instance in instances for task in instance.tasks], self.options)
         named = self._name(store, points, {"problem": name})
         return Answers(problem, instances, named.places), named
+
+    def _name_one(self, store: Store, point: Point, references: Sequence[Reference] | None) -> _Named:
+        given = inputs_of(self.plugins, [one.point for one in references], {})["circuits"] if references else []
+        context = {"references": [[one["circuit"], one["observables"]] for one in given]}
+        return self._name(store, [point], {} if references is None else context)._replace(references=references)
 
     def _name_grid(self, store: Store, grid: Grid) -> _Named:
         return self._name(store, points_of(grid.tasks, self.options, grid.cell), {"one_bill": True})

@@ -27,6 +27,9 @@ class Records:
         stored = self.run.read(f"circuits/{index}/design.npz")
         return None if stored is None else Design.from_document(stored)
 
+    def has_designs(self) -> bool:
+        return self.run.read("circuits/0/design.npz") is not None
+
     def keep_designs(self, designs: Sequence[Design]) -> None:
         for index, design in enumerate(designs):
             if self.run.read(f"circuits/{index}/design.npz") is None:
@@ -107,6 +110,16 @@ class Records:
             data = TrainingData.from_document(document)
             shared.append(Cohort((Part(tuple(points), data.without_the_fresh() if trainers & {*points} else data),)))
         return shared + alone if shared or self.is_finished() else None
+
+    def references(self) -> list[float]:
+        """The exact values of the points after the first, where those are references."""
+        stored = self.run.read("references.json")
+        return [] if stored is None else list(stored.content)
+
+    def keep_references(self, values: Sequence[float]) -> None:
+        """They do not name the run, so a value can be corrected at no cost."""
+        if list(values) != self.references():
+            self.run.write("references.json", Document(list(values)))
 
     def base(self) -> Mapping[str, Any] | None:
         """The run that this one tops up: its `name`, and for each point the `rounds` that it had after the first."""

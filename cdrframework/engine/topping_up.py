@@ -11,7 +11,7 @@ from cdrframework.store.folder import Store
 from cdrframework.store.unfinished import has_spent
 from cdrframework.store.variants import may_be_on
 
-_PARTS_OF_A_CALL = ("call", "reuse_radius", "executor", "generator", "simulator", "problem", "one_bill")
+_PARTS_OF_A_CALL = ("call", "reuse_radius", "executor", "generator", "simulator", "problem", "one_bill", "references")
 
 
 def base_for(store: Store, inputs: Mapping[str, Any], variant: str | None) -> str | None:

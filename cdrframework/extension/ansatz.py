@@ -68,6 +68,8 @@ class Demand:
             bill divide it by this. By default they are taken to be equally noisy.
         gains_from_rzz: For a template with `rzz_slots`, whether it expects a smaller error than with two fixed gates
             for each. Only then are they used unasked. It has to allow for noise that depends on their angles.
+        gains_from_references: Whether it expects far more bias than shot noise. Only then does an echo, unasked, give
+            half of its shots to the same circuit without the kick.
     """
 
     circuits: int = attrs.field(default=48, validator=whole_number(2))
@@ -81,6 +83,7 @@ class Demand:
     readout_share: float = attrs.field(default=0.0, validator=number(0, 0.9))
     outlasts_angles: bool = attrs.field(default=False, validator=true_or_false())
     gains_from_rzz: bool = attrs.field(default=False, validator=true_or_false())
+    gains_from_references: bool = attrs.field(default=False, validator=true_or_false())
     teaches: float = attrs.field(default=0.0, validator=number(0))
     deviation: float | None = attrs.field(default=None, validator=number(positive=True, optional=True))
 

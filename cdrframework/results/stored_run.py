@@ -54,6 +54,7 @@ class StoredRun:
     _places: Sequence[Place] | None = attrs.field(default=None, repr=False)
     _names: Mapping[str, Any] | None = attrs.field(default=None, repr=False)
     _errors: Sequence[PointErrors] = attrs.field(default=(), repr=False)
+    _references: Sequence[float] = attrs.field(default=(), repr=False)
 
     @cached_property
     def table(self) -> Table | None:
@@ -83,7 +84,7 @@ class StoredRun:
     def refit(self, ansatz: Ansatz | str) -> "StoredRun":
         """The same data under another ansatz. The store is not changed."""
         chosen = registry.installed().resolve("ansatz", ansatz)
-        fitted = infer_all([Unfitted(one, chosen) for one in self._measured], None, silent)
+        fitted = infer_all([Unfitted(one, chosen) for one in self._measured], None, silent, self._references)
         refitted = [attrs.evolve(one, provenance=self.results[0].provenance) for one in fitted]
         results = _in_order([one.results for one in refitted], self._places, is_table=self._names is not None)
         errors = [one.errors for one in refitted] if self._names else ()
@@ -146,6 +147,7 @@ def load_run(store: str | PathLike[str], name: str | None = None) -> StoredRun:
             for index, one in enumerate(measured if names else ())
         ],
         places=places,
+        references=records.references(),
         measurements=run.measurements,
         evidence=measured,
         combinations=[

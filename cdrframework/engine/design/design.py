@@ -53,6 +53,7 @@ class Design:
     tuning_shots: tuple[int, int] = (0, 0)
     teaches: float = 0.0
     deviation: float = 1.0
+    gains_from_references: bool = False
 
     @cached_property
     def learnt(self) -> IntArray:

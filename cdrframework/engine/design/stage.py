@@ -170,6 +170,7 @@ class Designer:
             shares_training=demand.outlasts_angles and not (options.shots_per_circuit or budget.probes),
             teaches=float(demand.teaches),
             deviation=draft.deviation(demand),
+            gains_from_references=demand.gains_from_references,
         )
         rows = budget.circuits * needs.simulations_per_circuit
 

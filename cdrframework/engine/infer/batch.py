@@ -19,9 +19,11 @@ class Unfitted(NamedTuple):
     ansatz: Ansatz
 
 
-def infer_all(points: Sequence[Unfitted], pool: Executor | None, progress: Progress) -> list[Inferred]:
+def infer_all(
+    points: Sequence[Unfitted], pool: Executor | None, progress: Progress, references: Sequence[float]
+) -> list[Inferred]:
     inferred = dict(counted(progress, "fitting", _as_they_come(points, pool), len(points)))
-    return checked([inferred[index] for index in range(len(points))])
+    return checked([inferred[index] for index in range(len(points))], references)
 
 
 def _as_they_come(points: Sequence[Unfitted], pool: Executor | None) -> Iterator[tuple[int, Inferred]]:

@@ -1,7 +1,7 @@
-"""Checks a cohort's mitigation on the values that simulation alone has settled, for the sake of the others.
+"""Gathers the values that are known, for the sake of the others: references, conserved sums, and simple circuits.
 
-A value whose signal S was damped by exp(-E) is off by e S E, if the noise is misjudged by the share e. The settled
-values give e by weighted least squares.
+A value whose signal S was damped by exp(-E) is off by e S E, if the noise is misjudged by the share e. The values
+that simulation has settled give e by weighted least squares.
 """
 
 import math
@@ -11,17 +11,46 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
+from cdrframework.circuits.conservation import conserved_value
+from cdrframework.circuits.rotations import PauliRotations
 from cdrframework.engine.infer.covariance import Covariance
+from cdrframework.engine.infer.known_values import Known
 from cdrframework.engine.infer.stage import Check, Inferred
 
 
-def checked(points: Sequence[Inferred]) -> list[Inferred]:
+def checked(points: Sequence[Inferred], references: Sequence[float]) -> list[Inferred]:
+    """`references` are the exact values of the points after the first, if they have any."""
+    points = [attrs.evolve(one, known=_conserved(one)) for one in points]
+    if references and points[0].fits:
+        known = map(_reference, range(len(references)), points[1:], references)
+        return [attrs.evolve(points[0], known=[*known, *points[0].known]), *points[1:]]
     cohorts = defaultdict(list)
     for index, one in enumerate(points):
         if one.measured.cohort is not None:
             cohorts[one.measured.cohort].append(index)
     checks = {cohort: _check([points[index] for index in own]) for cohort, own in cohorts.items() if len(own) > 1}
     return [attrs.evolve(one, check=checks.get(one.measured.cohort)) for one in points]  # type: ignore[arg-type]
+
+
+def _reference(number: int, point: Inferred, exact: float) -> Known:
+    design, (coefficients,) = point.measured.design, point.measured.design.terms.coefficients
+    estimate = point.estimate(coefficients[design.learnt])
+    estimate = estimate._replace(variance=estimate.variance + point.bound(coefficients) ** 2)
+    return Known(f"reference {number}", estimate, exact - np.nansum(coefficients * design.fixed), point.measured.shots)
+
+
+def _conserved(point: Inferred) -> list[Known]:
+    """The sum of the single Z that were measured, where the circuit conserves it and simulation has settled nothing."""
+    if not point.fits:
+        return []
+    design, paulis = point.measured.design, point.measured.design.learnt_paulis
+    is_single = ~paulis.x.any(axis=1) & (paulis.z.sum(axis=1) == 1)
+    is_settled = (point.assess(one).diagnostics.get("classical_converged", True) for one in design.terms.coefficients)
+    if is_single.sum() < 2 or all(is_settled):
+        return []
+    template, paulis = design.compact
+    exact, count = conserved_value(PauliRotations.of(template, paulis[is_single]), template.angles), is_single.sum()
+    return [] if exact is None else [Known("the mean of Z", point.estimate(is_single / count), exact / count)]
 
 
 def _check(points: Sequence[Inferred]) -> Check | None:

@@ -79,6 +79,9 @@ class Fitted:
         whole = max(assessment.variance - assessment.of_training - assessment.lasting, 0.0)
         return of_shots * whole / of_shots.sum() if of_shots.any() else of_shots
 
+    def shot_variance(self, coefficients: FloatArray) -> float:
+        return float(self._target.of_shots(self.slopes * coefficients).sum())
+
     def _of_ansatz(self, coefficients: FloatArray) -> Assessment:
         training = self.measured.training
         if self._fit.assess is None:

@@ -13,6 +13,7 @@ from cdrframework.engine.design.design import NOTHING_SPENT
 from cdrframework.engine.infer.covariance import PointErrors
 from cdrframework.engine.infer.error_parts import ErrorParts, Shortfall
 from cdrframework.engine.infer.fitted import Fitted
+from cdrframework.engine.infer.known_values import Estimate, Known, in_the_light_of
 from cdrframework.engine.measure.measured import Measured
 from cdrframework.extension.ansatz import Ansatz, Assessment
 from cdrframework.results.result import NORMAL_QUANTILE, Result, TermResult
@@ -72,6 +73,7 @@ class Inferred:
     fits: list[Fitted]
     provenance: Mapping[str, Any] = attrs.field(factory=dict)
     check: Check | None = None
+    known: Sequence[Known] = ()
 
     @cached_property
     def values(self) -> FloatArray:
@@ -116,11 +118,26 @@ class Inferred:
 
     def assess(self, coefficients: FloatArray) -> Assessment:
         """For coefficients of all terms."""
-        learnt = coefficients[self.measured.design.learnt]
+        return self._judged(coefficients[self.measured.design.learnt])[1]
+
+    def estimate(self, learnt: FloatArray) -> Estimate:
+        """For coefficients of the learnt terms, and without what other values add."""
+        found, fits = self._of_all_epochs(learnt), zip(self._weights, self.fits, strict=True)
+        of_shots = min(sum(weight**2 * fit.shot_variance(learnt) for weight, fit in fits), found.variance)
+        shared = np.zeros(0) if found.shared_errors is None or self.measured.cohort is None else found.shared_errors
+        shared = shared * min(1, math.sqrt((found.variance - of_shots) / (shared @ shared + 1e-300)))
+        levels = self.measured.training.target @ learnt
+        return Estimate(float(learnt @ self.values), found.variance, of_shots, shared, levels)
+
+    def _judged(self, learnt: FloatArray) -> tuple[float, Assessment]:
+        """What known values add to the sum, and its assessment."""
         if not learnt.any():
-            return Assessment(variance=0.0, classical_value=0.0)
+            return 0.0, Assessment(variance=0.0, classical_value=0.0)
         found = self._of_all_epochs(learnt)
-        return self.check.applied(found, float(learnt @ self.values)) if self.check else found
+        found = self.check.applied(found, float(learnt @ self.values)) if self.check else found
+        if not self.known:
+            return 0.0, found
+        return in_the_light_of(self.known, self.estimate(learnt)._replace(variance=found.variance), found)
 
     def _of_all_epochs(self, learnt: FloatArray) -> Assessment:
         """Their shot noise is independent, and their bias is not."""
@@ -184,12 +201,12 @@ class Inferred:
     def _result(
         self, coefficients: FloatArray, values: FloatArray, noisy: FloatArray, parameters: list[dict[str, float] | None]
     ) -> Result:
-        measured, design, assessment = self.measured, self.measured.design, self.assess(coefficients)
-        value, half_width, learnt = (
-            float(coefficients @ values),
-            self.half_width(coefficients),
-            coefficients[design.learnt],
-        )
+        measured, design, half_width = self.measured, self.measured.design, self.half_width(coefficients)
+        shift, assessment = self._judged(learnt := coefficients[design.learnt])
+        if shift:
+            values, parts = values.copy(), (learnt * self.values) ** 2 + 1e-30 * learnt**2
+            values[design.learnt] += shift * parts / parts.sum() / np.where(learnt, learnt, 1)
+        value = float(coefficients @ values)
         diagnostics = {**measured.diagnostics, **assessment.diagnostics}
         if assessment.classical_value is not None:
             diagnostics["classical_value"] = assessment.classical_value + float(np.nansum(coefficients * design.fixed))
@@ -214,7 +231,7 @@ class Inferred:
             noisy=float(coefficients @ noisy),
             error_bar=error_bar,
             interval=(value - half_width, value + half_width),
-            shots=measured.shots if learnt.any() else 0,
+            shots=measured.shots + sum(one.shots for one in self.known) if learnt.any() else 0,
             warnings=(*warnings, *(_UNMEASURED,) * (bound > 0.3 * half_width > 0)),
             terms=tuple(TermResult(*term) for term in terms if term[1]),
             training=measured.training,

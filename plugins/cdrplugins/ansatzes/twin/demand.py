@@ -15,6 +15,8 @@ _PLANS = [
     *((scales, share) for scales in ((1, 2), (1, 3), (1, 2, 3)) for share in (0.12, 0.3, 0.45, 0.6)),
 ]
 _FOR_A_LEVEL = 1.2
+# A reference takes half of the shots. That pays where the signal that the twin misjudges is many times their noise.
+_FOR_A_REFERENCE = 20
 # As measured: the exponent with two gates for each rzz, and the error that tuning it and learning its noise add.
 _WITHOUT_RZZ, _COST_OF_RZZ = 1.6, 2.0
 _SHOTS_FOR_A_CIRCUIT, _SHOTS_FOR_A_ROW = 150, 5
@@ -89,6 +91,7 @@ def demand_for(outline: Outline, refinement: Refinement) -> Demand:
         # A path's information on the size of its rates is E^2 times its signal over its shot noise.
         teaches=float(exponent**2 * left / (1 - left)) + 1e-9,
         deviation=float(np.sqrt(forecast((scales, folded_share))) / np.linalg.norm(coefficients)),
+        gains_from_references=bool(missing * exponent > _FOR_A_REFERENCE * noise * np.exp(exponent)),
         gains_from_rzz=len(scales) > 1 and forecast((scales, folded_share), cost=_COST_OF_RZZ) < without_rzz,
     )
 
