@@ -36,7 +36,7 @@ def _reference(number: int, point: Inferred, exact: float) -> Known:
     design, (coefficients,) = point.measured.design, point.measured.design.terms.coefficients
     estimate = point.estimate(coefficients[design.learnt])
     estimate = estimate._replace(variance=estimate.variance + point.bound(coefficients) ** 2)
-    return Known(f"reference {number}", estimate, exact - np.nansum(coefficients * design.fixed), point.measured.shots)
+    return Known(f"reference {number}", estimate, exact - float(np.nansum(coefficients * design.fixed)), point.measured.shots)
 
 
 def _conserved(point: Inferred) -> list[Known]:
@@ -50,7 +50,7 @@ def _conserved(point: Inferred) -> list[Known]:
         return []
     template, paulis = design.compact
     exact, count = conserved_value(PauliRotations.of(template, paulis[is_single]), template.angles), is_single.sum()
-    return [] if exact is None else [Known("the mean of Z", point.estimate(is_single / count), exact / count)]
+    return [] if exact is None else [Known("the mean of Z", point.estimate(is_single / count), float(exact / count))]
 
 
 def _check(points: Sequence[Inferred]) -> Check | None:

@@ -12,7 +12,7 @@ from cdrframework.extension.ansatz import Assessment
 
 # The share of the model's variance that two circuits have in common at best, and the logarithm of the ratio of their
 # exponents at which that has fallen by a factor of sqrt(e).
-_MOST_IN_COMMON, _LIKENESS_WIDTH = 0.9, 0.25
+_MOST_IN_COMMON, _LIKENESS_WIDTH = 0.7, 0.15
 _SURE_MISS = 3.0
 
 
@@ -61,7 +61,7 @@ class Known(NamedTuple):
     @property
     def miss(self) -> float:
         """In standard deviations."""
-        return abs(self.estimate.value - self.exact) / math.sqrt(self.estimate.variance + 1e-24)
+        return float(abs(self.estimate.value - self.exact) / math.sqrt(self.estimate.variance + 1e-24))
 
 
 def in_the_light_of(known: Sequence[Known], own: Estimate, assessment: Assessment) -> tuple[float, Assessment]:
@@ -76,7 +76,7 @@ def in_the_light_of(known: Sequence[Known], own: Estimate, assessment: Assessmen
         variance = max(variance - float(weights[used] @ covariance[0, 1:]), own.of_shots)
     warnings, worst = assessment.warnings, max(known, key=lambda one: one.miss)
     if worst.miss > _SURE_MISS:
-        variance = max(variance, assessment.variance) * worst.miss**2
+        variance *= worst.miss**2
         warnings += (
             f"Mitigation gave {worst.estimate.value:.4g} for {worst.name}, whose value is {worst.exact:.4g}. That is "
             f"{worst.miss:.0f} standard deviations off, so the interval has been made that many times as wide. Check "

@@ -13,6 +13,8 @@ from tests.benchmarks.wide_cases import in_layers, mean_of, on_edges
 
 FAMILIES = ("grid quench", "heavy-hex quench", "floquet", "xy ladder", "hubbard", "deep qaoa", "echo")
 DAMPINGS = 0.15, 0.8
+# Their luck is an error of the device, which no method is told of.
+_TRAJECTORIES = {12: 2**14, 14: 2**12, 16: 2**11, 20: 2**9, 24: 2**7}
 _LEAST_SIGNAL, _MOST_DENSE, _PILOT_TRAJECTORIES = 0.15, 10, 64
 
 
@@ -41,7 +43,7 @@ def scrambling_problem(family, width, rng):
 
 def device_with(noise):
     width = len(noise.readout)
-    return TwirledDevice(noise, None if width <= _MOST_DENSE else max(2 ** (19 - width // 2), 128))
+    return TwirledDevice(noise, None if width <= _MOST_DENSE else _TRAJECTORIES[width])
 
 
 def sampled(circuit, observable, device, shots):
