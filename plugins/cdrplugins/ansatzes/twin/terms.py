@@ -123,7 +123,8 @@ class Terms:
 
     @cached_property
     def _readout(self) -> FloatArray:
-        return np.asarray(np.exp(-np.clip(self._final @ self.noise.theta, 0, 10)))
+        """The data may fix only its sum with the last gates' exponent, so it must not be cut off at zero by itself."""
+        return np.asarray(np.exp(-np.clip(self._final @ self.noise.theta, -1, 10)))
 
     @cached_property
     def _pooling(self) -> tuple[FloatArray, float]:
