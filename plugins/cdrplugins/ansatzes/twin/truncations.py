@@ -94,10 +94,11 @@ def _traced(frame: Frame, paulis: int, pool: Executor | None) -> Paths:
 def _is_worth_refining(truncations: list[Truncation], coefficients: FloatArray, tolerance: float) -> bool:
     """At small angles several truncations can share one error, so their agreement is trusted only where it saves time.
 
-    Paths that cancel show with only a small share of the size that noise can give them.
+    Paths that cancel show with only a small share of the size that noise can give them: in a Toffoli gate,
+    the square of the angles' jitter, and in two the fourth power.
     """
     if truncations[-1].paths.seconds.sum() < _NEXT_TO_NO_SECONDS:
-        return dropped_norm(truncations[-1], coefficients) > JITTER * tolerance
+        return dropped_norm(truncations[-1], coefficients) > JITTER**4 * tolerance
     return truncation_error(truncations, coefficients) > tolerance
 
 
