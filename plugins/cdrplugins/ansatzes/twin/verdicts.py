@@ -48,7 +48,7 @@ def verdicts(found: Findings) -> tuple[str, ...]:
                 "The twin cannot follow this circuit, and there is no folded level to show what it has missed, so "
                 "nothing bounds the error. Give noise_scales=(1, 2, 3), or more classical_seconds."
             )
-        elif found.error_of_twin > 0.03 * max(abs(found.value), 0.2 * found.size):
+        elif found.error_of_twin > 0.05 * max(abs(found.value), 0.2 * found.size):
             warnings.append(
                 "The twin cannot follow this circuit, so the value rests on extrapolating the noise levels, and "
                 "its interval is rough. More classical_seconds may help."
