@@ -9,6 +9,7 @@ from qiskit.quantum_info import PauliList
 
 from cdrframework.arrays import FloatArray
 from cdrframework.circuits.angles import CLIFFORD_TOLERANCE, is_clifford
+from cdrframework.circuits.flattening import at_angles
 from cdrframework.circuits.lowering import Gate, lower, slots_by_instruction
 from cdrframework.circuits.rotations import BitPauli, PauliRotations
 from cdrframework.circuits.template import Template
@@ -24,8 +25,8 @@ def without_kick(flat: QuantumCircuit, paulis: PauliList) -> tuple[QuantumCircui
     starts = [0, *accumulate(slots_by_instruction(flat))]
     mirror = flat.copy()
     for place in set(np.searchsorted(starts, kick, side="right") - 1):
-        gate = mirror.data[place]
-        mirror.data[place] = gate.replace(params=[0.0] * len(gate.params))
+        if (gate := mirror.data[place]).params:
+            mirror.data[place] = at_angles(gate, [0.0] * len(gate.params))
     rotations, angles = _rotations(mirror, paulis)
     if _kick(rotations, angles) != []:
         return None

@@ -87,6 +87,11 @@ def too_many_gates() -> CDRError:
     return CDRError(f"The circuit expands to more than {MAX_GATES} gates, which is the limit.")
 
 
+def at_angles(instruction: CircuitInstruction, angles: Sequence[Any]) -> CircuitInstruction:
+    """A gate of a flat circuit, made anew: `replace(params=...)` would leave the old angles in its `operation`."""
+    return CircuitInstruction(instruction.operation.base_class(*angles), instruction.qubits)
+
+
 def final_wires(circuit: QuantumCircuit) -> list[int]:
     """Where each qubit of the original ends up, in a circuit that may have been compiled."""
     try:

@@ -12,7 +12,7 @@ from qiskit.circuit import ParameterVector
 from qiskit.quantum_info import PauliList
 
 from cdrframework.circuits.echoes import is_mirrored, without_kick
-from cdrframework.circuits.flattening import final_wires
+from cdrframework.circuits.flattening import at_angles, final_wires
 from cdrframework.engine.design.design import Design
 from cdrframework.engine.point import Point, points_of
 from cdrframework.errors import CDRError
@@ -80,7 +80,7 @@ def on_the_same_gates(target: Point, references: Sequence[Reference], alone: Des
     free, choices, flat = iter(parameters), iter(differs), target.source.flat.copy_empty_like()
     for one in target.source.flat.data:
         own = [next(free) if next(choices) else angle for angle in one.params]
-        flat._append(one if own == list(one.params) else one.replace(params=own))
+        flat._append(one if own == list(one.params) else at_angles(one, own))
     name = digest([point.source.digest for point in points])
     source = attrs.evolve(target.source, flat=flat, parameters=tuple(parameters), digest=name)
     sharers = 1 if options.shots_per_circuit else len(points)

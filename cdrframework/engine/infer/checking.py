@@ -36,7 +36,9 @@ def _reference(number: int, point: Inferred, exact: float) -> Known:
     design, (coefficients,) = point.measured.design, point.measured.design.terms.coefficients
     estimate = point.estimate(coefficients[design.learnt])
     estimate = estimate._replace(variance=estimate.variance + point.bound(coefficients) ** 2)
-    return Known(f"reference {number}", estimate, exact - float(np.nansum(coefficients * design.fixed)), point.measured.shots)
+    return Known(
+        f"reference {number}", estimate, exact - float(np.nansum(coefficients * design.fixed)), point.measured.shots
+    )
 
 
 def _conserved(point: Inferred) -> list[Known]:

@@ -36,7 +36,7 @@ SETS = {
     "wide": {"size": "50 to 150"},
     "few-letters": {"width": 6, "shots": 10**5, "noise": {"error": 0.01, "pattern": "biased", "faults": ()}},
     "all-faults": {"width": 5, "shots": 10**6, "noise": {"error": 0.007, "faults": FAULTS}},
-    **{f"scrambling-{width}": {"scrambles": width} for width in (8, 10, 12, 14, 16, 20, 24)},
+    **{f"scrambling-{width}": {"scrambles": width} for width in (6, 10, 12, 14, 16, 20, 24)},
 }
 _LEAST_SIGNAL, _LEAST_DAMPING, _MOST_CX = 0.15, 0.1, 120
 

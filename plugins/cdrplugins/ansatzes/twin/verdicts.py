@@ -46,7 +46,7 @@ def verdicts(found: Findings) -> tuple[str, ...]:
         if not found.is_folded:
             warnings.append(
                 "The twin cannot follow this circuit, and there is no folded level to show what it has missed, so "
-                "nothing bounds the error. Give noise_scales=(1, 2, 3), or more classical_seconds."
+                "nothing bounds the error. Give noise_scales=(1, 2), or more classical_seconds."
             )
         elif found.error_of_twin > 0.05 * max(abs(found.value), 0.2 * found.size):
             warnings.append(

@@ -12,6 +12,9 @@ from cdrplugins.ansatzes.twin import posterior
 from cdrplugins.executors import NoisyPauli
 from tests.benchmarks.judge.devices import AsOffered, DenseDevice
 from tests.benchmarks.judge.noise import PAIR_LABELS, DeviceNoise
+from tests.benchmarks.judge.problems import draw_problem
+from tests.benchmarks.judge.rivals import zne
+from tests.benchmarks.judge.scrambling import FAMILIES
 from tests.benchmarks.judge.verdict import judged, summary
 from tests.circuits import free_ising, magnetisation, two_turns
 from tests.references import exact
@@ -141,3 +144,30 @@ def test_a_fit_that_is_still_moving_at_its_end_warns(monkeypatch):
     monkeypatch.setattr(posterior, "_MOST_ROUNDS", 1)
     result = mitigate(free_ising(16, 4), magnetisation(16), with_a_bad_pair(0.06), shots=10**6, seed=1)
     assert any("do not fit a model" in warning for warning in result.warnings)
+
+
+def test_paths_that_cancel_in_two_toffoli_gates_are_kept():
+    circuit = QuantumCircuit(5)
+    circuit.x([3, 4])
+    for qubits in (3, 2, 4), (1, 2, 3), (2, 4, 3):
+        circuit.ccx(*qubits)
+    gates = {(first, second): np.zeros(15) for second in range(5) for first in range(second)}
+    gates[1, 2] = 0.03 * (np.array(PAIR_LABELS) == "IX")
+    noise = DeviceNoise(tags=(), gates=gates, pulses=np.zeros((5, 3)), readout=np.zeros((5, 2)))
+    result = mitigate(circuit, "IZIII", AsOffered(DenseDevice(noise), "bits", None), shots=10**6, seed=0)
+    assert result.noisy > -0.92
+    assert result.value == pytest.approx(-1, abs=0.004)
+
+
+def test_readout_may_share_its_errors_with_the_last_gates():
+    row = judged(200948)
+    assert abs(row["error"]) < row["half_width"] < 0.002
+
+
+def test_a_hubbard_quench_is_extrapolated_better_than_by_zne():
+    problem = draw_problem(FAMILIES.index("hubbard"), "scrambling-6")
+    of_zne = abs(zne(problem, 0) - problem.exact)
+    for twin in Twin(max_paulis=4), Twin(max_paulis=64):
+        result = mitigate(problem.circuit, problem.observable, problem.executor, ansatz=twin, shots=10**6, seed=0)
+        assert abs(result.diagnostics["classical_value"] - problem.exact) > of_zne
+        assert abs(result.value - problem.exact) < min(0.6 * of_zne, result.interval[1] - result.value)

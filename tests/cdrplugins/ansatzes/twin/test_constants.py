@@ -12,7 +12,16 @@ from tests.shared_data import ROOT
 
 CONSTANTS = {name: value for name, value in vars(constants).items() if name.isupper()}
 # Each constant is tried where it acts most: on a twin that converges, or on one that does not.
-OF_TRUNCATION = ("MISSING_WIDTH", "MIXED_SHARE", "DROPPED_SHARE", "FOLD_FACTOR_WIDTH", "STRAY")
+OF_TRUNCATION = (
+    "MISSING_WIDTH",
+    "HIDDEN_SHARE",
+    "BEND",
+    "BEND_DOUBT",
+    "ROUGHNESS",
+    "DROPPED_SHARE",
+    "FOLD_FACTOR_WIDTH",
+    "STRAY",
+)
 
 
 @cache

@@ -1,0 +1,203 @@
+"""Circuits with known values beside the target. The truth is from Qiskit's state vector."""
+
+import attrs
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.quantum_info import Operator, SparsePauliOp
+
+from cdrframework import CDRError, Measurement, Mitigator, Task, load_run, mitigate
+from cdrframework.engine.options import Options
+from cdrframework.engine.point import points_of
+from cdrframework.engine.references import Reference, on_the_same_gates
+from cdrplugins.ansatzes import Twin
+from tests.benchmarks.judge.noise import draw_noise, with_rzz
+from tests.benchmarks.judge.twirled_device import TwirledDevice
+from tests.references import exact
+
+EDGES = [(0, 1), (2, 3), (4, 5), (1, 2), (3, 4), (0, 5)]
+MEAN_Z = SparsePauliOp.from_sparse_list([("Z", [qubit], 1 / 6) for qubit in range(6)], 6)
+NOISE = attrs.evolve(
+    draw_noise(6, EDGES, np.random.default_rng(1), is_pauli=True, error=0.003, pattern="even"), crosstalk={}, idle={}
+)
+# Too few Paulis to follow any of these circuits.
+BLIND = Twin(max_paulis=2)
+
+
+def turns_by(angle, request):
+    return np.isclose(np.abs(np.sin(request.angles)), np.sin(angle)).any()
+
+
+class Device(TwirledDevice):
+    """It keeps its orders. A `weakened` share of some shots, those that turn by `angle`, is replaced by noise."""
+
+    compile_with_rzz = TwirledDevice.compile_with_rzz
+
+    def __init__(self, noise=NOISE, weakened=0.0, angle=0.5):
+        super().__init__(noise)
+        self.orders, self.weakened, self.angle = [], weakened, angle
+
+    def run(self, order):
+        self.orders.append(order.requests)
+        kicked = {one.key for one in order.requests if turns_by(self.angle, one)}
+
+        def deliver(measurements):
+            order.deliver({key: self._weaker(one) if key in kicked else one for key, one in measurements.items()})
+
+        super().run(type("Order", (), {"requests": order.requests, "deliver": staticmethod(deliver)}))
+
+    def _weaker(self, measurement):
+        bits = np.unpackbits(measurement.packed_bits, axis=1, count=measurement.shots).T
+        return Measurement.from_bits(bits ^ (np.random.default_rng(bits.sum()).random(bits.shape) < self.weakened / 2))
+
+
+def steps(field=0.9, count=4):
+    circuit = QuantumCircuit(6)
+    for _ in range(count):
+        circuit.rx(field, range(6))
+        circuit.rzz(0.8, *zip(*EDGES, strict=True))
+    return circuit
+
+
+def echo(kick=0.5):
+    circuit = steps()
+    circuit.ry(kick, [0, 3])
+    return circuit.compose(steps().inverse())
+
+
+def run(circuit, device=None, **options):
+    return mitigate(circuit, MEAN_Z, device or Device(), **{"ansatz": BLIND, "shots": 10**6, "seed": 1} | options)
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    store, device = tmp_path_factory.mktemp("echo"), Device()
+    return run(echo(), device, store=store), device, store
+
+
+def test_an_echo_is_corrected_by_itself_without_the_kick(stored):
+    result, alone, truth = stored[0], run(echo(), references=[]), exact(echo(), MEAN_Z)
+    assert [one["exact"] for one in result.diagnostics["references"]] == [pytest.approx(1)]
+    assert "references" not in alone.diagnostics
+    # A fault that no Clifford circuit has would take a tenth of the value.
+    assert run(echo(), Device(weakened=0.1, angle=0.9)).value / result.value == pytest.approx(0.96, abs=0.02)
+    assert result.interval[0] < truth < result.interval[1]
+    assert result.interval[1] - result.value < alone.interval[1] - alone.value
+    assert result.value == pytest.approx(sum(term.coefficient * term.value for term in result.terms))
+
+
+def test_a_reference_shares_the_bill_and_takes_turns_with_the_target(stored):
+    result, device, _ = stored
+    (requests,) = device.orders
+    assert 0.99e6 < result.shots == sum(one.shots for one in requests) <= 10**6
+    assert Mitigator(Device(), ansatz=BLIND, shots=10**6).plan(echo(), MEAN_Z).shots == result.shots
+    is_target = [turns_by(0.5, one) for one in requests if turns_by(0.9, one)]
+    assert [np.mean(part) for part in np.array_split(is_target, 3)] == pytest.approx([0.5] * 3, abs=0.1)
+
+
+def test_a_weaker_target_gives_a_smaller_result(stored):
+    assert run(echo(), Device(weakened=0.1)).value / stored[0].value == pytest.approx(0.9, abs=0.015)
+
+
+def test_the_run_opens_refits_resumes_and_is_topped_up_with_its_reference(stored):
+    result, _, store = stored
+    opened, device = load_run(store), Device()
+    assert [one.value for one in opened.results] == [result.value]
+    assert opened.refit(BLIND).results[0].interval == pytest.approx(result.interval)
+    assert run(echo(), device, store=store).value == pytest.approx(result.value)
+    assert not device.orders
+    larger = run(echo(), device, store=store, shots=2 * 10**6, top_up=True)
+    assert sum(one.shots for order in device.orders for one in order) == larger.shots - result.shots > 0.9e6
+    assert len(larger.diagnostics["references"]) == 1
+
+
+def test_an_echo_that_was_stored_without_a_reference_stays_so(tmp_path):
+    followed, device = run(echo(), ansatz=Twin(), store=tmp_path), Device()
+    assert "references" not in followed.diagnostics
+    assert run(echo(), device, store=tmp_path).shots == followed.shots
+    assert not device.orders
+
+
+def test_a_wrong_value_is_noticed_and_can_be_corrected_for_free(tmp_path):
+    target, near, device = steps(0.45), steps(0.4), Device()
+    truth, known = exact(target, MEAN_Z), exact(near, MEAN_Z)
+    wrong = run(target, references=[(near, known - 0.2)], store=tmp_path)
+    assert any("for reference 0" in warning for warning in wrong.warnings)
+    assert wrong.interval[0] < truth < wrong.interval[1]
+    right = run(target, device, references=[(near, MEAN_Z, known)], store=tmp_path)
+    assert not device.orders
+    assert not any("reference" in warning for warning in right.warnings)
+    assert right.value == pytest.approx(truth, abs=0.006)
+
+
+def test_a_reference_that_is_damped_differently_has_little_weight():
+    references = [(one, exact(one, MEAN_Z)) for one in (steps(0.55, 8), steps(0.02, 8))]
+    near, far = run(steps(0.6, 8), references=references).diagnostics["references"]
+    assert near["weight"] > 0.4 > 4 * abs(far["weight"])
+
+
+def test_references_run_on_native_gates_and_with_another_ansatz():
+    known, truth = [(steps(0.4), exact(steps(0.4), MEAN_Z))], exact(steps(0.45), MEAN_Z)
+    native = run(steps(0.45), device := Device(with_rzz(NOISE, np.random.default_rng(0))), references=known)
+    assert all(one.template.rzz_slots for one in device.orders[-1] if len(one.template.gates) > 200)
+    for result in native, run(steps(0.45), references=known, ansatz="calibration", shots=10**5):
+        assert result.interval[0] < truth < result.interval[1]
+        assert result.diagnostics["references"][0]["weight"] > 0
+
+
+def test_every_standard_gate_takes_the_references_angles():
+    gates = [
+        one
+        for one in get_standard_gate_name_mapping().values()
+        if one.params and one.name not in ("delay", "global_phase")
+    ]
+    circuits = [QuantumCircuit(3), QuantumCircuit(3)]
+    for circuit, rng in zip(circuits, map(np.random.default_rng, (1, 2)), strict=True):
+        for gate in gates:
+            circuit.append(gate.base_class(*rng.uniform(0.1, 1, len(gate.params))), range(gate.num_qubits))
+        circuit.crx(rng.uniform(), 1, 2, ctrl_state=0)
+    target, other = points_of([Task(one, "XYZ") for one in circuits], Options())
+    for circuit, point in zip(circuits, on_the_same_gates(target, [Reference(other, 0)], None), strict=True):
+        rebuilt = QuantumCircuit(3)
+        for one in point.source.flat.data:
+            rebuilt.append(one.operation, one.qubits)
+        assert Operator(rebuilt.assign_parameters(point.values)).equiv(circuit)
+
+
+def test_a_conserved_number_checks_the_result_and_does_not_move_it():
+    circuit = QuantumCircuit(6)
+    circuit.x(0)
+    for edge in EDGES * 3:
+        circuit.rxx(0.5, *edge)
+        circuit.ryy(0.5, *edge)
+    tilted = SparsePauliOp(MEAN_Z.paulis, np.arange(1, 7) / 21)
+    sound, weak = (
+        mitigate(circuit, tilted, Device(NOISE, share), ansatz=BLIND, shots=10**6, seed=1) for share in (0, 0.3)
+    )
+    assert sound.diagnostics["references"][0]["exact"] == pytest.approx(4 / 6)
+    assert [any("the mean of Z" in warning for warning in one.warnings) for one in (sound, weak)] == [False, True]
+    assert weak.value / sound.value == pytest.approx(0.7, abs=0.02)
+    assert weak.interval[0] < exact(circuit, tilted) < weak.interval[1]
+
+
+@pytest.mark.parametrize(
+    ("references", "message"),
+    [
+        ([(steps(0.4, 3), 0.5)], r"references\[0\]: As gate 36 it has nothing, where the target has rx on \[0\]"),
+        ([(steps(0.4), 0.5), (steps(0.4).reverse_bits(), 0.5)], r"references\[1\]: As gate 0 it has rx on \[5\]"),
+        ([(QuantumCircuit(7), "Z" * 7, 0.5)], "other qubits"),
+        ([(steps(), 0.5)], "the target itself"),
+        ([(steps(0.0), 1)], "no rotation can change"),
+        ([(steps(0.4), 1.5)], "within ±1,"),
+        ([(steps(0.4), float("nan"))], "real number"),
+        ([(steps(0.4), "ZZ")], "real number"),
+        ([steps(0.4)], r"Give it as \(circuit, value\)"),
+        ((steps(0.4), 0.5), r"Give it as \(circuit, value\)"),
+        (steps(0.4), "must be a list"),
+    ],
+)
+def test_a_bad_reference_is_refused_before_any_shot(references, message):
+    with pytest.raises(CDRError, match=message):
+        run(steps(), device := Device(), references=references)
+    assert not device.orders
