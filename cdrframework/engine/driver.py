@@ -27,7 +27,7 @@ from cdrframework.engine.plugins import DEFAULT_ANSATZ, Plugins
 from cdrframework.engine.point import Place, Point, bills_of, instances_of, merged, points_of
 from cdrframework.engine.progress import Progress, counted, in_one_step, reporting, silent
 from cdrframework.engine.records import Records
-from cdrframework.engine.references import Reference, echo_of, on_the_same_gates, require_measured
+from cdrframework.engine.references import Reference, require_measured, with_references
 from cdrframework.engine.share.memory import Memory
 from cdrframework.engine.tabulating import Grid
 from cdrframework.engine.topping_up import base_for
@@ -167,7 +167,7 @@ class Driver:
             records = Records(Run(store, digest(named.inputs)))
             if is_stored and (base := self._base(store, named, records)):
                 records = Records(Run(store, base))
-            points, values = self._with_references(named, records)
+            points, values = with_references(named.points, named.references, records, self._designer)
             designs = self._course(points, records, 0, Memory(), progress, answers).designs()
             require_measured(designs[: 1 + len(values)])
             stored_shots = sum(one.shots for one in records.run.measurements.values())
@@ -202,7 +202,8 @@ class Driver:
         base, entropy = self._base(store, named, records), entropy_of(store, self.options.seed, inputs["call"], inputs)
         announce(store, records.run, {**inputs, "variant": named.variant})
         records.run.begin({**inputs, "entropy": str(entropy)}, named.variant)
-        points, values = self._with_references(named, Records(Run(store, base)) if base else records)
+        begun = Records(Run(store, base)) if base else records
+        points, values = with_references(named.points, named.references, begun, self._designer)
         records.keep_references(values)
         if base:
             (earlier := Run(store, base)).claim(named.variant)
@@ -211,20 +212,6 @@ class Driver:
         require_measured((designs := course.designs())[: 1 + len(values)])
         inferred, provenance = course.run(designs), records.provenance()
         return records, [attrs.evolve(one, provenance=provenance) for one in inferred]
-
-    def _with_references(self, named: _Named, records: Records) -> tuple[list[Point], list[float]]:
-        """The run's points, and the exact values of those that are references. A run that has begun keeps its own."""
-        if named.references is not None and not named.references:
-            return named.points, []
-        target, has_begun = named.points[0], records.has_designs()
-        if has_begun and not records.references():
-            return named.points, []
-        if not (references := named.references or echo_of(target)):
-            return named.points, []
-        alone = None if has_begun else self._designer.design(target)
-        if alone and not (alone.budget and (named.references or alone.gains_from_references)):
-            return named.points, []
-        return on_the_same_gates(target, references, alone), [one.value for one in references]
 
     def _base(self, store: Store, named: _Named, records: Records) -> str | None:
         """The run to copy from. A copy that was cut short is made again; a run that has paid for itself goes on."""

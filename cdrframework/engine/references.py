@@ -14,7 +14,9 @@ from qiskit.quantum_info import PauliList
 from cdrframework.circuits.echoes import is_mirrored, without_kick
 from cdrframework.circuits.flattening import at_angles, final_wires
 from cdrframework.engine.design.design import Design
+from cdrframework.engine.design.stage import Designer
 from cdrframework.engine.point import Point, points_of
+from cdrframework.engine.records import Records
 from cdrframework.errors import CDRError
 from cdrframework.extension.problem import Task
 from cdrframework.measuring.observables import paulis_of
@@ -49,7 +51,22 @@ def references_of(given: Any, target: Point, observable: Any) -> list[Reference]
     return references
 
 
-def echo_of(target: Point) -> list[Reference]:
+def with_references(
+    points: list[Point], given: Sequence[Reference] | None, records: Records, designer: Designer
+) -> tuple[list[Point], list[float]]:
+    """The run's points, and the exact values of those that are references. A run that has begun keeps its own."""
+    if given is not None and not given:
+        return points, []
+    target, has_begun = points[0], records.has_designs()
+    if (has_begun and not records.references()) or not (references := given or _echo_of(target)):
+        return points, []
+    alone = None if has_begun else designer.design(target)
+    if alone and not (alone.budget and (given or alone.gains_from_references)):
+        return points, []
+    return on_the_same_gates(target, references, alone), [one.value for one in references]
+
+
+def _echo_of(target: Point) -> list[Reference]:
     """The target without its kick, if it is an echo."""
     terms, flat = target.terms, target.source.flat
     if not terms.labels or not is_mirrored(flat):
@@ -101,9 +118,9 @@ def require_measured(designs: Sequence[Design]) -> None:
 
 def _checked_value(value: Any, point: Point) -> float:
     most = float(np.abs(point.terms.coefficients).sum())
-    if isinstance(value, complex | np.complexfloating) and abs(value.imag) <= 1e-9 * most:
+    if isinstance(value, complex | np.complexfloating) and abs(complex(value).imag) <= 1e-9 * most:
         value = value.real
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) <= most * (1 + 1e-6):
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) <= most * (1 + 1e-6):
         raise CDRError(
             f"Its value must be a real number that the observable can have, within ±{most:g}, not {value!r}."
         )

@@ -31,7 +31,7 @@ class Estimate(NamedTuple):
     @property
     def bias(self) -> float:
         """The model's standard deviation, as a share of the value."""
-        of_model = max(self.variance - self.of_shots - self.shared @ self.shared, 0.0)
+        of_model = max(self.variance - self.of_shots - float(self.shared @ self.shared), 0.0)
         return math.sqrt(of_model / (self.value**2 + self.variance + 1e-300))
 
     def likeness(self, other: "Estimate") -> float:
