@@ -45,7 +45,8 @@ def flatten(circuit: QuantumCircuit) -> QuantumCircuit:
     of a classical bit and its qubit for each final measurement.
     """
     if not isinstance(circuit, QuantumCircuit):
-        raise CDRError(f"The circuit must be a Qiskit QuantumCircuit, not {type(circuit).__name__}.")
+        cure = " Give several to mitigate_many, as one flat list." * isinstance(circuit, list | tuple | dict)
+        raise CDRError(f"The circuit must be a Qiskit QuantumCircuit, not {type(circuit).__name__}.{cure}")
     if not 1 <= circuit.num_qubits <= MAX_QUBITS:
         raise CDRError(f"The circuit has {circuit.num_qubits} qubits. It needs from 1 to {MAX_QUBITS}.")
     flat = circuit.copy_empty_like(vars_mode="drop")

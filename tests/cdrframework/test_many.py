@@ -183,3 +183,8 @@ def unbound():
 def test_bad_input_is_named_before_any_shot(circuits, observables, options, message):
     with pytest.raises(CDRError, match=message):
         mitigate_many(circuits, observables, never, **options)
+
+
+def test_mitigate_points_a_list_to_mitigate_many():
+    with pytest.raises(CDRError, match="mitigate_many"):
+        mitigate([chain(1), chain(2)], "IIZ", never)

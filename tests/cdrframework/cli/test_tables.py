@@ -31,3 +31,10 @@ def test_the_command_makes_a_table_without_a_connection_and_shows_it(tmp_path, m
     )
     assert f"{table['values'][1][1]:.4f}" in cdr("show", "job", "--plot", "series.png", "--report", "run.html")
     assert "depth2.qasm" in (tmp_path / "run.html").read_text() and (tmp_path / "series.png").exists()
+
+
+def test_an_export_of_an_earlier_release_is_still_taken_up(tmp_path):
+    qasm2.dump(chain(1), tmp_path / "given-circuit.qasm")
+    call = {"circuit": "given-circuit.qasm", "observable": "Z0", "options": [["--shots", "400"], ["--twirls", "0"]]}
+    (tmp_path / "call.json").write_text(json.dumps(call))
+    assert "manifest.json" in CliRunner().invoke(main, ["finish", str(tmp_path)]).output
