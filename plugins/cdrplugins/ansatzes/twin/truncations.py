@@ -32,15 +32,18 @@ class Truncation(NamedTuple):
 
 @attrs.define(eq=False)
 class Refinement:
+    """Graphs are large, so only those of the `_latest` truncation are held. Of the others, the figures are."""
+
     model: ErrorModel
     frame: Frame
     max_paulis: int | None
     _truncations: list[Truncation] = attrs.field(factory=list, init=False)
+    _latest: Truncation | None = attrs.field(default=None, init=False)
     _growths: dict[int, float] = attrs.field(factory=dict, init=False)
 
     @property
     def nbytes(self) -> int:
-        return sum(int(truncation.paths.nbytes.sum()) for truncation in self._truncations)
+        return int(self._latest.paths.nbytes.sum()) if self._latest else 0
 
     def refine(
         self, coefficients: FloatArray, tolerance: float, seconds: float, pool: Executor | None = None
@@ -64,7 +67,7 @@ class Refinement:
             truncations.append(
                 self._truncation(paulis, pool if last.paths.seconds.sum() > _SECONDS_WORTH_A_POOL else None)
             )
-        return truncations
+        return [*truncations[:-1], self._with_graphs(truncations[-1].paulis, pool=None)]
 
     def _growth(self, last: Truncation) -> float:
         """How much dearer the next one is, from a few terms. Far less than four times, if they need no more Paulis."""
@@ -81,9 +84,16 @@ class Refinement:
         for truncation in self._truncations:
             if truncation.paulis == paulis:
                 return truncation
-        paths = _traced(self.frame, paulis, pool)
-        self._truncations.append(Truncation(paulis, paths, paths.values()))
+        whole = self._with_graphs(paulis, pool)
+        self._truncations.append(whole._replace(paths=whole.paths._replace(graphs=())))
         return self._truncations[-1]
+
+    def _with_graphs(self, paulis: int, pool: Executor | None) -> Truncation:
+        if self._latest is None or self._latest.paulis != paulis:
+            self._latest = None  # The new graphs can then have its memory.
+            paths = _traced(self.frame, paulis, pool)
+            self._latest = Truncation(paulis, paths, paths.values())
+        return self._latest
 
 
 def _traced(frame: Frame, paulis: int, pool: Executor | None) -> Paths:

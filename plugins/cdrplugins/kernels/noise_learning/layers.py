@@ -26,7 +26,7 @@ def layers_of(operations: IntArray, qubits: int, is_virtual: Any) -> IntArray:
     One that `is_virtual` takes no time.
     """
     depths, layers = [0] * qubits, []
-    for first, second, length in np.column_stack([operations[:, [FIRST, SECOND]], ~is_virtual]).tolist():
+    for first, second, length in zip(*operations[:, [FIRST, SECOND]].T.tolist(), (~is_virtual).tolist(), strict=True):
         layers.append(depths[first] if second == NONE else max(depths[first], depths[second]))
         if second != NONE:
             depths[first] = depths[second] = layers[-1] + length

@@ -30,15 +30,12 @@ Answer = TypeVar("Answer")
 
 
 class Paths(NamedTuple):
-    """A graph for each term, the squared norm that each dropped, and the nominal seconds that each took."""
+    """A graph for each term, the squared norm that each dropped, and the nominal seconds and bytes that each took."""
 
     graphs: Sequence["Graph"]
     dropped: FloatArray
     seconds: FloatArray
-
-    @property
-    def nbytes(self) -> IntArray:
-        return np.array([sum(array.nbytes for array in graph) for graph in self.graphs])
+    nbytes: IntArray
 
     def values(self, fidelities: FloatArray = _NO_NOISE) -> FloatArray:
         from cdrplugins.kernels.propagation.paths.graph_kernel import replay
@@ -138,14 +135,15 @@ class Frame:
             return graph, dropped, work + _PER_ENTRY * history.starts[0] + _PER_CODE * len(graph.codes)
 
         graphs, dropped, work = zip(*self._for_each(trace, len(self.terms), most, propagator), strict=True)
-        return Paths(graphs, np.array(dropped), 1e-9 * np.array(work))
+        nbytes = np.array([sum(array.nbytes for array in graph) for graph in graphs])
+        return Paths(graphs, np.array(dropped), 1e-9 * np.array(work), nbytes)
 
     def paths_in_pool(self, cutoff: float, most: int, pool: Executor) -> Paths:
         """The same, with the terms shared out."""
         shares = np.array_split(np.arange(len(self.terms)), min(len(self.terms), _SHARES_FOR_A_POOL))
         traced = dict(spread(partial(Frame.paths, cutoff=cutoff, most=most), list(map(self.of_terms, shares)), pool))
-        graphs, dropped, seconds = zip(*(traced[share] for share in sorted(traced)), strict=True)
-        return Paths([graph for own in graphs for graph in own], np.concatenate(dropped), np.concatenate(seconds))
+        graphs, *figures = zip(*(traced[share] for share in sorted(traced)), strict=True)
+        return Paths([graph for own in graphs for graph in own], *map(np.concatenate, figures))
 
     def of_terms(self, chosen: IntArray) -> Self:
         return attrs.evolve(self, terms=self.terms[chosen], signs=self.signs[chosen])
