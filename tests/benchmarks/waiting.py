@@ -92,9 +92,13 @@ def every_z(circuit):
     return mean_of("Z", range(circuit.num_qubits), circuit.num_qubits)
 
 
+def load_kernels():
+    mitigate(circuit := free_ising(30, 4), every_z(circuit), Untimed("ourense", max_paulis=200), seed=1)
+
+
 def one_wide_value(circuit):
-    for one in (free_ising(30, 4), circuit):  # The first loads the kernels.
-        seconds = timed(mitigate, one, every_z(one), Untimed("ourense", max_paulis=200), seed=1)
+    load_kernels()
+    seconds = timed(mitigate, circuit, every_z(circuit), Untimed("ourense", max_paulis=200), seed=1)
     print(shown(seconds), f"and {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.1f} GB")
 
 
@@ -114,7 +118,7 @@ def optimiser():
 
 
 def pool():
-    """The caller has one core, and so has each of two workers."""
+    """The caller has one core, and so has each of two workers. It waits while they work, so CPU times add up."""
     circuit, cores = kicked_ising(10, Parameter("kick")), sorted(os.sched_getaffinity(0))
 
     def run(kicks, workers, found):
@@ -125,18 +129,27 @@ def pool():
     free = context.SimpleQueue()
     for core in cores[:2]:
         free.put({core})
-    with ProcessPoolExecutor(2, context, take_a_core, (free,)) as workers:
-        run(np.array([0.5, 0.55, 0.6]), workers, [])  # Loads the kernels everywhere.
+    with ProcessPoolExecutor(2, context, start_worker, (free,)) as workers:
+        list(workers.map(time.sleep, [1, 1]))
         os.sched_setaffinity(0, cores[:1])
+        load_kernels()
         for points in (1, 4):
-            found = []
+            found, before = [], workers_seconds()
             alone, shared = (timed(run, np.linspace(0.6, 0.7, points), one, found) for one in (None, workers))
             assert np.array_equal(*found)
-            print(f"{points} points: {shown(alone)} alone, {shown(shared)} with the pool: {alone[0] / shared[0]:.2f}")
+            shared[1] += (workers_seconds() - before).max()
+            print(f"{points} points: {shown(alone)} alone, {shown(shared)} with the busier worker: {alone / shared}")
 
 
-def take_a_core(free):
+def start_worker(free):
     os.sched_setaffinity(0, free.get())
+    load_kernels()
+
+
+def workers_seconds():
+    pids = sorted(worker.pid for worker in multiprocessing.active_children())
+    ticks = [sum(map(int, Path(f"/proc/{pid}/stat").read_text().split()[13:15])) for pid in pids]
+    return np.array(ticks) / os.sysconf("SC_CLK_TCK")
 
 
 def growth():
@@ -157,7 +170,7 @@ def growth():
             for fidelities in np.outer([0.999, 0.997], np.ones(16 * len(model.program.anchors))):
                 paths.values(fidelities), paths.sensitivity(np.ones(terms), fidelities)
 
-        return np.min([timed(with_gradients) for _ in range(2)], axis=0)
+        return np.min([timed(with_gradients) for _ in range(2 if steps > 100 else 5)], axis=0)
 
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     for name, sizes in {
