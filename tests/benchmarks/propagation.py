@@ -1,6 +1,6 @@
-"""Pauli propagation beside propaq, pauli-prop and bloqade-ppvm, each on one core, and ours on two.
+"""Pauli propagation beside monoprop, propaq, pauli-prop and bloqade-ppvm, each on one core, and ours on two.
 
-    python -m tests.benchmarks.propagation --python propaq=PYTHON pauli-prop=PYTHON ppvm=PYTHON
+    python -m tests.benchmarks.propagation --python monoprop=PYTHON propaq=PYTHON pauli-prop=PYTHON ppvm=PYTHON
 
 The peers do not install together, so each is given the interpreter of its own environment.
 """
@@ -89,11 +89,13 @@ def at_equal_accuracy(theirs, ours, truth):
     return theirs["seconds"] / seconds if seconds else 0.0
 
 
-def rows(name, peers):
+def rows(name, peers, cutoffs):
     truth, given_up = reference(name), set()
-    ours = {cutoff: measure(sys.executable, "ours", name, cutoff) for cutoff in OUR_CUTOFFS}
+    ours = {
+        cutoff: measure(sys.executable, "ours", name, cutoff) for cutoff in OUR_CUTOFFS if 2 * cutoff >= min(cutoffs)
+    }
     print(f"{name}, our errors:", *(f"{own['value'] - truth:.1e}" for own in ours.values()), file=sys.stderr)
-    for cutoff in CUTOFFS:
+    for cutoff in cutoffs:
         one, two = ours[cutoff], measure(sys.executable, "ours", name, cutoff, cores=2)
         assert one["value"] == two["value"]
         theirs = {
@@ -121,15 +123,16 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--python", nargs="*", default=[], metavar="PEER=PYTHON")
     parser.add_argument("--workloads", nargs="+", choices=WORKLOADS, default=WORKLOADS)
+    parser.add_argument("--cutoffs", nargs="+", type=float, choices=CUTOFFS, default=CUTOFFS)
     options = parser.parse_args()
     peers = dict(pair.split("=", 1) for pair in options.python)
     print("Seconds to propagate + to convert, added memory at the peak, and the error.\n")
     heads = ["", "cut-off", "ours", *peers, "fastest peer / ours", "at equal accuracy", "two cores"]
     print(f"| {' | '.join(heads)} |\n|{' --- |' * len(heads)}")
     for name in options.workloads:
-        for row in rows(name, peers):
+        for row in rows(name, peers, options.cutoffs):
             print(f"| {' | '.join(row)} |", flush=True)
-    for most in (2 * 10**6, 10**7):
+    for most in (2 * 10**6, 10**7) if CUTOFFS[-1] in options.cutoffs else ():
         full = measure(sys.executable, "ours", "kicked", 1e-6, cores=2, most=most)
         print(f"With max_paulis={most} on 115 qubits: {full['megabytes'] * 2**20 / most:.0f} bytes for each.")
 

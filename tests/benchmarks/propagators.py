@@ -6,6 +6,7 @@ runs a second time to estimate its error.
 """
 
 import json
+import math
 import statistics
 import sys
 import time
@@ -80,6 +81,28 @@ def ppvm(work):
     return run
 
 
+def monoprop(work):
+    """It takes only rotations, so a cx is written as one."""
+    from monoprop import PauliPropagator
+    from monoprop.qiskit_conversion import from_qiskit_circuit, from_qiskit_operator
+    from qiskit.circuit.library import PauliEvolutionGate
+    from qiskit.quantum_info import SparsePauliOp
+
+    circuit, observable = in_qiskit(work)
+    rotations = circuit.copy_empty_like()
+    cx = PauliEvolutionGate(SparsePauliOp(["IZ", "XI", "XZ"], [1, 1, -1]), math.pi / 4)
+    for one in circuit.data:
+        rotations.append(cx if one.name == "cx" else one.operation, one.qubits)
+    gates, terms = from_qiskit_circuit(rotations, []), from_qiskit_operator(observable)
+
+    def run():
+        propagator = PauliPropagator(terms, [], cutoff=work["width"], lower_atol=work["cutoff"])
+        propagator.propagate(gates)
+        return propagator.expectation_value()
+
+    return run
+
+
 def megabytes(kind):
     with open("/proc/self/status") as status:
         return next(int(line.split()[1]) / 1024 for line in status if line.startswith(kind))
@@ -87,17 +110,20 @@ def megabytes(kind):
 
 def main():
     work = json.load(sys.stdin)
-    convert = {"ours": ours, "pauli-prop": pauli_prop, "propaq": propaq, "ppvm": ppvm}[work["library"]]
+    convert = {one.__name__: one for one in (ours, pauli_prop, propaq, ppvm, monoprop)}[
+        work["library"].replace("-", "_")
+    ]
     # Imports and compiled code are loaded by a coarse run that does not count.
     convert(work | {"cutoff": 0.02})()
     with open("/proc/self/clear_refs", "w") as peak:
         peak.write("5")
     before, runs = megabytes("VmRSS"), []
+    clock = time.process_time if work["cores"] == 1 else time.perf_counter
     while len(runs) < 7 and sum(converting + seconds for _, converting, seconds in runs) < 2:
-        started = time.perf_counter()
+        started = clock()
         run = convert(work)
-        converted = time.perf_counter()
-        runs.append((float(run()), converted - started, time.perf_counter() - converted))
+        converted = clock()
+        runs.append((float(run()), converted - started, clock() - converted))
         if len(runs) == 1:
             peak = megabytes("VmHWM") - before
         del run
