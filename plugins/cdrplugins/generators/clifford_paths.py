@@ -10,7 +10,7 @@ import numpy as np
 from cdrframework import FloatArray, IntArray, Needs, Search, TrainingSetGenerator
 from cdrframework.validators import whole_number
 from cdrplugins.kernels.noise_learning.error_model import KINDS, ErrorModel
-from cdrplugins.kernels.noise_learning.information import Information
+from cdrplugins.kernels.noise_learning.information import times_covariance
 from cdrplugins.kernels.propagation.circuit.program import letters_of
 from cdrplugins.kernels.propagation.clifford.stabilisers import Stabilisers, unpacked, values_of
 from cdrplugins.kernels.propagation.frame import Frame, Paths
@@ -132,9 +132,7 @@ def _most_telling(
     batch = max(1, count // (16 if design.nnz < 2e5 else 5))
     while len(chosen) < count:
         is_taken = np.isin(owners, chosen)
-        information = Information(design[is_taken], weights[is_taken])
-        unknown = wanted.copy()
-        unknown[information.learnt] = information.solve(wanted)[information.learnt]
+        unknown = times_covariance(design[is_taken], weights[is_taken], wanted)
         # What a circuit would tell is limited by what it shares with the target, and by its own length.
         along, lengths = design @ unknown, squares / (1 + len(chosen))
         gains = np.bincount(owners, along**2 / (1 / weights + lengths), len(candidates))

@@ -7,35 +7,39 @@ import numpy as np
 from cdrframework import FloatArray
 from cdrplugins.kernels.noise_learning.gram import gram_matrix
 
-_MOST_UNKNOWNS, _LEAST_INFORMATION = 3500, 0.02
+_LEAST_INFORMATION = 0.02
+# For a larger matrix, conjugate gradients are quicker than a dense factorisation.
+_LARGEST_MATRIX, _TOLERANCE, _MOST_ITERATIONS = 1000, 1e-5, 500
 
 
-class Information:
-    """Unknowns on which the data say next to nothing keep their prior, which bounds the size of the matrix."""
+def times_covariance(design: Any, weights: FloatArray, gradient: FloatArray) -> FloatArray:
+    """v, which is the posterior covariance times g. Unknowns on which the data say next to nothing keep their prior."""
+    diagonal = np.bincount(design.indices, design.data**2 * np.repeat(weights, np.diff(design.indptr)), len(gradient))
+    learnt = np.sort(np.argsort(-diagonal, kind="stable")[: max(1, int((diagonal > _LEAST_INFORMATION).sum()))])
+    own, solution = design[:, learnt], gradient.copy()
+    own.data *= np.repeat(np.sqrt(weights), np.diff(own.indptr))
+    solution[learnt] = _solved(own, gradient[learnt])
+    return solution
 
-    def __init__(self, design: Any, weights: FloatArray) -> None:
-        from scipy.linalg import cho_factor
 
-        diagonal = np.bincount(
-            design.indices, design.data**2 * np.repeat(weights, np.diff(design.indptr)), design.shape[1]
-        )
-        ranked = np.argsort(-diagonal, kind="stable")[:_MOST_UNKNOWNS]
-        self.learnt = np.sort(ranked[: max(1, int((diagonal > _LEAST_INFORMATION).sum()))])
-        own = design[:, self.learnt]
-        own.data *= np.repeat(np.sqrt(weights), np.diff(own.indptr))
-        # With few rows B, the smaller matrix does: (1 + B' B)^-1 = 1 - B' (1 + B B')^-1 B.
-        self._rows = own.toarray() if 0 < 2 * own.shape[0] < own.shape[1] else None
-        matrix = gram_matrix(own) if self._rows is None else self._rows @ self._rows.T
-        matrix[np.diag_indices(len(matrix))] += 1 + 1e-13 * matrix.diagonal()
-        self._factor = cho_factor(matrix.T, overwrite_a=True, check_finite=False)
+def _solved(design: Any, right: FloatArray) -> FloatArray:
+    """(1 + B' B)^-1 times `right`."""
+    rows, columns = design.shape
+    if 0 < 2 * rows < columns and rows <= _LARGEST_MATRIX:
+        # With few rows, the smaller matrix does: (1 + B' B)^-1 = 1 - B' (1 + B B')^-1 B.
+        dense = design.toarray()
+        return np.asarray(right - _by_cholesky(dense @ dense.T, dense @ right) @ dense)
+    if columns <= _LARGEST_MATRIX:
+        return _by_cholesky(gram_matrix(design), right)
+    from scipy.sparse.linalg import LinearOperator, cg
 
-    def solve(self, right: FloatArray) -> FloatArray:
-        """The solution for the unknowns that are learnt, and zero for the others."""
-        from scipy.linalg import cho_solve
+    precision = LinearOperator((columns, columns), lambda v: v + (design @ v) @ design, dtype=float)
+    return np.asarray(cg(precision, right, rtol=_TOLERANCE, maxiter=_MOST_ITERATIONS)[0])
 
-        solution, own = np.zeros_like(right), right[self.learnt]
-        if self._rows is None:
-            solution[self.learnt] = cho_solve(self._factor, own, check_finite=False)
-        else:
-            solution[self.learnt] = own - cho_solve(self._factor, self._rows @ own, check_finite=False) @ self._rows
-        return solution
+
+def _by_cholesky(matrix: FloatArray, right: FloatArray) -> FloatArray:
+    """(1 + `matrix`)^-1 times `right`. The matrix is written over."""
+    from scipy.linalg import cho_factor, cho_solve
+
+    matrix[np.diag_indices(len(matrix))] += 1 + 1e-13 * matrix.diagonal()
+    return np.asarray(cho_solve(cho_factor(matrix.T, overwrite_a=True, check_finite=False), right, check_finite=False))

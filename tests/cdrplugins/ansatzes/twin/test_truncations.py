@@ -53,3 +53,12 @@ def test_cheap_truncations_keep_to_the_budget():
     tried, _ = refined((0.4, 0.35), 1e-9, seconds=0.002)
     assert len(tried) > 1
     assert sum(one.paths.seconds.sum() for one in tried) < 2 * 0.002
+
+
+def test_only_the_last_truncation_has_graphs_and_a_coarser_one_gets_them_again():
+    refinement = truncations.RecentRefinements().of(grid(0.4, 0.35)[0], letters_of(MEAN.paulis), None)
+    fine, coarse = (refinement.refine(COEFFICIENTS, 1e-4, seconds) for seconds in (0.5, 0.005))
+    assert 1 < len(coarse) < len(fine) and refinement.nbytes == coarse[-1].paths.nbytes.sum()
+    for tried in (fine, coarse):
+        assert [len(one.paths.graphs) for one in tried] == [0] * (len(tried) - 1) + [16]
+        assert (tried[-1].paths.values() == tried[-1].values).all()

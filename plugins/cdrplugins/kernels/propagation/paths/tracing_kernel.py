@@ -19,6 +19,8 @@ from cdrplugins.kernels.propagation.sums.workspace import Workspace, clear_to_en
 
 # What becomes of an entry, as far as that leads to the diagonal.
 _STAYS, _TURNS, _IS_JOINED = 1, 2, 4
+# Room that is never written costs nothing in a large array, which the system maps page by page. So it is not trimmed.
+_CODES_FOR_A_NODE, _LARGE = 20, 2**23
 
 
 @lazy_kernel
@@ -37,7 +39,7 @@ def build_graph(
         np.empty(size, np.int32),
     )
     place_of = np.empty(size, np.uint32)
-    passing, codes = np.empty(4 * size, np.int32), np.empty(4 * size, np.int32)
+    passing, codes = np.empty(_CODES_FOR_A_NODE * size, np.int32), np.empty(_CODES_FOR_A_NODE * size, np.int32)
     words, node_at, free, marks = space.paulis.words, space.paulis.entries, space.paulis.free, space.marks
     listed, born, origins, taken = space.hits.places, space.hits.chosen, space.hits.origins, space.hits.partners
     left = space.hits.links
@@ -93,14 +95,9 @@ def build_graph(
     end_nodes = np.empty(len(ends), np.int64)
     for end in range(len(ends)):
         end_nodes[end] = stayed[ends[end]]
-    return Graph(
-        parents,
-        factors,
-        turned_at,
-        end_nodes,
-        passing[:passes].copy(),
-        codes[:passes].copy(),
-    )
+    if len(codes) > _LARGE:
+        return Graph(parents, factors, turned_at, end_nodes, passing[:passes], codes[:passes])
+    return Graph(parents, factors, turned_at, end_nodes, passing[:passes].copy(), codes[:passes].copy())
 
 
 @kernel
