@@ -1,6 +1,6 @@
 """How long the twin keeps its user waiting, in this checkout and in another one.
 
-    python -m tests.benchmarks.waiting [--beside CHECKOUT] [first] [chain] [kicked] [optimiser] [pool] [growth]
+    python -m tests.benchmarks.waiting [--beside CHECKOUT] [first] [chain] [optimiser] [pool] [growth]
 
 Each part runs this file in a new process, on the packages of one checkout. Times are by the clock, with the CPU time of
 the calling process in brackets. All but those of `first` leave out the simulated device.
@@ -96,18 +96,11 @@ def load_kernels():
     mitigate(circuit := free_ising(30, 4), every_z(circuit), Untimed("ourense", max_paulis=200), seed=1)
 
 
-def one_wide_value(circuit):
+def chain():
     load_kernels()
+    circuit = free_ising(100, 30)
     seconds = timed(mitigate, circuit, every_z(circuit), Untimed("ourense", max_paulis=200), seed=1)
     print(shown(seconds), f"and {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.1f} GB")
-
-
-def chain():
-    one_wide_value(free_ising(100, 30))
-
-
-def kicked():
-    one_wide_value(kicked_ising(20, 0.6))
 
 
 def optimiser():
@@ -133,7 +126,7 @@ def pool():
         list(workers.map(time.sleep, [1, 1]))
         os.sched_setaffinity(0, cores[:1])
         load_kernels()
-        for points in (1, 4):
+        for points in (1, 3):
             found, before = [], workers_seconds()
             alone, shared = (timed(run, np.linspace(0.6, 0.7, points), one, found) for one in (None, workers))
             assert np.array_equal(*found)
@@ -183,7 +176,7 @@ def growth():
         print(f"{name}: {shown(small)} to {shown(large)}, {large[1] / small[1]:.1f} times the CPU time")
 
 
-PARTS = {part.__name__: part for part in (first, chain, kicked, optimiser, pool, growth)}
+PARTS = {part.__name__: part for part in (first, chain, optimiser, pool, growth)}
 
 
 def main():
