@@ -7,13 +7,13 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import Operator, SparsePauliOp
 
-from cdrframework import CDRError, Measurement, Mitigator, Task, load_run, mitigate
+from cdrframework import CDRError, Mitigator, Task, load_run, mitigate
 from cdrframework.engine.options import Options
 from cdrframework.engine.point import points_of
 from cdrframework.engine.references import Reference, on_the_same_gates
 from cdrplugins.ansatzes import Twin
 from tests.benchmarks.judge.noise import draw_noise, with_rzz
-from tests.benchmarks.judge.twirled_device import TwirledDevice
+from tests.benchmarks.references import WeakenedDevice, turns_by
 from tests.references import exact
 
 EDGES = [(0, 1), (2, 3), (4, 5), (1, 2), (3, 4), (0, 5)]
@@ -25,31 +25,9 @@ NOISE = attrs.evolve(
 BLIND = Twin(max_paulis=2)
 
 
-def turns_by(angle, request):
-    return np.isclose(np.abs(np.sin(request.angles)), np.sin(angle)).any()
-
-
-class Device(TwirledDevice):
-    """It keeps its orders. A `weakened` share of some shots, those that turn by `angle`, is replaced by noise."""
-
-    compile_with_rzz = TwirledDevice.compile_with_rzz
-
-    def __init__(self, noise=NOISE, weakened=0.0, angle=0.5):
-        super().__init__(noise)
-        self.orders, self.weakened, self.angle = [], weakened, angle
-
-    def run(self, order):
-        self.orders.append(order.requests)
-        kicked = {one.key for one in order.requests if turns_by(self.angle, one)}
-
-        def deliver(measurements):
-            order.deliver({key: self._weaker(one) if key in kicked else one for key, one in measurements.items()})
-
-        super().run(type("Order", (), {"requests": order.requests, "deliver": staticmethod(deliver)}))
-
-    def _weaker(self, measurement):
-        bits = np.unpackbits(measurement.packed_bits, axis=1, count=measurement.shots).T
-        return Measurement.from_bits(bits ^ (np.random.default_rng(bits.sum()).random(bits.shape) < self.weakened / 2))
+def device_with(noise=NOISE, weakened=0.0, angle=0.5):
+    """Of these circuits, only the targets turn by 0.5."""
+    return WeakenedDevice(noise, None, weakened, angle)
 
 
 def steps(field=0.9, count=4):
@@ -67,12 +45,12 @@ def echo(kick=0.5):
 
 
 def run(circuit, device=None, **options):
-    return mitigate(circuit, MEAN_Z, device or Device(), **{"ansatz": BLIND, "shots": 10**6, "seed": 1} | options)
+    return mitigate(circuit, MEAN_Z, device or device_with(), **{"ansatz": BLIND, "shots": 10**6, "seed": 1} | options)
 
 
 @pytest.fixture(scope="module")
 def stored(tmp_path_factory):
-    store, device = tmp_path_factory.mktemp("echo"), Device()
+    store, device = tmp_path_factory.mktemp("echo"), device_with()
     return run(echo(), device, store=store), device, store
 
 
@@ -81,7 +59,7 @@ def test_an_echo_is_corrected_by_itself_without_the_kick(stored):
     assert [one["exact"] for one in result.diagnostics["references"]] == [pytest.approx(1)]
     assert "references" not in alone.diagnostics
     # A fault that no Clifford circuit has would take a tenth of the value.
-    assert run(echo(), Device(weakened=0.1, angle=0.9)).value / result.value == pytest.approx(0.96, abs=0.02)
+    assert run(echo(), device_with(weakened=0.1, angle=0.9)).value / result.value == pytest.approx(0.96, abs=0.02)
     assert result.interval[0] < truth < result.interval[1]
     assert result.interval[1] - result.value < alone.interval[1] - alone.value
     assert result.value == pytest.approx(sum(term.coefficient * term.value for term in result.terms))
@@ -91,18 +69,18 @@ def test_a_reference_shares_the_bill_and_takes_turns_with_the_target(stored):
     result, device, _ = stored
     (requests,) = device.orders
     assert 0.99e6 < result.shots == sum(one.shots for one in requests) <= 10**6
-    assert Mitigator(Device(), ansatz=BLIND, shots=10**6).plan(echo(), MEAN_Z).shots == result.shots
+    assert Mitigator(device_with(), ansatz=BLIND, shots=10**6).plan(echo(), MEAN_Z).shots == result.shots
     is_target = [turns_by(0.5, one) for one in requests if turns_by(0.9, one)]
     assert [np.mean(part) for part in np.array_split(is_target, 3)] == pytest.approx([0.5] * 3, abs=0.1)
 
 
 def test_a_weaker_target_gives_a_smaller_result(stored):
-    assert run(echo(), Device(weakened=0.1)).value / stored[0].value == pytest.approx(0.9, abs=0.015)
+    assert run(echo(), device_with(weakened=0.1)).value / stored[0].value == pytest.approx(0.9, abs=0.015)
 
 
 def test_the_run_opens_refits_resumes_and_is_topped_up_with_its_reference(stored):
     result, _, store = stored
-    opened, device = load_run(store), Device()
+    opened, device = load_run(store), device_with()
     assert [one.value for one in opened.results] == [result.value]
     assert opened.refit(BLIND).results[0].interval == pytest.approx(result.interval)
     assert run(echo(), device, store=store).value == pytest.approx(result.value)
@@ -113,14 +91,14 @@ def test_the_run_opens_refits_resumes_and_is_topped_up_with_its_reference(stored
 
 
 def test_an_echo_that_was_stored_without_a_reference_stays_so(tmp_path):
-    followed, device = run(echo(), ansatz=Twin(), store=tmp_path), Device()
+    followed, device = run(echo(), ansatz=Twin(), store=tmp_path), device_with()
     assert "references" not in followed.diagnostics
     assert run(echo(), device, store=tmp_path).shots == followed.shots
     assert not device.orders
 
 
 def test_a_wrong_value_is_noticed_and_can_be_corrected_for_free(tmp_path):
-    target, near, device = steps(0.45), steps(0.4), Device()
+    target, near, device = steps(0.45), steps(0.4), device_with()
     truth, known = exact(target, MEAN_Z), exact(near, MEAN_Z)
     wrong = run(target, references=[(near, known - 0.2)], store=tmp_path)
     assert any("for reference 0" in warning for warning in wrong.warnings)
@@ -139,7 +117,7 @@ def test_a_reference_that_is_damped_differently_has_little_weight():
 
 def test_references_run_on_native_gates_and_with_another_ansatz():
     known, truth = [(steps(0.4), exact(steps(0.4), MEAN_Z))], exact(steps(0.45), MEAN_Z)
-    native = run(steps(0.45), device := Device(with_rzz(NOISE, np.random.default_rng(0))), references=known)
+    native = run(steps(0.45), device := device_with(with_rzz(NOISE, np.random.default_rng(0))), references=known)
     assert all(one.template.rzz_slots for one in device.orders[-1] if len(one.template.gates) > 200)
     for result in native, run(steps(0.45), references=known, ansatz="calibration", shots=10**5):
         assert result.interval[0] < truth < result.interval[1]
@@ -173,7 +151,7 @@ def test_a_conserved_number_checks_the_result_and_does_not_move_it():
         circuit.ryy(0.5, *edge)
     tilted = SparsePauliOp(MEAN_Z.paulis, np.arange(1, 7) / 21)
     sound, weak = (
-        mitigate(circuit, tilted, Device(NOISE, share), ansatz=BLIND, shots=10**6, seed=1) for share in (0, 0.3)
+        mitigate(circuit, tilted, device_with(NOISE, share), ansatz=BLIND, shots=10**6, seed=1) for share in (0, 0.3)
     )
     assert sound.diagnostics["references"][0]["exact"] == pytest.approx(4 / 6)
     assert [any("the mean of Z" in warning for warning in one.warnings) for one in (sound, weak)] == [False, True]
@@ -199,5 +177,5 @@ def test_a_conserved_number_checks_the_result_and_does_not_move_it():
 )
 def test_a_bad_reference_is_refused_before_any_shot(references, message):
     with pytest.raises(CDRError, match=message):
-        run(steps(), device := Device(), references=references)
+        run(steps(), device := device_with(), references=references)
     assert not device.orders

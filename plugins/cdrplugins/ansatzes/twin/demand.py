@@ -1,6 +1,6 @@
 """How the twin divides the shots: so that its own model forecasts the least variance, on a usual device."""
 
-from itertools import compress
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -29,73 +29,106 @@ def shot_noise(coefficients: FloatArray, shots: float) -> float:
     return float(np.linalg.norm(coefficients) / np.sqrt(shots))
 
 
-def demand_for(outline: Outline, refinement: Refinement) -> Demand:
-    coefficients, per_setting, template = outline.coefficients, outline.shots / outline.settings, outline.template
-    noise = shot_noise(coefficients, per_setting)
-    truncations = refinement.refine(coefficients, noise, outline.classical_seconds, outline.pool)
-    model, finest, missing = refinement.model, truncations[-1], truncation_error(truncations, coefficients)
-    signs = np.abs(coefficients) * np.sign(finest.values)
-    sensitivity = finest.paths.sensitivity(signs, np.ones(model.counts[0].shape[0])) @ model.counts[0]
-    # Where the twin has lost its paths, they are taken to pass the gates of one qubit or two.
-    signal = float(signs @ finest.values)
-    gates = 3 * sum(gate.is_entangling and gate.unit != "virtual" for gate in template.gates)
-    passed = abs(sensitivity[model.spans["pair"]].sum()) + missing * gates / template.num_qubits
-    exponent = constants.PAIR_ERROR * passed / (signal + missing + 1e-12)
+class _Plan(NamedTuple):
+    scales: tuple[int, ...]
+    folded_share: float
 
-    # Shots go to the target and to the training circuits as the standard deviations that each leaves.
-    strength = np.average(finest.values**2, weights=coefficients**2)
-    left = np.exp(-2 * exponent - 4 * constants.READOUT_ERROR)
-    effort = 1.8 * np.sqrt(strength * (1 - left) / max(1 - strength * left, 0.05))
+    @property
+    def shares(self) -> FloatArray:
+        folded = len(self.scales) - 1
+        return np.array([1 - self.folded_share, *[self.folded_share / folded] * folded] if folded else [1.0])
 
-    size, unseen = float(np.abs(coefficients).sum()), unseen_share(constants.USUAL_MISFIT, True)
-    lacking = Missing(seen=missing, lost=missing**2 / (missing**2 + signal**2 + 1e-300))
 
-    def forecast(plan: tuple[tuple[int, ...], float], exponent: float = exponent, cost: float = 1.0) -> float:
-        scales, shares = np.array(plan[0], dtype=float), _shares(*plan)
-        of_shots = np.maximum(np.exp(np.minimum(2 * exponent * scales, 60)) - strength, 0.05) * (1 + effort) ** 2
-        doubts = Doubts(scales, exponent, exponent, signal, size, unseen, lacking)
-        variance = (
-            1 / np.linalg.inv(np.diag((cost * noise) ** 2 * of_shots / shares) + 2 * doubts.usual_covariance).sum()
-        )
+class _Outlook(NamedTuple):
+    """The target on a usual device. `strength` is the mean square of its terms, and `size` the bound of their sum."""
+
+    signal: float
+    missing: float
+    size: float
+    strength: float
+    exponent: float
+    noise: float
+
+    @classmethod
+    def of(cls, outline: Outline, refinement: Refinement) -> Self:
+        coefficients, template, model = outline.coefficients, outline.template, refinement.model
+        noise = shot_noise(coefficients, outline.shots / outline.settings)
+        truncations = refinement.refine(coefficients, noise, outline.classical_seconds, outline.pool)
+        finest, missing = truncations[-1], truncation_error(truncations, coefficients)
+        signs = np.abs(coefficients) * np.sign(finest.values)
+        sensitivity = finest.paths.sensitivity(signs, np.ones(model.counts[0].shape[0])) @ model.counts[0]
+        # Where the twin has lost its paths, they are taken to pass the gates of one qubit or two.
+        gates = 3 * sum(gate.is_entangling and gate.unit != "virtual" for gate in template.gates)
+        passed = abs(sensitivity[model.spans["pair"]].sum()) + missing * gates / template.num_qubits
+        signal, strength = float(signs @ finest.values), float(np.average(finest.values**2, weights=coefficients**2))
+        exponent = constants.PAIR_ERROR * passed / (signal + missing + 1e-12)
+        return cls(signal, missing, float(np.abs(coefficients).sum()), strength, exponent, noise)
+
+    @property
+    def left(self) -> float:
+        """The square of the damping."""
+        return float(np.exp(-2 * self.exponent - 4 * constants.READOUT_ERROR))
+
+    @property
+    def effort(self) -> float:
+        """The training circuits' shots over the target's: as the standard deviations that each leaves."""
+        return float(1.8 * np.sqrt(self.strength * (1 - self.left) / max(1 - self.strength * self.left, 0.05)))
+
+    def target_share(self, plan: _Plan) -> float:
+        return float(np.clip(1 / (1 + self.effort), 0.5, 0.85 if plan.folded_share < 0.2 else 0.7))
+
+    def variance(self, plan: _Plan, depth: float = 1.0, cost: float = 1.0) -> float:
+        """With `depth` times the exponent, and `cost` times the shot noise."""
+        scales, exponent = np.array(plan.scales, dtype=float), depth * self.exponent
+        of_shots = np.maximum(np.exp(np.minimum(2 * exponent * scales, 60)) - self.strength, 0.05)
+        of_shots *= (cost * self.noise * (1 + self.effort)) ** 2 / plan.shares
+        missing = Missing(seen=self.missing, lost=self.missing**2 / (self.missing**2 + self.signal**2 + 1e-300))
+        unseen = unseen_share(constants.USUAL_MISFIT, True)
+        doubts = Doubts(scales, exponent, exponent, self.signal, self.size, unseen, missing)
         # Each level takes time, so the simplest plan that is nearly the best is taken.
-        return float(variance * _FOR_A_LEVEL ** len(scales))
+        return float(_FOR_A_LEVEL ** len(scales) / np.linalg.inv(np.diag(of_shots) + 2 * doubts.usual_covariance).sum())
 
-    is_small = len(template.gates) < _MANY_GATES and template.num_qubits <= _MANY_QUBITS
-    most = 256 if is_small else 64
-    if not outline.takes_sweeps:
-        most = int(np.clip(per_setting / _SHOTS_FOR_A_CALL, 32, most))
-    twirls = 2 ** int(np.log2(np.clip(per_setting / _SHOTS_FOR_A_TWIRL, 4, most)))
-    circuits, training_twirls = 48 if outline.takes_sweeps else 32, 4 if is_small and twirls > 32 else 2
+
+def demand_for(outline: Outline, refinement: Refinement) -> Demand:
+    outlook, per_setting = _Outlook.of(outline, refinement), outline.shots / outline.settings
+    twirls, training_twirls = _twirls(outline)
+    circuits = 48 if outline.takes_sweeps else 32
     rows = training_twirls * min(circuits, per_setting / _SHOTS_FOR_A_CIRCUIT)
-
-    def target_share(folded_share: float) -> float:
-        return float(np.clip(1 / (1 + effort), 0.5, 0.85 if folded_share < 0.2 else 0.7))
-
-    fewest = (per_setting * (1 - target_share(plan[1])) * _shares(*plan).min() / rows for plan in _PLANS)
-    plans = list(compress(_PLANS, (shots > _SHOTS_FOR_A_ROW for shots in fewest)))
+    plans = [
+        plan
+        for plan in map(_Plan._make, _PLANS)
+        if per_setting * (1 - outlook.target_share(plan)) * plan.shares.min() / rows > _SHOTS_FOR_A_ROW
+    ]
     # Only folds show the noise of an rzz at the target's angle, and only if all gates are folded alike.
-    odd = [(tuple(2 * scale - 1 for scale in scales), share) for scales, share in plans if share > 0.2]
-    scales, folded_share = min(odd if odd and template.rzz_slots else plans, key=forecast)
-    without_rzz = min(forecast(plan, _WITHOUT_RZZ * exponent) for plan in plans)
+    odd = [_Plan(tuple(2 * scale - 1 for scale in scales), share) for scales, share in plans if share > 0.2]
+    best = min(odd if odd and outline.template.rzz_slots else plans, key=outlook.variance)
+    without_rzz = min(outlook.variance(plan, depth=_WITHOUT_RZZ) for plan in plans)
+    misjudged = outlook.missing * outlook.exponent
     return Demand(
         circuits=circuits,
         shots_for_a_circuit=_SHOTS_FOR_A_CIRCUIT,
-        noise_scales=scales,
-        target_share=target_share(folded_share),
-        folded_share=folded_share,
+        noise_scales=best.scales,
+        target_share=outlook.target_share(best),
+        folded_share=best.folded_share,
         twirls=twirls,
         training_twirls=training_twirls,
         balances_twirls=True,
         readout_share=0.04,
         outlasts_angles=True,
         # A path's information on the size of its rates is E^2 times its signal over its shot noise.
-        teaches=float(exponent**2 * left / (1 - left)) + 1e-9,
-        deviation=float(np.sqrt(forecast((scales, folded_share))) / np.linalg.norm(coefficients)),
-        gains_from_references=bool(missing * exponent > _FOR_A_REFERENCE * noise * np.exp(exponent)),
-        gains_from_rzz=len(scales) > 1 and forecast((scales, folded_share), cost=_COST_OF_RZZ) < without_rzz,
+        teaches=float(outlook.exponent**2 * outlook.left / (1 - outlook.left)) + 1e-9,
+        deviation=float(np.sqrt(outlook.variance(best)) / np.linalg.norm(outline.coefficients)),
+        gains_from_references=bool(misjudged > _FOR_A_REFERENCE * outlook.noise * np.exp(outlook.exponent)),
+        gains_from_rzz=len(best.scales) > 1 and outlook.variance(best, cost=_COST_OF_RZZ) < without_rzz,
     )
 
 
-def _shares(scales: tuple[int, ...], folded_share: float) -> FloatArray:
-    folded = len(scales) - 1
-    return np.array([1 - folded_share, *[folded_share / folded] * folded] if folded else [1.0])
+def _twirls(outline: Outline) -> tuple[int, int]:
+    """Of the target, and of each training circuit."""
+    per_setting, template = outline.shots / outline.settings, outline.template
+    is_small = len(template.gates) < _MANY_GATES and template.num_qubits <= _MANY_QUBITS
+    most = 256 if is_small else 64
+    if not outline.takes_sweeps:
+        most = int(np.clip(per_setting / _SHOTS_FOR_A_CALL, 32, most))
+    twirls = 2 ** int(np.log2(np.clip(per_setting / _SHOTS_FOR_A_TWIRL, 4, most)))
+    return twirls, 4 if is_small and twirls > 32 else 2
