@@ -41,8 +41,8 @@ def references_of(given: Any, target: Point, observable: Any) -> list[Reference]
     references = []
     for number, entry in enumerate(given):
         try:
-            if not isinstance(entry, list | tuple) or len(entry) not in (2, 3):
-                raise CDRError(f"Give it as {_FORM}.")
+            if not isinstance(entry, list | tuple) or len(entry) not in (2, 3) or isinstance(entry[0], Real):
+                raise CDRError(f"Give a list, with each entry as {_FORM}.")
             (point,) = points_of([Task(entry[0], entry[1] if len(entry) == 3 else observable)], target.options)
             _require_same_gates(point, target)
             references.append(Reference(point, _checked_value(entry[-1], point)))

@@ -27,6 +27,8 @@ def sections(content: Content) -> Iterator[tuple[str, Markup]]:
     yield "Warnings", _warnings(content.warnings)
     if content.points:
         yield "Where the error comes from", _causes(content.results)
+        if any("references" in result.diagnostics for _, result in content.results):
+            yield "Known values", _known_values(content.results)
         yield "Levels, fit and noise", _evidence(content.results)
     yield "The bill", _bill(content)
     yield "The run and its versions", _provenance(content)
@@ -68,6 +70,15 @@ def _warnings(warnings: Sequence[str]) -> Markup:
         return element("p", "None. The interval is empirical, and not a bound.")
     listed = element("ul", *(element("li", warning) for warning in warnings))
     return block("warnings", block("rows", listed) if len(warnings) > _MOST_WARNINGS_OPEN else listed)
+
+
+def _known_values(results: Sequence[tuple[str, "Result"]]) -> Markup:
+    rows = [
+        [name, one["name"], *(f"{one[key]:.4g}" for key in ("exact", "mitigated", "change")), f"{one['miss']:.1f}"]
+        for name, result in results
+        for one in result.diagnostics.get("references", ())
+    ]
+    return table(["", "", "exact", "mitigated", "moved the value by", "miss, in standard deviations"], rows)
 
 
 def _causes(results: Sequence[tuple[str, "Result"]]) -> Markup:

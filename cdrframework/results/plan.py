@@ -62,9 +62,13 @@ class Plan:
                 + f", of which {self.stored_shots:,} are stored" * bool(self.stored_shots),
             ),
             *([("jobs", f"{self.jobs:,}, with {self.sent_circuits:,} circuits in all")] if self.jobs else []),
-            ("QPU time", f"about {self.qpu_seconds:,.0f} s"),
+            (
+                "QPU time",
+                f"about {self.qpu_seconds:,.0f} s"
+                + ", for all those shots" * bool(self.precision or self.stored_shots),
+            ),
             *([] if self.native_rzz is None else [("native rzz", _NATIVE_RZZ[self.native_rzz])]),
-            ("kept", f"{self.kept} rotations"),
+            ("kept", f"{self.kept} rotations in each training circuit"),
             ("noise scales", ", ".join(f"{scale:g}" for scale in self.noise_scales)),
             ("twirls", f"{self.twirls}"),
             *(self._expected(self.forecast) if self.forecast else ()),

@@ -121,6 +121,13 @@ class Result:
             ("95% interval", f"{self.interval[0]:.6g} to {self.interval[1]:.6g}"),
             ("noisy", f"{self.noisy:.6g}{caveat}" if measured else "not measured"),
             *self._classical(),
+            *(
+                (
+                    "known value",
+                    "{name} is {exact:.4g}, was mitigated to {mitigated:.4g}, and added {change:z.2g}".format_map(one),
+                )
+                for one in self.diagnostics.get("references", ())
+            ),
             ("error bar", f"{self.error_bar:.3g} ({origin})"),
             ("shots", f"{self.shots:,}"),
             ("training", training if measured else "none"),

@@ -105,6 +105,10 @@ def test_a_wrong_value_is_noticed_and_can_be_corrected_for_free(tmp_path):
     assert wrong.interval[0] < truth < wrong.interval[1]
     right = run(target, device, references=[(near, MEAN_Z, known)], store=tmp_path)
     assert not device.orders
+    assert wrong.value == pytest.approx(right.value, abs=0.02)
+    assert f"reference 0 is {known:.4g}" in str(right)
+    right.report(tmp_path / "run.html")
+    assert f">{known:.4g}<" in (tmp_path / "run.html").read_text(encoding="utf-8")
     assert not any("reference" in warning for warning in right.warnings)
     assert right.value == pytest.approx(truth, abs=0.006)
 
@@ -170,8 +174,9 @@ def test_a_conserved_number_checks_the_result_and_does_not_move_it():
         ([(steps(0.4), 1.5)], "within ±1,"),
         ([(steps(0.4), float("nan"))], "real number"),
         ([(steps(0.4), "ZZ")], "real number"),
-        ([steps(0.4)], r"Give it as \(circuit, value\)"),
-        ((steps(0.4), 0.5), r"Give it as \(circuit, value\)"),
+        ([steps(0.4)], r"a list, with each entry as \(circuit, value\)"),
+        ((steps(0.4), 0.5), r"a list, with each entry as \(circuit, value\)"),
+        ([(0.5, steps(0.4))], "each entry as"),
         (steps(0.4), "must be a list"),
     ],
 )

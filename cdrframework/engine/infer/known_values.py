@@ -70,7 +70,9 @@ def in_the_light_of(known: Sequence[Known], own: Estimate, assessment: Assessmen
     if used := [number for number, one in enumerate(known) if one.shots]:
         estimates = [own, *(known[number].estimate for number in used)]
         covariance = np.array([[one.covariance(other) for other in estimates] for one in estimates])
-        np.fill_diagonal(covariance, [one.variance for one in estimates])
+        # A reference that misses by far may have been given a wrong value, so it counts for less.
+        doubts = [1, *(max(known[number].miss / _SURE_MISS, 1) ** 2 for number in used)]
+        np.fill_diagonal(covariance, np.multiply(doubts, [one.variance for one in estimates]))
         # The best linear estimate of the target's error from those of the references
         weights[used] = np.linalg.lstsq(covariance[1:, 1:], covariance[0, 1:])[0]
         variance = max(variance - float(weights[used] @ covariance[0, 1:]), own.of_shots)
@@ -82,14 +84,16 @@ def in_the_light_of(known: Sequence[Known], own: Estimate, assessment: Assessmen
             f"{worst.miss:.0f} standard deviations off, so the interval has been made that many times as wide. Check "
             "that value, and look for noise that the training circuits do not show.",
         )
+    changes = weights * [one.exact - one.estimate.value for one in known]
     listed = [
-        {"name": one.name, "exact": one.exact, "mitigated": one.estimate.value, "miss": one.miss, "weight": weight}
-        for one, weight in zip(known, weights.tolist(), strict=True)
+        {"name": one.name, "exact": one.exact, "mitigated": one.estimate.value, "miss": one.miss}
+        | {"weight": weight, "change": change}
+        for one, weight, change in zip(known, weights.tolist(), changes.tolist(), strict=True)
     ]
     # Shots of the target can reduce no more of it than before.
     falling, training = assessment.variance - assessment.lasting, assessment.of_training
     lasting = max(variance - falling, assessment.lasting * min(variance / (assessment.variance + 1e-300), 1))
-    return float(weights @ [one.exact - one.estimate.value for one in known]), attrs.evolve(
+    return float(changes.sum()), attrs.evolve(
         assessment,
         variance=variance,
         lasting=lasting,

@@ -18,7 +18,7 @@ from cdrplugins.kernels.propagation.sums.truncation_error import UNTRIED_SHARE
 _FEWEST_PAULIS, _STEP, _SMALLEST_STEP = 64, 4, 1.5
 # The cost grows a little faster than the Paulis.
 _GROWTH, _SAMPLE = 1.2, 3
-_CORES, _MOST_BYTES = 2, 1e9
+_CORES, _MOST_BYTES, _ROUNDING = 2, 1e9, 1e-13
 # A twentieth of the time is spent in any case, since even a few paths show the damping.
 _ROOM_FOR_A_TRIAL, _NORM_WORTH_KEEPING = 20, 0.1
 _NEXT_TO_NO_SECONDS, _SECONDS_WORTH_A_POOL = 0.02, 0.5
@@ -75,7 +75,7 @@ class Refinement:
         if 4 * len(some) > len(self.frame.terms):
             return _GROWTH * _STEP
         if last.paulis not in self._growths:
-            finer, coarser = _traced(self.frame.of_terms(some), _STEP * last.paulis, None), last.paths
+            finer, coarser = self._traced(self.frame.of_terms(some), _STEP * last.paulis, None), last.paths
             ratios = finer.seconds.sum() / coarser.seconds[some].sum(), finer.nbytes.sum() / coarser.nbytes[some].sum()
             self._growths[last.paulis] = float(max(ratios))
         return self._growths[last.paulis]
@@ -91,14 +91,14 @@ class Refinement:
     def _with_graphs(self, paulis: int, pool: Executor | None) -> Truncation:
         if self._latest is None or self._latest.paulis != paulis:
             self._latest = None  # The new graphs can then have its memory.
-            paths = _traced(self.frame, paulis, pool)
+            paths = self._traced(self.frame, paulis, pool)
             self._latest = Truncation(paulis, paths, paths.values())
         return self._latest
 
-
-def _traced(frame: Frame, paulis: int, pool: Executor | None) -> Paths:
-    cutoff = 0.1 / max(paulis, 16)
-    return frame.paths(cutoff, paulis) if pool is None else frame.paths_in_pool(cutoff, paulis, pool)
+    def _traced(self, frame: Frame, paulis: int, pool: Executor | None) -> Paths:
+        has_room_for_all = paulis >= 4 ** self.model.templates[0].num_qubits
+        cutoff = _ROUNDING if has_room_for_all else 0.1 / max(paulis, 16)
+        return frame.paths(cutoff, paulis) if pool is None else frame.paths_in_pool(cutoff, paulis, pool)
 
 
 def _is_worth_refining(truncations: list[Truncation], coefficients: FloatArray, tolerance: float) -> bool:
