@@ -27,7 +27,7 @@ from qiskit.circuit.library import efficient_su2
 
 from cdrframework import CDREstimator, Template, mitigate
 from cdrplugins.executors import NoisyPauli
-from cdrplugins.kernels.propagation.frame import Frame
+from cdrplugins.kernels.propagation.frame import Frame, Paths
 from tests.benchmarks.wide_cases import edges_of, mean_of, on_edges
 from tests.circuits import free_ising, ising
 
@@ -37,6 +37,8 @@ try:
 except ImportError:  # As in d8f45ba.
     from cdrplugins.kernels.propagation.error_model import ErrorModel
     from cdrplugins.kernels.propagation.program import letters_of
+
+    Paths.sensitivity = Paths.exposure
 
 ROOT = Path(__file__).parents[2]
 in_the_device = np.zeros(2)
@@ -163,7 +165,7 @@ def growth():
             for fidelities in np.outer([0.999, 0.997], np.ones(16 * len(model.program.anchors))):
                 paths.values(fidelities), paths.sensitivity(np.ones(terms), fidelities)
 
-        return np.min([timed(with_gradients) for _ in range(2 if steps > 100 else 5)], axis=0)
+        return np.min([timed(with_gradients) for _ in range(min(5, 600 // steps))], axis=0)
 
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     for name, sizes in {

@@ -1,4 +1,8 @@
-"""The inner steps of the Markov chain. Step s always takes row s of the random numbers, however it is batched."""
+"""The inner steps of the Markov chain. Step s always takes row s of the random numbers, however it is batched.
+
+A state is `choices[slot]`: one of the four Clifford angles, or KEPT. `table[slot, choice]` is that angle, and
+`cumulative[slot]` has the running sum of the four Clifford angles' chances.
+"""
 
 import math
 from typing import Any

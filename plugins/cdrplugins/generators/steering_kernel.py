@@ -1,4 +1,8 @@
-"""Chooses Clifford angles along which given terms reach the diagonal, so that their values are not zero."""
+"""Chooses Clifford angles along which given terms reach the diagonal, so that their values are not zero.
+
+`axes[slot]` is a rotation's Pauli and `terms[t]` a term, each as its X words and then its Z words. The rotations before
+a slot flip only the first `reached[slot]` qubits, so an X on any other must be gone by then.
+"""
 
 import math
 from typing import Any

@@ -1,4 +1,8 @@
-"""Applies fused transfer matrices to all Pauli expectation values of a few qubits."""
+"""Applies fused transfer matrices to all Pauli expectation values of a few qubits.
+
+`values` has the 4^n expectation values, with two bits of the index for each site. `blocks[i]` is the 16 by 16 matrix of
+the sites `pairs[i]`, and `last[site]` the 4 by 4 one that ends a site.
+"""
 
 import numpy as np
 

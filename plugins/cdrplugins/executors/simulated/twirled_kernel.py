@@ -1,4 +1,8 @@
-"""Takes the twirl out of a row, and samples the errors of a Clifford circuit."""
+"""Takes the twirl out of a row, and samples the errors of a Clifford circuit.
+
+`fidelities[site, letter]` is the factor by which a site's noise damps a letter. The measured Paulis are bits of words:
+`at_sites[site, k]` has bit k of each one's letter at that site, which decides whether an error there flips it.
+"""
 
 import math
 from typing import Any

@@ -1,4 +1,8 @@
-"""Propagates each term back through the kept rotations in its cone, as a sum of Pauli operators."""
+"""Propagates each term back through the kept rotations in its cone, as a sum of Pauli operators.
+
+`paulis` has the terms and then the rotations' axes, as X words and then Z words, and `phases` their powers of i.
+`clashes` has a bit for each rotation that one of them anticommutes with. The sum is held in `paths` and `weights`.
+"""
 
 from typing import Any
 

@@ -1,4 +1,8 @@
-"""The values of one block of terms for many rows, each by the cheaper of paths and a dense state."""
+"""The values of one block of terms for many rows, each by the cheaper of paths and a dense state.
+
+`angles` is by row and slot, and `values` by row and term. For each row, `frame_kernels` leaves only the kept rotations,
+and `path_kernel` or `dense_kernel` then finds the values.
+"""
 
 import math
 
