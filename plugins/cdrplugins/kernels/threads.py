@@ -1,5 +1,6 @@
 """Runs work that releases the interpreter's lock on all cores."""
 
+import importlib
 import os
 import threading
 from collections import deque
@@ -76,4 +77,6 @@ def single_threaded_blas() -> AbstractContextManager[None]:
 def _controller() -> Any:
     from threadpoolctl import ThreadpoolController
 
+    # It sees only the libraries that are loaded by now, and SciPy has a BLAS of its own.
+    importlib.import_module("scipy.linalg")
     return ThreadpoolController()
