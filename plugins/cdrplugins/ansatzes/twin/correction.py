@@ -80,10 +80,14 @@ class Correction:
         # No level shows how the noise of an rzz differs from that of its folds.
         of_folds = constants.UNSEEN_IN_RZZ * own.doubts.exponent * own.doubts.signal * bool(noise.model.places["turn"])
         of_rzz = float(np.square(self.of_angles @ coefficients).sum()) + of_folds**2
+        damping = float(np.exp(np.average(np.log(self.dampings), weights=coefficients**2)))
+        # A fit that is still moving has no posterior to speak of.
+        of_rates += (not noise.has_settled) * (
+            noise.misfit * math.log(damping + 1e-300) * max(abs(classical), abs(value))
+        ) ** 2
         variance = cases.variance(own.of_shots) + of_rates + of_twin + spread + moved + of_rzz
         at_best = cases.at_best(own.of_shots + own.of_rates, doubts)
         lasting = min(of_twin, at_best) + spread * (len(own.gaps) == 1) + of_rzz
-        damping = float(np.exp(np.average(np.log(self.dampings), weights=coefficients**2)))
         findings = Findings(
             error=math.sqrt(variance),
             error_of_twin=math.sqrt(of_twin + spread),

@@ -44,6 +44,12 @@ def test_erased_signal_is_reported_and_values_stay_physical():
     assert result.interval[0] < exact(small_circuit(), OBSERVABLE) < result.interval[1]
 
 
+def test_a_fit_that_does_not_settle_widens_the_interval():
+    result = mitigate(small_circuit(), OBSERVABLE, Sampling(flip=0.495), shots=20_000, seed=3)
+    assert any("do not fit" in warning for warning in result.warnings)
+    assert result.interval[0] < exact(small_circuit(), OBSERVABLE) < result.interval[1]
+
+
 def test_a_target_far_from_the_training_set_is_reported():
     class Far(TrainingSetGenerator):
         def generate(self, search, rng):
