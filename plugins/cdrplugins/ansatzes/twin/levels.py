@@ -76,7 +76,8 @@ class Doubts:
     @cached_property
     def _excesses(self) -> FloatArray:
         """D, by which the exponent of the missing signal exceeds the twin's."""
-        return np.asarray(np.maximum(self.depth * np.expm1(constants.MISSING_WIDTH * _SCORES), -self.exponent))
+        width = constants.MISSING_WIDTH + self.missing.lost**2 * constants.LOST_WIDTH
+        return np.asarray(np.maximum(self.depth * np.expm1(width * _SCORES), -self.exponent))
 
     @cached_property
     def _bends(self) -> FloatArray:

@@ -14,6 +14,7 @@ CONSTANTS = {name: value for name, value in vars(constants).items() if name.isup
 # Each constant is tried where it acts most: on a twin that converges, or on one that does not.
 OF_TRUNCATION = (
     "MISSING_WIDTH",
+    "LOST_WIDTH",
     "HIDDEN_SHARE",
     "BEND",
     "BEND_DOUBT",
