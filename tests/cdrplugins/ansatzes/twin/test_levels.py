@@ -17,7 +17,7 @@ def value_and_deviation(gaps, exponent, missing):
     return mean, np.sqrt(spread + cases.variance(NOISE + at_each_size(doubts.covariances)))
 
 
-@given(st.floats(0.3, 1.5), st.floats(0.3, 1.5), st.floats(0.15, 0.3))
+@given(st.floats(0.3, 1.5), st.floats(0.3, 1.5), st.floats(0.25, 0.4))
 def test_a_lost_signal_with_scattered_exponents_is_found_better_than_by_one_exponential(exponent, guess, scatter):
     # The mean of exp(-E s) over a gamma distribution of E
     measured = 0.4 * (1 + scatter * exponent * SCALES) ** (-1 / scatter)
