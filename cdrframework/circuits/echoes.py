@@ -59,7 +59,7 @@ def _kick(rotations: PauliRotations, angles: FloatArray) -> list[int] | None:
     axes, waiting, kick = rotations.axes, list(range(len(angles))), list[int]()
     while waiting:
         first = waiting.pop(0)
-        if not any(axes[first].anticommutes(axes[slot]) for slot in kick):
+        if not any(_anticommute(axes[first], axes[slot]) for slot in kick):
             partner = _partner(axes[first], angles[first], waiting, axes, angles)
             if partner is not None:
                 del waiting[partner]
@@ -70,13 +70,17 @@ def _kick(rotations: PauliRotations, angles: FloatArray) -> list[int] | None:
     return kick
 
 
+def _anticommute(one: BitPauli, other: BitPauli) -> bool:
+    return (one.x & other.z ^ one.z & other.x).bit_count() % 2 == 1
+
+
 def _partner(
     axis: BitPauli, angle: float, waiting: list[int], axes: tuple[BitPauli, ...], angles: FloatArray
 ) -> int | None:
     """The place among the `waiting` of a rotation that undoes this one, and commutes with all that follow it."""
     for place in reversed(range(len(waiting))):
         other = axes[waiting[place]]
-        if other.anticommutes(axis):
+        if _anticommute(other, axis):
             break
         sign = 1 if other.phase == axis.phase else -1
         if other[:2] == axis[:2] and abs(angle + sign * angles[waiting[place]]) <= CLIFFORD_TOLERANCE:

@@ -30,10 +30,6 @@ class BitPauli(NamedTuple):
             mask ^= 1 << qubits[-1]
         return qubits
 
-    def anticommutes(self, other: "BitPauli") -> bool:
-        """Whether the two operators anticommute."""
-        return (self.x & other.z ^ self.z & other.x).bit_count() % 2 == 1
-
 
 @attrs.frozen(eq=False)
 class PauliRotations:

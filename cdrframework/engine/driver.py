@@ -206,8 +206,8 @@ class Driver:
         points, values = with_references(named.points, named.references, begun, self._designer)
         records.keep_references(values)
         if base:
-            (earlier := Run(store, base)).claim(named.variant)
-            records.build_on(base, Records(earlier), len(points))
+            begun.run.claim(named.variant)
+            records.build_on(base, begun, len(points))
         course = self._course(points, records, entropy, memory, progress, answers)
         require_measured((designs := course.designs())[: 1 + len(values)])
         inferred, provenance = course.run(designs), records.provenance()

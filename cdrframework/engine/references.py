@@ -9,7 +9,6 @@ import attrs
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import ParameterVector
-from qiskit.quantum_info import PauliList
 
 from cdrframework.circuits.echoes import is_mirrored, without_kick
 from cdrframework.circuits.flattening import at_angles, final_wires
@@ -19,7 +18,7 @@ from cdrframework.engine.point import Point, points_of
 from cdrframework.engine.records import Records
 from cdrframework.errors import CDRError
 from cdrframework.extension.problem import Task
-from cdrframework.measuring.observables import paulis_of
+from cdrframework.measuring.observables import paulis_of, placed_on
 from cdrframework.store.fingerprint import digest
 
 # Of the most that the observable can be. An echo with less has too little signal to show its damping.
@@ -72,9 +71,7 @@ def _echo_of(target: Point) -> list[Reference]:
     if not terms.labels or not is_mirrored(flat):
         return []
     own, wires = paulis_of(terms.labels, terms.num_qubits), target.source.wires_of(terms)
-    z, x = np.zeros((2, len(own), flat.num_qubits), dtype=bool)
-    z[:, wires], x[:, wires] = own.z, own.x
-    if (found := without_kick(flat, PauliList.from_symplectic(z, x))) is None:
+    if (found := without_kick(flat, placed_on(own, wires, flat.num_qubits))) is None:
         return []
     coefficients, is_measured = terms.coefficients[0], (own.x | own.z).any(axis=1)
     if abs(coefficients @ (found[1] * is_measured)) < _LEAST_SIGNAL * np.abs(coefficients) @ is_measured:

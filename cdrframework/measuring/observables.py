@@ -56,6 +56,13 @@ def collect_terms(observables: Sequence[ObservableLike]) -> Terms:
     return Terms(tuple(columns), np.ascontiguousarray(coefficients.real))
 
 
+def placed_on(paulis: PauliList, wires: Sequence[int], width: int) -> PauliList:
+    """With qubit i of each Pauli on `wires[i]`, of `width` in all."""
+    z, x = np.zeros((2, len(paulis), width), dtype=bool)
+    z[:, wires], x[:, wires] = paulis.z, paulis.x
+    return PauliList.from_symplectic(z, x)
+
+
 def labels_of(paulis: PauliList) -> list[str]:
     """Labels without phases, much faster than Qiskit's own for long lists."""
     letters = np.frombuffer(b"IXZY", np.uint8)[paulis.x + 2 * paulis.z.astype(np.uint8)]

@@ -26,7 +26,7 @@ from cdrframework.engine.design.source import Source
 from cdrframework.errors import CDRError, CDRWarning
 from cdrframework.extension.executor import NoisyExecutor, takes_rzz
 from cdrframework.extension.returns import returned
-from cdrframework.measuring.observables import Terms, paulis_of
+from cdrframework.measuring.observables import Terms, paulis_of, placed_on
 
 # A template's own gates, and those that a device runs as the very pulses that they become.
 _KEPT = {"rz", "sx", "x", "cx", "cz", "ecr", "id", "delay", "barrier", "measure", "reset", "global_phase"}
@@ -100,9 +100,7 @@ class Compiled:
         """The terms on the wires where their qubits end up. In a small circuit their values there are checked."""
         paulis = paulis_of(terms.labels, terms.num_qubits)
         wires = [self.final_wires[wire] for wire in self.source.wires_of(terms)]
-        z, x = np.zeros((2, len(paulis), self.num_qubits), dtype=bool)
-        z[:, wires], x[:, wires] = paulis.z, paulis.x
-        placed = PauliList.from_symplectic(z, x)
+        placed = placed_on(paulis, wires, self.num_qubits)
         if terms.labels not in self._compared:
             self._compare(terms, paulis, placed)
             self._compared.add(terms.labels)
