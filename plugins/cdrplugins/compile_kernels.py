@@ -17,7 +17,7 @@ from cdrplugins.executors import NoisyMPS
 from cdrplugins.generators import MCMC, SteeredSwap
 from cdrplugins.kernels import interpreter
 from cdrplugins.kernels.cache_folder import cache_folder
-from cdrplugins.kernels.noise_learning.gram import gram_matrix
+from cdrplugins.kernels.noise_learning.gram import congruent, congruent_diagonal, gram_matrix
 from cdrplugins.kernels.threads import usable_cores
 from cdrplugins.simulators import MPSSimulator, PauliPropagation
 
@@ -43,7 +43,9 @@ def _near_clifford_training() -> None:
 def _large_problems() -> None:
     from scipy import sparse
 
-    gram_matrix(sparse.csr_array(np.eye(1000)))
+    matrix = gram_matrix(rows := sparse.csr_array(np.eye(1000)))
+    congruent(rows, matrix, np.empty(matrix.size))
+    congruent_diagonal(rows, matrix)
     circuit, observable = _example(8, 5)
     PauliPropagation().expectation_value(Template.from_circuit(circuit), observable, refine_error=False)
 

@@ -55,5 +55,5 @@ def test_the_target_and_clifford_rows_are_damped_as_on_a_device_with_uneven_lett
     for row in rng.integers(4, size=(4, len(template.angles))) * np.pi / 2:
         found = values_of(model.program, split_angles(row)[0], letters)
         values, passes = found.values, found.passes
-        damped = values * np.exp(-model.counts_of([passes], row[np.newaxis], 1) @ exponents)
+        damped = values * np.exp(-model.counts_of(passes, [len(letters)], row[np.newaxis], 1) @ exponents)
         assert damped[values != 0] == pytest.approx(measured(device, folded, row)[values != 0], abs=1e-3)

@@ -30,7 +30,7 @@ class Twin(Ansatz):
 
     Attributes:
         max_paulis: The most that are held for one term. By default as many as the shots can tell from fewer,
-            within `classical_seconds` and 1 GB.
+            within `classical_seconds` and 0.75 GB.
     """
 
     max_paulis: int | None = attrs.field(

@@ -27,31 +27,40 @@ def tangent_at(theta: FloatArray, seen: Observations) -> Tangent:
     size = seen.plain.shape[1]
     exponents, fold_factors, changes = theta[:size], np.append(1, theta[size:-2]), theta[-2:]
     of_gates, of_final = np.where(seen.is_earlier, changes[:, np.newaxis], 1.0)
-    gates = seen.plain + sparse.diags_array(fold_factors[seen.levels]) @ seen.added
-    counts = sparse.diags_array(of_gates) @ gates + sparse.diags_array(of_final) @ seen.final
-    of_fold_factors = np.eye(len(fold_factors))[seen.levels, 1:] * (of_gates * (seen.added @ exponents))[:, np.newaxis]
-    of_changes = (np.array([gates @ exponents, seen.final @ exponents]) * seen.is_earlier).T
-    slopes = sparse.hstack([counts, sparse.csr_array(np.hstack([of_fold_factors, of_changes]))], format="csr")
-    return Tangent(np.clip(counts @ exponents, -1, _FADED), slopes)
+    plain, added, final = (one @ exponents for one in (seen.plain, seen.added, seen.final))
+    gates = plain + fold_factors[seen.levels] * added
+    of_fold_factors = np.eye(len(fold_factors))[seen.levels, 1:] * (of_gates * added)[:, np.newaxis]
+    of_conditions = np.hstack([of_fold_factors, (np.array([gates, final]) * seen.is_earlier).T])
+    counts = _scaled(seen.plain, of_gates) + _scaled(seen.final, of_final)
+    counts += _scaled(seen.added, of_gates * fold_factors[seen.levels])
+    slopes = sparse.hstack([counts, sparse.csr_array(of_conditions)], format="csr")
+    return Tangent(np.clip(of_gates * gates + of_final * final, -1, _FADED), slopes)
+
+
+def _scaled(rows: Any, factors: FloatArray) -> Any:
+    return type(rows)((rows.data * np.repeat(factors, np.diff(rows.indptr)), rows.indices, rows.indptr), rows.shape)
 
 
 def normal_equations(
-    theta: FloatArray, tangent: Tangent, seen: Observations, misfit: float, is_first: bool
-) -> tuple[FloatArray, FloatArray]:
-    """A' C^-1 A and A' C^-1 r, for slopes A, and residuals r of the exponents with covariance C."""
+    theta: FloatArray, tangent: Tangent, seen: Observations, misfit: float, is_first: bool, matrix: FloatArray
+) -> FloatArray:
+    """A' C^-1 r, for slopes A and residuals r of the exponents with covariance C. It sets `matrix` to A' C^-1 A."""
     from scipy import sparse
 
     from cdrplugins.kernels.noise_learning.whitening_kernel import whitening
 
     near, residuals = _residuals(tangent, seen)
-    by_code = seen.counts @ np.maximum(theta[: seen.counts.shape[1]], 0) * (not is_first)
+    by_code, (blocks, starts, codes) = seen.counts @ np.maximum(theta[: seen.counts.shape[1]], 0), seen.passes
+    # In the first round no noise is known, and so none that two paths share.
+    passes = blocks, starts * (not is_first), codes
     variances = seen.shots, _of_shots(near, seen), (misfit * near) ** 2
-    columns, entries = whitening(*seen.passes, by_code, *variances, misfit, constants.OWN_NOISE, seen.has_bits)
+    columns, entries = whitening(*passes, by_code, *variances, misfit, constants.OWN_NOISE, seen.has_bits)
     # Paths far below their shot noise say next to nothing, and are the dearest.
     rows = np.nonzero(entries * (variances[1] < _FAINTEST)[:, np.newaxis])
     white = sparse.csr_array((entries[rows], (rows[0], columns[rows])), shape=(len(near), len(near)))
     slopes = white @ tangent.slopes
-    return gram_matrix(slopes), white @ residuals @ slopes
+    gram_matrix(slopes, matrix)
+    return np.asarray(white @ residuals @ slopes)
 
 
 def _residuals(tangent: Tangent, seen: Observations) -> tuple[FloatArray, FloatArray]:

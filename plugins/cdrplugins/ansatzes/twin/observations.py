@@ -65,17 +65,24 @@ def observe(training: TrainingSet, experiment: Experiment, model: ErrorModel, by
         # Twirls that agree to the last digit come from an executor that ignores its shots and gives exact means.
         shots[:] = np.inf
 
-    paths = [sparse.vstack([sparse.csr_array((0, codes)), *(own[-1][at] for own in known)], "csr") for at in levels]
+    def paths_at(level: int) -> Any:
+        return sparse.vstack([sparse.csr_array((0, codes)), *(own[-1][level] for own in known)], "csr")
+
+    is_one_path = np.append(is_clifford(training.angles).all(axis=1), True)
+    paths = [paths_at(0)] * len(levels) if is_one_path.all() else list(map(paths_at, levels))
     ends = model.final_passes(np.vstack([alone[:0], *(block[2] for block in blocks)]))
     at_the_end, nothing = model.at_the_end(False), sparse.csr_array((len(alone), model.size))
-    rows = training.angles[[own[0] for own in known]]
-    plain = [model.counts_of([own[-1][at] for own in known], rows, 0) for at in levels]
-    folded = [plain[0], *(model.counts_of([own[-1][at] for own in known], rows, at) for at in levels[1:])]
+    of_rows = [len(own[3]) for own in known], training.angles[[own[0] for own in known]]
+    plain = [model.counts_of(paths[0], *of_rows, 0)]
+    plain += [plain[0] if own is paths[0] else model.counts_of(own, *of_rows, 0) for own in paths[1:]]
+    folded = [plain[0], *(model.counts_of(paths[at], *of_rows, at) for at in levels[1:])]
     final = [ends[: len(level) - len(alone)] @ at_the_end, ends[len(level) - len(alone) :] @ model.at_the_end(True)]
-    passes = sparse.hstack([sparse.vstack([*paths, sparse.csr_array((len(alone), codes))]), ends], "csr")
-    # The mean of many paths has no overlap that could be worked out.
-    passes = sparse.diags_array(np.append(is_clifford(training.angles).all(axis=1), 1.0)[number.astype(int)]) @ passes
-    shifts = np.repeat(level.astype(np.int64) * passes.shape[1], np.diff(passes.indptr))
+    gates = [own.astype(bool, copy=False) for own in (*paths, sparse.csr_array((len(alone), codes)))]
+    passes = sparse.hstack([sparse.vstack(gates), ends.astype(bool)], "csr")
+    if not is_one_path.all():
+        # The mean of many paths has no overlap that could be worked out.
+        passes = sparse.diags_array(is_one_path[number.astype(int)], dtype=bool) @ passes
+    shifts = np.repeat(level.astype(np.int32) * passes.shape[1], np.diff(passes.indptr))
     counts = [*((own, at_the_end) for own in model.counts), (model.counts[0], model.at_the_end(True))]
     lengths = paths[0].sum(axis=1)
     # Long paths have faded, and are not what a measured value is made of.
@@ -89,7 +96,7 @@ def observe(training: TrainingSet, experiment: Experiment, model: ErrorModel, by
         plain=sparse.vstack([*plain, nothing], format="csr"),
         added=sparse.vstack([*(whole - own for whole, own in zip(folded, plain, strict=True)), nothing], format="csr"),
         final=sparse.vstack(final, format="csr") + model.constant_counts(len(level)),
-        passes=(np.cumsum([0, *sizes]), passes.indptr.astype(np.int64), passes.indices + shifts),
+        passes=(np.cumsum([0, *sizes]), passes.indptr.astype(np.int64), np.add(passes.indices, shifts, dtype=np.int32)),
         counts=sparse.vstack([part for own in counts for part in own], format="csr"),
         has_bits=all(one.packed_bits is not None for row in experiment.outcomes for own in row[0] for one in own),
         typical=odds @ paths[0] / max(odds.sum(), 1),
@@ -110,7 +117,7 @@ def joined(parts: Sequence[Observations], joint: JointModel) -> Observations:
         return np.cumsum(np.concatenate([[0], *map(np.diff, starts)]), dtype=np.int64)
 
     blocks, paths, codes = zip(*(one.passes for one in parts), strict=True)
-    shifts = np.cumsum([0, *(one.counts.shape[0] for one in parts[:-1])])
+    shifts = np.cumsum([0, *(one.counts.shape[0] for one in parts[:-1])], dtype=np.int32)
     return Observations(
         dampings=in_turn("dampings"),
         signals=in_turn("signals"),
@@ -168,7 +175,7 @@ def _mean_paths(
     is_known = (np.abs(paths.values() - exact) < 0.1 * np.abs(exact)) & (halfway * exact > 0).all(axis=0)
     return exact * is_known, [
         sparse.vstack(
-            [sparse.csr_array([paths.sensitivity_of(term, own) / (value or 1)]) for term, value in enumerate(values)],
+            [sparse.csr_array([paths.with_gradient(term, own)[1] / (value or 1)]) for term, value in enumerate(values)],
             "csr",
         )
         for own, values in zip(fidelities, halfway, strict=True)

@@ -12,6 +12,7 @@ from cdrplugins.ansatzes.twin.likelihood import misfit_of, normal_equations, tan
 from cdrplugins.ansatzes.twin.observations import Observations
 from cdrplugins.ansatzes.twin.prior import Factors
 from cdrplugins.ansatzes.twin.widths import Gaussians, updated
+from cdrplugins.kernels.noise_learning.gram import congruent, congruent_diagonal
 
 # These only say how closely the posterior is approached.
 _FEWEST_ROUNDS, _MOST_ROUNDS, _SWEEPS, _SETTLED_STEP, _DAMPING = 3, 12, 4, 0.02, 0.6
@@ -31,9 +32,11 @@ class Posterior:
         offset, slopes = factors.linearised(None, self._widths)
         self.rates, self.misfit = offset + slopes @ ones, constants.USUAL_MISFIT
         tangent, self.is_seen = tangent_at(self.theta, seen), seen.plain.sum(axis=0) != 0
+        # Every round uses the same two large arrays, since fresh memory is slow.
+        matrix, self._room = np.empty(2 * self.theta.shape), np.empty(min(len(ones), _MOST_UNKNOWNS) ** 2)
         for turn in range(_MOST_ROUNDS):
             start = self.theta
-            matrix, right = normal_equations(start, tangent, seen, self.misfit, turn == 0)
+            right = normal_equations(start, tangent, seen, self.misfit, turn == 0, matrix)
             for _ in range(_SWEEPS if len(ones) < _MANY_UNKNOWNS else 1):
                 self._match(self._solve(matrix, right, start))
             step, tangent, before = self.theta - start, tangent_at(self.theta, seen), self.misfit
@@ -69,17 +72,16 @@ class Posterior:
         centres, variances = self._sites
         self._slopes: Any = self._to_theta @ slopes @ sparse.diags_array(np.sqrt(variances))
         centre = self._to_theta @ (offset + slopes @ centres)
-        halfway = self._slopes.T @ matrix
-        information = np.asarray(self._slopes.T.multiply(halfway).sum(axis=1))
+        information = congruent_diagonal(by_factor := self._slopes.T.tocsr(), matrix)
         # Factors of which the data say next to nothing keep their prior, which bounds the size of M.
         worth = information * np.maximum(1, self._widths[self._factors.families] ** 2 / variances)
         ranked = np.argsort(-worth, kind="stable")[:_MOST_UNKNOWNS]
         self._learnt = learnt = np.sort(ranked[: max(1, int((worth > _LEAST_INFORMATION).sum()))])
-        precision = self._slopes.T[learnt] @ np.ascontiguousarray(halfway[learnt].T)
+        precision = congruent(by_factor[learnt], matrix, self._room)
         precision[np.diag_indices(len(learnt))] += 1 + 1e-13 * information[learnt]
         self._root = lapack.dtrtri(cholesky(precision.T, overwrite_a=True, check_finite=False), overwrite_c=1)[0]
         scores, taken = np.zeros((2, len(centres)))
-        scores[learnt] = self._root @ ((right - matrix @ (centre - start)) @ self._slopes[:, learnt] @ self._root)
+        scores[learnt] = self._root @ (((right - matrix @ (centre - start)) @ self._slopes)[learnt] @ self._root)
         self.rates = offset + slopes @ (centres + np.sqrt(variances) * scores)
 
         # The data have taken the share t = 1 - (M^-1)_jj of a site's variance v. The cavity's is v (1 - t) / t.

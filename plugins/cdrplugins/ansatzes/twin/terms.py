@@ -95,11 +95,18 @@ class Terms:
     @cached_property
     def _losses(self) -> FloatArray:
         """-dN / d theta."""
-        paths, losses = self.truncations[-1].paths, self.noisy[:, :, np.newaxis] * self._final.toarray()
-        for level, fidelities in enumerate(np.exp(-self.noise.by_code)):
-            for term, readout in enumerate(self._readout):
-                losses[level, term] += readout * self._in_theta(paths.sensitivity_of(term, fidelities), level)
-        return np.asarray(losses)
+        of_gates = self._readout[:, np.newaxis] * self._replayed[1]
+        return np.asarray(of_gates + self.noisy[:, :, np.newaxis] * self._final.toarray())
+
+    @cached_property
+    def _replayed(self) -> tuple[FloatArray, FloatArray]:
+        """N before readout, and minus its gradient in theta."""
+        values, fidelities = np.empty(self.training.target.shape), np.exp(-self.noise.by_code)
+        losses = np.empty((*values.shape, len(self.noise.theta)))
+        for level, term in np.ndindex(values.shape):
+            values[level, term], sensitivity = self.truncations[-1].paths.with_gradient(term, fidelities[level])
+            losses[level, term] = self._in_theta(sensitivity, level)
+        return values, losses
 
     def _in_theta(self, sensitivity: FloatArray, level: int) -> FloatArray:
         """From a gradient in the codes' exponents."""
@@ -117,9 +124,9 @@ class Terms:
         counts.resize(len(self.letters), len(self.noise.theta))
         return counts
 
-    @cached_property
+    @property
     def _before_readout(self) -> FloatArray:
-        return np.array([self.truncations[-1].paths.values(np.exp(-exponents)) for exponents in self.noise.by_code])
+        return self._replayed[0]
 
     @cached_property
     def _readout(self) -> FloatArray:

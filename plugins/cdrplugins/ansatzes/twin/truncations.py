@@ -18,7 +18,7 @@ from cdrplugins.kernels.propagation.sums.truncation_error import UNTRIED_SHARE
 _FEWEST_PAULIS, _STEP, _SMALLEST_STEP = 64, 4, 1.5
 # The cost grows a little faster than the Paulis.
 _GROWTH, _SAMPLE = 1.2, 3
-_CORES, _MOST_BYTES, _ROUNDING = 2, 1e9, 1e-13
+_CORES, _MOST_BYTES, _ROUNDING = 2, 7.5e8, 1e-13
 # A twentieth of the time is spent in any case, since even a few paths show the damping.
 _ROOM_FOR_A_TRIAL, _NORM_WORTH_KEEPING = 20, 0.1
 _NEXT_TO_NO_SECONDS, _SECONDS_WORTH_A_POOL = 0.02, 0.5

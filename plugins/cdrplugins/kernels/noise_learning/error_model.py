@@ -7,6 +7,7 @@ and a path is damped by exp(-counts . exponents), where it counts the letters th
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import attrs
@@ -126,14 +127,14 @@ class ErrorModel(Places):
             return self._fixed_counts
         return [own + self._rzz_counts(self.templates[0].angles, level) for level, own in enumerate(self._fixed_counts)]
 
-    def counts_of(self, passes: Sequence[Any], rows: FloatArray, level: int) -> Any:
-        """Those of the paths of some rows. The noise of an rzz depends on the row."""
+    def counts_of(self, passes: Any, sizes: Sequence[int], rows: FloatArray, level: int) -> Any:
+        """Those of the paths of some rows, which have `sizes` each. The noise of an rzz depends on the row."""
         from scipy import sparse
 
-        fixed = self._fixed_counts[level]
-        counts = sparse.vstack([sparse.csr_array((0, fixed.shape[0])), *passes], "csr") @ fixed
-        if self.templates[0].rzz_slots and passes:
-            counts += sparse.vstack([own @ self._rzz_counts(row, level) for own, row in zip(passes, rows, strict=True)])
+        counts = passes @ self._fixed_counts[level]
+        if self.templates[0].rzz_slots and len(rows):
+            parts = zip(pairwise(np.cumsum([0, *sizes])), rows, strict=True)
+            counts += sparse.vstack([passes[first:last] @ self._rzz_counts(row, level) for (first, last), row in parts])
         return counts
 
     def _rzz_counts(self, row: FloatArray, level: int) -> Any:
@@ -174,7 +175,7 @@ class ErrorModel(Places):
         small = letters.astype(np.int8)
         at_sites = np.hstack([small, small.take(first, axis=1) + 4 * small.take(second, axis=1)])
         rows, sites = np.nonzero(at_sites)
-        indices = rows, 16 * sites + at_sites[rows, sites]
+        indices = rows.astype(np.int32), (16 * sites + at_sites[rows, sites]).astype(np.int32)
         return sparse.csr_array((np.ones(len(rows)), indices), shape=(len(letters), 16 * at_sites.shape[1]))
 
     def final_counts(self, letters: IntArray) -> Any:
@@ -210,7 +211,9 @@ class ErrorModel(Places):
         from scipy import sparse
 
         is_there = amount != 0
-        return sparse.csr_array((amount[is_there].astype(float), (row[is_there], column[is_there])), (rows, self.size))
+        # Products with it then have 32-bit indices too.
+        places = row[is_there].astype(np.int32), column[is_there].astype(np.int32)
+        return sparse.csr_array((amount[is_there].astype(float), places), (rows, self.size))
 
     @property
     def _layout(self) -> _Layout:

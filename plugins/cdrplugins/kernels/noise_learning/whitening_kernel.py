@@ -6,6 +6,7 @@ their covariance. `of_shots` and `of_misfit` are each path's own variance, from 
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -33,10 +34,13 @@ def whitening(
     Each path is compared with the few earlier ones of its block that it is most like (Vecchia, 1988).
     """
     columns, entries = np.zeros((len(shots), _NEIGHBOURS + 1), np.int64), np.zeros((len(shots), _NEIGHBOURS + 1))
-    heads, links, owners = np.full(len(exponents) // 16, -1), np.empty_like(codes), np.empty_like(codes)
+    heads, longest = np.full(len(exponents) // 16, -1), 0
+    for block in range(len(blocks) - 1):
+        longest = max(longest, starts[blocks[block + 1]] - starts[blocks[block]])
+    links = np.empty((longest, 3), np.int32)
     for block in range(len(blocks) - 1):
         first, count = blocks[block], blocks[block + 1] - blocks[block]
-        shared = _overlaps(starts[first : first + count + 1], codes, exponents, heads, links, owners)
+        shared = _overlaps(starts[first : first + count + 1], codes, exponents, heads, links)
         # C_ij = (exp(O_ij) - 1) / shots + misfit^2 O_ij^2 / 8
         covariance, variances, likeness = np.zeros((count, count)), np.empty(count), np.full(count, own_noise)
         for row in range(count):
@@ -60,20 +64,23 @@ def whitening(
 
 
 @kernel
-def _overlaps(
-    starts: IntArray, codes: IntArray, exponents: FloatArray, heads: IntArray, links: IntArray, owners: IntArray
-) -> FloatArray:
-    """O_ij = E(i) + E(j) - E(ij) for j up to i, where E is a path's exponent, and ij the product of two paths."""
-    shared = np.zeros((len(starts) - 1, len(starts) - 1))
+def _overlaps(starts: IntArray, codes: IntArray, exponents: FloatArray, heads: IntArray, links: Any) -> FloatArray:
+    """O_ij = E(i) + E(j) - E(ij) for j up to i, where E is a path's exponent, and ij the product of two paths.
+
+    `links` chain the passes of one site, from its head: each has the one before, its path and its letter.
+    """
+    shared, first = np.zeros((len(starts) - 1, len(starts) - 1)), starts[0]
     for path in range(len(starts) - 1):
         for listed in range(starts[path], starts[path + 1]):
-            code, other = codes[listed], listed
-            owners[listed], links[listed], heads[code >> 4] = path, heads[code >> 4], listed
-            while other >= starts[0]:
-                partner = codes[index(other)]
-                both = exponents[index(code)] + exponents[index(partner)] - exponents[index(code ^ (partner & 15))]
-                shared[path, index(owners[index(other)])] += both
-                other = links[index(other)]
+            code, other = codes[index(listed)], listed - first
+            own, site = exponents[index(code)], index(code >> 4)
+            links[index(other), 0] = max(heads[site] - first, -1)
+            links[index(other), 1], links[index(other), 2], heads[site] = path, code & 15, listed
+            while other >= 0:
+                letter = links[index(other), 2]
+                both = own + exponents[index(code & -16 | letter)] - exponents[index(code ^ letter)]
+                shared[index(path), index(links[index(other), 1])] += both
+                other = links[index(other), 0]
     return shared
 
 

@@ -46,13 +46,17 @@ class Paths(NamedTuple):
         """The gradient of a weighted sum of the values in the logarithm of each fidelity, by code."""
         from cdrplugins.kernels.propagation.paths.graph_kernel import add_sensitivity
 
-        sensitivity = np.zeros(fidelities.size)
+        sensitivity, noise = np.zeros(fidelities.size), _NO_NOISE if (fidelities == 1).all() else fidelities
         for term in np.flatnonzero(weights).tolist():
-            add_sensitivity(self.graphs[term], fidelities.ravel(), weights[term], sensitivity)
+            add_sensitivity(self.graphs[term], noise.ravel(), weights[term], sensitivity)
         return sensitivity
 
-    def sensitivity_of(self, term: int, fidelities: FloatArray) -> FloatArray:
-        return self._replace(graphs=[self.graphs[term]]).sensitivity(np.ones(1), fidelities)
+    def with_gradient(self, term: int, fidelities: FloatArray) -> tuple[float, FloatArray]:
+        """One term's value, and its sensitivity."""
+        from cdrplugins.kernels.propagation.paths.graph_kernel import add_sensitivity
+
+        sensitivity = np.zeros(fidelities.size)
+        return add_sensitivity(self.graphs[term], fidelities.ravel(), 1.0, sensitivity), sensitivity
 
 
 @attrs.frozen(eq=False)
@@ -130,9 +134,9 @@ class Frame:
 
         def trace(term: int) -> tuple["Graph", float, float]:
             space, top, _, dropped, work, history = propagator.propagate(self._piece(term), float(cutoff), int(most))
-            ends = on_the_diagonal(space.paulis, top)[1]
-            graph = build_graph(self.rotations, self.terms[term], float(self.signs[term]), history, ends, space)
-            return graph, dropped, work + _PER_ENTRY * history.starts[0] + _PER_CODE * len(graph.codes)
+            ends, sign, kept = on_the_diagonal(space.paulis, top)[1], float(self.signs[term]), propagator.kept()
+            graph, kept.passes = build_graph(self.rotations, self.terms[term], sign, history, ends, space, kept.passes)
+            return graph, dropped, work + _PER_ENTRY * history.starts[0] + _PER_CODE * len(graph.passes)
 
         graphs, dropped, work = zip(*self._for_each(trace, len(self.terms), most, propagator), strict=True)
         nbytes = np.array([sum(array.nbytes for array in graph) for graph in graphs])

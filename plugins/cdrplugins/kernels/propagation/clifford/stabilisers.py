@@ -22,7 +22,9 @@ class Stabilisers(NamedTuple):
         """The same as a sparse matrix of ones, by Pauli and code."""
         from scipy.sparse import csr_array
 
-        return csr_array((np.ones(len(self.codes)), self.codes, self.starts), shape=(len(self.values), self.all_codes))
+        # With 64-bit starts, SciPy would widen the codes too.
+        starts = self.starts.astype(np.int32) if len(self.codes) < 2**31 else self.starts
+        return csr_array((np.ones(len(self.codes)), self.codes, starts), shape=(len(self.values), self.all_codes))
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:

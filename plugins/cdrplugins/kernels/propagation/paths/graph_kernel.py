@@ -17,15 +17,17 @@ class Graph(NamedTuple):
     """A node is one Pauli for as long as no other path joins or leaves it. Node 0 is none, and node 1 the term.
 
     It is the sum of its two `parents` times their `factors`; from the second it comes by turning at rotation
-    `turned_at`. Node `passing[i]` passes a site with a letter, and `codes[i]` is 16 times the one plus the other.
+    `turned_at`. Site `sites[s]` has `passes[starts[s] : starts[s + 1]]`: each is 16 times a node, plus its letter
+    there. They take most of the memory, so they have 32 bits, which is enough for a graph of 7 GB.
     """
 
     parents: Any
     factors: FloatArray
     turned_at: Any
     ends: IntArray
-    passing: Any
-    codes: Any
+    sites: IntArray
+    starts: IntArray
+    passes: Any
 
 
 @kernel
@@ -33,9 +35,11 @@ def forward(graph: Graph, fidelities: FloatArray) -> tuple[FloatArray, FloatArra
     """Each node's damping, and its coefficient after that."""
     parents, factors = graph.parents, graph.factors
     dampings, values = np.ones(len(parents)), np.zeros(len(parents))
-    if len(fidelities):
-        for listed in range(len(graph.codes)):
-            dampings[index(graph.passing[listed])] *= fidelities[index(graph.codes[listed])]
+    sites, starts, passes = graph.sites, graph.starts, graph.passes
+    for site in range(len(sites) if len(fidelities) else 0):
+        first = 16 * sites[site]
+        for listed in range(index(starts[site]), index(starts[site + 1])):
+            dampings[index(passes[listed] >> 4)] *= fidelities[index(first + (passes[listed] & 15))]
     values[1] = factors[1, 0] * dampings[1]
     for node in range(2, len(parents)):
         arriving = (
@@ -69,8 +73,14 @@ def _flows(graph: Graph, fidelities: FloatArray) -> FloatArray:
 
 
 @lazy_kernel
-def add_sensitivity(graph: Graph, fidelities: FloatArray, weight: float, sensitivity: FloatArray) -> None:
-    """Adds `weight` times the value's gradient in the logarithm of each fidelity."""
-    flows = _flows(graph, fidelities)
-    for listed in range(len(graph.codes)):
-        sensitivity[index(graph.codes[listed])] += weight * flows[index(graph.passing[listed])]
+def add_sensitivity(graph: Graph, fidelities: FloatArray, weight: float, sensitivity: FloatArray) -> float:
+    """Adds `weight` times the value's gradient in the logarithm of each fidelity, and returns the value."""
+    flows, total = _flows(graph, fidelities), 0.0
+    sites, starts, passes = graph.sites, graph.starts, graph.passes
+    for site in range(len(sites)):
+        first = 16 * sites[site]
+        for listed in range(index(starts[site]), index(starts[site + 1])):
+            sensitivity[index(first + (passes[listed] & 15))] += weight * flows[index(passes[listed] >> 4)]
+    for end in graph.ends:
+        total += flows[end]
+    return total

@@ -19,17 +19,16 @@ from cdrplugins.kernels.propagation.sums.workspace import Workspace, clear_to_en
 
 # What becomes of an entry, as far as that leads to the diagonal.
 _STAYS, _TURNS, _IS_JOINED = 1, 2, 4
-# Room that is never written costs nothing in a large array, which the system maps page by page. So it is not trimmed.
-_CODES_FOR_A_NODE, _LARGE = 20, 2**23
 
 
 @lazy_kernel
 def build_graph(
-    rotations: Rotations, term: IntArray, sign: float, history: History, ends: IntArray, space: Workspace
-) -> Graph:
+    rotations: Rotations, term: IntArray, sign: float, history: History, ends: IntArray, space: Workspace, passes: Any
+) -> tuple[Graph, Any]:
     """`history` and `space` are those that the term's propagation left, and are written over.
 
-    It holds some of the Paulis that the propagation held, at each rotation, so that space has room.
+    It holds some of the Paulis that the propagation held, at each rotation, so that space has room. `passes` is
+    room to list them in, which is returned for the next term, and replaced where it is too small.
     """
     stayed, turned, starts = history
     fates, size = _find_fates(stayed, turned, starts[0], ends)
@@ -39,7 +38,10 @@ def build_graph(
         np.empty(size, np.int32),
     )
     place_of = np.empty(size, np.uint32)
-    passing, codes = np.empty(_CODES_FOR_A_NODE * size, np.int32), np.empty(_CODES_FOR_A_NODE * size, np.int32)
+    sites, site_starts = (
+        np.empty(len(rotations.probes) // 4, np.int64),
+        np.zeros(len(rotations.probes) // 4 + 1, np.int64),
+    )
     words, node_at, free, marks = space.paulis.words, space.paulis.entries, space.paulis.free, space.marks
     listed, born, origins, taken = space.hits.places, space.hits.chosen, space.hits.origins, space.hits.partners
     left = space.hits.links
@@ -50,19 +52,19 @@ def build_graph(
     for word in range(len(term)):
         words[word, 0] = term[word]
     clear_to_end_of_block(words, 1)
-    nodes, top, spare, passes, site = 2, 1, 0, 0, len(probes) // 4
+    nodes, top, spare, passed, site = 2, 1, 0, 0, len(sites)
     for rotation in range(len(axes) - 1, -2, -1):
         while site > (rotations.sites_before[rotation] if rotation >= 0 else 0):
             site -= 1
             if may_anticommute(support, probes, 4 * site, 4 * site + 4):
-                if passes + top > len(codes):
-                    passing, codes = grown(passing, 2 * (passes + top)), grown(codes, 2 * (passes + top))
+                filled = site_starts[passed]
+                if filled + top > len(passes):
+                    passes = grown(passes, 2 * (filled + top))
                 count = list_letters(words, (top + 63) // 64, support, probes, site, marks, listed, taken)
                 for number in range(count):
-                    passing[index(passes + number)] = node_at[listed[number]]
-                for number in range(count):
-                    codes[index(passes + number)] = 16 * site + taken[number]
-                passes += count
+                    passes[index(filled + number)] = index(node_at[listed[number]]) << index(4) | taken[number]
+                sites[passed], site_starts[passed + 1] = site, filled + count
+                passed += count > 0
         if rotation < 0 or starts[rotation + 1] == starts[rotation]:
             continue
         cosine, sine = rotations.cosines[rotation], rotations.sines[rotation]
@@ -95,9 +97,8 @@ def build_graph(
     end_nodes = np.empty(len(ends), np.int64)
     for end in range(len(ends)):
         end_nodes[end] = stayed[ends[end]]
-    if len(codes) > _LARGE:
-        return Graph(parents, factors, turned_at, end_nodes, passing[:passes], codes[:passes])
-    return Graph(parents, factors, turned_at, end_nodes, passing[:passes].copy(), codes[:passes].copy())
+    at_sites = sites[:passed].copy(), site_starts[: passed + 1].copy(), passes[: site_starts[passed]].copy()
+    return Graph(parents, factors, turned_at, end_nodes, *at_sites), passes
 
 
 @kernel
