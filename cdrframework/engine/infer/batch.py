@@ -33,7 +33,8 @@ def _as_they_come(points: Sequence[Unfitted], pool: Executor | None) -> Iterator
     # An ansatz remembers the noise of only a few cohorts, and its own work on only the points that were designed last.
     order = sorted(range(len(points)), key=lambda index: (points[index].measured.cohort or 0, index), reverse=True)
     ordered, done = [points[index] for index in order], 0
-    is_joint = any((experiment := one.measured.training.experiment) and experiment.related for one in points)
+    cohorts = [one.measured.cohort for one in points if one.measured.cohort is not None]
+    is_joint = len(set(cohorts)) < len(cohorts)
     here = until_one_is_slow(_summaries, ordered, first_prepares=is_joint) if pool else map(_summaries, ordered)
     for summaries in here:
         yield order[done], _restored(ordered[done], summaries)
