@@ -63,7 +63,7 @@ def cluster():
 
 
 def test_the_twins_terms_go_to_a_dask_cluster(cluster, monkeypatch):
-    monkeypatch.setattr(truncations, "_SECONDS_WORTH_A_POOL", 0)
+    monkeypatch.setattr(truncations, "_DEAR_SECONDS", 0)
     pool, shares = cluster.get_executor(), []
     submit = pool.submit
     monkeypatch.setattr(pool, "submit", lambda work, item: shares.append(item) or submit(work, item))
@@ -183,3 +183,16 @@ def test_one_circuits_long_batches_are_split_over_the_pool():
         ]
     assert pool.submitted == 4
     assert results[0].to_dict() == results[1].to_dict()
+
+
+def test_workers_do_not_learn_the_noise_of_a_sweep_again_where_that_is_most_of_the_work(monkeypatch):
+    """The first fit takes ten seconds, and each of the others two."""
+    seconds, fit = [], Twin.fit
+    monkeypatch.setattr(Twin, "fit", lambda twin, training: seconds.append(2 if seconds else 10) or fit(twin, training))
+    monkeypatch.setattr(parallel, "time", SimpleNamespace(perf_counter=lambda: sum(seconds)))
+    circuits = [small_circuit(angle) for angle in (0.3, 0.5, 0.7, 0.9)]
+    with ThreadPoolExecutor(2) as pool:
+        sent, submit = [], pool.submit
+        monkeypatch.setattr(pool, "submit", lambda work, item: sent.append(work) or submit(work, item))
+        Mitigator("noisy-mps", shots=40_000, seed=1, pool=pool).mitigate_many(circuits, "IIZ")
+    assert len(seconds) >= 4 and batch._summaries_by_a_copy not in sent

@@ -169,3 +169,20 @@ def test_no_more_paulis_are_held_than_allowed_even_where_all_are_equally_heavy(m
     frame = Frame.of(Program.noiseless(template), template.angles, np.full((1, 8), 2))
     assert 1 - 1.5 * most / 256 <= frame.paths(1e-3, most).dropped[0] < 1
     assert frame.paths(1e-3, 256).dropped[0] < 1e-6
+
+
+def test_paths_that_cancel_in_layers_of_toffoli_gates_are_there_when_noise_revives_them():
+    """The reference takes the noise along from the start, so that nothing cancels in it."""
+    errors = []
+    for rng in map(np.random.default_rng, range(4)):
+        circuit = QuantumCircuit(9)
+        circuit.x(np.flatnonzero(rng.random(9) < 0.7).tolist())
+        for layer in range(5):
+            for first in range(layer % 3, 7, 3):
+                circuit.ccx(*(first + rng.permutation(3)).tolist())
+        model = ErrorModel([template := Template.from_circuit(circuit)])
+        rates = 0.002 * rng.gamma(0.2, 1, model.size) * (np.arange(model.size) < model.spans["pair"].stop)
+        fidelities = np.exp(-model.counts[0] @ (model.to_exponents @ rates)).reshape(-1, 16)
+        frame = Frame.of(model.program, template.angles, 2 * np.eye(9, dtype=np.int64))
+        errors.append(frame.paths(1e-5, 4**9).values(fidelities) - frame.values(1e-12, 4**9, fidelities)[0])
+    assert np.sqrt(np.mean(np.square(errors))) < 6e-4

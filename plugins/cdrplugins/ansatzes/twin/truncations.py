@@ -21,7 +21,9 @@ _GROWTH, _SAMPLE = 1.2, 3
 _CORES, _MOST_BYTES, _ROUNDING = 2, 7.5e8, 1e-13
 # A twentieth of the time is spent in any case, since even a few paths show the damping.
 _ROOM_FOR_A_TRIAL, _NORM_WORTH_KEEPING = 20, 0.1
-_NEXT_TO_NO_SECONDS, _SECONDS_WORTH_A_POOL = 0.02, 0.5
+_NEXT_TO_NO_SECONDS, _DEAR_SECONDS = 0.02, 0.5
+# Damping and training about double the shot noise at least, so a dear truncation may be off by that much.
+_LEEWAY, _MOST_SHARE_OFF = 2, 0.002
 
 
 class Truncation(NamedTuple):
@@ -64,9 +66,7 @@ class Refinement:
             paulis = min(int(step * last.paulis), self.max_paulis or 10**8)
             if step < _SMALLEST_STEP or paulis == last.paulis:
                 break
-            truncations.append(
-                self._truncation(paulis, pool if last.paths.seconds.sum() > _SECONDS_WORTH_A_POOL else None)
-            )
+            truncations.append(self._truncation(paulis, pool if last.paths.seconds.sum() > _DEAR_SECONDS else None))
         return [*truncations[:-1], self._with_graphs(truncations[-1].paulis, pool=None)]
 
     def _growth(self, last: Truncation) -> float:
@@ -104,11 +104,12 @@ class Refinement:
 def _is_worth_refining(truncations: list[Truncation], coefficients: FloatArray, tolerance: float) -> bool:
     """At small angles several truncations can share one error, so their agreement is trusted only where it saves time.
 
-    Paths that cancel show with only a small share of the size that noise can give them: in a Toffoli gate,
-    the square of the angles' jitter, and in two the fourth power.
+    Paths that cancel show with only a small share of the size that noise can give them, so cheap ones go much further.
     """
-    if truncations[-1].paths.seconds.sum() < _NEXT_TO_NO_SECONDS:
+    if (seconds := truncations[-1].paths.seconds.sum()) < _NEXT_TO_NO_SECONDS:
         return dropped_norm(truncations[-1], coefficients) > JITTER**4 * tolerance
+    if seconds > _DEAR_SECONDS:
+        tolerance = max(tolerance, min(_LEEWAY * tolerance, _MOST_SHARE_OFF * float(np.abs(coefficients).sum())))
     return truncation_error(truncations, coefficients) > tolerance
 
 

@@ -123,7 +123,8 @@ class Frame:
     def paths(self, cutoff: float, most: int) -> Paths:
         """The paths that the truncation leaves.
 
-        Paths that cancel exactly, as in an echo, no longer do under noise. So they are chosen at slightly other angles.
+        Paths that cancel exactly, as in an echo, no longer do under noise. So they are chosen at slightly other angles,
+        and `rotate` disturbs the coefficients of a history.
         """
         from cdrplugins.kernels.propagation.paths.tracing_kernel import build_graph
         from cdrplugins.kernels.propagation.sums.propagation_kernel import on_the_diagonal

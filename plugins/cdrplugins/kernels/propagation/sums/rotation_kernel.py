@@ -5,6 +5,7 @@ already, so that the two are a pair, or is born, or is too small. A processor ca
 branches on it: each writes to the end of a list in any case, and adds a truth value to the list's length.
 """
 
+import math
 from typing import Any
 
 from cdrframework import IntArray
@@ -13,6 +14,8 @@ from cdrplugins.kernels.propagation.circuit.rotations import Rotations
 from cdrplugins.kernels.propagation.sums.workspace import Hits, PauliTable, clear_to_end_of_block, clear_words
 
 _SCRAMBLE = 0x2545F4914F6CDD1D
+# In a history: the most by which a hit's coefficient is changed, and the least share that is left where two cancel.
+_UNEVENNESS, _LEAST_LEFT = 0.02, 0.005
 
 
 @subroutine
@@ -35,6 +38,11 @@ def rotate(
     cosine, sine = rotations.cosines[rotation], rotations.sines[rotation]
     hit_places, keys, links, table, incoming, incoming_entries, chosen, origins, partners, signs = hits
 
+    # Noise damps each Pauli differently, which revives paths that cancel. A history has to hold those too.
+    unevenness = _UNEVENNESS * (2 * sine * cosine) ** 2 / 2.0**63
+    for hit in range(count if recorded else 0):
+        coefficients[hit_places[hit]] *= 1 + unevenness * ((hashes[hit_places[hit]] + rotation) * _SCRAMBLE)
+
     pairs = _find_pairs(hit_places, count, hashes, axis_hash, keys, links, table, chosen, origins, partners)
     _find_signs(words, origins, pairs, axes, rotation, phase, signs)
     for hit in range(count):
@@ -50,6 +58,8 @@ def rotate(
     for hit in range(count):
         place = hit_places[hit]
         given, new = sine * coefficients[place], cosine * coefficients[place] + incoming[hit]
+        if recorded:
+            new = math.copysign(max(abs(new), _LEAST_LEFT * abs(incoming[hit])), new)
         is_alone, is_kept = incoming_entries[hit] == 0, abs(new) >= threshold
         is_born = is_alone & is_kept & (abs(given) >= threshold)
         coefficients[place] = new * is_kept
