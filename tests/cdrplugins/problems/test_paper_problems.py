@@ -7,6 +7,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp, Statevector
 from scipy.linalg import expm
 from scipy.optimize import approx_fprime
+from scipy.sparse.linalg import expm_multiply
 
 from cdrframework import CDRError, Mitigator, Task, Template, describe, noisy_values
 from cdrplugins.executors import NoisyMPS
@@ -21,14 +22,13 @@ from tests.references import exact
 def test_the_ising_circuit_and_energies_are_the_papers(qubits, g, pair, layers):
     problem, parameters = IsingQAOA(qubits=qubits, layers=layers, g=g), np.outer(1 + np.arange(layers), pair).ravel()
     hamiltonian = problem.hamiltonian()
-    field, bonds = hamiltonian[:qubits].to_matrix(), hamiltonian[qubits:].to_matrix().diagonal()
-    levels, vectors = np.linalg.eigh(field)
+    field, bonds = hamiltonian[:qubits].to_matrix(sparse=True), hamiltonian[qubits:].to_matrix(sparse=True).diagonal()
     state = np.full(2**qubits, 2 ** (-qubits / 2))
     for gamma, beta in parameters.reshape(-1, 2):
-        state = vectors @ (np.exp(1j * beta * levels) * (vectors.conj().T @ (np.exp(1j * gamma * bonds) * state)))
+        state = expm_multiply(1j * beta * field, np.exp(1j * gamma * bonds) * state)
     assert Statevector(problem.circuit(parameters)).equiv(Statevector(state))
     assert problem.energy(parameters) == pytest.approx(Statevector(state).expectation_value(hamiltonian).real)
-    assert problem.ground_energy() == pytest.approx(np.linalg.eigvalsh(hamiltonian.to_matrix())[0])
+    assert problem.ground_energy() == pytest.approx(np.linalg.eigvalsh(hamiltonian.to_matrix().real)[0])
     slope = approx_fprime(parameters, problem.energy, 1e-7)
     assert qaoa_energy(parameters, qubits, g)[1] == pytest.approx(slope, abs=1e-3)
 

@@ -30,7 +30,7 @@ def test_a_clear_path_that_was_taken_for_faded_is_reached_in_one_step():
 
 def test_no_combination_of_overlapping_faded_paths_counts_as_exact():
     """Each path has a Z on 12 neighbouring sites of 40, and every site damps by exp(-2)."""
-    codes = np.concatenate([16 * np.arange(first, first + 12) + 2 for first in range(28)])
+    codes = np.concatenate([16 * np.arange(first, first + 12, dtype=np.int32) + 2 for first in range(28)])
     of_shots, arguments = np.full(28, np.exp(30) / SHOTS), (np.array([0, 28]), 12 * np.arange(29), codes)
     exponents = np.tile(2.0 * (np.arange(16) > 0), 40)
     _, entries = whitening(*arguments, exponents, np.full(28, float(SHOTS)), of_shots, np.zeros(28), 0.0, 0.05, True)
