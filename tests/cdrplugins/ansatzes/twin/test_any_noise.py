@@ -43,7 +43,7 @@ def errors_and_widths(circuit, observable, executor, runs, **options):
 
 
 def test_a_small_draw_of_the_judge():
-    figures = summary([judged(seed, "small") for seed in range(12)])
+    figures = summary([judged(seed, "small") for seed in range(18)])
     assert figures["covered"] > 0.8
     assert figures["worst, in half-widths"] < 2
     assert figures["half-width / error"] < 4.5

@@ -84,7 +84,8 @@ def propagate(
     site = len(fidelities) if start == len(axes) else min(len(fidelities), rotations.sites_before[start])
     if recorded:
         starts[:] = recorded
-    rotation = start - 1
+    # A history starts from the norm 1, and is disturbed on the way.
+    rotation, whole = start - 1, 1.0
     while True:
         paulis, hits, marks = space
         words, coefficients, room, listed, letters = (
@@ -97,7 +98,7 @@ def propagate(
         # The inner loop is far quicker for never replacing an array.
         while True:
             if rotation + 1 == end > 0 or (top - spare > split_at and rotation >= 0) or stop[0]:
-                return Reached(space, top, rotation + 1, dropped, work, History(stayed, turned, starts))
+                return Reached(space, top, rotation + 1, dropped / whole, work, History(stayed, turned, starts))
             blocks = (top + 63) // 64
             while site > (rotations.sites_before[rotation] if rotation >= 0 else 0):
                 site -= 1
@@ -106,7 +107,7 @@ def propagate(
                         coefficients[listed[number]] *= fidelities[index(site), letters[number]]
                     work += 4 * _PER_BLOCK * blocks
             if rotation < 0:
-                return Reached(space, top, 0, dropped, work, History(stayed, turned, starts))
+                return Reached(space, top, 0, dropped / whole, work, History(stayed, turned, starts))
             count = 0
             if may_anticommute(support, axes, rotation, rotation + 1):
                 mark_anticommuting(words, blocks, support, axes, rotation, marks, 0)
@@ -115,10 +116,10 @@ def propagate(
                     break
                 work += _PER_BLOCK * blocks + _PER_HIT * count
             if count:
-                top, spare, recorded, births, lost = rotate(
+                top, spare, recorded, births, lost, added = rotate(
                     paulis, hits, count, top, spare, rotations, rotation, threshold, stayed, turned, recorded
                 )
-                dropped += lost
+                dropped, whole = dropped + lost, whole + added
                 for word in range(len(support) if births else 0):
                     support[word] |= axes[rotation, word]
             if rotations.is_narrowing[rotation]:

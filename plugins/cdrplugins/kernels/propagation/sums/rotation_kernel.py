@@ -31,17 +31,22 @@ def rotate(
     stayed: Any,
     turned: Any,
     recorded: int,
-) -> tuple[int, int, int, int, float]:
-    """Returns the new `top`, `spare` and `recorded` (0 for no history), the births and the squared norm dropped."""
+) -> tuple[int, int, int, int, float, float]:
+    """Returns the new `top`, `spare` and `recorded` (0 for no history), and the births.
+
+    After them come the squared norm that was dropped, and that which disturbing the coefficients has added.
+    """
     words, hashes, coefficients, entries, free = paulis
     axes, phase, axis_hash = rotations.axes, rotations.phases[rotation], rotations.hashes[rotation]
     cosine, sine = rotations.cosines[rotation], rotations.sines[rotation]
     hit_places, keys, links, table, incoming, incoming_entries, chosen, origins, partners, signs = hits
 
     # Noise damps each Pauli differently, which revives paths that cancel. A history has to hold those too.
-    unevenness = _UNEVENNESS * (2 * sine * cosine) ** 2 / 2.0**63
+    unevenness, added = _UNEVENNESS * (2 * sine * cosine) ** 2 / 2.0**63, 0.0
     for hit in range(count if recorded else 0):
-        coefficients[hit_places[hit]] *= 1 + unevenness * ((hashes[hit_places[hit]] + rotation) * _SCRAMBLE)
+        old = coefficients[hit_places[hit]]
+        new = old * (1 + unevenness * ((hashes[hit_places[hit]] + rotation) * _SCRAMBLE))
+        coefficients[hit_places[hit]], added = new, added + (new * new - old * old)
 
     pairs = _find_pairs(hit_places, count, hashes, axis_hash, keys, links, table, chosen, origins, partners)
     _find_signs(words, origins, pairs, axes, rotation, phase, signs)
@@ -59,7 +64,8 @@ def rotate(
         place = hit_places[hit]
         given, new = sine * coefficients[place], cosine * coefficients[place] + incoming[hit]
         if recorded:
-            new = math.copysign(max(abs(new), _LEAST_LEFT * abs(incoming[hit])), new)
+            old, new = new, math.copysign(max(abs(new), _LEAST_LEFT * abs(incoming[hit])), new)
+            added += new * new - old * old
         is_alone, is_kept = incoming_entries[hit] == 0, abs(new) >= threshold
         is_born = is_alone & is_kept & (abs(given) >= threshold)
         coefficients[place] = new * is_kept
@@ -86,7 +92,7 @@ def rotate(
             stayed[index(recorded + birth)], turned[index(recorded + birth)] = 0, signs[birth] * incoming_entries[birth]
             entries[chosen[birth]] = recorded + birth
         recorded += births
-    return top, spare, recorded, births, dropped
+    return top, spare, recorded, births, dropped, added
 
 
 @subroutine
