@@ -23,17 +23,6 @@ class _Sum(NamedTuple):
     of_shots: FloatArray
     of_truncation: FloatArray
     doubts: Doubts
-    corrected: float
-
-    @property
-    def hidden_shares(self) -> FloatArray:
-        """Of the `corrected` value of the first level. Hidden signal has its sign, as far as it has one."""
-        missing = max(self.doubts.missing.seen, self.doubts.missing.likely) + 1e-300
-        return np.asarray(self.doubts.hidden * np.tanh(self.corrected / missing) / (self.corrected or 1))
-
-    @property
-    def whole_gaps(self) -> FloatArray:
-        return np.asarray(self.gaps + self.hidden_shares * self.corrected)
 
     @property
     def of_rates(self) -> FloatArray:
@@ -57,9 +46,7 @@ class Correction:
 
     @cached_property
     def intercepts(self) -> FloatArray:
-        return np.asarray(
-            self._trust * ((1 + self._lift) * self._ideal - self._weights @ (self.terms.factors * self.terms.noisy))
-        )
+        return np.asarray(self._trust * (self._ideal - self._weights @ (self.terms.factors * self.terms.noisy)))
 
     @property
     def dampings(self) -> FloatArray:
@@ -74,7 +61,7 @@ class Correction:
         own = self._leading if np.array_equal(coefficients, terms.training.coefficients) else self._sum(coefficients)
         value, classical = float(coefficients @ self.predict(terms.training.target)), float(coefficients @ self._ideal)
         # The interval also spans the way from the posterior's mean to the value, which is held back and clipped.
-        mean, spread = cases.scatter(own.whole_gaps)
+        mean, spread = cases.scatter(own.gaps)
         moved, doubts = (value - classical - mean) ** 2, own.of_truncation + at_each_size(own.doubts.covariances)
         of_rates, of_twin = cases.variance(own.of_rates), cases.variance(doubts)
         # No level shows how the noise of an rzz differs from that of its folds.
@@ -110,7 +97,7 @@ class Correction:
             "levels": {
                 "gaps": own.gaps,
                 "errors": np.sqrt(np.diag(own.of_shots + own.of_rates)),
-                "fit": own.gaps - cases.luck(own.whole_gaps, own.of_shots + own.of_rates, doubts),
+                "fit": own.gaps - cases.luck(own.gaps, own.of_shots + own.of_rates, doubts),
             },
             "misfit": noise.misfit,
             "noise": self._learnt_noise,
@@ -140,18 +127,11 @@ class Correction:
     @cached_property
     def _cases(self) -> Cases:
         own, ideal = self._leading, float(self.terms.training.coefficients @ self._ideal)
-        return cases_of(own.whole_gaps, own.of_shots + own.of_rates + own.of_truncation, own.doubts, ideal)
-
-    @cached_property
-    def _lift(self) -> float:
-        """The share of the first level's value that is added for hidden signal."""
-        return self._cases.scatter(self._leading.hidden_shares)[0]
+        return cases_of(own.gaps, own.of_shots + own.of_rates + own.of_truncation, own.doubts, ideal)
 
     @cached_property
     def _weights(self) -> FloatArray:
-        weights = np.tensordot(self._cases.odds, self._cases.weights)
-        weights[0] += self._lift
-        return weights
+        return np.tensordot(self._cases.odds, self._cases.weights)
 
     @cached_property
     def _trust(self) -> float:
@@ -174,7 +154,7 @@ class Correction:
             gaps[0] ** 2 - weights[0] ** 2 * terms.shot_variances[0], coefficients**2 * truncations[-1].paths.dropped
         )
         seen = math.sqrt(max((share * gap) ** 2, float(of_terms.sum())))
-        missing = Missing(share, seen, truncation_error(truncations, coefficients), terms.borrowed_share)
+        missing = Missing(share, seen, truncation_error(truncations, coefficients), terms.borrowed_share, most)
         # Missing signal u is corrected by k where 1 / d would do, which leaves u (k d - 1).
         lost = np.abs(coefficients) * np.sqrt(truncations[-1].paths.dropped)
         left = np.sqrt((terms.factors * terms.dampings - 1) ** 2 @ lost / (lost.sum() + 1e-300))
@@ -191,7 +171,7 @@ class Correction:
         depth = max(exponent, float(terms.typical_exponents[0]))
         signal = math.hypot(corrected.sum(), np.linalg.norm(corrected))
         doubts = Doubts(scales, exponent, depth, signal, float(np.abs(coefficients).sum()), unseen, missing)
-        return _Sum(gaps.sum(axis=1), errors, of_shots, np.outer(left, left), doubts, float(corrected.sum()))
+        return _Sum(gaps.sum(axis=1), errors, of_shots, np.outer(left, left), doubts)
 
 
 def unseen_share(misfit: float, is_all_clifford: bool) -> float:

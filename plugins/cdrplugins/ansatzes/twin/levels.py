@@ -21,12 +21,14 @@ class Missing(NamedTuple):
     """The signal that the twin lacks. It is `share` of the gap, which shows `seen` of it, but could be `likely`.
 
     `lost` is the share of the twin's damping that is borrowed from the training circuits, for want of paths.
+    `dropped` is the norm that truncation has dropped.
     """
 
     share: float = 0.0
     seen: float = 0.0
     likely: float = 0.0
     lost: float = 0.0
+    dropped: float = 0.0
 
 
 @attrs.frozen(eq=False)
@@ -52,19 +54,18 @@ class Doubts:
         return np.asarray(1 + self.missing.share * np.expm1(-np.clip(losses, -12, 25)))
 
     @cached_property
-    def hidden(self) -> FloatArray:
-        """What the gaps are expected to lack, because some signal has faded before the first level."""
-        faster = self.depth - (1 - constants.MISSING_WIDTH) * self.exponent
-        amounts = constants.HIDDEN_SHARE * np.sqrt(1 - self.missing.lost) * np.maximum(self._seen, self.missing.likely)
-        return np.outer(amounts, -np.expm1(-faster * self.scales))
-
-    @cached_property
     def covariances(self) -> FloatArray:
         """Of the levels' errors from missing signal that does not follow its shape, and from outside the model."""
-        amounts = np.maximum(self._seen, np.sqrt(1 - self.missing.lost) * self.missing.likely)
+        missing, known = self.missing, np.sqrt(1 - self.missing.lost)
+        amounts = np.maximum(self._seen, known * missing.likely)
         slopes = self.shapes * np.outer(constants.MISSING_WIDTH * amounts * (self.depth + self._excesses), self.scales)
-        bends = self.shapes * self._bends * (constants.BEND_DOUBT * self.missing.lost * self._seen)[:, np.newaxis]
-        ways = np.stack([self.hidden, slopes, constants.ROUGHNESS * self.scales * slopes, bends], axis=2)
+        bends = self.shapes * self._bends * (constants.BEND_DOUBT * missing.lost * self._seen)[:, np.newaxis]
+        # Dropped paths are long, and have either sign. So there can be signal that fades before the first level.
+        sizes = np.maximum(self._seen, missing.likely)
+        as_in_training = np.outer(known * sizes, np.expm1((self.exponent - self.depth) * self.scales))
+        chance = known * min(constants.CHANCE_SHARE * missing.dropped, missing.likely)
+        by_chance = np.broadcast_to(chance * np.expm1(-self.depth * self.scales), slopes.shape)
+        ways = np.stack([slopes, constants.ROUGHNESS * self.scales * slopes, bends, as_in_training, by_chance], axis=2)
         of_missing = ways @ ways.swapaxes(1, 2) * (1 + constants.ROUGHNESS**2 * np.eye(len(self.scales)))
         line = np.outer(self.scales, self.scales) + np.diag(constants.STRAY * self.scales) ** 2
         return np.asarray(of_missing + (self.unseen * self.depth * self.signal) ** 2 * line)

@@ -15,7 +15,7 @@ CONSTANTS = {name: value for name, value in vars(constants).items() if name.isup
 OF_TRUNCATION = (
     "MISSING_WIDTH",
     "LOST_WIDTH",
-    "HIDDEN_SHARE",
+    "CHANCE_SHARE",
     "BEND",
     "BEND_DOUBT",
     "ROUGHNESS",

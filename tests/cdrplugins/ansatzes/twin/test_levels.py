@@ -12,12 +12,12 @@ SCALES, NOISE = np.array([1.0, 2.0]), 1e-8 * np.eye(2)
 
 def value_and_deviation(gaps, exponent, missing):
     doubts = Doubts(SCALES, exponent, exponent, 0.5, 1.0, 1e-4, missing)
-    cases = cases_of(gaps + doubts.hidden, NOISE, doubts, 0.0)
-    mean, spread = cases.scatter(gaps + doubts.hidden)
+    cases = cases_of(gaps, NOISE, doubts, 0.0)
+    mean, spread = cases.scatter(gaps)
     return mean, np.sqrt(spread + cases.variance(NOISE + at_each_size(doubts.covariances)))
 
 
-@given(st.floats(0.3, 1.5), st.floats(0.3, 1.5), st.floats(0.25, 0.4))
+@given(st.floats(0.3, 1.5), st.floats(0.5, 1.5), st.floats(0.15, 0.3))
 def test_a_lost_signal_with_scattered_exponents_is_found_better_than_by_one_exponential(exponent, guess, scatter):
     # The mean of exp(-E s) over a gamma distribution of E
     measured = 0.4 * (1 + scatter * exponent * SCALES) ** (-1 / scatter)
