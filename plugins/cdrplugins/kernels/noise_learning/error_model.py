@@ -35,7 +35,8 @@ KINDS |= {**dict.fromkeys(GROWING_KINDS, 15), "constant": 1}
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "dt": 1e-9}
 _LETTERS = np.arange(16)
 _ANTICOMMUTES = np.bitwise_count(_LETTERS[:, np.newaxis] & ((_LETTERS & 5) << 1 | (_LETTERS & 10) >> 1)) % 2
-# Where a qubit meets more others than on a chip, the circuit does not show which are its neighbours.
+# Where a qubit meets more others than on a chip, the circuit does not show which are its neighbours. Any two may then
+# be misread together, but ZZ between all of them in every layer would cost too much.
 _MOST_NEIGHBOURS = 4
 
 
@@ -97,12 +98,11 @@ class ErrorModel(Places):
     def places(self) -> dict[str, list[tuple[int, ...]]]:
         pairs = sorted({gate.qubits for gate in self.templates[0].gates if gate.is_entangling})
         edges = sorted({tuple(sorted(pair)) for pair in pairs})
-        if edges and np.bincount(np.ravel(edges)).max() > _MOST_NEIGHBOURS:
-            edges = []
+        is_chip = not edges or np.bincount(np.ravel(edges)).max() <= _MOST_NEIGHBOURS
         qubits: list[tuple[int, ...]] = [(qubit,) for qubit in range(self.templates[0].num_qubits)]
         others: dict[str, list[tuple[int, ...]]] = {"pair": pairs, "constant": [()]}
         others |= dict.fromkeys(GROWING_KINDS, pairs if self.templates[0].rzz_slots else [])
-        others |= dict.fromkeys(["driven", "static", "joint"], edges)
+        others |= dict.fromkeys(["driven", "static"], edges if is_chip else []) | {"joint": edges}
         return {kind: others.get(kind, qubits) for kind in KINDS}
 
     @property
