@@ -62,7 +62,8 @@ def report(name, trials):
     )
 
 
-def eagle():
+def eagle(gains):
+    """Its gains come from inserted errors, and not from folding, which is what the twin takes them for."""
     layout, rows = json.loads((DATA / "eagle127" / "circuit.json").read_text()), read("eagle127")
     texts = layout["observables"] | {"magnetisation": " + ".join(f"{1 / 127!r} Z{qubit}" for qubit in range(127))}
     circuit = QuantumCircuit(127)
@@ -71,7 +72,7 @@ def eagle():
         for pair in (pair for layer in layout["layers"] for pair in layer):
             circuit.sdg(pair)
             circuit.cz(*pair)
-    template, gains = Template.from_circuit(circuit), (1, 1.2, 1.6)
+    template = Template.from_circuit(circuit)
     for name in dict.fromkeys(row["observable"] for row in rows):
         observable, own = (
             parse_observable(texts[name], num_qubits=127),
@@ -89,7 +90,7 @@ def eagle():
             weights, raw = observable.coeffs.real, target[0, 0]
             rescaled = raw * exact[strongest] / measured[strongest, 0, 0]
             trials.append((abs(raw - truth), abs(rescaled - truth), outcome(weights @ values, account(weights), truth)))
-        report(f"Eagle {name}", trials)
+        report(f"Eagle {name}, gains {gains}", trials)
 
 
 def brisbane():
@@ -130,5 +131,6 @@ def brisbane():
 
 if __name__ == "__main__":
     print("| data (values) | raw error | error | covered | half-width | warned |\n|" + " --- |" * 6)
-    eagle()
+    eagle((1,))
+    eagle((1, 1.2, 1.6))
     brisbane()

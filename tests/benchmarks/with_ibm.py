@@ -124,14 +124,14 @@ def circuits_in(program):
     return sum(item.size() for item in program.items)
 
 
-def estimator(bench, shots, twirls=256):
+def estimator(bench, shots):
+    return estimated(bench, EstimatorOptions(resilience_level=2, twirling={"strategy": TWIRLED_QUBITS}), shots, 256)
+
+
+def estimated(bench, options, shots, twirls):
     """The two halves of `Estimator.run`, with the bench between them. Readout is calibrated in the same program."""
-    options = EstimatorOptions(
-        resilience_level=2,
-        default_shots=twirls,
-        twirling={"num_randomizations": twirls, "shots_per_randomization": 1, "strategy": TWIRLED_QUBITS},
-    )
-    pubs = [(bench.circuit, bench.observable)]
+    options.twirling.num_randomizations = options.default_shots = twirls
+    options.twirling.shots_per_randomization, pubs = 1, [(bench.circuit, bench.observable)]
     each = shots // circuits_in(prepare(pubs, options)[0])
     options.twirling.shots_per_randomization, options.default_shots = each, each * twirls
     return float(estimator_v2_post_processor_v0_1(bench.run(prepare(pubs, options)[0]))[0].data.evs)
@@ -154,17 +154,21 @@ def boxed_for_twirling(circuit, **options):
     return boxing.run(circuit.measure_all(inplace=False))
 
 
-def with_learnt_noise(bench, shots, depths=(0, 16, 64), twirls=32):
-    """The circuit with a learnt Pauli-Lindblad channel after each layer of entangling gates."""
+def name_of(box):
+    return getattr(get_annotation(box.operation, samplomatic.InjectNoise), "ref", None)
 
-    def name_of(box):
-        return getattr(get_annotation(box.operation, samplomatic.InjectNoise), "ref", None)
 
-    boxed = boxed_for_twirling(bench.circuit, inject_noise_targets="gates")
-    layers = list(filter(name_of, find_unique_box_instructions(boxed)))
+def learnt_maps(bench, layers, shots, depths=(0, 16, 64), twirls=32):
+    """A Pauli-Lindblad map for each layer, and the layers' names."""
     program = prepare_vanilla_program(bench.backend(), layers, twirls, 1, depths)
     program.shots = shots // circuits_in(program)
-    maps, names, _ = process_vanilla_result(bench.run(program))
+    return process_vanilla_result(bench.run(program))[:2]
+
+
+def with_learnt_noise(bench, shots):
+    """The circuit with a learnt Pauli-Lindblad channel after each layer of entangling gates."""
+    boxed = boxed_for_twirling(bench.circuit, inject_noise_targets="gates")
+    maps, names = learnt_maps(bench, list(filter(name_of, find_unique_box_instructions(boxed))), shots)
     map_of, noisy = dict(zip(names, maps, strict=True)), QuantumCircuit(bench.circuit.qubits)
     for box in boxed.data:
         body, wires = box.operation.body, wires_of(boxed, box)

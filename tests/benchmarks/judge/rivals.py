@@ -10,7 +10,7 @@ from tests.benchmarks.judge.problems import draw_problem
 from tests.benchmarks.judge.twirled_device import TwirledDevice
 
 # The lowest three of IBM's five default levels. Higher ones would add bias.
-_PEA_LEVELS, _PEA_LEARNING = (1, 1.5, 2), 0.3
+_PEA_LEVELS, PEA_LEARNING = (1, 1.5, 2), 0.3
 
 
 def zne(problem, seed):
@@ -25,7 +25,7 @@ def pea(problem, seed):
     contrasts = np.where(observable.paulis.z, 1 - 2 * device.noise.readout[:, 0], 1).prod(axis=1)
     tasks = [Task(problem.circuit, SparsePauliOp(observable.paulis, observable.coeffs / contrasts))]
     louder = [device, *(TwirledDevice(device.noise.amplified(one), device.trajectories) for one in _PEA_LEVELS[1:])]
-    shots = int((1 - _PEA_LEARNING) * problem.shots / len(louder))
+    shots = int((1 - PEA_LEARNING) * problem.shots / len(louder))
     values = [noisy_values(tasks, one, shots=shots, seed=3 * seed + at)[0] for at, one in enumerate(louder)]
     return _chosen(_fits(np.array(_PEA_LEVELS), np.array(values)))
 
