@@ -11,6 +11,7 @@ from qiskit.quantum_info import PauliList
 
 from cdrframework.arrays import FloatArray
 from cdrframework.circuits.folding import checked_scales
+from cdrframework.circuits.lowering import Gate
 from cdrframework.circuits.template import Template
 from cdrframework.extension.generator import TrainingSetGenerator
 from cdrframework.extension.training_set import TrainingSet
@@ -35,6 +36,8 @@ class Outline:
         takes_sweeps: Whether more rows of angles cost the executor little beyond their shots.
         classical_seconds: The caller's limit on simulation time.
         pool: The caller's, for use with `spread`.
+        most_twirls: The caller's `twirls`, or else the most that the executor would take.
+        reported_errors: The executor's own figures, as in `Experiment`.
     """
 
     template: Template
@@ -45,6 +48,8 @@ class Outline:
     takes_sweeps: bool
     classical_seconds: float
     pool: Executor | None = None
+    most_twirls: int = 256
+    reported_errors: Mapping[Gate, float] = attrs.field(factory=dict)
 
 
 @attrs.frozen(kw_only=True)

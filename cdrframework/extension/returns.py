@@ -78,6 +78,7 @@ _OF_METHODS = {
         lambda answer: not isinstance(answer, str | Exception) and answer is not False and answer is not np.False_,
     ),
     "executor.fewest_shots": _Rule("a whole number", _is_count),
+    "executor.most_twirls": _Rule("a whole number", _is_count),
     "executor.qpu_seconds": _SECONDS,
     "executor.jobs_for": _Rule(
         "None, or a list of shots for each job",

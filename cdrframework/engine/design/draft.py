@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from cdrframework.arrays import FloatArray
+from cdrframework.engine.design.calibration import reported_errors
 from cdrframework.engine.design.design import Design
 from cdrframework.engine.design.grouping import group
 from cdrframework.engine.design.native import tuning_shots
@@ -36,6 +37,7 @@ class Draft(NamedTuple):
         neglected, fixed = design.learnt[grouping.is_neglected], design.fixed.copy()
         fixed[neglected] = 0.0
         design = attrs.evolve(design, fixed=fixed, neglected=tuple(neglected.tolist()), groups=grouping.groups)
+        design = attrs.evolve(design, reported_errors=reported_errors(executor, design))
         shots = _likely_shots(options, design)
         if design.native_rzz:
             tuning = tuning_shots(design.trains, options, shots, executor.fewest_shots())
@@ -50,6 +52,8 @@ class Draft(NamedTuple):
             takes_sweeps=executor.takes_sweeps,
             classical_seconds=options.classical_seconds,
             pool=pool,
+            reported_errors=design.reported_errors,
+            most_twirls=options.twirls or returned(executor, "executor.most_twirls", executor.most_twirls(template)),
         )
         return cls(design, options, outline, grouping.weights)
 

@@ -17,7 +17,6 @@ from cdrframework.circuits.rotations import PauliRotations
 from cdrframework.circuits.template import Template
 from cdrframework.circuits.twirling import gates_for_readout
 from cdrframework.engine.design.budget import Budget
-from cdrframework.engine.design.calibration import reported_errors
 from cdrframework.engine.design.compiling import Compiled
 from cdrframework.engine.design.design import NOTHING_SPENT, Design
 from cdrframework.engine.design.draft import Draft, demand_of_a_copy
@@ -193,8 +192,7 @@ class Designer:
                 f"The job is too big for the simulator ({names}): {rows} circuits that keep {kept} rotations "
                 f"{cost}. Keep fewer rotations, name another simulator, or raise classical_seconds."
             )
-        reported = reported_errors(self.plugins.executor, design)
-        return attrs.evolve(design, budget=budget, kept=kept, warnings=tuple(warnings), reported_errors=reported)
+        return attrs.evolve(design, budget=budget, kept=kept, warnings=tuple(warnings))
 
     def _with_readout_twirled(self, design: Design) -> Design:
         template, paulis = design.template, design.learnt_paulis

@@ -166,6 +166,9 @@ class AsOffered(NoisyExecutor):
     def compile_with_rzz(self, circuit):
         return self.device.compile_with_rzz(circuit)
 
+    def most_twirls(self, template):
+        return min(super().most_twirls(template), self.device.most_twirls(template))
+
     def reported_error(self, gate):
         is_reported = self.reported and gate.name in ("cx", "rzz", "measure")
         return self.reported.get(tuple(sorted(gate.qubits))) if is_reported else None

@@ -1,4 +1,4 @@
-"""How the twin divides the shots: so that its own model forecasts the least variance, on a usual device."""
+"""How the twin divides the shots: so that its own model forecasts the least variance."""
 
 from typing import NamedTuple, Self
 
@@ -8,7 +8,8 @@ from cdrframework import Demand, FloatArray, Outline
 from cdrplugins.ansatzes.twin import constants
 from cdrplugins.ansatzes.twin.correction import unseen_share
 from cdrplugins.ansatzes.twin.levels import Doubts, Missing
-from cdrplugins.ansatzes.twin.truncations import Refinement, truncation_error
+from cdrplugins.ansatzes.twin.truncations import Refinement, dropped_norm, truncation_error
+from cdrplugins.ansatzes.twin.verdicts import CANNOT_FOLLOW
 
 _PLANS = [
     ((1,), 0.12),
@@ -20,13 +21,18 @@ _FOR_A_REFERENCE = 20
 # As measured: the exponent with two gates for each rzz, and the error that tuning it and learning its noise add.
 _WITHOUT_RZZ, _COST_OF_RZZ = 1.6, 2.0
 _SHOTS_FOR_A_CIRCUIT, _SHOTS_FOR_A_ROW = 150, 5
-# What executors and their simulations can bear.
-_SHOTS_FOR_A_TWIRL, _SHOTS_FOR_A_CALL, _MANY_GATES, _MANY_QUBITS = 100, 8000, 3000, 8
+_SHOTS_FOR_A_TWIRL, _USUAL_TWIRLS, _SHOTS_FOR_A_FURTHER_TWIRL, _SHOTS_FOR_A_CALL = 100, 256, 480, 8000
 
 
 def shot_noise(coefficients: FloatArray, shots: float) -> float:
     """Of the undamped sum, roughly, with `shots` for each setting."""
     return float(np.linalg.norm(coefficients) / np.sqrt(shots))
+
+
+def _pair_error(outline: Outline) -> float:
+    """As reported, where it is. No gate is taken to be flawless or dead."""
+    errors = [error for gate, error in outline.reported_errors.items() if gate.is_entangling]
+    return float(np.clip(errors or constants.PAIR_ERROR, constants.MINOR_SHARE * constants.PAIR_ERROR, 0.25).mean())
 
 
 class _Plan(NamedTuple):
@@ -40,10 +46,11 @@ class _Plan(NamedTuple):
 
 
 class _Outlook(NamedTuple):
-    """The target on a usual device. `strength` is the mean square of its terms, and `size` the bound of their sum."""
+    """The target before any shot. `strength` is the mean square of its terms, and `size` the bound of their sum."""
 
     signal: float
     missing: float
+    dropped: float
     size: float
     strength: float
     exponent: float
@@ -61,8 +68,16 @@ class _Outlook(NamedTuple):
         gates = 3 * sum(gate.is_entangling and gate.unit != "virtual" for gate in template.gates)
         passed = abs(sensitivity[model.spans["pair"]].sum()) + missing * gates / template.num_qubits
         signal, strength = float(signs @ finest.values), float(np.average(finest.values**2, weights=coefficients**2))
-        exponent = constants.PAIR_ERROR * passed / (signal + missing + 1e-12)
-        return cls(signal, missing, float(np.abs(coefficients).sum()), strength, exponent, noise)
+        exponent = _pair_error(outline) * passed / (signal + missing + 1e-12)
+        return cls(
+            signal,
+            missing,
+            dropped_norm(finest, coefficients),
+            float(np.abs(coefficients).sum()),
+            strength,
+            exponent,
+            noise,
+        )
 
     @property
     def left(self) -> float:
@@ -82,11 +97,16 @@ class _Outlook(NamedTuple):
         scales, exponent = np.array(plan.scales, dtype=float), depth * self.exponent
         of_shots = np.maximum(np.exp(np.minimum(2 * exponent * scales, 60)) - self.strength, 0.05)
         of_shots *= (cost * self.noise * (1 + self.effort)) ** 2 / plan.shares
-        missing = Missing(seen=self.missing, lost=self.missing**2 / (self.missing**2 + self.signal**2 + 1e-300))
+        lost = self.missing**2 / (self.missing**2 + self.signal**2 + 1e-300)
+        missing = Missing(seen=self.missing, likely=self.missing, lost=lost, dropped=self.dropped)
         unseen = unseen_share(constants.USUAL_MISFIT, True)
         doubts = Doubts(scales, exponent, exponent, self.signal, self.size, unseen, missing)
         # Each level takes time, so the simplest plan that is nearly the best is taken.
         return float(_FOR_A_LEVEL ** len(scales) / np.linalg.inv(np.diag(of_shots) + 2 * doubts.usual_covariance).sum())
+
+    def doubted_variance(self, plan: _Plan) -> float:
+        """A high level is of no use on a device that turns out to be worse than was thought."""
+        return float(np.cbrt(np.prod([self.variance(plan, depth) for depth in (0.5, 1, 2)])))
 
 
 def demand_for(outline: Outline, refinement: Refinement) -> Demand:
@@ -99,9 +119,11 @@ def demand_for(outline: Outline, refinement: Refinement) -> Demand:
         for plan in map(_Plan._make, _PLANS)
         if per_setting * (1 - outlook.target_share(plan)) * plan.shares.min() / rows > _SHOTS_FOR_A_ROW
     ]
+    if outlook.missing > CANNOT_FOLLOW * outlook.size:
+        plans = plans[1:] or plans
     # Only folds show the noise of an rzz at the target's angle, and only if all gates are folded alike.
     odd = [_Plan(tuple(2 * scale - 1 for scale in scales), share) for scales, share in plans if share > 0.2]
-    best = min(odd if odd and outline.template.rzz_slots else plans, key=outlook.variance)
+    best = min(odd if odd and outline.template.rzz_slots else plans, key=outlook.doubted_variance)
     without_rzz = min(outlook.variance(plan, depth=_WITHOUT_RZZ) for plan in plans)
     misjudged = outlook.missing * outlook.exponent
     return Demand(
@@ -124,11 +146,10 @@ def demand_for(outline: Outline, refinement: Refinement) -> Demand:
 
 
 def _twirls(outline: Outline) -> tuple[int, int]:
-    """Of the target, and of each training circuit."""
-    per_setting, template = outline.shots / outline.settings, outline.template
-    is_small = len(template.gates) < _MANY_GATES and template.num_qubits <= _MANY_QUBITS
-    most = 256 if is_small else 64
+    """Of the target, and of each training circuit. Coherent errors scatter them, which must stay near shot noise."""
+    per_setting = outline.shots / outline.settings
+    wanted = min(per_setting / _SHOTS_FOR_A_TWIRL, max(_USUAL_TWIRLS, per_setting / _SHOTS_FOR_A_FURTHER_TWIRL))
     if not outline.takes_sweeps:
-        most = int(np.clip(per_setting / _SHOTS_FOR_A_CALL, 32, most))
-    twirls = 2 ** int(np.log2(np.clip(per_setting / _SHOTS_FOR_A_TWIRL, 4, most)))
-    return twirls, 4 if is_small and twirls > 32 else 2
+        wanted = min(wanted, max(32, per_setting / _SHOTS_FOR_A_CALL))
+    twirls = 2 ** int(np.log2(np.clip(wanted, 4, max(4, outline.most_twirls))))
+    return twirls, max(4, twirls // 64) if twirls > 32 and outline.most_twirls > 64 else 2

@@ -8,6 +8,9 @@ import numpy as np
 from cdrframework import Experiment
 from cdrplugins.ansatzes.twin.posterior import LearntNoise
 
+# The truncation error, as a share of the most that the observable can be.
+CANNOT_FOLLOW = 0.02
+
 
 class Findings(NamedTuple):
     """Errors are standard deviations. `size` is the most that the observable can be."""
@@ -42,7 +45,7 @@ def verdicts(found: Findings) -> tuple[str, ...]:
             "The value differs from the twin's own, which has converged, by far more than the interval. The device "
             "has errors that the training circuits do not show, or it did not run the target as given."
         )
-    elif not found.has_converged and found.classical_error > 0.02 * found.size:
+    elif not found.has_converged and found.classical_error > CANNOT_FOLLOW * found.size:
         if not found.is_folded:
             warnings.append(
                 "The twin cannot follow this circuit, and there is no folded level to show what it has missed, so "

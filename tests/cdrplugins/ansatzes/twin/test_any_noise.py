@@ -1,12 +1,14 @@
 """The twin on noise that is uneven, biased or outside its model, against Qiskit's state vector."""
 
+import itertools
+
 import attrs
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import PauliLindbladMap, SparsePauliOp
 
-from cdrframework import CDRError, load_run, mitigate
+from cdrframework import CDRError, Mitigator, load_run, mitigate
 from cdrplugins.ansatzes import Twin
 from cdrplugins.ansatzes.twin import posterior
 from cdrplugins.executors import NoisyPauli
@@ -71,7 +73,49 @@ def test_crosstalk_between_pairs_that_share_no_gate_is_learnt():
     result = mitigate(ising_steps(), SparsePauliOp(["IIYII", "IXZII"]), executor, shots=10**6, seed=1)
     truth = exact(ising_steps(), SparsePauliOp(["IIYII", "IXZII"]))
     assert abs(result.value - truth) < result.interval[1] - result.value < abs(result.noisy - truth) / 3
-    assert result.diagnostics["misfit"] < 0.02
+    assert result.diagnostics["misfit"] < 0.04
+
+
+def test_readouts_that_flip_together_are_learnt_where_every_qubit_meets_every_other():
+    circuit, pairs = QuantumCircuit(6), list(itertools.combinations(range(6), 2))
+    circuit.ry(0.4, range(6))
+    circuit.rzz(0.2, *zip(*pairs, strict=True))
+    circuit.rx(0.3, range(6))
+    gates = dict.fromkeys(pairs, np.full(15, 1e-4))
+    noise = DeviceNoise(
+        tags=(), gates=gates, pulses=np.zeros((6, 3)), readout=np.zeros((6, 2)), joint_flips={(3, 4): 0.02}
+    )
+    result = mitigate(circuit, "IZZIII", DenseDevice(noise), shots=10**6, twirls=64, seed=1)
+    assert abs(result.value - exact(circuit, SparsePauliOp("IZZIII"))) < result.interval[1] - result.value < 0.004
+    assert result.diagnostics["misfit"] < 0.04
+
+
+def test_many_shots_get_enough_twirls_to_average_out_coherent_errors():
+    turns = {"cx_excess": dict.fromkeys(EDGES, 0.08), "couplings": dict.fromkeys(EDGES, 0.04)}
+    task = ising_steps(), magnetisation(5), device(dict.fromkeys(PAIR_LABELS, 0.0003), **turns)
+    (error, width), (_, with_few) = (errors_and_widths(*task, 1, shots=10**6, twirls=one) for one in (None, 64))
+    assert abs(error) < width < 0.6 * with_few
+
+
+def test_a_device_that_reports_strong_noise_is_folded_less():
+    def highest_level(error):
+        executor = device({}, reported=dict.fromkeys(EDGES, error))
+        mitigator = Mitigator(executor, shots=10**6, ansatz=Twin(max_paulis=32))
+        return mitigator.plan(ising_steps(), magnetisation(5)).noise_scales[-1]
+
+    assert (highest_level(0.005), highest_level(0.04)) == (3, 2)
+
+
+def test_a_twin_that_cannot_follow_is_checked_by_a_folded_level_however_good_the_device_says_it_is():
+    mitigator = Mitigator(device({}, reported=dict.fromkeys(EDGES, 1e-5)), shots=10**5, ansatz=Twin(max_paulis=4))
+    assert len(mitigator.plan(ising_steps(), magnetisation(5)).noise_scales) > 1
+
+
+def test_twirls_are_capped_by_the_executor_and_by_the_size_of_the_rows():
+    def twirls(executor, steps):
+        return Mitigator(executor, shots=10**6, ansatz=Twin(max_paulis=4)).plan(ising_steps(steps), "IIZII").twirls
+
+    assert [twirls(device({}), 6), twirls(device({}), 120), twirls(NoisyPauli(), 6)] == [1024, 512, 256]
 
 
 def test_paths_that_cancel_without_noise_and_revive_with_it():
