@@ -16,7 +16,7 @@ from scipy import stats
 
 from tests.benchmarks.judge.devices import DenseDevice
 from tests.benchmarks.judge.problems import draw_problem
-from tests.benchmarks.judge.rivals import PEA_LEARNING, pea
+from tests.benchmarks.judge.rivals import PEA_LEARNING, PEA_LEVELS, pea
 from tests.benchmarks.judge.verdict import judged
 from tests.benchmarks.with_ibm import TWIRLED_QUBITS, Bench, estimated, learnt_maps
 
@@ -28,7 +28,7 @@ DEPTHS = 0, 2, 8, 16
 def ibms_pea(problem, seed):
     case = SimpleNamespace(circuit=problem.circuit, observable=problem.observable)
     bench = Bench(case, DenseDevice(problem.executor.device.noise), seed)
-    settings = {"resilience_level": 2, "resilience": {"zne": {"amplifier": "pea"}}}
+    settings = {"resilience_level": 2, "resilience": {"zne": {"amplifier": "pea", "noise_factors": PEA_LEVELS}}}
     estimator = Estimator(AerSimulator(), settings | {"twirling": {"strategy": TWIRLED_QUBITS}})
     layers = estimator.find_unique_layers([(bench.circuit, bench.observable)])
     maps, _ = learnt_maps(bench, layers, int(PEA_LEARNING * problem.shots), DEPTHS, 8)

@@ -10,7 +10,7 @@ from tests.benchmarks.judge.problems import draw_problem
 from tests.benchmarks.judge.twirled_device import TwirledDevice
 
 # The lowest three of IBM's five default levels. Higher ones would add bias.
-_PEA_LEVELS, PEA_LEARNING = (1, 1.5, 2), 0.3
+PEA_LEVELS, PEA_LEARNING = (1, 1.5, 2), 0.3
 
 
 def zne(problem, seed):
@@ -24,10 +24,10 @@ def pea(problem, seed):
     device, observable = problem.executor.device, problem.observable
     contrasts = np.where(observable.paulis.z, 1 - 2 * device.noise.readout[:, 0], 1).prod(axis=1)
     tasks = [Task(problem.circuit, SparsePauliOp(observable.paulis, observable.coeffs / contrasts))]
-    louder = [device, *(TwirledDevice(device.noise.amplified(one), device.trajectories) for one in _PEA_LEVELS[1:])]
+    louder = [device, *(TwirledDevice(device.noise.amplified(one), device.trajectories) for one in PEA_LEVELS[1:])]
     shots = int((1 - PEA_LEARNING) * problem.shots / len(louder))
     values = [noisy_values(tasks, one, shots=shots, seed=3 * seed + at)[0] for at, one in enumerate(louder)]
-    return _chosen(_fits(np.array(_PEA_LEVELS), np.array(values)))
+    return _chosen(_fits(np.array(PEA_LEVELS), np.array(values)))
 
 
 def _chosen(fits):
