@@ -17,8 +17,7 @@ from cdrframework.measuring.measurement import Measurement
 from cdrframework.measuring.setting import Setting
 from cdrframework.store.fingerprint import describe
 
-# Every row is built and sent whole, so this bounds the memory and the size of the jobs.
-_GATES_OF_ALL_TWIRLS = 3_000_000
+_MANY_GATES, _MANY_QUBITS = 3000, 8
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -157,8 +156,8 @@ class NoisyExecutor(ABC):  # noqa: B024
         return 1
 
     def most_twirls(self, template: Template) -> int:
-        """The most that are worth their rows of angles: by default 64 to 1024, and fewer the more gates there are."""
-        return int(np.clip(_GATES_OF_ALL_TWIRLS // (len(template.gates) + 1), 64, 1024 if self.takes_sweeps else 256))
+        """The most that are worth their rows. The default suits a simulation, or a device that charges for each."""
+        return 256 if len(template.gates) < _MANY_GATES and template.num_qubits <= _MANY_QUBITS else 64
 
     def jobs_for(self, requests: Sequence[Request]) -> Sequence[Sequence[int]] | None:
         """For a plan: the jobs that `run` would send, each as the shots of its circuits; or None if not known.

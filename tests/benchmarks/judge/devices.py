@@ -14,6 +14,7 @@ from scipy import sparse
 from cdrframework import Measurement, NoisyExecutor
 from cdrplugins.executors import NoisyPauli
 from cdrplugins.executors.devices.dialect import with_single_entanglers
+from cdrplugins.executors.devices.limits import twirls_of_a_sweep
 from tests.benchmarks.judge.channels import Channels, Mixed
 from tests.benchmarks.judge.density_kernel import LANES, evolve
 from tests.benchmarks.judge.noise import PAIR_LABELS
@@ -37,6 +38,9 @@ class DenseDevice(NoisyExecutor):
 
     def compile_with_rzz(self, circuit):
         return with_rzz_kept(circuit) if self.noise.rzz else None
+
+    def most_twirls(self, template):
+        return twirls_of_a_sweep(template)
 
     def run(self, order):
         spells = np.zeros(_SPELLS, dtype=bool)
@@ -167,7 +171,7 @@ class AsOffered(NoisyExecutor):
         return self.device.compile_with_rzz(circuit)
 
     def most_twirls(self, template):
-        return min(super().most_twirls(template), self.device.most_twirls(template))
+        return (self.device if self.takes_sweeps else super()).most_twirls(template)
 
     def reported_error(self, gate):
         is_reported = self.reported and gate.name in ("cx", "rzz", "measure")

@@ -8,7 +8,6 @@ import numpy as np
 from qiskit.quantum_info import Operator
 
 from cdrframework import Gate, Measurement, NoisyExecutor, Template, is_clifford
-from cdrplugins.executors.simulated.base import twirls_worth_simulating
 from cdrplugins.executors.simulated.pauli_states import DenseState
 from cdrplugins.executors.simulated.twirled_kernel import untwirl
 from cdrplugins.executors.simulated.twirled_noise import NoisyOperations, twirled_fidelities
@@ -42,9 +41,6 @@ class TwirledDevice(NoisyExecutor):
 
     def compile_with_rzz(self, circuit):
         return with_rzz_kept(circuit) if self.noise.rzz else None
-
-    def most_twirls(self, template):
-        return twirls_worth_simulating(template)
 
     def run(self, order):
         circuits = defaultdict(list)

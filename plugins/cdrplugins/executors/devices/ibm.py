@@ -22,7 +22,7 @@ from cdrplugins.executors.devices.device import SECONDS_FOR_A_JOB, Device, as_la
 from cdrplugins.executors.devices.ionq_route import IonQRoute
 from cdrplugins.executors.devices.job_queue import JobQueue
 from cdrplugins.executors.devices.ledger import job_notes
-from cdrplugins.executors.devices.limits import Limits
+from cdrplugins.executors.devices.limits import Limits, twirls_of_a_sweep
 from cdrplugins.executors.devices.packing import pack
 from cdrplugins.executors.devices.providers import Provider, as_run_options, provider_of
 from cdrplugins.executors.devices.runtime_route import RuntimeRoute, ServiceRoute
@@ -125,6 +125,10 @@ class IBMExecutor(Copyable, NoisyExecutor):
 
     def fewest_shots(self) -> int:
         return self._provider.fewest_shots if self._provider else 1
+
+    def most_twirls(self, template: Template) -> int:
+        pays_for_rows = self._provider is not None or is_aer(self._backend)
+        return super().most_twirls(template) if pays_for_rows else twirls_of_a_sweep(template)
 
     def jobs_for(self, requests: Sequence[Request]) -> list[list[int]]:
         jobs = pack(requests, self._route(requests).limits(self.max_executions))

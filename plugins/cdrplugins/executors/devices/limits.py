@@ -7,12 +7,13 @@ from typing import NamedTuple, TypeVar
 
 import attrs
 
-from cdrframework import Request
+from cdrframework import Request, Template
 from cdrplugins.executors.devices.device import all_gates
 
 Answer = TypeVar("Answer")
 
 ROUNDS = 8
+_GATES_OF_ALL_TWIRLS = 3_000_000
 # IBM's count of control instructions for each gate.
 _INSTRUCTIONS = {"rz": 1, "delay": 1, "id": 1, "sx": 2, "x": 2, "cx": 5, "cz": 5, "ecr": 5, "rzz": 5, "measure": 10}
 # Upper bounds on what the runtime sends, with its base64.
@@ -80,3 +81,8 @@ def once_for_each_circuit(work: Callable[[Request], Answer]) -> Callable[[Reques
         return answers[circuit]
 
     return remembering
+
+
+def twirls_of_a_sweep(template: Template) -> int:
+    """Where only shots cost. Every row is still built and sent whole, so long ones are kept fewer."""
+    return min(max(_GATES_OF_ALL_TWIRLS // (len(template.gates) + 1), 64), 1024)

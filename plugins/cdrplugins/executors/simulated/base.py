@@ -41,12 +41,6 @@ from cdrplugins.kernels.threads import in_threads, single_threaded_blas
 _OUTCOMES_OF_Z = np.array([[0.5, 0, 0, 0.5], [0.5, 0, 0, -0.5]])
 _GATES_IN_A_BATCH = 40_000
 _ADDED = {"omit_default": True}
-_MANY_GATES, _MANY_QUBITS = 3000, 8
-
-
-def twirls_worth_simulating(template: Template) -> int:
-    """A simulation pays for each row, where a device pays for shots."""
-    return 256 if len(template.gates) < _MANY_GATES and template.num_qubits <= _MANY_QUBITS else 64
 
 
 class Batch(NamedTuple):
@@ -108,9 +102,6 @@ class SimulatedExecutor(NoisyExecutor):
 
     def compile_with_rzz(self, circuit: QuantumCircuit) -> QuantumCircuit | None:
         return compile_with_rzz_for(self.noise, circuit, self.layout)
-
-    def most_twirls(self, template: Template) -> int:
-        return twirls_worth_simulating(template)
 
     def qpu_seconds(self, requests: Sequence[Request]) -> float:
         if (device := device_of(self.noise)) is None:

@@ -24,7 +24,6 @@ from cdrframework import (
 from cdrframework.validators import number, true_or_false, whole_number
 from cdrplugins.executors.devices.device import as_layout, laid_out
 from cdrplugins.executors.noise.model import Noise, as_noise, compile_for, compile_with_rzz_for, device_of, gaps_in
-from cdrplugins.executors.simulated.base import twirls_worth_simulating
 from cdrplugins.executors.simulated.twirled_noise import (
     Generator,
     NoisyOperations,
@@ -96,9 +95,6 @@ class NoisyPauli(NoisyExecutor):
 
     def compile_with_rzz(self, circuit: QuantumCircuit) -> QuantumCircuit | None:
         return compile_with_rzz_for(self.noise, circuit, self.layout)
-
-    def most_twirls(self, template: Template) -> int:
-        return twirls_worth_simulating(template)
 
     def check(self, template: Template) -> None:
         self._operations_of(template)

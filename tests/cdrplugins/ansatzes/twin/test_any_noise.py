@@ -6,12 +6,13 @@ import attrs
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import PauliLindbladMap, SparsePauliOp
 
-from cdrframework import CDRError, Mitigator, load_run, mitigate
+from cdrframework import CDRError, Mitigator, Template, load_run, mitigate
 from cdrplugins.ansatzes import Twin
 from cdrplugins.ansatzes.twin import posterior
-from cdrplugins.executors import NoisyPauli
+from cdrplugins.executors import IBMExecutor, NoisyPauli
 from tests.benchmarks.judge.devices import AsOffered, DenseDevice
 from tests.benchmarks.judge.noise import PAIR_LABELS, DeviceNoise
 from tests.benchmarks.judge.problems import draw_problem
@@ -111,11 +112,11 @@ def test_a_twin_that_cannot_follow_is_checked_by_a_folded_level_however_good_the
     assert len(mitigator.plan(ising_steps(), magnetisation(5)).noise_scales) > 1
 
 
-def test_twirls_are_capped_by_the_executor_and_by_the_size_of_the_rows():
-    def twirls(executor, steps):
-        return Mitigator(executor, shots=10**6, ansatz=Twin(max_paulis=4)).plan(ising_steps(steps), "IIZII").twirls
-
-    assert [twirls(device({}), 6), twirls(device({}), 120), twirls(NoisyPauli(), 6)] == [1024, 512, 256]
+def test_only_a_device_that_charges_for_shots_alone_gets_the_most_twirls():
+    short, long = (Template.from_circuit(ising_steps(steps)) for steps in (6, 120))
+    ibm, other = IBMExecutor("fake_manila"), IBMExecutor(GenericBackendV2(5, seed=1))
+    assert [one.most_twirls(short) for one in (ibm, other, NoisyPauli())] == [1024, 256, 256]
+    assert [one.most_twirls(long) for one in (ibm, other)] == [pytest.approx(750, abs=250), 64]
 
 
 def test_paths_that_cancel_without_noise_and_revive_with_it():
