@@ -20,6 +20,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
+import attrs
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
@@ -34,11 +35,14 @@ from tests.circuits import free_ising, ising
 try:
     from cdrplugins.kernels.noise_learning.error_model import ErrorModel
     from cdrplugins.kernels.propagation.circuit.program import letters_of
+
+    POINTS = (1, 3)
 except ImportError:  # As in d8f45ba.
     from cdrplugins.kernels.propagation.error_model import ErrorModel
     from cdrplugins.kernels.propagation.program import letters_of
 
     Paths.sensitivity = Paths.exposure
+    POINTS = (1,)  # Three would take two minutes more.
 
 ROOT = Path(__file__).parents[2]
 in_the_device = np.zeros(2)
@@ -61,7 +65,8 @@ def shown(seconds):
 
 class Untimed(NoisyPauli):
     def run(self, order):
-        in_the_device[:] += timed(super().run, order)
+        # In the pool, its time would count as the twin's.
+        in_the_device[:] += timed(super().run, attrs.evolve(order, pool=None))
 
 
 def first():
@@ -128,7 +133,7 @@ def pool():
         list(workers.map(time.sleep, [1, 1]))
         os.sched_setaffinity(0, cores[:1])
         load_kernels()
-        for points in (1, 3):
+        for points in POINTS:
             found, before = [], workers_seconds()
             alone, shared = (timed(run, np.linspace(0.6, 0.7, points), one, found) for one in (None, workers))
             shared[1] += (workers_seconds() - before).max()
