@@ -36,7 +36,7 @@ class Outline:
         takes_sweeps: Whether more rows of angles cost the executor little beyond their shots.
         classical_seconds: The caller's limit on simulation time.
         pool: The caller's, for use with `spread`.
-        most_twirls: The caller's `twirls`, or else the most that the executor would take.
+        most_twirls: The caller's `twirls`, or else the executor's `most_twirls`.
         reported_errors: The executor's own figures, as in `Experiment`.
     """
 
@@ -160,6 +160,7 @@ class Ansatz(ABC):
         """What to measure. By default twirls, fewer where rows cost, and a second level where bias would show."""
         per_setting = outline.shots // outline.settings
         twirls = min(per_setting // _SHOTS_FOR_A_TWIRL, _MOST_TWIRLS if outline.takes_sweeps else _MOST_SINGLE_TWIRLS)
+        twirls = min(twirls, max(outline.most_twirls, _FEWEST_TWIRLS))
         # What one level leaves grows with the depth, and is alike in all terms, whose shot noise averages out.
         depth = sum(gate.is_entangling for gate in outline.template.gates) / len(outline.template.active_qubits)
         exposure = min(depth, _DEEPEST) ** 2 * (len(outline.paulis) / outline.settings)

@@ -156,7 +156,10 @@ class NoisyExecutor(ABC):  # noqa: B024
         return 1
 
     def most_twirls(self, template: Template) -> int:
-        """The most that are worth their rows. The default suits a simulation, or a device that charges for each."""
+        """The most that are worth their rows, though an ansatz may need a handful in any case.
+
+        The default suits a simulation, or a device that charges for each circuit.
+        """
         return 256 if len(template.gates) < _MANY_GATES and template.num_qubits <= _MANY_QUBITS else 64
 
     def jobs_for(self, requests: Sequence[Request]) -> Sequence[Sequence[int]] | None:

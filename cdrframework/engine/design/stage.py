@@ -17,6 +17,7 @@ from cdrframework.circuits.rotations import PauliRotations
 from cdrframework.circuits.template import Template
 from cdrframework.circuits.twirling import gates_for_readout
 from cdrframework.engine.design.budget import Budget
+from cdrframework.engine.design.calibration import reported_errors
 from cdrframework.engine.design.compiling import Compiled
 from cdrframework.engine.design.design import NOTHING_SPENT, Design
 from cdrframework.engine.design.draft import Draft, demand_of_a_copy
@@ -201,7 +202,8 @@ class Designer:
         if not added:
             return design
         self._check(template := attrs.evolve(template, gates=template.gates + added))
-        return attrs.evolve(design, template=template)
+        design = attrs.evolve(design, template=template)
+        return attrs.evolve(design, reported_errors=reported_errors(self.plugins.executor, design))
 
     def _check(self, template: Template) -> None:
         executor = self.plugins.executor

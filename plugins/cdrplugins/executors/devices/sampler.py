@@ -14,13 +14,13 @@ from qiskit.providers import BackendV2
 
 from cdrframework import CDRError, CDRWarning, NoisyExecutor, Order, Request, Template, describe
 from cdrframework.validators import whole_number
-from cdrplugins.executors.devices.backends import uses_runtime
+from cdrplugins.executors.devices.backends import is_aer, uses_runtime
 from cdrplugins.executors.devices.circuits import check_all, sampled_rows, sampler_pubs
 from cdrplugins.executors.devices.compiling_executor import CompilingExecutor
 from cdrplugins.executors.devices.device import Device
 from cdrplugins.executors.devices.ibm import IBMExecutor
 from cdrplugins.executors.devices.job_queue import JobQueue
-from cdrplugins.executors.devices.limits import ROUNDS, Limits
+from cdrplugins.executors.devices.limits import ROUNDS, Limits, twirls_of_a_sweep
 from cdrplugins.executors.devices.packing import PackedJob, pack
 from cdrplugins.executors.devices.providers import doubts_of_a_sampler, provider_of
 from cdrplugins.executors.devices.route import Route
@@ -55,6 +55,11 @@ class SamplerExecutor(CompilingExecutor):
 
     def fewest_shots(self) -> int:
         return self._limits().fewest_shots
+
+    def most_twirls(self, template: Template) -> int:
+        backend = _backend_of(self.sampler)
+        pays_for_rows = backend is None or not uses_runtime(backend) or is_aer(backend)
+        return super().most_twirls(template) if pays_for_rows else twirls_of_a_sweep(template)
 
     def jobs_for(self, requests: Sequence[Request]) -> list[list[int]]:
         return [[job.shots] * job.rows for job in pack(requests, self._limits())]

@@ -6,13 +6,14 @@ import attrs
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.primitives import BackendSamplerV2, StatevectorSampler
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import PauliLindbladMap, SparsePauliOp
 
 from cdrframework import CDRError, Mitigator, Template, load_run, mitigate
 from cdrplugins.ansatzes import Twin
 from cdrplugins.ansatzes.twin import posterior
-from cdrplugins.executors import IBMExecutor, NoisyPauli
+from cdrplugins.executors import IBMExecutor, NoisyPauli, SamplerExecutor
 from tests.benchmarks.judge.devices import AsOffered, DenseDevice
 from tests.benchmarks.judge.noise import PAIR_LABELS, DeviceNoise
 from tests.benchmarks.judge.problems import draw_problem
@@ -112,10 +113,19 @@ def test_a_twin_that_cannot_follow_is_checked_by_a_folded_level_however_good_the
     assert len(mitigator.plan(ising_steps(), magnetisation(5)).noise_scales) > 1
 
 
+@pytest.mark.parametrize("ansatz", ["twin", "linear"])
+def test_an_executor_can_ask_for_few_twirls(ansatz):
+    executor = device({})
+    executor.most_twirls = lambda template: 16
+    assert Mitigator(executor, ansatz=ansatz, shots=10**5).plan(ising_steps(2), "IIZII").twirls == 16
+
+
 def test_only_a_device_that_charges_for_shots_alone_gets_the_most_twirls():
     short, long = (Template.from_circuit(ising_steps(steps)) for steps in (6, 120))
     ibm, other = IBMExecutor("fake_manila"), IBMExecutor(GenericBackendV2(5, seed=1))
     assert [one.most_twirls(short) for one in (ibm, other, NoisyPauli())] == [1024, 256, 256]
+    assert SamplerExecutor(BackendSamplerV2(backend=ibm.backend)).most_twirls(short) == 1024
+    assert SamplerExecutor(StatevectorSampler()).most_twirls(short) == 256
     assert [one.most_twirls(long) for one in (ibm, other)] == [pytest.approx(750, abs=250), 64]
 
 
