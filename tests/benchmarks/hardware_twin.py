@@ -10,10 +10,12 @@ import json
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
+from scipy import optimize
 
 from cdrframework import Experiment, Measurement, Setting, Template, TrainingSet, nearest_clifford, parse_observable
 from cdrframework.circuits.folding import fold
 from cdrplugins.ansatzes import Twin
+from cdrplugins.simulators import PauliPropagation
 from tests.benchmarks.hardware_fits import print_row, read
 from tests.benchmarks.wide_cases import edges_of
 from tests.shared_data import DATA
@@ -62,6 +64,11 @@ def report(name, trials):
     )
 
 
+def _with_mean(damping, met):
+    """Dampings whose exponents go as the gates that each term has `met`."""
+    return np.exp(-met * optimize.brentq(lambda rate: np.exp(-rate * met).mean() - damping, 0, 10))
+
+
 def eagle(gains):
     """Its gains come from inserted errors, and not from folding, which is what the twin takes them for."""
     layout, rows = json.loads((DATA / "eagle127" / "circuit.json").read_text()), read("eagle127")
@@ -72,23 +79,28 @@ def eagle(gains):
         for pair in (pair for layer in layout["layers"] for pair in layer):
             circuit.sdg(pair)
             circuit.cz(*pair)
-    template = Template.from_circuit(circuit)
+    template, degrees = Template.from_circuit(circuit), np.bincount(np.concatenate(layout["layers"]).ravel())
     for name in dict.fromkeys(row["observable"] for row in rows):
         observable, own = (
             parse_observable(texts[name], num_qubits=127),
             [row for row in rows if row["observable"] == name],
         )
         angles, exact = (np.array([float(row[key]) for row in own]) for key in ("theta_h", "exact"))
-        # Only the mean of the magnetisation's terms is published, and it stands for each of them.
-        measured = np.array([[[float(row[f"noisy_gain{gain}"])] * len(observable) for gain in gains] for row in own])
-        strongest, trials = np.abs(exact).argmax(), []
-        row = np.full(len(template.angles), nearest_clifford(angles[strongest]))
-        clifford = row, np.full(len(observable), np.round(exact[strongest])), measured[strongest]
-        for angle, truth, target in list(zip(angles, exact, measured, strict=True))[1:-1]:
+        means = np.array([[float(row[f"noisy_gain{gain}"]) for gain in gains] for row in own])
+        strongest, trials, weights = np.abs(exact).argmax(), [], observable.coeffs.real
+        row, sign = np.full(len(template.angles), nearest_clifford(angles[strongest])), np.round(exact[strongest])
+        # Only the mean of the magnetisation's terms is published. Were they all taken to be equal, that would show
+        # noise which does not come from the gates. So they differ from the mean as on a device with equal pairs.
+        met = (observable.paulis.x | observable.paulis.z) @ degrees
+        dampings = np.array([_with_mean(sign * one, met) for one in means[strongest]])
+        clifford = row, np.full(len(observable), sign), sign * dampings
+        terms_at = PauliPropagation().prepare(template, observable.paulis) if len(weights) > 1 else None
+        for angle, truth, measured in list(zip(angles, exact, means, strict=True))[1:-1]:
             at_angle = template.with_angles(np.full(len(row), angle))
+            pattern = dampings * (terms_at(at_angle.angles[np.newaxis]) if terms_at else 0)
+            target = measured[:, np.newaxis] + pattern - pattern.mean(axis=1, keepdims=True)
             values, account = assess(at_angle, observable, gains, clifford, target, 128_000)
-            weights, raw = observable.coeffs.real, target[0, 0]
-            rescaled = raw * exact[strongest] / measured[strongest, 0, 0]
+            raw, rescaled = measured[0], measured[0] * exact[strongest] / means[strongest, 0]
             trials.append((abs(raw - truth), abs(rescaled - truth), outcome(weights @ values, account(weights), truth)))
         report(f"Eagle {name}, gains {gains}", trials)
 

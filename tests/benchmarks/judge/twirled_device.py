@@ -1,6 +1,7 @@
 """A device of up to 24 qubits with Pauli noise and a faulty rzz. All twirls of a row are simulated as one."""
 
 import hashlib
+import os
 from collections import defaultdict
 from functools import cache
 
@@ -95,9 +96,11 @@ class TwirledDevice(NoisyExecutor):
             chances = mean_chances(operations, row, [*rates.values()], self.width, self.trajectories, luck)
         else:
             chances = self._chances_of_density_matrix(template, errors, row)
-        if self.width > _NOT_WORTH_KEEPING:
+        if self.width > _NOT_WORTH_KEEPING and not path.exists():
             _KNOWN.mkdir(parents=True, exist_ok=True)
-            np.save(path, chances)
+            # Another process may be reading it.
+            np.save(draft := path.with_suffix(f".{os.getpid()}.npy"), chances)
+            draft.replace(path)
         counts = rng.multinomial(shots, chances)
         outcomes = rng.permutation(np.repeat(np.arange(len(counts), dtype=np.int32), counts))
         return np.column_stack([outcomes >> qubit & 1 == 1 for qubit in qubits])
