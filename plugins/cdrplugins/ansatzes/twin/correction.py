@@ -168,6 +168,8 @@ class Correction:
             if self.experiment.is_twirled
             else max(noise.misfit, constants.UNTWIRLED)
         )
+        # Real devices favour some letters by more than the prior of the rates allows.
+        unseen = math.hypot(unseen, constants.USUAL_WIDTH * terms.untrained_share)
         depth = max(exponent, float(terms.typical_exponents[0]))
         signal = math.hypot(corrected.sum(), np.linalg.norm(corrected))
         doubts = Doubts(scales, exponent, depth, signal, float(np.abs(coefficients).sum()), unseen, missing)

@@ -51,6 +51,13 @@ class Terms:
         return float(borrowed / max(self._pooled[0], borrowed, 1e-300))
 
     @cached_property
+    def untrained_share(self) -> float:
+        """How much of the target passes pairs with letters that the training circuits carry past none."""
+        pairs = self.noise.model.spans["pair"]
+        passed = (np.abs(self.training.coefficients) @ np.abs(self._losses[0][:, pairs])).reshape(-1, 15).sum(axis=0)
+        return float(passed @ ~self.noise.is_seen[pairs].reshape(-1, 15).any(axis=0) / (passed.sum() + 1e-300))
+
+    @cached_property
     def dampings(self) -> FloatArray:
         """d: that of signal which the twin does not have."""
         return np.outer(np.exp(-self.exponents), self._readout)

@@ -10,7 +10,7 @@ from qiskit.primitives import BackendSamplerV2, StatevectorSampler
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import PauliLindbladMap, SparsePauliOp
 
-from cdrframework import CDRError, Mitigator, Template, load_run, mitigate
+from cdrframework import CDRError, Mitigator, Template, TrainingSetGenerator, load_run, mitigate, nearest_clifford
 from cdrplugins.ansatzes import Twin
 from cdrplugins.ansatzes.twin import posterior
 from cdrplugins.executors import IBMExecutor, NoisyPauli, SamplerExecutor
@@ -90,6 +90,17 @@ def test_readouts_that_flip_together_are_learnt_where_every_qubit_meets_every_ot
     result = mitigate(circuit, "IZZIII", DenseDevice(noise), shots=10**6, twirls=64, seed=1)
     assert abs(result.value - exact(circuit, SparsePauliOp("IZZIII"))) < result.interval[1] - result.value < 0.004
     assert result.diagnostics["misfit"] < 0.04
+
+
+def test_training_circuits_that_show_only_z_leave_room_for_dephasing():
+    class NoRotations(TrainingSetGenerator):
+        def generate(self, search, rng):
+            return np.tile(nearest_clifford(search.template.angles), (search.circuits, 1))
+
+    executor = device(dict.fromkeys(PAIR_LABELS, 0.0005) | {"ZI": 0.006, "IZ": 0.006, "ZZ": 0.006}, "means")
+    options = {"generator": NoRotations(), "ansatz": Twin(), "shots": 10**6, "twirls": 16, "noise_scales": (1,)}
+    (error,), (width,) = errors_and_widths(ising_steps(4), magnetisation(5), executor, 1, **options)
+    assert width / 5 < abs(error) < width
 
 
 def test_many_shots_get_enough_twirls_to_average_out_coherent_errors():
