@@ -72,10 +72,10 @@ def test_a_precision_is_met_with_means_alone():
 def test_crosstalk_between_pairs_that_share_no_gate_is_learnt():
     beside = {pair: [(edge, "ZZ", 0.004) for edge in EDGES if len({*edge} & {*pair}) == 1] for pair in EDGES}
     executor = device(dict.fromkeys(PAIR_LABELS, 0.0002), crosstalk=beside)
-    result = mitigate(ising_steps(), SparsePauliOp(["IIYII", "IXZII"]), executor, shots=10**6, seed=1)
+    result = mitigate(ising_steps(), SparsePauliOp(["IIYII", "IXZII"]), executor, shots=10**6, twirls=256, seed=1)
     truth = exact(ising_steps(), SparsePauliOp(["IIYII", "IXZII"]))
     assert abs(result.value - truth) < result.interval[1] - result.value < abs(result.noisy - truth) / 3
-    assert result.diagnostics["misfit"] < 0.04
+    assert result.diagnostics["misfit"] < 0.02
 
 
 def test_readouts_that_flip_together_are_learnt_where_every_qubit_meets_every_other():
