@@ -24,6 +24,11 @@ def uses_runtime(backend: Any) -> bool:
     return is_real_ibm(backend) or is_aer(backend) or isinstance(backend, FakeBackendV2)
 
 
+def charges_for_shots_alone(backend: Any) -> bool:
+    """IBM's devices do, and their fakes serve to plan for them. A simulator or another provider pays for each row."""
+    return uses_runtime(backend) and not is_aer(backend)
+
+
 def is_from(thing: Any, package: str) -> bool:
     """Without importing the package."""
     return any(str(kind.__module__).partition(".")[0] == package for kind in type(thing).__mro__)

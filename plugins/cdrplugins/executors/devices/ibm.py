@@ -15,7 +15,13 @@ from cdrframework import CDRError, CDRWarning, Gate, NoisyExecutor, Order, Reque
 from cdrframework.validators import number, true_or_false, whole_number
 from cdrplugins.executors.copying import Copyable
 from cdrplugins.executors.devices.backend_route import BackendRoute
-from cdrplugins.executors.devices.backends import is_aer, is_real_ibm, named_backend, uses_runtime
+from cdrplugins.executors.devices.backends import (
+    charges_for_shots_alone,
+    is_aer,
+    is_real_ibm,
+    named_backend,
+    uses_runtime,
+)
 from cdrplugins.executors.devices.braket_route import BraketRoute
 from cdrplugins.executors.devices.circuits import check_all
 from cdrplugins.executors.devices.device import SECONDS_FOR_A_JOB, Device, as_layout, laid_out
@@ -127,8 +133,7 @@ class IBMExecutor(Copyable, NoisyExecutor):
         return self._provider.fewest_shots if self._provider else 1
 
     def most_twirls(self, template: Template) -> int:
-        pays_for_rows = self._provider is not None or is_aer(self._backend)
-        return super().most_twirls(template) if pays_for_rows else twirls_of_a_sweep(template)
+        return twirls_of_a_sweep(template) if charges_for_shots_alone(self._backend) else super().most_twirls(template)
 
     def jobs_for(self, requests: Sequence[Request]) -> list[list[int]]:
         jobs = pack(requests, self._route(requests).limits(self.max_executions))

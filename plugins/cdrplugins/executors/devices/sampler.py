@@ -14,7 +14,7 @@ from qiskit.providers import BackendV2
 
 from cdrframework import CDRError, CDRWarning, NoisyExecutor, Order, Request, Template, describe
 from cdrframework.validators import whole_number
-from cdrplugins.executors.devices.backends import is_aer, uses_runtime
+from cdrplugins.executors.devices.backends import charges_for_shots_alone, uses_runtime
 from cdrplugins.executors.devices.circuits import check_all, sampled_rows, sampler_pubs
 from cdrplugins.executors.devices.compiling_executor import CompilingExecutor
 from cdrplugins.executors.devices.device import Device
@@ -57,9 +57,9 @@ class SamplerExecutor(CompilingExecutor):
         return self._limits().fewest_shots
 
     def most_twirls(self, template: Template) -> int:
-        backend = _backend_of(self.sampler)
-        pays_for_rows = backend is None or not uses_runtime(backend) or is_aer(backend)
-        return super().most_twirls(template) if pays_for_rows else twirls_of_a_sweep(template)
+        if (backend := _backend_of(self.sampler)) is not None and charges_for_shots_alone(backend):
+            return twirls_of_a_sweep(template)
+        return super().most_twirls(template)
 
     def jobs_for(self, requests: Sequence[Request]) -> list[list[int]]:
         return [[job.shots] * job.rows for job in pack(requests, self._limits())]
