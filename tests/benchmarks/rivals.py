@@ -4,10 +4,10 @@ import attrs
 import numpy as np
 
 from cdrframework import Ansatz, Assessment, Fit, Needs, TrainingSetGenerator
-from cdrplugins.generators.path_kernel import STAYS, TURNS, draw_paths
+from cdrplugins.generators.clifford_paths import paths_of_term
 from cdrplugins.generators.replacement import Replacements
 from cdrplugins.kernels.propagation.circuit.program import Program, letters_of
-from cdrplugins.kernels.propagation.clifford.stabilisers import values_of
+from cdrplugins.kernels.propagation.clifford.stabilisers import unpacked, values_of
 from cdrplugins.kernels.propagation.frame import Frame
 
 
@@ -34,14 +34,14 @@ def drawn_paths(template, paulis, coefficients, count, rng):
     """Distinct paths that reach the diagonal: each one's term, its weight, and its Clifford circuit."""
     frame = Frame.of(Program.noiseless(template), template.angles, letters_of(paulis))
     cosines, sines, found = frame.rotations.cosines, frame.rotations.sines, []
-    graphs = frame.paths(1e-4, 1024).graphs
+    paths = frame.paths(1e-4, 1024)
     for term, number in enumerate(rng.multinomial(count, np.abs(coefficients) / np.abs(coefficients).sum())):
-        if number and len(graphs[term].ends):
-            drawn = draw_paths(graphs[term], frame.rotations.axes, frame.terms[term], number, rng)
-            for needs in {one.tobytes(): one for one in drawn}.values():
+        if number and paths.graphs[term].sign:
+            drawn = np.unique(paths_of_term(paths, term, number, rng), axis=0)
+            for stays, has_turned in unpacked(drawn, len(sines)):
                 turns = frame.turns.copy()
-                turns[frame.slots] += needs == TURNS
-                found.append((term, cosines[needs == STAYS].prod() * sines[needs == TURNS].prod(), turns % 4))
+                turns[frame.slots] += has_turned
+                found.append((term, cosines[stays].prod() * sines[has_turned].prod(), turns % 4))
     return found
 
 

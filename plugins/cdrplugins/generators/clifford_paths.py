@@ -1,6 +1,7 @@
 """The twin's generator: Clifford circuits that each carry some of the target's own Pauli paths."""
 
 import itertools
+import math
 from functools import lru_cache
 from typing import Any
 
@@ -13,7 +14,9 @@ from cdrplugins.kernels.noise_learning.error_model import KINDS, ErrorModel
 from cdrplugins.kernels.noise_learning.information import times_covariance
 from cdrplugins.kernels.propagation.circuit.program import letters_of
 from cdrplugins.kernels.propagation.clifford.stabilisers import Stabilisers, unpacked, values_of
-from cdrplugins.kernels.propagation.frame import Frame, Paths
+from cdrplugins.kernels.propagation.frame import Frame
+from cdrplugins.kernels.propagation.paths.paths import Paths
+from cdrplugins.kernels.target_paths import TargetPaths, Truncation
 from cdrplugins.kernels.threads import single_threaded_blas
 
 _CANDIDATES, _PATHS_FOR_A_CANDIDATE, _MOST_STEPS, _MOST_CARRIED = 4, 8, 3e8, 256
@@ -21,7 +24,7 @@ _CANDIDATES, _PATHS_FOR_A_CANDIDATE, _MOST_STEPS, _MOST_CARRIED = 4, 8, 3e8, 256
 _USUAL_RATE, _DEEPEST, _USUAL_SHOTS = 0.007, 1.2, 3000
 _USUAL_READOUT, _MINOR_SHARE, _SPREAD = 0.02, 0.05, 0.5
 # Candidates are counted in groups, since all their codes at once take hundreds of MB.
-_GROUPS = 12
+_GROUPS, _LANES = 12, 2048
 
 
 @attrs.frozen(kw_only=True)
@@ -43,19 +46,22 @@ class CliffordPaths(TrainingSetGenerator):
         return Needs(circuits=self.circuits, kept=0)
 
     def generate(self, search: Search, rng: np.random.Generator) -> FloatArray:
-        model, letters = ErrorModel([search.template]), letters_of(search.paulis)
-        frame = Frame.of(model.program, search.template.angles, letters)
-        most = min(self.max_paulis, max(16, int(_MOST_STEPS / len(letters) / max(1, len(frame.slots)))))
-        paths = frame.paths(0.1 / most, most)
-        candidates = _candidates(frame, paths, np.abs(search.coefficients), _CANDIDATES * search.circuits, rng)
+        target = TargetPaths.of(search.template, letters := letters_of(search.paulis))
+        affordable = _MOST_STEPS / len(letters) / max(1, len(target.frame.slots))
+        # A power of four, as the twin has traced already.
+        traced = target.truncation(min(self.max_paulis, 4 ** max(2, round(math.log(affordable, 4)))))
+        importance, count = np.abs(search.coefficients), _CANDIDATES * search.circuits
+        candidates = _candidates(target.frame, traced, importance, count, rng)
         with single_threaded_blas():
-            chosen = _most_telling(model, letters, search.coefficients, paths, candidates, search.circuits)
+            chosen = _most_telling(target.model, letters, search.coefficients, traced, candidates, search.circuits)
         return np.asarray(candidates[chosen] * (np.pi / 2), dtype=float)
 
 
-def _candidates(frame: Frame, paths: Paths, importance: FloatArray, count: int, rng: np.random.Generator) -> IntArray:
+def _candidates(
+    frame: Frame, traced: Truncation, importance: FloatArray, count: int, rng: np.random.Generator
+) -> IntArray:
     """Each takes the drawn paths in an order of its own, and keeps those that agree with the ones before."""
-    drawn, size = _drawn_paths(frame, paths, importance, _PATHS_FOR_A_CANDIDATE * count, rng), len(frame.slots)
+    drawn, size = _drawn_paths(traced, importance, _PATHS_FOR_A_CANDIDATE * count, rng), len(frame.slots)
     orders, strays = np.empty((count, len(drawn)), np.int64), np.empty((count, size), dtype=bool)
     for number in range(count):
         orders[number] = rng.permutation(len(drawn))
@@ -75,49 +81,55 @@ def _candidates(frame: Frame, paths: Paths, importance: FloatArray, count: int, 
     return rows % 4
 
 
-def _drawn_paths(frame: Frame, paths: Paths, importance: FloatArray, count: int, rng: np.random.Generator) -> IntArray:
+def _drawn_paths(traced: Truncation, importance: FloatArray, count: int, rng: np.random.Generator) -> IntArray:
+    paths = traced.paths
+    shares = importance * np.array([graph.sign != 0 for graph in paths.graphs]) * (0.1 + np.abs(traced.values))
+    numbers = rng.multinomial(count, shares / shares.sum()) if shares.any() else ()
+    parts = [paths_of_term(paths, term, number, rng) for term, number in enumerate(numbers) if number]
+    return np.concatenate([np.zeros((0, 2, len(paths.rotations.axes) // 64 + 1), np.int64), *parts])
+
+
+def paths_of_term(paths: Paths, term: int, count: int, rng: np.random.Generator) -> IntArray:
+    """What each of so many random paths needs of a row."""
     from cdrplugins.generators.path_kernel import draw_paths
 
-    shares = importance * np.array([len(graph.ends) > 0 for graph in paths.graphs]) * (0.1 + np.abs(paths.values()))
-    numbers = rng.multinomial(count, shares / shares.sum()) if shares.any() else ()
-    parts = [
-        draw_paths(graph, frame.rotations.axes, term, int(number), rng)
-        for graph, term, number in zip(paths.graphs, frame.terms, numbers, strict=False)
-        if number
-    ]
-    return np.concatenate([np.zeros((0, 2, len(frame.slots) // 64 + 1), np.int64), *parts])
+    given, arrival = paths.replayed(term, np.zeros((1, 0)))
+    # Paths may cancel exactly at their end, where only their Pauli shows that they have arrived.
+    sizes = np.abs(arrival.coefficients[0]) + 1e-300 * arrival.words.any(axis=0)
+    ends = rng.choice(len(sizes), count, p=sizes / sizes.sum())
+    return draw_paths(paths.graphs[term], paths.rotations, given, arrival, ends, rng)
 
 
 def _carried(
     model: ErrorModel, rows: IntArray, letters: IntArray, coefficients: FloatArray
 ) -> tuple[list[IntArray], Any]:
     """The terms that have a value in each row, and the errors that they pass. Of thousands, a sample stands for all."""
-    carried, parts = [], []
-    for row in rows:
-        found = values_of(model.program, row, letters)
-        terms = np.flatnonzero(found.values)
-        if len(terms) > _MOST_CARRIED:
-            mixed = np.random.default_rng(row).permutation(terms)
-            terms = np.sort(mixed[np.argsort(-np.abs(coefficients[mixed]), kind="stable")[:_MOST_CARRIED]])
-            found = values_of(model.program, row, letters[terms])
-        carried.append(terms)
-        parts.append(found)
+    if len(letters) <= _MOST_CARRIED:
+        found = values_of(model.program, rows, letters)
+        carried, parts = [np.flatnonzero(own) for own in found.values.reshape(len(rows), -1)], [found]
+    else:
+        carried = [_sample_of_carried(model, row, letters, coefficients) for row in rows]
+        parts = [values_of(model.program, row, letters[terms]) for row, terms in zip(rows, carried, strict=True)]
     return carried, Stabilisers.joined(parts).passes @ model.counts[0]
 
 
+def _sample_of_carried(model: ErrorModel, row: IntArray, letters: IntArray, coefficients: FloatArray) -> IntArray:
+    mixed = np.random.default_rng(row).permutation(np.flatnonzero(values_of(model.program, row, letters).values))
+    return np.sort(mixed[np.argsort(-np.abs(coefficients[mixed]), kind="stable")[:_MOST_CARRIED]])
+
+
 def _most_telling(
-    model: ErrorModel, letters: IntArray, coefficients: FloatArray, paths: Paths, candidates: IntArray, count: int
+    model: ErrorModel, letters: IntArray, coefficients: FloatArray, traced: Truncation, candidates: IntArray, count: int
 ) -> list[int]:
     from scipy import sparse
 
     counts, final = model.counts[0], model.final_counts(letters)
-    values = paths.values()
-    sensitivity = paths.sensitivity(coefficients, np.ones(counts.shape[0])) @ counts
-    depth = abs(sensitivity[model.spans["pair"]].sum()) / (np.abs(coefficients * values).sum() + 1e-12)
+    sensitivity = traced.paths.sensitivity(coefficients) @ counts
+    depth = abs(sensitivity[model.spans["pair"]].sum()) / (np.abs(coefficients * traced.values).sum() + 1e-12)
     rate = min(_USUAL_RATE, _DEEPEST / max(depth, 1))
     prior, rates = _usual_device(model, rate)
 
-    groups = np.array_split(candidates, min(_GROUPS, len(candidates)))
+    groups = np.array_split(candidates, min(_GROUPS, len(candidates), 1 + len(candidates) * len(letters) // _LANES))
     by_group, passed = zip(*(_carried(model, rows, letters, coefficients) for rows in groups), strict=True)
     carried = list(itertools.chain(*by_group))
     owners, terms = np.repeat(np.arange(len(candidates)), [len(own) for own in carried]), np.concatenate(carried)

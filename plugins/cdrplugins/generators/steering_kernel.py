@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from cdrframework import FloatArray, IntArray
-from cdrplugins.kernels.jit import count_ones, kernel
+from cdrplugins.kernels.instructions import count_ones
+from cdrplugins.kernels.jit import kernel
 
 FREE, STAYS, TURNS = 0, 1, 2
 _ATTEMPTS = 24

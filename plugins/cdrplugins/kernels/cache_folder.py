@@ -21,7 +21,7 @@ def cache_folder(module: str, chosen_root: str) -> str | None:
         root = Path(chosen_root or platformdirs.user_cache_dir(appauthor=False)) / "cdrframework"
         if not chosen_root and not root.is_absolute():
             return None  # Without a home folder, older platformdirs leave the tilde in.
-        sources = _sources(module, {})
+        sources = _sources(module, _sources("cdrplugins.kernels.llvm_instructions", {}))
         folder = root / hashlib.sha256(b"\0".join(sources[name] for name in sorted(sources))).hexdigest()[:16]
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()

@@ -15,7 +15,8 @@ import numpy as np
 
 # Larger arguments are sure to take too long. Within this size, no index overflows NumPy's 32-bit numbers either.
 _MOST_BYTES = 4e6
-_stand_ins: dict[int, Callable[..., Any]] = {}
+# Numba starts and loads its cache in the time of these steps. A circuit with a longer loop is sure to need more.
+_STEPS_OF_LOADING, _LONGEST_BEFORE_LOADING = 800_000, 1100
 
 
 class GaveUp(Exception):
@@ -26,14 +27,13 @@ class GaveUp(Exception):
 class _Budget:
     # Some seconds: a small part of the time that compiling takes.
     steps: int = 3_000_000
+    longest_loop: int = 3_000_000
+
+    def keep_below_loading(self) -> None:
+        self.steps, self.longest_loop = min(self.steps, _STEPS_OF_LOADING), _LONGEST_BEFORE_LOADING
 
 
 budget = _Budget()
-
-
-def stand_in(original: object, plain: Callable[..., Any]) -> None:
-    """What Python is to call where a kernel calls something that only Numba understands."""
-    _stand_ins[id(original)] = plain
 
 
 def run(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
@@ -59,7 +59,8 @@ def run(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
 def _counted_range(*bounds: int) -> range:
     steps = range(*bounds)
     budget.steps -= 1 + len(steps)
-    if budget.steps <= 0:
+    if budget.steps <= 0 or len(steps) > budget.longest_loop:
+        budget.steps = 0
         raise GaveUp
     return steps
 
@@ -73,7 +74,7 @@ def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _plain(value: Any) -> Any:
-    return _interpreted(value.py_func) if hasattr(value, "py_func") else _stand_ins.get(id(value), value)
+    return _interpreted(value.py_func) if hasattr(value, "py_func") else int if value is np.uint64 else value
 
 
 def _parts(value: Any) -> Iterator[Any]:

@@ -1,23 +1,23 @@
-"""Compiles kernels with numba. Only modules of kernels import this, and they are imported on first use."""
+"""Compiles kernels with Numba, which takes a second to start, and so is imported only once a kernel needs it."""
 
 import functools
+import os
+import sys
+import threading
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-from numba.extending import intrinsic
 
 from cdrplugins.kernels import interpreter
 from cdrplugins.kernels.cache_folder import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_WORD = 2**64 - 1
-# An unsigned index spares numba its check for negative ones.
+# An unsigned index spares Numba its check for negative ones.
 index = np.uint64
-interpreter.stand_in(index, lambda number: int(number) & _WORD)
 
 
 def kernel(function: Function) -> Function:
@@ -26,96 +26,89 @@ def kernel(function: Function) -> Function:
 
 
 def lazy_kernel(function: Function) -> Function:
-    """The same, but until it is in the cache Python itself runs it, for as long as that is quicker than compiling."""
+    """The same, but Python itself runs it for as long as that is quicker than compiling or loading it."""
     return cast(Function, Kernel(function, may_be_interpreted=True))
 
 
 def subroutine(function: Function) -> Function:
     """Only kernels can call it. It may not make or return an array, and so need not count references to any."""
-    return cast(Function, _for_kernels(function, counts_references=False))
+    return cast(Function, _Callee(function, counts_references=False))
 
 
-class Kernel:
-    """`compiled` is what Python calls. Other kernels call a copy without the costly conversion of arguments."""
+class _Callee:
+    """What other kernels call: a copy without the costly conversion of arguments."""
 
-    def __init__(self, function: Callable[..., Any], may_be_interpreted: bool) -> None:
+    def __init__(self, function: Callable[..., Any], counts_references: bool) -> None:
         functools.update_wrapper(self, function)
-        folder = cache_folder(function.__module__, numba.config.CACHE_DIR)
-        # numba reads its folder when a function is decorated, and would otherwise write beside the source.
-        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
-        try:
-            self.compiled = numba.njit(function, cache=folder is not None, **_OPTIONS)
-        finally:
-            numba.config.CACHE_DIR = users_folder
-        self.py_func, self._inner = function, _for_kernels(function, counts_references=True)
-        self._numba_type_ = numba.typeof(self._inner)
+        self.py_func, self._counts_references = function, counts_references
+
+    @cached_property
+    def _numba_type_(self) -> Any:
+        numba = _numba()
+        self._inner = numba.njit(self.py_func, no_cpython_wrapper=True, _nrt=self._counts_references, **_OPTIONS)
+        # Numba types a literal by its value, and would compile again for each that the function is called with.
+        template_for, unliteral = self._inner.get_call_template, numba.types.unliteral
+        self._inner.get_call_template = lambda types, named: template_for(tuple(map(unliteral, types)), named)
+        return numba.typeof(self._inner)
+
+
+class Kernel(_Callee):
+    def __init__(self, function: Callable[..., Any], may_be_interpreted: bool) -> None:
+        super().__init__(function, counts_references=True)
         self.may_be_interpreted = may_be_interpreted
-        self._is_cached = folder is not None and any(Path(folder).glob(f"*/*.{function.__name__}-*.nbi"))
 
     def __call__(self, *arguments: Any) -> Any:
-        if self.may_be_interpreted and not self._is_cached and interpreter.budget.steps > 0:
+        if self.may_be_interpreted and interpreter.budget.steps > 0:
+            if self._is_cached:
+                if "numba" in sys.modules:
+                    return self.compiled(*arguments)
+                interpreter.budget.keep_below_loading()
             try:
                 answer = interpreter.run(self.py_func, arguments)
             except interpreter.GaveUp:
                 _compile_the_interpreted()
             else:
-                if self not in _interpreted:
-                    _interpreted[self] = tuple(map(numba.typeof, arguments))
+                _interpreted.setdefault(self, arguments)
                 return answer
         return self.compiled(*arguments)
 
+    @cached_property
+    def compiled(self) -> Any:
+        numba = _numba()
+        with _lock:
+            # Numba reads its folder when a function is decorated, and would otherwise write beside the source.
+            users_folder, folder = numba.config.CACHE_DIR, self._folder()
+            numba.config.CACHE_DIR = folder
+            try:
+                return numba.njit(self.py_func, cache=folder is not None, **_OPTIONS)
+            finally:
+                numba.config.CACHE_DIR = users_folder
+
+    @cached_property
+    def _is_cached(self) -> bool:
+        with _lock:
+            folder = self._folder()
+        return folder is not None and any(Path(folder).glob(f"*/*.{self.py_func.__name__}-*.nbi"))
+
+    def _folder(self) -> str | None:
+        chosen = _numba().config.CACHE_DIR if "numba" in sys.modules else os.environ.get("NUMBA_CACHE_DIR", "")
+        return cache_folder(self.py_func.__module__, chosen)
+
 
 _interpreted: dict[Kernel, tuple[Any, ...]] = {}
+_lock = threading.Lock()
 
 
 def _compile_the_interpreted() -> None:
     """Otherwise each later process would interpret them again, only to give up at the same point."""
-    for one, signature in list(_interpreted.items()):
-        one.compiled.compile(signature)
+    for one, arguments in list(_interpreted.items()):
+        one.compiled.compile(tuple(map(_numba().typeof, arguments)))
     _interpreted.clear()
 
 
-def _for_kernels(function: Callable[..., Any], counts_references: bool) -> Any:
-    compiled = numba.njit(function, no_cpython_wrapper=True, _nrt=counts_references, **_OPTIONS)
-    # numba types a literal by its value, and would compile again for each that the function is called with.
-    template_for = compiled.get_call_template
-    compiled.get_call_template = lambda types, named: template_for(tuple(map(numba.types.unliteral, types)), named)
-    return compiled
+def _numba() -> Any:
+    import numba
 
+    import cdrplugins.kernels.llvm_instructions  # noqa: F401
 
-def instruction(define: Callable[..., Any]) -> Any:
-    """A function for kernels to call, whose body is LLVM code."""
-    return intrinsic(define)
-
-
-@instruction
-def count_ones(typing_context: Any, word: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.ctpop(arguments[0])
-
-    return numba.int64(numba.int64), emit
-
-
-@instruction
-def lowest_one(typing_context: Any, word: Any) -> Any:
-    """The place of the lowest bit that is set, or 64."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], context.get_constant(numba.boolean, False))
-
-    return numba.int64(numba.int64), emit
-
-
-interpreter.stand_in(count_ones, lambda word: (int(word) & _WORD).bit_count())
-interpreter.stand_in(lowest_one, lambda word: ((int(word) - 1) & ~int(word) & _WORD).bit_count())
-
-
-@instruction
-def next_ticket(typing_context: Any, counter: Any) -> Any:
-    """Adds one to the first number of an array, and returns what it was. No two threads get the same."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        return builder.atomic_rmw("add", address, context.get_constant(numba.int64, 1), "monotonic")
-
-    return numba.int64(numba.int64[::1]), emit
+    return numba

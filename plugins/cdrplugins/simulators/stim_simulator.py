@@ -75,9 +75,8 @@ class _Prepared:
         self._rows_so_far += len(rows)
         if self._rows_so_far <= _FEW_ROWS and not split_angles(rows)[1].any():
             letters, signs = letters_of(self.paulis), 1.0 - self.paulis.phase
-            for own, turns in zip(values, split_angles(rows)[0], strict=True):
-                own += signs * values_of(self._program, turns, letters).values
-            return values
+            found = values_of(self._program, split_angles(rows)[0], letters)
+            return np.asarray(values + signs * found.values.reshape(values.shape))
         for block in self.blocks:
             self._fill(block, rows, values)
         return values

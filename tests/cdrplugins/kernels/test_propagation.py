@@ -182,7 +182,7 @@ def test_paths_that_cancel_in_layers_of_toffoli_gates_are_there_when_noise_reviv
                 circuit.ccx(*(first + rng.permutation(3)).tolist())
         model = ErrorModel([template := Template.from_circuit(circuit)])
         rates = 0.002 * rng.gamma(0.2, 1, model.size) * (np.arange(model.size) < model.spans["pair"].stop)
-        fidelities = np.exp(-model.counts[0] @ (model.to_exponents @ rates)).reshape(-1, 16)
+        fidelities = np.exp(-model.counts[0] @ (model.to_exponents() @ rates)).reshape(-1, 16)
         frame = Frame.of(model.program, template.angles, 2 * np.eye(9, dtype=np.int64))
         errors.append(frame.paths(1e-5, 4**9).values(fidelities) - frame.values(1e-12, 4**9, fidelities)[0])
     assert np.sqrt(np.mean(np.square(errors))) < 6e-4

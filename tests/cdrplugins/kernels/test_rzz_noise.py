@@ -46,7 +46,7 @@ def test_the_target_and_clifford_rows_are_damped_as_on_a_device_with_uneven_lett
     rates = np.zeros(model.size)
     for kind, own in {"pair": steady, "turn": growing, "partial": growing}.items():
         rates[model.spans[kind]] = own[IN_THE_MODELS_ORDER]
-    exponents = model.to_exponents @ rates
+    exponents = model.to_exponents() @ rates
 
     paths = Frame.of(model.program, template.angles, letters).paths(0, 16)
     expected = measured(device, folded, template.angles)

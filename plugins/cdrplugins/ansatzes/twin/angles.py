@@ -3,9 +3,9 @@
 import numpy as np
 
 from cdrframework import Experiment, FloatArray, IntArray
-from cdrplugins.ansatzes.twin.truncations import Truncation
 from cdrplugins.kernels.propagation.circuit.program import Program
 from cdrplugins.kernels.propagation.frame import Frame
+from cdrplugins.kernels.target_paths import Truncation
 
 # The step is long enough for the change to stand out from that of the truncation.
 _MOST_DIRECTIONS, _STEP = 8, 0.03

@@ -73,4 +73,5 @@ class Twin(Ansatz):
         )
 
     def _unfolded_model(self, experiment: Experiment) -> ErrorModel:
-        return self._refinements.of(experiment.templates[0], letters_of(experiment.paulis), self.max_paulis).model
+        letters = letters_of(experiment.paulis)
+        return self._refinements.of(experiment.templates[0], letters, self.max_paulis).target.model

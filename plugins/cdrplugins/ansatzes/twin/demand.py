@@ -58,12 +58,12 @@ class _Outlook(NamedTuple):
 
     @classmethod
     def of(cls, outline: Outline, refinement: Refinement) -> Self:
-        coefficients, template, model = outline.coefficients, outline.template, refinement.model
+        coefficients, template, model = outline.coefficients, outline.template, refinement.target.model
         noise = shot_noise(coefficients, outline.shots / outline.settings)
         truncations = refinement.refine(coefficients, noise, outline.classical_seconds, outline.pool)
         finest, missing = truncations[-1], truncation_error(truncations, coefficients)
         signs = np.abs(coefficients) * np.sign(finest.values)
-        sensitivity = finest.paths.sensitivity(signs, np.ones(model.counts[0].shape[0])) @ model.counts[0]
+        sensitivity = finest.paths.rough_sensitivity(signs) @ model.counts[0]
         # Where the twin has lost its paths, they are taken to pass the gates of one qubit or two.
         gates = 3 * sum(gate.is_entangling and gate.unit != "virtual" for gate in template.gates)
         passed = abs(sensitivity[model.spans["pair"]].sum()) + missing * gates / template.num_qubits

@@ -27,12 +27,21 @@ def tangent_at(theta: FloatArray, seen: Observations) -> Tangent:
     size = seen.plain.shape[1]
     exponents, fold_factors, changes = theta[:size], np.append(1, theta[size:-2]), theta[-2:]
     of_gates, of_final = np.where(seen.is_earlier, changes[:, np.newaxis], 1.0)
-    gates = seen.plain + sparse.diags_array(fold_factors[seen.levels]) @ seen.added
-    counts = sparse.diags_array(of_gates) @ gates + sparse.diags_array(of_final) @ seen.final
-    of_fold_factors = np.eye(len(fold_factors))[seen.levels, 1:] * (of_gates * (seen.added @ exponents))[:, np.newaxis]
-    of_changes = (np.array([gates @ exponents, seen.final @ exponents]) * seen.is_earlier).T
-    slopes = sparse.hstack([counts, sparse.csr_array(np.hstack([of_fold_factors, of_changes]))], format="csr")
-    return Tangent(np.clip(counts @ exponents, -1, _FADED), slopes)
+    plain, added, final = (one @ exponents for one in (seen.plain, seen.added, seen.final))
+    gates = plain + fold_factors[seen.levels] * added
+    of_fold_factors = np.eye(len(fold_factors))[seen.levels, 1:] * (of_gates * added)[:, np.newaxis]
+    of_conditions = sparse.csr_array(np.hstack([of_fold_factors, (np.array([gates, final]) * seen.is_earlier).T]))
+    of_added = _rows_scaled(seen.added, of_gates * fold_factors[seen.levels])
+    counts = _rows_scaled(seen.plain, of_gates) + of_added + _rows_scaled(seen.final, of_final)
+    slopes = sparse.hstack([counts, of_conditions], format="csr")
+    return Tangent(np.clip(of_gates * gates + of_final * final, -1, _FADED), slopes)
+
+
+def _rows_scaled(matrix: Any, factors: FloatArray) -> Any:
+    if (factors == 1).all():
+        return matrix
+    entries = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
+    return type(matrix)((entries, matrix.indices, matrix.indptr), matrix.shape)
 
 
 def normal_equations(

@@ -1,18 +1,15 @@
 """What the training circuits show of the noise: for each Pauli with a known value, its damping and its path."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cdrframework import Experiment, FloatArray, IntArray, Measurement, Setting, TrainingSet, is_clifford
+from cdrframework import Experiment, FloatArray, IntArray, TrainingSet, is_clifford
 from cdrplugins.ansatzes.twin.joint_model import JointModel
+from cdrplugins.ansatzes.twin.known_paulis import KnownPaulis, means_of, thinned
 from cdrplugins.kernels.noise_learning.error_model import ErrorModel
-from cdrplugins.kernels.propagation.circuit.program import letters_of, split_angles
-from cdrplugins.kernels.propagation.clifford.stabilisers import light_stabilisers, values_of
-from cdrplugins.kernels.propagation.frame import Frame
-
-_LEAST_SIGNAL, _PAULIS_FOR_A_ROW, _MOST_TERMS = 0.1, 256, 512
+from cdrplugins.kernels.propagation.circuit.program import letters_of
 
 
 class Observations(NamedTuple):
@@ -37,26 +34,18 @@ class Observations(NamedTuple):
     typical: FloatArray
 
 
-def observe(training: TrainingSet, experiment: Experiment, model: ErrorModel, by_code: FloatArray) -> Observations:
-    """`by_code` has the exponents as far as they are known, by level."""
+def observe(
+    training: TrainingSet, experiment: Experiment, model: ErrorModel, by_circuit: Iterable[list[KnownPaulis]]
+) -> Observations:
     from scipy import sparse
 
-    settings = [Setting(experiment.paulis[list(group)]) for group in experiment.groups]
-    known = [
-        (number, *own)
-        for number, (row, exact) in enumerate(zip(training.angles, training.exact, strict=True))
-        for own in _known(row, exact, experiment.outcomes[number][0], experiment, model, by_code)
-    ]
+    known = [(number, one) for number, own in enumerate(by_circuit) for one in own]
     levels, codes = range(len(model.templates)), model.counts[0].shape[0]
-    blocks = [
-        (level, number, letters, values, *_means(experiment.outcomes[number][level][at], settings[at], terms, letters))
-        for level in levels
-        for number, at, terms, letters, values, _ in known
-    ]
+    blocks = [(at, number, one.letters, one.values, *one.measured[at]) for at in levels for number, one in known]
     alone = letters_of(experiment.readout_setting.paulis)
-    terms = _thinned(np.arange(len(alone) * bool(experiment.readout)), alone)
+    terms = thinned(np.arange(len(alone) * bool(experiment.readout)), alone)
     if len(alone := alone[terms]):
-        measured = _means(experiment.readout, experiment.readout_setting, terms, alone)
+        measured = means_of(experiment.readout, experiment.readout_setting, terms, alone)
         blocks.append((len(levels), len(training.angles), alone, np.ones(len(alone)), *measured))
     sizes = np.array([len(block[2]) for block in blocks], int)
     level, number, shots = (np.repeat([block[part] for block in blocks], sizes).astype(float) for part in (0, 1, 5))
@@ -66,13 +55,13 @@ def observe(training: TrainingSet, experiment: Experiment, model: ErrorModel, by
         shots[:] = np.inf
 
     def paths_at(level: int) -> Any:
-        return sparse.vstack([sparse.csr_array((0, codes)), *(own[-1][level] for own in known)], "csr")
+        return sparse.vstack([sparse.csr_array((0, codes)), *(one.passes[level] for _, one in known)], "csr")
 
     is_one_path = np.append(is_clifford(training.angles).all(axis=1), True)
     paths = [paths_at(0)] * len(levels) if is_one_path.all() else list(map(paths_at, levels))
     ends = model.final_passes(np.vstack([alone[:0], *(block[2] for block in blocks)]))
     at_the_end, nothing = model.at_the_end(False), sparse.csr_array((len(alone), model.size))
-    of_rows = [len(own[3]) for own in known], training.angles[[own[0] for own in known]]
+    of_rows = [len(one.values) for _, one in known], training.angles[[number for number, _ in known]]
     plain = [model.counts_of(paths[0], *of_rows, 0)]
     plain += [plain[0] if own is paths[0] else model.counts_of(own, *of_rows, 0) for own in paths[1:]]
     folded = [plain[0], *(model.counts_of(paths[at], *of_rows, at) for at in levels[1:])]
@@ -132,67 +121,3 @@ def joined(parts: Sequence[Observations], joint: JointModel) -> Observations:
         has_bits=all(one.has_bits for one in parts),
         typical=np.zeros(0),
     )
-
-
-def _known(
-    row: FloatArray,
-    exact: FloatArray,
-    outcomes: Sequence[Sequence[Measurement]],
-    experiment: Experiment,
-    model: ErrorModel,
-    by_code: FloatArray,
-) -> Iterator[tuple[int, IntArray, IntArray, FloatArray, list[Any]]]:
-    """For each setting: which of its terms have signal, and the letters, values and codes of all Paulis that do."""
-    letters, turns, is_all_clifford = letters_of(experiment.paulis), split_angles(row)[0], bool(is_clifford(row).all())
-    values, passes = (exact, []) if is_all_clifford else _mean_paths(row, exact, letters, model, by_code)
-    for setting, group in enumerate(np.array(one) for one in experiment.groups):
-        terms = _thinned(np.flatnonzero(np.abs(values[group]) > _LEAST_SIGNAL), letters[group])
-        own = letters[group[terms]]
-        if is_all_clifford and all(one.packed_bits is not None for one in outcomes[setting]):
-            free = light_stabilisers(model.program, turns, letters[group].max(axis=0))
-            own = np.array(list({one.tobytes(): one for one in (*own, *free)}.values()))
-        if len(own) and is_all_clifford:
-            found = values_of(model.program, turns, own)
-            yield setting, terms, own, found.values, [found.passes] * len(by_code)
-        elif len(own):
-            yield setting, terms, own, values[group[terms]], [one[group[terms]] for one in passes]
-
-
-def _thinned(terms: IntArray, letters: IntArray) -> IntArray:
-    """Evenly from the lightest to the heaviest. Further parities of the same bits say little more of the rates."""
-    by_weight = terms[np.argsort(np.count_nonzero(letters[terms], axis=1), kind="stable")]
-    return np.sort(by_weight[np.linspace(0, len(terms) - 1, min(len(terms), _MOST_TERMS)).astype(int)])
-
-
-def _mean_paths(
-    row: FloatArray, exact: FloatArray, letters: IntArray, model: ErrorModel, by_code: FloatArray
-) -> tuple[FloatArray, list[Any]]:
-    """A circuit that keeps rotations is damped like its mean path at half of the noise, by the midpoint rule."""
-    from scipy import sparse
-
-    paths = Frame.of(model.program, row, letters).paths(0.1 / _PAULIS_FOR_A_ROW, _PAULIS_FOR_A_ROW)
-    halfway, fidelities = np.array([paths.values(np.exp(-own / 2)) for own in by_code]), np.exp(-by_code / 2)
-    is_known = (np.abs(paths.values() - exact) < 0.1 * np.abs(exact)) & (halfway * exact > 0).all(axis=0)
-    return exact * is_known, [
-        sparse.vstack(
-            [sparse.csr_array([paths.with_gradient(term, own)[1] / (value or 1)]) for term, value in enumerate(values)],
-            "csr",
-        )
-        for own, values in zip(fidelities, halfway, strict=True)
-    ]
-
-
-def _means(
-    copies: Sequence[Measurement], setting: Setting, terms: IntArray, letters: IntArray
-) -> tuple[FloatArray, float, bool]:
-    """With their shots, and whether the copies differ. `letters` start with those of `terms`; only bits show more."""
-    shots = sum(one.shots for one in copies)
-    worth = shots if any(one.has_shot_noise for one in copies) else np.inf
-    if any(one.packed_bits is None for one in copies):
-        each = np.array([one.term_means(setting)[terms] for one in copies])
-        means = np.array([one.shots for one in copies]) @ each / shots
-        return means, worth, len(each) == 1 or bool(np.abs(each - means).max(initial=0) > 1e-9)
-    paulis, factors = np.nonzero(letters[:, setting.qubits])
-    bits = np.hstack([np.asarray(one.packed_bits) for one in copies])
-    parities = np.bitwise_xor.reduceat(bits[factors], np.flatnonzero(np.diff(paulis, prepend=-1)), axis=0)
-    return 1 - 2 * np.bitwise_count(parities).sum(axis=1) / shots, worth, True

@@ -23,12 +23,10 @@ class Posterior:
     """`theta` has the letters' exponents, and then the conditions. `has_settled` is False where it was still moving."""
 
     def __init__(self, model: JointModel, seen: Observations) -> None:
-        from scipy import sparse
-
         self.model, self._factors = model, (factors := Factors(model))
         ones = np.ones(len(factors.families))
         self._sites, self._widths = updated(Gaussians(ones, _FLAT * ones), factors.families, factors.usual_widths)
-        self._to_theta = sparse.block_diag([model.to_exponents, sparse.eye_array(len(model.scales) + 1)], format="csr")
+        self._to_theta = model.to_exponents(then_unchanged=len(model.scales) + 1)
         offset, slopes = factors.linearised(None, self._widths)
         self.rates, self.misfit = offset + slopes @ ones, constants.USUAL_MISFIT
         tangent, self.is_seen = tangent_at(self.theta, seen), seen.plain.sum(axis=0) != 0
@@ -64,13 +62,13 @@ class Posterior:
 
     def _solve(self, matrix: FloatArray, right: FloatArray, start: FloatArray) -> Gaussians:
         """Sets theta to its mean under the sites, and returns the cavities."""
-        from scipy import sparse
         from scipy.linalg import cholesky, lapack
 
         # x = site means + site deviations * z, so that z has the precision M = 1 + S' G S, with S = d theta / dz.
         offset, slopes = self._factors.linearised(self.rates[: self.model.size], self._widths)
         centres, variances = self._sites
-        self._slopes: Any = self._to_theta @ slopes @ sparse.diags_array(np.sqrt(variances))
+        self._slopes: Any = self._to_theta @ slopes
+        self._slopes.data *= np.sqrt(variances)[self._slopes.indices]
         centre = self._to_theta @ (offset + slopes @ centres)
         information = congruent_diagonal(by_factor := self._slopes.T.tocsr(), matrix)
         # Factors of which the data say next to nothing keep their prior, which bounds the size of M.

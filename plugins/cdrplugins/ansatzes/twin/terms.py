@@ -9,7 +9,8 @@ import numpy as np
 from cdrframework import FloatArray, IntArray, TrainingSet
 from cdrplugins.ansatzes.twin import constants
 from cdrplugins.ansatzes.twin.posterior import LearntNoise
-from cdrplugins.ansatzes.twin.truncations import Truncation, term_errors
+from cdrplugins.ansatzes.twin.truncations import term_errors
+from cdrplugins.kernels.target_paths import Truncation
 
 _WEAKEST_DAMPING = 1e-4
 _MOST_TERMS_AT_ONCE = 512
@@ -108,12 +109,14 @@ class Terms:
     @cached_property
     def _replayed(self) -> tuple[FloatArray, FloatArray]:
         """N before readout, and minus its gradient in theta."""
-        values, fidelities = np.empty(self.training.target.shape), np.exp(-self.noise.by_code)
-        losses = np.empty((*values.shape, len(self.noise.theta)))
-        for level, term in np.ndindex(values.shape):
-            values[level, term], sensitivity = self.truncations[-1].paths.with_gradient(term, fidelities[level])
-            losses[level, term] = self._in_theta(sensitivity, level)
-        return values, losses
+        paths, fidelities = self.truncations[-1].paths, np.exp(-self.noise.by_code)
+
+        def replayed(term: int) -> tuple[FloatArray, list[FloatArray]]:
+            values, sensitivities = paths.with_gradient(term, fidelities)
+            return values, [self._in_theta(own, level) for level, own in enumerate(sensitivities)]
+
+        values, losses = zip(*paths.for_each(replayed), strict=True)
+        return np.array(values).T, np.stack(losses, axis=1)
 
     def _in_theta(self, sensitivity: FloatArray, level: int) -> FloatArray:
         """From a gradient in the codes' exponents."""

@@ -4,21 +4,21 @@ import math
 from collections import OrderedDict
 from concurrent.futures import Executor
 from itertools import pairwise
-from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from cdrframework import FloatArray, IntArray, Template
 from cdrplugins.ansatzes.twin import constants
-from cdrplugins.kernels.noise_learning.error_model import ErrorModel
-from cdrplugins.kernels.propagation.frame import JITTER, Frame, Paths
+from cdrplugins.kernels.propagation.frame import JITTER
+from cdrplugins.kernels.propagation.paths.paths import Paths
 from cdrplugins.kernels.propagation.sums.truncation_error import UNTRIED_SHARE
+from cdrplugins.kernels.target_paths import TargetPaths, Truncation
 
 _FEWEST_PAULIS, _STEP, _SMALLEST_STEP = 64, 4, 1.5
 # The cost grows a little faster than the Paulis.
 _GROWTH, _SAMPLE = 1.2, 3
-_CORES, _MOST_BYTES, _ROUNDING = 2, 7.5e8, 1e-13
+_CORES, _MOST_BYTES = 2, 7.5e8
 # A twentieth of the time is spent in any case, since even a few paths show the damping.
 _ROOM_FOR_A_TRIAL, _NORM_WORTH_KEEPING = 20, 0.1
 _NEXT_TO_NO_SECONDS, _DEAR_SECONDS = 0.02, 0.5
@@ -26,26 +26,11 @@ _NEXT_TO_NO_SECONDS, _DEAR_SECONDS = 0.02, 0.5
 _LEEWAY, _MOST_SHARE_OFF = 2, 0.002
 
 
-class Truncation(NamedTuple):
-    paulis: int
-    paths: Paths
-    values: FloatArray
-
-
-@attrs.define(eq=False)
+@attrs.frozen(eq=False)
 class Refinement:
-    """Graphs are large, so only those of the `_latest` truncation are held. Of the others, the figures are."""
-
-    model: ErrorModel
-    frame: Frame
+    target: TargetPaths
     max_paulis: int | None
-    _truncations: list[Truncation] = attrs.field(factory=list, init=False)
-    _latest: Truncation | None = attrs.field(default=None, init=False)
     _growths: dict[int, float] = attrs.field(factory=dict, init=False)
-
-    @property
-    def nbytes(self) -> int:
-        return int(self._latest.paths.nbytes.sum()) if self._latest else 0
 
     def refine(
         self, coefficients: FloatArray, tolerance: float, seconds: float, pool: Executor | None = None
@@ -54,11 +39,11 @@ class Refinement:
         first = _FEWEST_PAULIS if self.max_paulis is None else -(-self.max_paulis // _STEP)
         while first > _FEWEST_PAULIS:
             first = -(-first // _STEP)
-        truncations = [self._truncation(first, None)]
+        truncations = [self.target.truncation(first)]
         while _is_worth_refining(truncations, coefficients, tolerance):
             last = truncations[-1]
             left = _CORES * seconds - sum(truncation.paths.seconds.sum() for truncation in truncations)
-            room = min(left / last.paths.seconds.sum(), 0.75 * _MOST_BYTES / last.paths.nbytes.sum())
+            room = min(left / last.paths.seconds.sum(), _MOST_BYTES / _peak_bytes(last.paths))
             if _is_hopeless(last, coefficients, room):
                 break
             is_affordable = room >= _GROWTH * _STEP or (room > 1 and self._growth(last) <= room)
@@ -66,39 +51,25 @@ class Refinement:
             paulis = min(int(step * last.paulis), self.max_paulis or 10**8)
             if step < _SMALLEST_STEP or paulis == last.paulis:
                 break
-            truncations.append(self._truncation(paulis, pool if last.paths.seconds.sum() > _DEAR_SECONDS else None))
-        return [*truncations[:-1], self._with_graphs(truncations[-1].paulis, pool=None)]
+            is_dear = last.paths.seconds.sum() > _DEAR_SECONDS
+            truncations.append(self.target.truncation(paulis, pool if is_dear else None))
+        return truncations
 
     def _growth(self, last: Truncation) -> float:
         """How much dearer the next one is, from a few terms. Far less than four times, if they need no more Paulis."""
-        some = np.unique(np.linspace(0, len(self.frame.terms) - 1, _SAMPLE + 2).astype(int)[1:-1])
-        if 4 * len(some) > len(self.frame.terms):
+        some = np.unique(np.linspace(0, len(last.values) - 1, _SAMPLE + 2).astype(int)[1:-1])
+        if 4 * len(some) > len(last.values):
             return _GROWTH * _STEP
         if last.paulis not in self._growths:
-            finer, coarser = self._traced(self.frame.of_terms(some), _STEP * last.paulis, None), last.paths
+            finer, coarser = self.target.of_terms(some).truncation(_STEP * last.paulis).paths, last.paths
             ratios = finer.seconds.sum() / coarser.seconds[some].sum(), finer.nbytes.sum() / coarser.nbytes[some].sum()
             self._growths[last.paulis] = float(max(ratios))
         return self._growths[last.paulis]
 
-    def _truncation(self, paulis: int, pool: Executor | None) -> Truncation:
-        for truncation in self._truncations:
-            if truncation.paulis == paulis:
-                return truncation
-        whole = self._with_graphs(paulis, pool)
-        self._truncations.append(whole._replace(paths=whole.paths._replace(graphs=())))
-        return self._truncations[-1]
 
-    def _with_graphs(self, paulis: int, pool: Executor | None) -> Truncation:
-        if self._latest is None or self._latest.paulis != paulis:
-            self._latest = None  # The new graphs can then have its memory.
-            paths = self._traced(self.frame, paulis, pool)
-            self._latest = Truncation(paulis, paths, paths.values())
-        return self._latest
-
-    def _traced(self, frame: Frame, paulis: int, pool: Executor | None) -> Paths:
-        has_room_for_all = paulis >= 4 ** self.model.templates[0].num_qubits
-        cutoff = _ROUNDING if has_room_for_all else 0.1 / max(paulis, 16)
-        return frame.paths(cutoff, paulis) if pool is None else frame.paths_in_pool(cutoff, paulis, pool)
+def _peak_bytes(paths: Paths) -> float:
+    """With the coarser truncations. To trace or replay a term takes several times the memory of its graph."""
+    return float(4 / 3 * paths.nbytes.sum() + 6 * paths.nbytes.max())
 
 
 def _is_worth_refining(truncations: list[Truncation], coefficients: FloatArray, tolerance: float) -> bool:
@@ -172,13 +143,10 @@ class RecentRefinements:
     def of(self, template: Template, letters: IntArray, max_paulis: int | None) -> Refinement:
         key = (template.digest, template.angles.tobytes(), letters.tobytes(), max_paulis)
         if key not in self._recent:
-            alike = (one.model for other, one in self._recent.items() if other[0] == key[0])
-            model = next(alike, None) or ErrorModel([template])
-            model = model.with_levels([template]) if template.rzz_slots else model
-            self._recent[key] = Refinement(model, Frame.of(model.program, template.angles, letters), max_paulis)
+            self._recent[key] = Refinement(TargetPaths.of(template, letters), max_paulis)
         self._recent.move_to_end(key)
         while len(self._recent) > 1 and (
-            len(self._recent) > 256 or sum(one.nbytes for one in self._recent.values()) > _MOST_BYTES / 2
+            len(self._recent) > 256 or sum(one.target.nbytes for one in self._recent.values()) > _MOST_BYTES / 2
         ):
             self._recent.popitem(last=False)
         return self._recent[key]

@@ -56,7 +56,7 @@ class TwirledState:
         from cdrplugins.executors.simulated.twirled_kernel import cumulative_chances, sample_flips
         from cdrplugins.kernels.propagation.clifford.clifford_kernel import diagonal_products, pull_back
 
-        program, turns, singles = self._program, self._angles[0], single_letters(bases)
+        program, turns, singles = self._program, self._angles[0][np.newaxis], single_letters(bases)
         starts, _, at_sites = pull_back(program.operations, program.anchors, turns, singles)
         products, own = diagonal_products(starts, len(singles))
         letters = product_letters(products, bases)

@@ -5,16 +5,16 @@ and a path is damped by exp(-counts . exponents), where it counts the letters th
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property, partial
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import attrs
 import numpy as np
 
 from cdrframework import FloatArray, Gate, IntArray, Template
-from cdrplugins.kernels.noise_learning.layers import layers_of, waits_of
+from cdrplugins.kernels.noise_learning.layers import first_gates_by_qubit, layers_of, waits_of
 from cdrplugins.kernels.noise_learning.rzz_noise import GROWING_KINDS, RzzNoise, folds_of
 from cdrplugins.kernels.propagation.circuit.operations import (
     FIRST,
@@ -38,6 +38,7 @@ _ANTICOMMUTES = np.bitwise_count(_LETTERS[:, np.newaxis] & ((_LETTERS & 5) << 1 
 # Where a qubit meets more others than on a chip, the circuit does not show which are its neighbours. Any two may then
 # be misread together, but ZZ between all of them in every layer would cost too much.
 _MOST_NEIGHBOURS = 4
+Part = TypeVar("Part")
 
 
 class _Layout(NamedTuple):
@@ -66,21 +67,19 @@ class Places(ABC):
     def size(self) -> int:
         return int(self.spans["constant"].stop)
 
-    @cached_property
-    def to_exponents(self) -> Any:
-        """The sparse matrix from the rates to the letters' exponents."""
+    def to_exponents(self, then_unchanged: int = 0) -> Any:
+        """The sparse matrix from the rates to the letters' exponents. Further numbers pass through it."""
         from scipy import sparse
 
-        blocks = (
-            sparse.kron(
-                sparse.eye_array(len(self.places[kind])), _ANTICOMMUTES[1 : size + 1, 1 : size + 1] + (size == 1)
-            )
-            for kind, size in KINDS.items()
-            if self.places[kind]
-        )
-        to_exponents = sparse.csr_array(2.0 * sparse.block_diag(list(blocks)))
-        to_exponents.eliminate_zeros()
-        return to_exponents
+        rows, columns = [], []
+        for kind, size in KINDS.items():
+            letters, errors = np.nonzero(_ANTICOMMUTES[1 : size + 1, 1 : size + 1] + (size == 1))
+            firsts = np.arange(self.spans[kind].start, self.spans[kind].stop, size)[:, np.newaxis]
+            rows.append((firsts + letters).ravel())
+            columns.append((firsts + errors).ravel())
+        further = self.size + np.arange(then_unchanged)
+        places = tuple(np.concatenate([*own, further]).astype(np.int32) for own in (rows, columns))
+        return sparse.csr_array((np.where(places[0] < self.size, 2.0, 1.0), places))
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -88,7 +87,7 @@ class ErrorModel(Places):
     """`templates` are the noise levels, from the unfolded one."""
 
     templates: Sequence[Template]
-    _built: dict[str, Any] = attrs.field(factory=dict)
+    _built: dict[Hashable, Any] = attrs.field(factory=dict)
 
     def with_levels(self, templates: Sequence[Template]) -> "ErrorModel":
         """For the same unfolded template. What has been worked out is shared."""
@@ -96,6 +95,15 @@ class ErrorModel(Places):
 
     @cached_property
     def places(self) -> dict[str, list[tuple[int, ...]]]:
+        return self._once("places", self._places)
+
+    def _once(self, key: Hashable, make: Callable[[], Part]) -> Part:
+        if key not in self._built:
+            self._built[key] = make()
+        part: Part = self._built[key]
+        return part
+
+    def _places(self) -> dict[str, list[tuple[int, ...]]]:
         pairs = sorted({gate.qubits for gate in self.templates[0].gates if gate.is_entangling})
         edges = sorted({tuple(sorted(pair)) for pair in pairs})
         is_chip = not edges or np.bincount(np.ravel(edges)).max() <= _MOST_NEIGHBOURS
@@ -112,12 +120,7 @@ class ErrorModel(Places):
     @cached_property
     def scales(self) -> list[float]:
         """How many times as many gates each level has."""
-        sizes = [
-            sum(gate.is_entangling and gate.unit != "virtual" for gate in one.gates)
-            or sum(gate.name in ("sx", "x") for gate in one.gates)
-            or 1
-            for one in self.templates
-        ]
+        sizes = [self._once(("size", one.digest), partial(_size_of, one)) for one in self.templates]
         return [size / sizes[0] for size in sizes]
 
     @cached_property
@@ -154,13 +157,14 @@ class ErrorModel(Places):
 
     @cached_property
     def _fixed_counts(self) -> list[Any]:
+        levels = zip(self.templates, self.scales, strict=True)
+        return [self._once(("counts", one.digest), partial(self._counts_at, one, scale)) for one, scale in levels]
+
+    def _counts_at(self, template: Template, scale: float) -> Any:
         from scipy import sparse
 
         codes = (16 * self._layout.order[:, np.newaxis] + _LETTERS).ravel()
-        return [
-            sparse.vstack([self._of_gates(template)[1], scale * self._layout.of_waits], format="csr")[codes]
-            for template, scale in zip(self.templates, self.scales, strict=True)
-        ]
+        return sparse.vstack([self._of_gates(template)[1], scale * self._layout.of_waits], format="csr")[codes]
 
     @cached_property
     def by_letter(self) -> list[Any]:
@@ -189,6 +193,9 @@ class ErrorModel(Places):
 
         The circuit that shows readout `is_alone`, and also has the preparation and two sx.
         """
+        return self._once(("end", is_alone), partial(self._at_the_end, is_alone))
+
+    def _at_the_end(self, is_alone: bool) -> Any:
         qubit, edge = (np.arange(len(self.places[kind]))[:, np.newaxis] for kind in ("readout", "joint"))
         is_read, turned = np.arange(4) > 0, self.spans["gate"].start + 3 * qubit + 1
         parts = [
@@ -217,10 +224,7 @@ class ErrorModel(Places):
 
     @property
     def _layout(self) -> _Layout:
-        if "layout" not in self._built:
-            self._built["layout"] = self._laid_out()
-        layout: _Layout = self._built["layout"]
-        return layout
+        return self._once("layout", self._laid_out)
 
     def _laid_out(self) -> _Layout:
         gates = self._of_gates(self.templates[0])[0]
@@ -232,7 +236,9 @@ class ErrorModel(Places):
         is_edge, carriers = waits.places < len(edges), np.full((len(waits.places), 6), NONE)
         carriers[:, 0], carriers[:, FIRST] = np.where(is_edge, PAIR_IDLE, IDLE), places[waits.places, 0]
         carriers[is_edge, SECOND] = places[waits.places[is_edge], 1]
-        in_time = np.argsort(np.concatenate([2 * layers, 2 * waits.layers + 1]), kind="stable")
+        # A qubit's first gates stand together. A path that misses the diagonal there is then dropped at once.
+        ranks = np.concatenate([first_gates_by_qubit(gates.operations, gates.qubits), np.zeros(len(carriers), int)])
+        in_time = np.lexsort([ranks, np.concatenate([2 * layers, 2 * waits.layers + 1])])
         anchors = np.argsort(in_time)[np.concatenate([gates.anchors, len(layers) + np.arange(len(carriers))])]
         operations, nowhere = np.vstack([gates.operations, carriers])[in_time], np.zeros(0, np.int64)
 
@@ -251,14 +257,11 @@ class ErrorModel(Places):
 
     @cached_property
     def usual_wait(self) -> float:
-        waits = [gate.value * _SECONDS[gate.unit] for gate in self.templates[0].gates if gate.name == "delay"]
-        return float(np.mean(waits or [0.0]))
+        waits = (gate.value * _SECONDS[gate.unit] for gate in self.templates[0].gates if gate.name == "delay")
+        return self._once("wait", lambda: float(np.mean(list(waits) or [0.0])))
 
     def _of_gates(self, template: Template) -> tuple[Program, Any]:
-        if template.digest not in self._built:
-            self._built[template.digest] = self._program_and_counts(template)
-        built: tuple[Program, Any] = self._built[template.digest]
-        return built
+        return self._once(template.digest, partial(self._program_and_counts, template))
 
     def _program_and_counts(self, template: Template) -> tuple[Program, Any]:
         number_of = {pair: number for number, pair in enumerate(self.places["pair"])}
@@ -295,3 +298,8 @@ class ErrorModel(Places):
             pairs = np.arange(self.spans["pair"].stop)
             counts += counts @ self._matrix(self.size, pairs, pairs + self.spans["turn"].start, np.ones(len(pairs)))
         return program, counts
+
+
+def _size_of(template: Template) -> int:
+    entangling = sum(gate.is_entangling and gate.unit != "virtual" for gate in template.gates)
+    return entangling or sum(gate.name in ("sx", "x") for gate in template.gates) or 1

@@ -33,6 +33,14 @@ def layers_of(operations: IntArray, qubits: int, is_virtual: Any) -> IntArray:
     return np.array(layers, np.int64)
 
 
+def first_gates_by_qubit(operations: IntArray, qubits: int) -> IntArray:
+    """A key for sorting: the qubit of each operation that no entangling gate precedes there, and else `qubits`."""
+    pairs, entangled_at = np.flatnonzero(operations[:, SECOND] != NONE), np.full(qubits, len(operations))
+    np.minimum.at(entangled_at, operations[pairs][:, [FIRST, SECOND]], pairs[:, np.newaxis])
+    own = operations[:, FIRST]
+    return np.where(np.arange(len(operations)) < entangled_at[own], own, qubits)
+
+
 def waits_of(operations: IntArray, layers: IntArray, qubits: int, places: IntArray) -> Waits:
     """A place is two qubits, which wait in each layer in which they share no gate; or one qubit, given twice."""
     is_pair = operations[:, SECOND] != NONE

@@ -1,9 +1,9 @@
 """One row of a program as Pauli rotations on the all-zero state, and the two things that can be done with it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import Executor
 from functools import cache, cached_property, partial
-from typing import TYPE_CHECKING, NamedTuple, Self, TypeVar
+from typing import TYPE_CHECKING, Self, TypeVar
 
 import attrs
 import numpy as np
@@ -12,6 +12,7 @@ from cdrframework import FloatArray, IntArray, spread
 from cdrplugins.kernels.propagation.circuit.operations import NONE, SLOT
 from cdrplugins.kernels.propagation.circuit.program import Program, split_angles
 from cdrplugins.kernels.propagation.circuit.rotations import Rotations
+from cdrplugins.kernels.propagation.paths.paths import Paths
 from cdrplugins.kernels.propagation.sums.buckets import Propagation
 from cdrplugins.kernels.propagation.sums.propagator import Propagator
 from cdrplugins.kernels.propagation.sums.truncation_error import value_and_error
@@ -25,38 +26,8 @@ _STEPS_WORTH_THREADS = 2e6
 _SHARES_FOR_A_POOL = 32
 JITTER = 0.03
 # Nominal nanoseconds.
-_PER_ENTRY, _PER_CODE = 12.0, 20.0
+_PER_ENTRY, _PER_EDGE, _PER_PLACE = 12.0, 60.0, 2.0
 Answer = TypeVar("Answer")
-
-
-class Paths(NamedTuple):
-    """A graph for each term, the squared norm that each dropped, and the nominal seconds and bytes that each took."""
-
-    graphs: Sequence["Graph"]
-    dropped: FloatArray
-    seconds: FloatArray
-    nbytes: IntArray
-
-    def values(self, fidelities: FloatArray = _NO_NOISE) -> FloatArray:
-        from cdrplugins.kernels.propagation.paths.graph_kernel import replay
-
-        return np.array([replay(graph, fidelities.ravel()) for graph in self.graphs])
-
-    def sensitivity(self, weights: FloatArray, fidelities: FloatArray) -> FloatArray:
-        """The gradient of a weighted sum of the values in the logarithm of each fidelity, by code."""
-        from cdrplugins.kernels.propagation.paths.graph_kernel import add_sensitivity
-
-        sensitivity, noise = np.zeros(fidelities.size), _NO_NOISE if (fidelities == 1).all() else fidelities
-        for term in np.flatnonzero(weights).tolist():
-            add_sensitivity(self.graphs[term], noise.ravel(), weights[term], sensitivity)
-        return sensitivity
-
-    def with_gradient(self, term: int, fidelities: FloatArray) -> tuple[float, FloatArray]:
-        """One term's value, and its sensitivity."""
-        from cdrplugins.kernels.propagation.paths.graph_kernel import add_sensitivity
-
-        sensitivity = np.zeros(fidelities.size)
-        return add_sensitivity(self.graphs[term], fidelities.ravel(), 1.0, sensitivity), sensitivity
 
 
 @attrs.frozen(eq=False)
@@ -126,7 +97,7 @@ class Frame:
         Paths that cancel exactly, as in an echo, no longer do under noise. So they are chosen at slightly other angles,
         and `rotate` disturbs the coefficients of a history.
         """
-        from cdrplugins.kernels.propagation.paths.tracing_kernel import build_graph
+        from cdrplugins.kernels.propagation.paths.tracing_kernel import build_graph, find_fates
         from cdrplugins.kernels.propagation.sums.propagation_kernel import on_the_diagonal
 
         angles = np.arctan2(self.rotations.sines, self.rotations.cosines)
@@ -135,20 +106,22 @@ class Frame:
 
         def trace(term: int) -> tuple["Graph", float, float]:
             space, top, _, dropped, work, history = propagator.propagate(self._piece(term), float(cutoff), int(most))
-            ends, sign, kept = on_the_diagonal(space.paulis, top)[1], float(self.signs[term]), propagator.kept()
-            graph, kept.passes = build_graph(self.rotations, self.terms[term], sign, history, ends, space, kept.passes)
-            return graph, dropped, work + _PER_ENTRY * history.starts[0] + _PER_CODE * len(graph.passes)
+            fates = np.empty(history.starts[0], np.uint8)
+            count = find_fates(history, on_the_diagonal(space.paulis, top)[1], fates)
+            edges, sign = np.empty((2, count + 1), np.uint32), float(self.signs[term])
+            graph, scanned = build_graph(self.rotations, self.terms[term], sign, history, fates, space, edges)
+            return graph, dropped, work + _PER_ENTRY * len(fates) + _PER_EDGE * count + _PER_PLACE * scanned
 
         graphs, dropped, work = zip(*self._for_each(trace, len(self.terms), most, propagator), strict=True)
-        nbytes = np.array([sum(array.nbytes for array in graph) for graph in graphs])
-        return Paths(graphs, np.array(dropped), 1e-9 * np.array(work), nbytes)
+        nbytes = np.array([sum(np.asarray(part).nbytes for part in graph) for graph in graphs])
+        return Paths(self.rotations, graphs, np.array(dropped), 1e-9 * np.array(work), nbytes)
 
     def paths_in_pool(self, cutoff: float, most: int, pool: Executor) -> Paths:
         """The same, with the terms shared out."""
         shares = np.array_split(np.arange(len(self.terms)), min(len(self.terms), _SHARES_FOR_A_POOL))
         traced = dict(spread(partial(Frame.paths, cutoff=cutoff, most=most), list(map(self.of_terms, shares)), pool))
-        graphs, *figures = zip(*(traced[share] for share in sorted(traced)), strict=True)
-        return Paths([graph for own in graphs for graph in own], *map(np.concatenate, figures))
+        _, graphs, *figures = zip(*(traced[share] for share in sorted(traced)), strict=True)
+        return Paths(self.rotations, [graph for own in graphs for graph in own], *map(np.concatenate, figures))
 
     def of_terms(self, chosen: IntArray) -> Self:
         return attrs.evolve(self, terms=self.terms[chosen], signs=self.signs[chosen])

@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from cdrframework import FloatArray, IntArray
-from cdrplugins.kernels.jit import count_ones, kernel, subroutine
+from cdrplugins.kernels.instructions import count_ones
+from cdrplugins.kernels.jit import kernel, subroutine
 from cdrplugins.simulators.near_clifford.tile_kernel import (
     TILE,
     TILE_BITS,

@@ -8,7 +8,8 @@ import math
 import numpy as np
 
 from cdrframework import FloatArray, IntArray
-from cdrplugins.kernels.jit import index, lowest_one, subroutine
+from cdrplugins.kernels.instructions import lowest_one
+from cdrplugins.kernels.jit import index, subroutine
 from cdrplugins.simulators.near_clifford.cones import Block
 
 KEPT = 4

@@ -7,7 +7,8 @@
 from typing import Any
 
 from cdrframework import FloatArray, IntArray
-from cdrplugins.kernels.jit import count_ones, index, lowest_one, subroutine
+from cdrplugins.kernels.instructions import count_ones, lowest_one
+from cdrplugins.kernels.jit import index, subroutine
 
 OUT_OF_ROOM, OUT_OF_TIME = -1, -2
 _FEWEST_WORTH_MERGING = 6

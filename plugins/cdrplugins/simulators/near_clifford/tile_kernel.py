@@ -5,7 +5,8 @@ x that the basis spans. Only vector i has the bit `pivots[i]`. The three bits wi
 """
 
 from cdrframework import FloatArray, IntArray
-from cdrplugins.kernels.jit import count_ones, index, subroutine
+from cdrplugins.kernels.instructions import count_ones
+from cdrplugins.kernels.jit import index, subroutine
 from cdrplugins.simulators.near_clifford.vector_instructions import LANES, copy_block
 
 TILE_BITS = 8

@@ -11,13 +11,13 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba.core import cgutils
-
-from cdrplugins.kernels.jit import instruction
+from numba.extending import intrinsic
 
 LANES, SUMS = 8, 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _LANE_ORDER = ir.VectorType(ir.IntType(32), LANES)
 _DOUBLES, _WHOLE = numba.float64[::1], numba.int64
+instruction: Callable[[Callable[..., Any]], Any] = intrinsic
 
 
 class _Emitter:

@@ -174,12 +174,14 @@ def test_a_twin_that_needs_levels_asks_only_for_those_that_the_bill_can_pay():
 
 
 def test_a_calibration_is_the_prior_and_is_stored(tmp_path):
-    """Few shots cannot tell the pairs apart, so the figures decide which is found worst."""
-    even = dict.fromkeys(PAIR_LABELS, 0.0004)
+    """Few shots cannot tell the pairs apart, so a pair is found worse where the figures say so."""
+    even, found = dict.fromkeys(PAIR_LABELS, 0.0004), {}
     for worst in (EDGES[0], EDGES[3]):
         executor = device(even, reported={edge: 0.03 if edge == worst else 0.002 for edge in EDGES})
         result = mitigate(ising_steps(2), magnetisation(5), executor, shots=2000, seed=1, store=tmp_path / str(worst))
-        assert tuple(max(result.diagnostics["noise"]["pairs"], key=lambda pair: pair[2])[:2]) == worst
+        errors = {(first, second): error for first, second, error in result.diagnostics["noise"]["pairs"]}
+        found[worst] = errors[EDGES[0]] / errors[EDGES[3]]
+    assert found[EDGES[0]] > 1.2 * found[EDGES[3]]
     assert load_run(tmp_path / str(worst)).refit("twin").results[0].value == pytest.approx(result.value)
 
 

@@ -1,14 +1,19 @@
 """Where the twin stops refining, and what it then says of its error, against Qiskit's state vector."""
 
 import itertools
+import tracemalloc
+import weakref
 from functools import cache
 
+import numpy as np
 import pytest
 
-from cdrframework import Template
+from cdrframework import Template, mitigate
 from cdrplugins.ansatzes.twin import truncations
+from cdrplugins.executors import NoisyPauli
 from cdrplugins.kernels.propagation.circuit.program import letters_of
-from tests.circuits import ising_grid, magnetisation
+from cdrplugins.kernels.propagation.frame import Frame
+from tests.circuits import free_ising, ising_grid, magnetisation
 from tests.references import exact
 
 MEAN = magnetisation(16)
@@ -55,10 +60,27 @@ def test_cheap_truncations_keep_to_the_budget():
     assert sum(one.paths.seconds.sum() for one in tried) < 2 * 0.002
 
 
-def test_only_the_last_truncation_has_graphs_and_a_coarser_one_gets_them_again():
-    refinement = truncations.RecentRefinements().of(grid(0.4, 0.35)[0], letters_of(MEAN.paulis), None)
-    fine, coarse = (refinement.refine(COEFFICIENTS, 1e-4, seconds) for seconds in (0.5, 0.005))
-    assert 1 < len(coarse) < len(fine) and refinement.nbytes == coarse[-1].paths.nbytes.sum()
-    for tried in (fine, coarse):
-        assert [len(one.paths.graphs) for one in tried] == [0] * (len(tried) - 1) + [16]
-        assert (tried[-1].paths.values() == tried[-1].values).all()
+def test_a_point_is_traced_once_for_the_plan_the_training_circuits_and_the_fit(monkeypatch):
+    traced, trace = [], Frame.paths
+    monkeypatch.setattr(Frame, "paths", lambda frame, cutoff, most: traced.append(most) or trace(frame, cutoff, most))
+    mitigate(ising_grid(4, 3, 0.41, 0.35), MEAN[5] + MEAN[6], NoisyPauli(max_paulis=64), shots=100_000, seed=1)
+    assert 1024 in traced and len(set(traced)) == len(traced)
+
+
+def test_the_paths_go_when_the_twin_goes():
+    remembered = truncations.RecentRefinements()
+    target = weakref.ref(remembered.of(grid(0.4, 0.35)[0], letters_of(MEAN.paulis[:2]), None).target)
+    assert target() is not None
+    del remembered
+    assert target() is None
+
+
+def test_the_memory_that_is_allowed_bounds_the_real_peak(monkeypatch):
+    monkeypatch.setattr(truncations, "_MOST_BYTES", 4e6)
+    template, letters = Template.from_circuit(free_ising(16, 30)), letters_of(MEAN.paulis[7:9])
+    tried = truncations.RecentRefinements().of(template, letters, None).refine(np.ones(2), 1e-9, 5)
+    tracemalloc.start()
+    tried[-1].paths.with_gradient(0, np.full((3, 4 * len(tried[-1].paths.rotations.probes)), 0.999))
+    peak = tracemalloc.get_traced_memory()[1] + sum(one.paths.nbytes.sum() for one in tried)
+    tracemalloc.stop()
+    assert 1e6 < peak < 4e6 and tried[-1].paulis < 1024

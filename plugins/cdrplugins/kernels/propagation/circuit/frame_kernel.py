@@ -7,7 +7,8 @@ far, `images[2 q]` is C' X_q C and `images[2 q + 1]` is C' Z_q C. A slot on qubi
 import numpy as np
 
 from cdrframework import FloatArray, IntArray
-from cdrplugins.kernels.jit import count_ones, lazy_kernel, subroutine
+from cdrplugins.kernels.instructions import count_ones
+from cdrplugins.kernels.jit import lazy_kernel, subroutine
 from cdrplugins.kernels.propagation.circuit.operations import CX, CZ, FIRST, KIND, NONE, RZ, SECOND, SLOT, SX, TURNS, X
 
 

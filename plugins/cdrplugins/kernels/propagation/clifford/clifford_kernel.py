@@ -1,4 +1,4 @@
-"""Takes many Paulis back through a Clifford row at once, and finds the short paths among them.
+"""Takes many Paulis back through Clifford rows at once, and finds the short paths among them.
 
 Pauli p is bit p % 64 of word p // 64. `x[qubit]` and `z[qubit]` are such words, so that a gate acts on 64 Paulis in one
 instruction. `at_sites[site, k]` has bit k of each Pauli's letter at that site. A Pauli that arrives with no X has the
@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from cdrframework import IntArray
-from cdrplugins.kernels.jit import count_ones, lazy_kernel, lowest_one, subroutine
+from cdrplugins.kernels.instructions import count_ones, lowest_one
+from cdrplugins.kernels.jit import lazy_kernel, subroutine
 from cdrplugins.kernels.propagation.circuit.operations import CX, CZ, FIRST, KIND, NONE, RZ, SECOND, SLOT, SX, TURNS, X
 
 
@@ -18,35 +19,46 @@ from cdrplugins.kernels.propagation.circuit.operations import CX, CZ, FIRST, KIN
 def pull_back(
     operations: IntArray, anchors: IntArray, turns: IntArray, letters: IntArray
 ) -> tuple[IntArray, IntArray, IntArray]:
-    """The Paulis' X bits on each qubit at the start, their signs, and the four bits of their letters at each site."""
-    paulis, qubits = letters.shape
-    words = (paulis + 63) // 64
+    """The Paulis' X bits on each qubit at the start, their signs, and the four bits of their letters at each site.
+
+    Each row of `turns` takes all the `letters`, so Pauli p of row r has the number r T + p.
+    """
+    (paulis, qubits), rows = letters.shape, len(turns)
+    words = (rows * paulis + 63) // 64
     x, z = np.zeros((qubits, words), np.int64), np.zeros((qubits, words), np.int64)
-    for pauli in range(paulis):
+    of_row = np.zeros((rows, words), np.int64)
+    for pauli in range(rows * paulis):
+        of_row[pauli // paulis, pauli >> 6] |= np.int64(1) << (pauli & 63)
+        own = letters[pauli % paulis]
         for qubit in range(qubits):
-            x[qubit, pauli >> 6] |= (letters[pauli, qubit] & 1) << (pauli & 63)
-            z[qubit, pauli >> 6] |= (letters[pauli, qubit] >> 1) << (pauli & 63)
+            x[qubit, pauli >> 6] |= (own[qubit] & 1) << (pauli & 63)
+            z[qubit, pauli >> 6] |= (own[qubit] >> 1) << (pauli & 63)
     signs, at_sites = np.zeros(words, np.int64), np.zeros((len(anchors), 4, words), np.int64)
     site = len(anchors) - 1
     for index in range(len(operations) - 1, -1, -1):
         kind, a, b = operations[index, KIND], operations[index, FIRST], operations[index, SECOND]
-        quarters = operations[index, TURNS] if operations[index, SLOT] == NONE else turns[operations[index, SLOT]]
-        for word in range(words):
-            if kind == RZ:
-                signs[word] ^= x[a, word] & -(quarters >> 1)
-                if quarters & 1:
-                    signs[word] ^= x[a, word] & ~z[a, word]
-                    z[a, word] ^= x[a, word]
-            elif kind == SX:
+        if operations[index, SLOT] != NONE:
+            for row in range(rows):
+                quarters = turns[row, operations[index, SLOT]]
+                for word in range(row * paulis >> 6, ((row + 1) * paulis + 63 >> 6) * (quarters != 0)):
+                    _turn(x[a, word] & of_row[row, word], quarters, z, signs, a, word)
+        elif kind == RZ:
+            for word in range(words):
+                _turn(x[a, word], operations[index, TURNS], z, signs, a, word)
+        elif kind == SX:
+            for word in range(words):
                 signs[word] ^= x[a, word] & z[a, word]
                 x[a, word] ^= z[a, word]
-            elif kind == X:
+        elif kind == X:
+            for word in range(words):
                 signs[word] ^= z[a, word]
-            elif kind == CX:
+        elif kind == CX:
+            for word in range(words):
                 signs[word] ^= x[a, word] & z[b, word] & ~(x[b, word] ^ z[a, word])
                 x[b, word] ^= x[a, word]
                 z[a, word] ^= z[b, word]
-            elif kind == CZ:
+        elif kind == CZ:
+            for word in range(words):
                 signs[word] ^= x[a, word] & x[b, word] & (z[a, word] ^ z[b, word])
                 z[a, word] ^= x[b, word]
                 z[b, word] ^= x[a, word]
@@ -59,26 +71,34 @@ def pull_back(
     return x, signs, at_sites
 
 
+@subroutine
+def _turn(x: int, quarters: int, z: IntArray, signs: IntArray, qubit: int, word: int) -> None:
+    """An rz, for the Paulis of one word that have an X bit in `x`."""
+    signs[word] ^= x & (-(quarters >> 1) ^ (~z[qubit, word] & -(quarters & 1)))
+    z[qubit, word] ^= x & -(quarters & 1)
+
+
 @lazy_kernel
-def list_codes(at_sites: IntArray, paulis: int) -> tuple[IntArray, Any]:
-    """Where each Pauli's codes start, and the codes: 16 times a site, plus the letter that it has there."""
+def list_codes(at_sites: IntArray, wanted: IntArray, paulis: int) -> tuple[IntArray, Any]:
+    """Where each Pauli's codes start, and the codes: 16 times a site, plus the letter that it has there.
+
+    Only Paulis with a bit in `wanted` get any.
+    """
     starts, codes = np.zeros(paulis + 2, np.int64), np.empty(0, np.int32)
     for is_counting in (True, False):
-        for site in range(len(at_sites)):
-            for word in range(at_sites.shape[2]):
-                touched = 0
-                for part in range(4):
-                    touched |= at_sites[site, part, word]
-                while touched:
+        for word in range(len(wanted)):
+            for site in range(len(at_sites) if wanted[word] else 0):
+                first, second = at_sites[site, 0, word], at_sites[site, 1, word]
+                third, fourth = at_sites[site, 2, word], at_sites[site, 3, word]
+                touched = (first | second | third | fourth) & wanted[word]
+                for _ in range(count_ones(touched)):
                     bit = lowest_one(touched)
                     touched &= touched - 1
                     if is_counting:
                         starts[64 * word + bit + 2] += 1
                         continue
-                    code = 16 * site
-                    for part in range(4):
-                        code |= ((at_sites[site, part, word] >> bit) & 1) << part
-                    codes[starts[64 * word + bit + 1]] = code
+                    letter = (first >> bit & 1) | (second >> bit & 1) << 1 | (third >> bit & 1) << 2
+                    codes[starts[64 * word + bit + 1]] = 16 * site | letter | (fourth >> bit & 1) << 3
                     starts[64 * word + bit + 1] += 1
         if is_counting:
             starts = np.cumsum(starts)

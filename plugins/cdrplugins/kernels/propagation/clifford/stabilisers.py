@@ -45,15 +45,14 @@ def single_letters(bases: IntArray) -> IntArray:
 
 
 def values_of(program: Program, turns: IntArray, letters: IntArray) -> Stabilisers:
-    """For the given Paulis. Those that are no stabilisers have the value 0."""
+    """For the given Paulis, in one row of `turns` or row after row. Any that is no stabiliser has the value 0."""
     from cdrplugins.kernels.propagation.clifford.clifford_kernel import list_codes, pull_back
 
-    count = len(letters)
-    x, signs, at_sites = pull_back(program.operations, program.anchors, turns, np.ascontiguousarray(letters))
-    is_off_diagonal = np.bitwise_or.reduce(x, axis=0)
-    starts, codes = list_codes(at_sites & ~is_off_diagonal, count)
-    values = np.where(unpacked(is_off_diagonal, count), 0.0, 1.0 - 2.0 * unpacked(signs, count))
-    return Stabilisers(values, starts, codes, 16 * len(program.anchors))
+    rows = np.atleast_2d(turns)
+    x, signs, at_sites = pull_back(program.operations, program.anchors, rows, np.ascontiguousarray(letters))
+    count, is_diagonal = len(rows) * len(letters), ~np.bitwise_or.reduce(x, axis=0)
+    values = np.where(unpacked(is_diagonal, count), 1.0 - 2.0 * unpacked(signs, count), 0.0)
+    return Stabilisers(values, *list_codes(at_sites, is_diagonal, count), 16 * len(program.anchors))
 
 
 def light_stabilisers(program: Program, turns: IntArray, bases: IntArray) -> IntArray:
@@ -61,7 +60,7 @@ def light_stabilisers(program: Program, turns: IntArray, bases: IntArray) -> Int
     from cdrplugins.kernels.propagation.clifford.clifford_kernel import diagonal_products, lighten, pull_back
 
     singles = single_letters(bases)
-    x, _, at_sites = pull_back(program.operations, program.anchors, turns, singles)
+    x, _, at_sites = pull_back(program.operations, program.anchors, turns[np.newaxis], singles)
     return product_letters(lighten(diagonal_products(x, len(singles))[0], at_sites), bases)
 
 

@@ -1,137 +1,91 @@
 """Turns the history of a propagation into the graph of those paths that reach the diagonal.
 
-A pass from the ends marks the `fates` of the entries that matter. A pass from the term then makes a node wherever paths
-split or join. It follows the nodes' Paulis in the workspace, to list the code that each passes at each site.
+A pass from the ends marks the `fates` of the entries that matter. A pass from the term then gives each of those a
+place, and makes an edge wherever one has turned into another.
 """
 
 from typing import Any
 
 import numpy as np
 
-from cdrframework import FloatArray, IntArray
-from cdrplugins.kernels.jit import index, kernel, lazy_kernel, subroutine
+from cdrframework import IntArray
+from cdrplugins.kernels.jit import index, lazy_kernel
 from cdrplugins.kernels.propagation.circuit.rotations import Rotations
 from cdrplugins.kernels.propagation.paths.graph_kernel import Graph
 from cdrplugins.kernels.propagation.sums.propagation_kernel import History
-from cdrplugins.kernels.propagation.sums.rotation_kernel import multiply_by_axis, take_places
-from cdrplugins.kernels.propagation.sums.scanning import list_letters, may_anticommute
-from cdrplugins.kernels.propagation.sums.workspace import Workspace, clear_to_end_of_block, clear_words, grown
+from cdrplugins.kernels.propagation.sums.scanning import may_anticommute
+from cdrplugins.kernels.propagation.sums.workspace import Workspace
 
 # What becomes of an entry, as far as that leads to the diagonal.
-_STAYS, _TURNS, _IS_JOINED = 1, 2, 4
+_STAYS, _TURNS = 1, 2
+
+
+@lazy_kernel
+def find_fates(history: History, ends: IntArray, fates: Any) -> int:
+    """Fills `fates`, which has a byte for each entry, and returns the number of edges."""
+    stayed, turned, edges = history.stayed, history.turned, 0
+    for entry in range(history.starts[0]):
+        fates[entry] = 0
+    for end in ends:
+        fates[end] = _STAYS
+    for entry in range(history.starts[0] - 1, 1, -1):
+        if fates[index(entry)]:
+            edges += turned[index(entry)] != 0
+            fates[index(stayed[index(entry)])] |= _STAYS
+            fates[index(abs(turned[index(entry)]))] |= _TURNS
+    return edges
 
 
 @lazy_kernel
 def build_graph(
-    rotations: Rotations, term: IntArray, sign: float, history: History, ends: IntArray, space: Workspace, passes: Any
-) -> tuple[Graph, Any]:
-    """`history` and `space` are those that the term's propagation left, and are written over.
+    rotations: Rotations, term: IntArray, sign: float, history: History, fates: Any, space: Workspace, edges: Any
+) -> tuple[Graph, int]:
+    """With the number of places that a replay looks at, over all sites. `edges` has two rows, with one to spare.
 
-    It holds some of the Paulis that the propagation held, at each rotation, so that space has room. `passes` is
-    room to list them in, which is returned for the next term, and replaced where it is too small.
+    `history` and `space` are those that the term's propagation left, and are written over. The graph holds some of the
+    Paulis that the propagation held, at each rotation, so that space has room.
     """
-    stayed, turned, starts = history
-    fates, size = _find_fates(stayed, turned, starts[0], ends)
-    parents, factors, turned_at = (
-        np.empty((size, 2), np.int32),
-        np.empty((size, 2)),
-        np.empty(size, np.int32),
-    )
-    place_of = np.empty(size, np.uint32)
-    sites, site_starts = (
-        np.empty(len(rotations.probes) // 4, np.int64),
-        np.zeros(len(rotations.probes) // 4 + 1, np.int64),
-    )
-    words, node_at, free, marks = space.paulis.words, space.paulis.entries, space.paulis.free, space.marks
-    listed, born, origins, taken = space.hits.places, space.hits.chosen, space.hits.origins, space.hits.partners
-    left = space.hits.links
-    axes, probes, support = rotations.axes, rotations.probes, term.copy()
-    # Once an entry has a node, that takes the place of its parent in `stayed`. Node 0 is in a place that no scan reads.
-    parents[:2], factors[:2], turned_at[:2], place_of[0], place_of[1] = 0, 0.0, 0, len(node_at) - 1, 0
-    factors[1, 0], stayed[0], stayed[1], node_at[0] = sign, 0, 1, 1
-    for word in range(len(term)):
-        words[word, 0] = term[word]
-    clear_to_end_of_block(words, 1)
-    nodes, top, spare, passed, site = 2, 1, 0, 0, len(sites)
+    stayed, turned, bounds = history
+    axes, probes, support, sources, targets = rotations.axes, rotations.probes, term.copy(), edges[0], edges[1]
+    turned_at, tops = np.empty(len(axes), np.int64), np.ones(len(axes) + 1, np.int64)
+    starts = np.zeros(2 * len(axes) + 1, np.int64)
+    free, useful, born = space.paulis.free, space.hits.places, space.hits.chosen
+    # Once an entry has a place, that stands in `stayed` instead of its parent.
+    stayed[0] = stayed[1] = 0
+    step, top, spare, edge, site, scanned = 0, 1, 0, 0, len(probes) // 4, 0
     for rotation in range(len(axes) - 1, -2, -1):
         while site > (rotations.sites_before[rotation] if rotation >= 0 else 0):
             site -= 1
-            if may_anticommute(support, probes, 4 * site, 4 * site + 4):
-                filled = site_starts[passed]
-                if filled + top > len(passes):
-                    passes = grown(passes, 2 * (filled + top))
-                count = list_letters(words, (top + 63) // 64, support, probes, site, marks, listed, taken)
-                for number in range(count):
-                    passes[index(filled + number)] = index(node_at[listed[number]]) << index(4) | taken[number]
-                sites[passed], site_starts[passed + 1] = site, filled + count
-                passed += count > 0
-        if rotation < 0 or starts[rotation + 1] == starts[rotation]:
-            continue
-        cosine, sine = rotations.cosines[rotation], rotations.sines[rotation]
-        count = _list_junctions(stayed, fates, starts[rotation + 1], starts[rotation], cosine, factors, listed, born)
-        births = leavers = 0
+            scanned += top * may_anticommute(support, probes, 4 * site, 4 * site + 4)
+        if rotation < 0:
+            break
+        count = births = 0
+        for entry in range(index(bounds[rotation + 1]), index(bounds[rotation])):
+            useful[index(count)] = entry
+            count += fates[entry] != 0
         for number in range(count):
-            entry, node = listed[number], index(nodes + number)
-            other = index(abs(turned[entry]))
-            first, second = stayed[index(stayed[entry])], stayed[other]
-            parents[node, 0], parents[node, 1], turned_at[node], stayed[entry] = first, second, rotation, node
-            factors[node, 0], factors[node, 1] = cosine, sine * (2 * (turned[entry] > 0) - 1)
-            place = place_of[node] = place_of[index(first)]
-            node_at[place] = node
-            born[index(births)], left[index(leavers)] = node, second
-            births, leavers = births + (first == 0), leavers + (fates[other] == _TURNS)
-        nodes += count
-        if births:
-            top, spare = take_places(words, free, top, spare, births, taken)
-            for birth in range(births):
-                node = born[birth]
-                origins[birth] = place_of[index(parents[node, 1])]
-                place_of[node], node_at[taken[birth]] = taken[birth], node
-            multiply_by_axis(words, origins, taken, births, axes, rotation)
-            for word in range(len(term)):
-                support[word] |= axes[rotation, word]
-        for leaver in range(leavers):
-            free[index(spare + leaver)] = place_of[index(left[leaver])]
-        clear_words(words, free, spare, spare + leavers)
-        spare += leavers
-    end_nodes = np.empty(len(ends), np.int64)
-    for end in range(len(ends)):
-        end_nodes[end] = stayed[ends[end]]
-    at_sites = sites[:passed].copy(), site_starts[: passed + 1].copy(), passes[: site_starts[passed]].copy()
-    return Graph(parents, factors, turned_at, end_nodes, *at_sites), passes
-
-
-@kernel
-def _find_fates(stayed: Any, turned: Any, entries: int, ends: IntArray) -> tuple[Any, int]:
-    """With the number of nodes. An entry that only stays, and that nothing joins, is one node with its child."""
-    fates, nodes = np.zeros(entries, np.uint8), 2
-    for end in ends:
-        fates[end] = _STAYS | _IS_JOINED
-    for entry in range(entries - 1, 1, -1):
-        fate = fates[index(entry)]
-        if fate:
-            nodes += fate != _STAYS
-            fates[index(stayed[index(entry)])] |= _STAYS | _IS_JOINED * (turned[index(entry)] != 0)
-            fates[index(abs(turned[index(entry)]))] |= _TURNS
-    fates[0] = _STAYS | _TURNS
-    return fates, nodes - (fates[1] == _STAYS)
-
-
-@subroutine
-def _list_junctions(
-    stayed: Any, fates: Any, first: int, last: int, cosine: float, factors: FloatArray, listed: Any, lone: Any
-) -> int:
-    """Lists the entries of one rotation that need a node. Those that go on as their parent's take up the cosine."""
-    useful = junctions = continued = 0
-    for entry in range(index(first), index(last)):
-        listed[index(useful)] = entry
-        useful += fates[entry] != 0
-    for number in range(useful):
-        entry = listed[index(junctions)] = lone[index(continued)] = listed[number]
-        is_lone = fates[index(stayed[entry])] == _STAYS
-        junctions, continued = junctions + (not is_lone), continued + is_lone
-    for number in range(continued):
-        node = stayed[lone[number]] = stayed[index(stayed[lone[number]])]
-        factors[index(node), 0] *= cosine
-        factors[index(node), 1] *= cosine
-    return junctions
+            entry = born[index(births)] = useful[number]
+            other, is_born = index(abs(turned[entry])), stayed[entry] == 0
+            place = stayed[entry] = stayed[index(stayed[entry])]
+            sources[index(edge)] = 2 * stayed[other] + (fates[other] == _TURNS)
+            targets[index(edge)] = 2 * place + (turned[entry] < 0)
+            births, edge = births + is_born, edge + ((other != 0) & (not is_born))
+        starts[2 * step + 1] = edge
+        for birth in range(births):
+            entry, other = born[birth], index(abs(turned[born[birth]]))
+            place = stayed[entry] = free[index(spare - 1)] if spare else top
+            top, spare = top + (spare == 0), max(spare - 1, 0)
+            sources[index(edge)] = 2 * stayed[other] + (fates[other] == _TURNS)
+            targets[index(edge)] = 2 * place + (turned[entry] < 0)
+            edge += 1
+        if edge == starts[2 * step]:
+            continue
+        for own in range(index(starts[2 * step]), index(edge)):
+            free[index(spare)] = sources[own] >> 1
+            spare += (sources[own] & 1) != 0
+        for word in range(len(term) if births else 0):
+            support[word] |= axes[rotation, word]
+        turned_at[step], tops[step + 1], starts[2 * step + 2] = rotation, top, edge
+        step += 1
+    steps = turned_at[:step].copy(), tops[: step + 1].copy(), starts[: 2 * step + 1].copy()
+    return Graph(term, sign * (fates[1] != 0), *steps, sources, targets), scanned

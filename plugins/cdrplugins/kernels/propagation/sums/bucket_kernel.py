@@ -10,7 +10,8 @@ import numpy as np
 from numba.typed import List
 
 from cdrframework import FloatArray, IntArray
-from cdrplugins.kernels.jit import count_ones, index, kernel, next_ticket
+from cdrplugins.kernels.instructions import count_ones, next_ticket
+from cdrplugins.kernels.jit import index, kernel
 from cdrplugins.kernels.propagation.circuit.rotations import Rotations
 from cdrplugins.kernels.propagation.sums.propagation_kernel import History, on_the_diagonal, propagate
 from cdrplugins.kernels.propagation.sums.workspace import Workspace, loaded

@@ -25,14 +25,13 @@ class Propagator:
     _threads: Any = attrs.field(factory=threading.local, init=False)
 
     def kept(self) -> Any:
-        """This thread's `space`, the `stayed` and `turned` of its history, and the `passes` for its graph."""
+        """This thread's `space`, and the `stayed` and `turned` of its history."""
         from cdrplugins.kernels.propagation.sums.workspace import space_for
 
         kept = self._threads
         if not hasattr(kept, "space"):
             kept.space = space_for(self.rotations.axes.shape[1], _FIRST_ROOM)
             kept.stayed, kept.turned = np.empty((2, _FIRST_ROOM), np.int32)
-            kept.passes = np.empty(_FIRST_ROOM, np.uint32)
         return kept
 
     def check(self) -> None:

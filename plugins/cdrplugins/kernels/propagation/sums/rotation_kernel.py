@@ -9,7 +9,8 @@ import math
 from typing import Any
 
 from cdrframework import IntArray
-from cdrplugins.kernels.jit import count_ones, index, subroutine
+from cdrplugins.kernels.instructions import count_ones
+from cdrplugins.kernels.jit import index, subroutine
 from cdrplugins.kernels.propagation.circuit.rotations import Rotations
 from cdrplugins.kernels.propagation.sums.workspace import Hits, PauliTable, clear_to_end_of_block, clear_words
 
@@ -139,7 +140,7 @@ def _find_pairs(
     for hit in range(count):
         own = hashes[places[hit]]
         key = keys[hit] = min(own, own ^ axis)
-        bucket = index(key * _SCRAMBLE) >> index(64 - bits)
+        bucket = index((key * _SCRAMBLE >> 64 - bits) & (1 << bits) - 1)
         earlier = links[hit] = table[bucket]
         table[bucket] = chosen[index(candidates)] = hit
         candidates += earlier >= 0

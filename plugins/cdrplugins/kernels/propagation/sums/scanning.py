@@ -5,43 +5,9 @@ They are held as `words[word, place]`, with room for a multiple of 64. An empty 
 
 from typing import Any
 
-import numba
-import numpy as np
-from llvmlite import ir
-
 from cdrframework import IntArray
-from cdrplugins.kernels.interpreter import stand_in
-from cdrplugins.kernels.jit import count_ones, index, instruction, lowest_one, subroutine
-
-_WORDS = ir.VectorType(ir.IntType(64), 64)
-_LANES = ir.VectorType(ir.IntType(32), 64)
-_TABLE = numba.int64[:, ::1]
-
-
-@instruction
-def _odd_overlaps(typing_context: Any, words: Any, start: Any, mask: Any) -> Any:
-    """Bit i says whether number `start` + i of the flattened `words` shares an odd number of bits with `mask`."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(_TABLE)(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), _WORDS.as_pointer())
-        one = builder.insert_element(ir.Constant(_WORDS, ir.Undefined), arguments[2], ir.IntType(32)(0))
-        repeated = builder.shuffle_vector(one, one, ir.Constant(_LANES, [0] * 64))
-        overlap = builder.and_(builder.load(address, align=8, typ=_WORDS), repeated)
-        name = "llvm.ctpop.v64i64"
-        count = builder.module.globals.get(name) or ir.Function(builder.module, ir.FunctionType(_WORDS, [_WORDS]), name)
-        odd = builder.trunc(builder.call(count, [overlap]), ir.VectorType(ir.IntType(1), 64))
-        return builder.bitcast(odd, ir.IntType(64))
-
-    return numba.int64(_TABLE, numba.int64, numba.int64), emit
-
-
-def _odd_overlaps_in_numpy(words: IntArray, start: int, mask: int) -> Any:
-    counts = np.bitwise_count((words.ravel()[start : start + 64] & mask).view(np.uint64))
-    return np.packbits(counts & 1, bitorder="little").view("<i8")[0]
-
-
-stand_in(_odd_overlaps, _odd_overlaps_in_numpy)
+from cdrplugins.kernels.instructions import count_ones, lowest_one, odd_overlaps
+from cdrplugins.kernels.jit import index, subroutine
 
 
 @subroutine
@@ -60,7 +26,7 @@ def mark_anticommuting(
         mask = paulis[pauli, opposite] & support[word]
         if mask:
             for block in range(blocks):
-                marks[index(row), block] ^= _odd_overlaps(words, word * room + 64 * block, mask)
+                marks[index(row), block] ^= odd_overlaps(words, word * room + 64 * block, mask)
 
 
 @subroutine

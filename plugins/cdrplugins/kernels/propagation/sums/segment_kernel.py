@@ -7,7 +7,8 @@ even for every axis of a segment never changes there.
 import numpy as np
 
 from cdrframework import IntArray
-from cdrplugins.kernels.jit import count_ones, kernel
+from cdrplugins.kernels.instructions import count_ones
+from cdrplugins.kernels.jit import kernel
 from cdrplugins.kernels.propagation.circuit.rotations import Rotations
 from cdrplugins.kernels.propagation.sums.scanning import may_anticommute
 

@@ -1,0 +1,124 @@
+"""The Paulis of one training circuit whose values are known: their paths, and what was measured of them."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from cdrframework import Experiment, FloatArray, IntArray, Measurement, Setting, TrainingSet, is_clifford
+from cdrplugins.kernels.noise_learning.error_model import ErrorModel
+from cdrplugins.kernels.propagation.circuit.program import letters_of, split_angles
+from cdrplugins.kernels.propagation.clifford.stabilisers import light_stabilisers, values_of
+from cdrplugins.kernels.propagation.frame import Frame
+
+_LEAST_SIGNAL, _PAULIS_FOR_A_ROW, _MOST_TERMS = 0.1, 256, 512
+
+
+class Means(NamedTuple):
+    values: FloatArray
+    shots: float
+    do_copies_differ: bool
+
+
+class KnownPaulis(NamedTuple):
+    """Those of one circuit in one setting. `passes` and `measured` are by level."""
+
+    letters: IntArray
+    values: FloatArray
+    passes: Sequence[Any]
+    measured: Sequence[Means]
+
+
+@attrs.define
+class KnownCliffords:
+    """An optimiser's next point has nearly the same training circuits, so those that were read `before` are kept.
+
+    An entry holds its outcomes, so that their id is not used again.
+    """
+
+    before: dict[tuple[object, ...], tuple[object, list[KnownPaulis]]]
+    now: dict[tuple[object, ...], tuple[object, list[KnownPaulis]]] = attrs.field(factory=dict)
+
+    def by_circuit(
+        self, training: TrainingSet, experiment: Experiment, model: ErrorModel, by_code: FloatArray
+    ) -> Iterator[list[KnownPaulis]]:
+        settings = [Setting(experiment.paulis[list(group)]) for group in experiment.groups]
+        kind = model.templates[0].digest, len(by_code), letters_of(experiment.paulis).tobytes(), experiment.groups
+        for row, exact, outcomes in zip(training.angles, training.exact, experiment.outcomes, strict=True):
+            key = id(outcomes), row.tobytes(), exact.tobytes(), kind
+            if key in self.before:
+                self.now[key] = self.before[key]
+            if key in self.now:
+                yield self.now[key][1]
+                continue
+            known = [
+                KnownPaulis(own, values, passes, [means_of(level[at], settings[at], terms, own) for level in outcomes])
+                for at, terms, own, values, passes in _known(row, exact, outcomes[0], experiment, model, by_code)
+            ]
+            if is_clifford(row).all():
+                self.now[key] = outcomes, known
+            yield known
+
+
+def _known(
+    row: FloatArray,
+    exact: FloatArray,
+    outcomes: Sequence[Sequence[Measurement]],
+    experiment: Experiment,
+    model: ErrorModel,
+    by_code: FloatArray,
+) -> Iterator[tuple[int, IntArray, IntArray, FloatArray, list[Any]]]:
+    """For each setting: which of its terms have signal, and the letters, values and codes of all Paulis that do."""
+    letters, turns, is_all_clifford = letters_of(experiment.paulis), split_angles(row)[0], bool(is_clifford(row).all())
+    values, passes = (exact, []) if is_all_clifford else _mean_paths(row, exact, letters, model, by_code)
+    for setting, group in enumerate(np.array(one) for one in experiment.groups):
+        terms = thinned(np.flatnonzero(np.abs(values[group]) > _LEAST_SIGNAL), letters[group])
+        own = letters[group[terms]]
+        if is_all_clifford and all(one.packed_bits is not None for one in outcomes[setting]):
+            free = light_stabilisers(model.program, turns, letters[group].max(axis=0))
+            own = np.array(list({one.tobytes(): one for one in (*own, *free)}.values()))
+        if len(own) and is_all_clifford:
+            found = values_of(model.program, turns, own)
+            yield setting, terms, own, found.values, [found.passes] * len(by_code)
+        elif len(own):
+            yield setting, terms, own, values[group[terms]], [one[group[terms]] for one in passes]
+
+
+def thinned(terms: IntArray, letters: IntArray) -> IntArray:
+    """Evenly from the lightest to the heaviest. Further parities of the same bits say little more of the rates."""
+    if len(terms) <= _MOST_TERMS:
+        return terms
+    by_weight = terms[np.argsort(np.count_nonzero(letters[terms], axis=1), kind="stable")]
+    return np.sort(by_weight[np.linspace(0, len(terms) - 1, _MOST_TERMS).astype(int)])
+
+
+def _mean_paths(
+    row: FloatArray, exact: FloatArray, letters: IntArray, model: ErrorModel, by_code: FloatArray
+) -> tuple[FloatArray, list[Any]]:
+    """A circuit that keeps rotations is damped like its mean path at half of the noise, by the midpoint rule."""
+    from scipy import sparse
+
+    paths = Frame.of(model.program, row, letters).paths(0.1 / _PAULIS_FOR_A_ROW, _PAULIS_FOR_A_ROW)
+    halfway, fidelities = np.array([paths.values(np.exp(-own / 2)) for own in by_code]), np.exp(-by_code / 2)
+    is_known = (np.abs(paths.values() - exact) < 0.1 * np.abs(exact)) & (halfway * exact > 0).all(axis=0)
+    by_term = [
+        sparse.csr_array(paths.with_gradient(term, fidelities)[1] / np.where(values, values, 1)[:, np.newaxis])
+        for term, values in enumerate(halfway.T)
+    ]
+    passes = sparse.vstack(by_term, "csr")
+    return exact * is_known, [passes[level :: len(by_code)] for level in range(len(by_code))]
+
+
+def means_of(copies: Sequence[Measurement], setting: Setting, terms: IntArray, letters: IntArray) -> Means:
+    """`letters` start with those of `terms`; only bits show more."""
+    shots = sum(one.shots for one in copies)
+    worth = shots if any(one.has_shot_noise for one in copies) else np.inf
+    if any(one.packed_bits is None for one in copies):
+        each = np.array([one.term_means(setting)[terms] for one in copies])
+        means = np.array([one.shots for one in copies]) @ each / shots
+        return Means(means, worth, len(each) == 1 or bool(np.abs(each - means).max(initial=0) > 1e-9))
+    paulis, factors = np.nonzero(letters[:, setting.qubits])
+    bits = np.hstack([np.asarray(one.packed_bits) for one in copies])
+    parities = np.bitwise_xor.reduceat(bits[factors], np.flatnonzero(np.diff(paulis, prepend=-1)), axis=0)
+    return Means(1 - 2 * np.bitwise_count(parities).sum(axis=1) / shots, worth, True)

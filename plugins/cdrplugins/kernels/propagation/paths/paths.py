@@ -1,0 +1,84 @@
+"""The graphs of an observable's terms, and their values and gradients under noise."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
+
+import numpy as np
+
+from cdrframework import FloatArray, IntArray
+from cdrplugins.kernels.propagation.circuit.rotations import Rotations
+from cdrplugins.kernels.threads import in_threads
+
+if TYPE_CHECKING:
+    from cdrplugins.kernels.propagation.paths.graph_kernel import Arrival, Graph
+
+_NO_NOISE = np.zeros(0)
+# A sum is made in this many parts whatever the cores, so that its rounding is always the same.
+_PARTS, _SECONDS_WORTH_THREADS = 4, 0.05
+_SAMPLE, _SECONDS_WORTH_SAMPLING = 16, 0.5
+Answer = TypeVar("Answer")
+
+
+class Paths(NamedTuple):
+    """A graph for each term, the squared norm that each dropped, and the nominal seconds and bytes that each takes."""
+
+    rotations: Rotations
+    graphs: Sequence["Graph"]
+    dropped: FloatArray
+    seconds: FloatArray
+    nbytes: IntArray
+
+    def of_terms(self, chosen: IntArray) -> "Paths":
+        graphs = [self.graphs[term] for term in chosen]
+        return Paths(self.rotations, graphs, self.dropped[chosen], self.seconds[chosen], self.nbytes[chosen])
+
+    def values(self, fidelities: FloatArray = _NO_NOISE) -> FloatArray:
+        noise = fidelities.reshape(1, -1)
+        return np.array(self.for_each(lambda term: self.replayed(term, noise)[1].coefficients.sum()))
+
+    def sensitivity(self, weights: FloatArray, fidelities: FloatArray = _NO_NOISE) -> FloatArray:
+        """The gradient of a weighted sum of the values in the logarithm of each fidelity, by code."""
+        from cdrplugins.kernels.propagation.paths.graph_kernel import add_sensitivity
+
+        noise, terms = fidelities.reshape(1, -1), np.flatnonzero(weights).tolist()
+        parts = int(np.clip(len(terms) // _PARTS, 1, _PARTS))
+
+        def added_up(part: int) -> FloatArray:
+            total = np.zeros((1, 4 * len(self.rotations.probes)))
+            for term in terms[part::parts]:
+                replay = self.replayed(term, noise)
+                add_sensitivity(self.graphs[term], self.rotations, noise, *replay, float(weights[term]), total)
+            return total
+
+        first, *others = self.for_each(added_up, parts)
+        return np.asarray(sum(others, first)[0])
+
+    def rough_sensitivity(self, weights: FloatArray) -> FloatArray:
+        """For a total over the codes. Many dear terms are sampled evenly, each in proportion to its weight."""
+        if self.seconds.sum() < _SECONDS_WORTH_SAMPLING or np.count_nonzero(weights) <= _SAMPLE:
+            return self.sensitivity(weights)
+        running = np.cumsum(np.abs(weights))
+        drawn = np.searchsorted(running, running[-1] * (np.arange(_SAMPLE) + 0.5) / _SAMPLE)
+        return self.sensitivity(np.sign(weights) * np.bincount(drawn, minlength=len(weights)) * running[-1] / _SAMPLE)
+
+    def with_gradient(self, term: int, fidelities: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """One term's value and its sensitivity, for each level's row of `fidelities`."""
+        from cdrplugins.kernels.propagation.paths.graph_kernel import add_sensitivity
+
+        given, arrival = self.replayed(term, fidelities)
+        values, sensitivity = arrival.coefficients.sum(axis=1), np.zeros(fidelities.shape)
+        add_sensitivity(self.graphs[term], self.rotations, fidelities, given, arrival, 1.0, sensitivity)
+        return values, sensitivity
+
+    def replayed(self, term: int, fidelities: FloatArray) -> tuple[FloatArray, "Arrival"]:
+        """What each edge gave, and what arrived."""
+        from cdrplugins.kernels.propagation.paths.graph_kernel import forward
+
+        given = np.empty((len(fidelities), len(self.graphs[term].sources)))
+        return given, forward(self.graphs[term], self.rotations, fidelities, given)
+
+    def for_each(self, work: Callable[[int], Answer], count: int | None = None) -> list[Answer]:
+        """For each term, or for each of `count` parts: on all cores where that pays."""
+        numbers = range(len(self.graphs) if count is None else count)
+        is_quick = self.seconds.sum() < _SECONDS_WORTH_THREADS or len(numbers) == 1
+        return list(map(work, numbers) if is_quick else in_threads(work, numbers, None))
