@@ -6,7 +6,7 @@ from math import pi
 from typing import Any, NamedTuple, TypeAlias
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, ParameterExpression
+from qiskit.circuit import CircuitInstruction, InstructionSet, ParameterExpression
 
 from cdrframework.circuits.angles import CLIFFORD_TOLERANCE, QUARTER_TURN
 
@@ -113,14 +113,22 @@ def slots_by_instruction(circuit: QuantumCircuit) -> list[int]:
 def build_circuit(num_qubits: int, gates: Sequence[Gate], slots: Sequence[Any]) -> QuantumCircuit:
     """The inverse of `lower`."""
     circuit = QuantumCircuit(num_qubits)
+    # Qiskit is slow to make an instruction, so equal gates share one. Delays and barriers can be changed in place.
+    made: dict[Gate, CircuitInstruction] = {}
     for gate in gates:
-        if gate.name in ("rz", "rzz"):
-            getattr(circuit, gate.name)(gate.value if gate.slot < 0 else slots[gate.slot], *gate.qubits)
-        elif gate.name == "delay":
-            circuit.delay(int(gate.value) if gate.unit == "dt" else gate.value, gate.qubits[0], gate.unit)
+        if gate.slot >= 0:
+            getattr(circuit, gate.name)(slots[gate.slot], *gate.qubits)
+        elif gate in made and gate.name not in ("delay", "barrier"):
+            circuit._append(made[gate])
         else:
-            getattr(circuit, gate.name)(*gate.qubits)
+            made[gate] = _added(circuit, gate)[0]
     return circuit
+
+
+def _added(circuit: QuantumCircuit, gate: Gate) -> InstructionSet:
+    if gate.name == "delay":
+        return circuit.delay(int(gate.value) if gate.unit == "dt" else gate.value, gate.qubits[0], gate.unit)
+    return getattr(circuit, gate.name)(*[gate.value] * (gate.name in ("rz", "rzz")), *gate.qubits)
 
 
 def _quarter_turns(angle: Any) -> int | None:

@@ -17,14 +17,14 @@ from cdrplugins.kernels.propagation.clifford.stabilisers import Stabilisers, unp
 from cdrplugins.kernels.propagation.frame import Frame
 from cdrplugins.kernels.propagation.paths.paths import Paths
 from cdrplugins.kernels.target_paths import TargetPaths, Truncation
-from cdrplugins.kernels.threads import single_threaded_blas
+from cdrplugins.kernels.threads import each, single_threaded_blas
 
 _CANDIDATES, _PATHS_FOR_A_CANDIDATE, _MOST_STEPS, _MOST_CARRIED = 4, 8, 3e8, 256
 # The device that the choice is made for: a pair's rate, the damping's exponent at most, and a circuit's shots.
 _USUAL_RATE, _DEEPEST, _USUAL_SHOTS = 0.007, 1.2, 3000
 _USUAL_READOUT, _MINOR_SHARE, _SPREAD = 0.02, 0.05, 0.5
 # Candidates are counted in groups, since all their codes at once take hundreds of MB.
-_GROUPS, _LANES = 12, 2048
+_PAULIS_AT_ONCE, _OPERATIONS_WORTH_THREADS = 768, 100_000
 
 
 @attrs.frozen(kw_only=True)
@@ -129,8 +129,10 @@ def _most_telling(
     rate = min(_USUAL_RATE, _DEEPEST / max(depth, 1))
     prior, rates = _usual_device(model, rate)
 
-    groups = np.array_split(candidates, min(_GROUPS, len(candidates), 1 + len(candidates) * len(letters) // _LANES))
-    by_group, passed = zip(*(_carried(model, rows, letters, coefficients) for rows in groups), strict=True)
+    groups = np.array_split(candidates, min(len(candidates), 1 + len(candidates) * len(letters) // _PAULIS_AT_ONCE))
+    are_dear = len(groups) * len(model.program.operations) > _OPERATIONS_WORTH_THREADS
+    found = each(lambda rows: _carried(model, rows, letters, coefficients), groups, are_dear)
+    by_group, passed = zip(*found, strict=True)
     carried = list(itertools.chain(*by_group))
     owners, terms = np.repeat(np.arange(len(candidates)), [len(own) for own in carried]), np.concatenate(carried)
     errors = sparse.vstack(passed, format="csr") + final[terms]

@@ -6,12 +6,13 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from typing import Any, TypeVar
 
 import attrs
 
+_ROWS_WORTH_THREADS = 1200
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
@@ -41,6 +42,12 @@ def in_threads(
         workers.shutdown(cancel_futures=True)
 
 
+def each(function: Callable[[Item], Answer], items: Sequence[Item], are_dear: bool) -> list[Answer]:
+    """On all cores, where the items together take long enough for that to pay."""
+    is_shared = are_dear and len(items) > 1 and usable_cores() > 1
+    return list(in_threads(function, items, None) if is_shared else map(function, items))
+
+
 @attrs.define
 class _SharedLimit:
     """The limit is the whole process's, so the first thread in sets it, and the last one out lifts it."""
@@ -61,6 +68,18 @@ class _SharedLimit:
             if not self.users:
                 self.limit.restore_original_limits()
 
+    @contextmanager
+    def lifted(self) -> Iterator[None]:
+        with self.lock:
+            if is_alone := self.users == 1:
+                threads = min(self.limit.get_original_num_threads()["blas"] or 1, usable_cores())
+                _controller().limit(limits=threads, user_api="blas")
+        try:
+            yield
+        finally:
+            if is_alone:
+                _controller().limit(limits=1, user_api="blas")
+
 
 _BLAS_LIMIT = _SharedLimit()
 if hasattr(os, "register_at_fork"):
@@ -71,6 +90,11 @@ if hasattr(os, "register_at_fork"):
 def single_threaded_blas() -> AbstractContextManager[None]:
     """A context in which small matrices are faster, and their rounding is the same on any number of cores."""
     return _BLAS_LIMIT
+
+
+def blas_threads_for(rows: int) -> AbstractContextManager[None]:
+    """Within that context: all cores again, if a square matrix of so many rows is large enough to gain from them."""
+    return _BLAS_LIMIT.lifted() if rows >= _ROWS_WORTH_THREADS else nullcontext()
 
 
 @cache

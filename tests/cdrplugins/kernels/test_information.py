@@ -18,4 +18,5 @@ def test_so_it_is_with_many_unknowns_of_which_some_are_not_seen():
     design = rng.normal(size=(700, 1200)) * (rng.random((700, 1200)) < 0.05) * (np.arange(1200) > 5)
     weights, right = rng.uniform(1, 100, 700), rng.normal(size=1200)
     expected = np.linalg.solve(np.eye(1200) + design.T * weights @ design, right)
-    np.testing.assert_allclose(times_covariance(sparse.csr_array(design), weights, right), expected, atol=1e-4)
+    found = times_covariance(sparse.csr_array(design), weights, right)
+    assert np.linalg.norm(found - expected) < 1e-3 * np.linalg.norm(right)

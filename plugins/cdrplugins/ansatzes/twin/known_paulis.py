@@ -11,8 +11,10 @@ from cdrplugins.kernels.noise_learning.error_model import ErrorModel
 from cdrplugins.kernels.propagation.circuit.program import letters_of, split_angles
 from cdrplugins.kernels.propagation.clifford.stabilisers import light_stabilisers, values_of
 from cdrplugins.kernels.propagation.frame import Frame
+from cdrplugins.kernels.threads import each
 
 _LEAST_SIGNAL, _PAULIS_FOR_A_ROW, _MOST_TERMS = 0.1, 256, 512
+_OPERATIONS_WORTH_THREADS = 10_000
 
 
 class Means(NamedTuple):
@@ -42,23 +44,26 @@ class KnownCliffords:
 
     def by_circuit(
         self, training: TrainingSet, experiment: Experiment, model: ErrorModel, by_code: FloatArray
-    ) -> Iterator[list[KnownPaulis]]:
+    ) -> list[list[KnownPaulis]]:
         settings = [Setting(experiment.paulis[list(group)]) for group in experiment.groups]
         kind = model.templates[0].digest, len(by_code), letters_of(experiment.paulis).tobytes(), experiment.groups
-        for row, exact, outcomes in zip(training.angles, training.exact, experiment.outcomes, strict=True):
+
+        def of_circuit(number: int) -> list[KnownPaulis]:
+            row, exact, outcomes = training.angles[number], training.exact[number], experiment.outcomes[number]
             key = id(outcomes), row.tobytes(), exact.tobytes(), kind
-            if key in self.before:
-                self.now[key] = self.before[key]
-            if key in self.now:
-                yield self.now[key][1]
-                continue
-            known = [
-                KnownPaulis(own, values, passes, [means_of(level[at], settings[at], terms, own) for level in outcomes])
-                for at, terms, own, values, passes in _known(row, exact, outcomes[0], experiment, model, by_code)
-            ]
-            if is_clifford(row).all():
+            _, known = self.now.get(key) or self.before.get(key) or (None, None)
+            if known is None:
+                known = [
+                    KnownPaulis(own, values, passes, [means_of(one[at], settings[at], terms, own) for one in outcomes])
+                    for at, terms, own, values, passes in _known(row, exact, outcomes[0], experiment, model, by_code)
+                ]
+            if is_all_clifford[number]:
                 self.now[key] = outcomes, known
-            yield known
+            return known
+
+        is_all_clifford = is_clifford(training.angles).all(axis=1)
+        are_dear = len(model.program.operations) > _OPERATIONS_WORTH_THREADS
+        return each(of_circuit, range(len(training.angles)), are_dear)
 
 
 def _known(

@@ -1,6 +1,6 @@
 """What the training circuits show of the noise: for each Pauli with a known value, its damping and its path."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,7 +35,7 @@ class Observations(NamedTuple):
 
 
 def observe(
-    training: TrainingSet, experiment: Experiment, model: ErrorModel, by_circuit: Iterable[list[KnownPaulis]]
+    training: TrainingSet, experiment: Experiment, model: ErrorModel, by_circuit: Sequence[list[KnownPaulis]]
 ) -> Observations:
     from scipy import sparse
 

@@ -8,8 +8,8 @@ from cdrframework import FloatArray
 from cdrplugins.kernels.noise_learning.gram import gram_matrix
 
 _LEAST_INFORMATION = 0.02
-# For a larger matrix, conjugate gradients are quicker than a dense factorisation.
-_LARGEST_MATRIX, _TOLERANCE, _MOST_ITERATIONS = 1000, 1e-5, 500
+# For a larger matrix, conjugate gradients are quicker. They leave errors of a few percent, which do for a ranking.
+_LARGEST_MATRIX, _TOLERANCE, _MOST_ITERATIONS = 800, 1e-3, 500
 
 
 def times_covariance(design: Any, weights: FloatArray, gradient: FloatArray) -> FloatArray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from cdrframework import FloatArray, IntArray
 from cdrplugins.kernels.propagation.circuit.rotations import Rotations
-from cdrplugins.kernels.threads import in_threads
+from cdrplugins.kernels.threads import each
 
 if TYPE_CHECKING:
     from cdrplugins.kernels.propagation.paths.graph_kernel import Arrival, Graph
@@ -80,5 +80,4 @@ class Paths(NamedTuple):
     def for_each(self, work: Callable[[int], Answer], count: int | None = None) -> list[Answer]:
         """For each term, or for each of `count` parts: on all cores where that pays."""
         numbers = range(len(self.graphs) if count is None else count)
-        is_quick = self.seconds.sum() < _SECONDS_WORTH_THREADS or len(numbers) == 1
-        return list(map(work, numbers) if is_quick else in_threads(work, numbers, None))
+        return each(work, numbers, are_dear=self.seconds.sum() > _SECONDS_WORTH_THREADS)
