@@ -1,6 +1,7 @@
 """What an ansatz learns from."""
 
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
 from typing import TypeAlias
 
 import attrs
@@ -38,6 +39,7 @@ class Experiment:
             each independent error, of one standard deviation. Otherwise None.
         related: Where other circuits share this one's noise, a training set for each kind of them, and this one's among
             them with the very same `outcomes`. All get the same sets in the same order. See `Demand.teaches`.
+        pool: The user's workers, during `Ansatz.fit` in the caller's process. Otherwise None.
     """
 
     qubits: tuple[int, ...]
@@ -54,6 +56,7 @@ class Experiment:
     reported_errors: Mapping[Gate, float] = attrs.field(factory=dict)
     angle_errors: FloatArray | None = None
     related: "Sequence[TrainingSet]" = ()
+    pool: Executor | None = None
 
 
 @attrs.frozen(eq=False, kw_only=True)

@@ -28,7 +28,7 @@ from qiskit.circuit.library import efficient_su2
 
 from cdrframework import CDREstimator, Template, mitigate
 from cdrplugins.executors import NoisyPauli
-from cdrplugins.kernels.propagation.frame import Frame, Paths
+from cdrplugins.kernels.propagation.frame import Frame
 from tests.benchmarks.wide_cases import edges_of, mean_of, on_edges
 from tests.circuits import free_ising, ising
 
@@ -36,13 +36,17 @@ try:
     from cdrplugins.kernels.noise_learning.error_model import ErrorModel
     from cdrplugins.kernels.propagation.circuit.program import letters_of
 
-    POINTS = (1, 3)
+    POOLED = ((1, 5), (3, 5), (1, 30))
 except ImportError:  # As in d8f45ba.
     from cdrplugins.kernels.propagation.error_model import ErrorModel
     from cdrplugins.kernels.propagation.program import letters_of
 
-    Paths.sensitivity = Paths.exposure
-    POINTS = (1,)  # Three would take two minutes more.
+    from cdrplugins.kernels.propagation.frame import Paths
+
+    Paths.with_gradients = lambda paths, by_level, _: [
+        (paths.values(own), paths.exposure(np.ones(len(paths.dropped)), own)) for own in by_level
+    ]
+    POOLED = ((1, 5),)  # The others would take minutes more.
 
 ROOT = Path(__file__).parents[2]
 in_the_device = np.zeros(2)
@@ -121,8 +125,8 @@ def pool():
     """The caller has one core, and so has each of two workers. It waits while they work, so CPU times add up."""
     circuit, cores = kicked_ising(10, Parameter("kick")), sorted(os.sched_getaffinity(0))
 
-    def run(kicks, workers, found):
-        estimator = CDREstimator(Untimed("ourense", max_paulis=200), seed=1, pool=workers)
+    def run(kicks, budget, workers, found):
+        estimator = CDREstimator(Untimed("ourense", max_paulis=200), seed=1, pool=workers, classical_seconds=budget)
         found.append(estimator.run([(circuit, every_z(circuit), kicks[:, np.newaxis])]).result()[0].data.evs)
 
     context = multiprocessing.get_context("spawn")
@@ -133,11 +137,12 @@ def pool():
         list(workers.map(time.sleep, [1, 1]))
         os.sched_setaffinity(0, cores[:1])
         load_kernels()
-        for points in POINTS:
+        for points, budget in POOLED:
             found, before = [], workers_seconds()
-            alone, shared = (timed(run, np.linspace(0.6, 0.7, points), one, found) for one in (None, workers))
+            alone, shared = (timed(run, np.linspace(0.6, 0.7, points), budget, one, found) for one in (None, workers))
             shared[1] += (workers_seconds() - before).max()
-            print(f"{points} points: {shown(alone)} alone, {shown(shared)} with the busier worker: {alone / shared}")
+            print(f"{points} points with classical_seconds={budget}:")
+            print(f"{shown(alone)} alone, {shown(shared)} with the busier worker: {alone / shared}")
             print(f"The values differ by {np.abs(found[0] - found[1]).max():.1g}", flush=True)
 
 
@@ -167,8 +172,8 @@ def growth():
 
         def with_gradients():
             paths = frame.paths(1e-9, 2**12)
-            for fidelities in np.outer([0.999, 0.997], np.ones(16 * len(model.program.anchors))):
-                paths.values(fidelities), paths.sensitivity(np.ones(terms), fidelities)
+            by_level = np.outer([0.999, 0.997], np.ones(16 * len(model.program.anchors)))
+            paths.with_gradients(by_level, lambda sensitivity: sensitivity[:, :1])
 
         return np.min([timed(with_gradients) for _ in range(min(5, 600 // steps))], axis=0)
 
@@ -177,6 +182,7 @@ def growth():
         "100 to 1000 qubits": [(100, 12, 4), (1000, 12, 4)],
         "12 to 120 steps": [(100, 12, 4), (100, 120, 4)],
         "60 to 600 steps": [(100, 60, 4), (100, 600, 4)],
+        "60 to 600 steps, on 12 qubits": [(12, 60, 4), (12, 600, 4)],
         "4 to 40 terms": [(100, 12, 4), (100, 12, 40)],
     }.items():
         small, large = (seconds(*size) for size in sizes)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from copy import deepcopy
+from functools import partial
 from typing import NamedTuple
 
 from cdrframework.engine.infer.checking import checked
@@ -28,14 +29,17 @@ def infer_all(
 
 def _as_they_come(points: Sequence[Unfitted], pool: Executor | None) -> Iterator[tuple[int, Inferred]]:
     if len(points) == 1 or not all(may_run_in_pool(point.ansatz) for point in points):
-        yield from enumerate(map(_assessed, points))
+        yield from enumerate(_assessed(point, pool) for point in points)
         return
     # An ansatz remembers the noise of only a few cohorts, and its own work on only the points that were designed last.
     order = sorted(range(len(points)), key=lambda index: (points[index].measured.cohort or 0, index), reverse=True)
     ordered, done = [points[index] for index in order], 0
     cohorts = [one.measured.cohort for one in points if one.measured.cohort is not None]
     is_joint = len(set(cohorts)) < len(cohorts)
-    here = until_one_is_slow(_summaries, ordered, first_prepares=is_joint) if pool else map(_summaries, ordered)
+    # Each worker would learn shared noise again, so it is better for the ansatz to share out many terms.
+    stays_here = pool is None or (is_joint and min(len(one.measured.design.learnt) for one in points) >= len(points))
+    fit = partial(_summaries, pool=pool)
+    here = map(fit, ordered) if stays_here else until_one_is_slow(fit, ordered, first_prepares=is_joint)
     for summaries in here:
         yield order[done], _restored(ordered[done], summaries)
         done += 1
@@ -43,15 +47,15 @@ def _as_they_come(points: Sequence[Unfitted], pool: Executor | None) -> Iterator
         yield order[done + later], _restored(ordered[done + later], summaries)
 
 
-def _assessed(point: Unfitted) -> Inferred:
-    inferred = infer(*point)
+def _assessed(point: Unfitted, pool: Executor | None) -> Inferred:
+    inferred = infer(*point, pool)
     for coefficients in point.measured.design.terms.coefficients:
         inferred.assess(coefficients)
     return inferred
 
 
-def _summaries(point: Unfitted) -> list[Summary]:
-    return [fit.whole_summary() for fit in _assessed(point).fits]
+def _summaries(point: Unfitted, pool: Executor | None = None) -> list[Summary]:
+    return [fit.whole_summary() for fit in _assessed(point, pool).fits]
 
 
 def _summaries_by_a_copy(point: Unfitted) -> list[Summary]:

@@ -1,6 +1,7 @@
 """An ansatz's fit of one point, and what follows from it for any observable on its terms."""
 
 import math
+from concurrent.futures import Executor
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -41,8 +42,11 @@ class Fitted:
     kept: Fit | None = None
 
     @classmethod
-    def of(cls, measured: Measured, ansatz: Ansatz) -> Self:
-        fit = checked_fit(ansatz, training := measured.training)
+    def of(cls, measured: Measured, ansatz: Ansatz, pool: Executor | None = None) -> Self:
+        training = measured.training
+        if pool is not None and training.experiment is not None:
+            training = attrs.evolve(training, experiment=attrs.evolve(training.experiment, pool=pool))
+        fit = checked_fit(ansatz, training)
         values = checked_predictions(ansatz, fit, training.target[np.newaxis]).ravel()
         arrays = {
             name: checked_floats(array, values.shape, f"{type(ansatz).__name__}'s parameter {name}")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -26,8 +27,8 @@ _KNOWN = f"No rotation can change this observable, {NOTHING_SPENT} on it. Its no
 _SURE_EXCESS = 3.0
 
 
-def infer(measured: Measured, ansatz: Ansatz) -> "Inferred":
-    return Inferred(measured, [Fitted.of(epoch, ansatz) for epoch in epochs_to_fit(measured)])
+def infer(measured: Measured, ansatz: Ansatz, pool: Executor | None = None) -> "Inferred":
+    return Inferred(measured, [Fitted.of(epoch, ansatz, pool) for epoch in epochs_to_fit(measured)])
 
 
 def epochs_to_fit(measured: Measured) -> Sequence[Measured]:

@@ -40,4 +40,5 @@ def without_offsets(
 
 def _signs(setting: Setting, flips: BoolArray) -> FloatArray:
     """By twirl and term."""
-    return np.asarray(1.0 - 2 * (np.pad(flips, ((0, 0), (0, 1)))[:, setting.supports].sum(axis=2) % 2))
+    padded = np.hstack([flips, np.zeros((len(flips), 1), dtype=bool)])
+    return np.asarray(1.0 - 2 * np.logical_xor.reduce(padded[:, setting.supports], axis=2))

@@ -30,9 +30,9 @@ def draw_paths(
         for word in range(2 * half):
             paulis[path, word] = arrival.words[word, ends[path]]
     needs, edge_to = np.zeros((len(ends), 2, len(axes) // 64 + 1), np.int64), np.full(graph.tops[-1], -1)
-    step, support = len(graph.turned_at), arrival.supports[-1]
+    step = len(graph.turned_at)
     for rotation in range(len(axes)):
-        if not may_anticommute(support, axes, rotation, rotation + 1):
+        if not may_anticommute(arrival.supports[step], axes, rotation, rotation + 1):
             continue
         is_step = step > 0 and graph.turned_at[step - 1] == rotation
         step -= is_step

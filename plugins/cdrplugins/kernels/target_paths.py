@@ -45,11 +45,13 @@ class TargetPaths:
     def of_terms(self, chosen: IntArray) -> "TargetPaths":
         return TargetPaths(self.model, self.frame.of_terms(chosen))
 
-    def truncation(self, paulis: int, pool: Executor | None = None) -> Truncation:
+    def truncation(self, paulis: int, pool: Executor | None = None, seconds: float = 0.0) -> Truncation:
+        """`seconds` are a guess of the nominal time, which tells how much of the `pool` is of use."""
         if paulis not in self._truncations:
             has_room_for_all = paulis >= 4 ** self.model.templates[0].num_qubits
             cutoff = _ROUNDING if has_room_for_all else 0.1 / max(paulis, 16)
-            paths = self.frame.paths(cutoff, paulis) if pool is None else self.frame.paths_in_pool(cutoff, paulis, pool)
+            frame = self.frame
+            paths = frame.paths(cutoff, paulis) if pool is None else frame.paths_in_pool(cutoff, paulis, pool, seconds)
             self._truncations[paulis] = Truncation(paulis, paths, paths.values())
         return self._truncations[paulis]
 

@@ -57,7 +57,8 @@ class Twin(Ansatz):
         letters, coefficients = letters_of(experiment.paulis), training.coefficients
         refinement = self._refinements.of(experiment.templates[0], letters, self.max_paulis)
         shots = min(float(training.target_shots.sum(axis=0).mean()), 1e10)
-        truncations = refinement.refine(coefficients, shot_noise(coefficients, shots), experiment.classical_seconds)
+        tolerance = shot_noise(coefficients, shots)
+        truncations = refinement.refine(coefficients, tolerance, experiment.classical_seconds, experiment.pool)
         of_angles = effects_of_angles(experiment, letters, truncations[-1])
         with single_threaded_blas():
             noise, is_outdated = self._noise_fits.of(training, self._unfolded_model)

@@ -108,8 +108,8 @@ def _mean_paths(
     halfway, fidelities = np.array([paths.values(np.exp(-own / 2)) for own in by_code]), np.exp(-by_code / 2)
     is_known = (np.abs(paths.values() - exact) < 0.1 * np.abs(exact)) & (halfway * exact > 0).all(axis=0)
     by_term = [
-        sparse.csr_array(paths.with_gradient(term, fidelities)[1] / np.where(values, values, 1)[:, np.newaxis])
-        for term, values in enumerate(halfway.T)
+        sparse.csr_array(paths.of_terms(term).with_gradients(fidelities, np.asarray)[1][:, 0] / own[:, np.newaxis])
+        for term, own in zip(np.arange(len(letters))[:, np.newaxis], np.where(halfway, halfway, 1).T, strict=True)
     ]
     passes = sparse.vstack(by_term, "csr")
     return exact * is_known, [passes[level :: len(by_code)] for level in range(len(by_code))]

@@ -55,7 +55,9 @@ def observe(
         shots[:] = np.inf
 
     def paths_at(level: int) -> Any:
-        return sparse.vstack([sparse.csr_array((0, codes)), *(one.passes[level] for _, one in known)], "csr")
+        return sparse.vstack(
+            [sparse.csr_array((0, codes), dtype=bool), *(one.passes[level] for _, one in known)], "csr"
+        )
 
     is_one_path = np.append(is_clifford(training.angles).all(axis=1), True)
     paths = [paths_at(0)] * len(levels) if is_one_path.all() else list(map(paths_at, levels))

@@ -1,7 +1,7 @@
 """Learns the noise: the posterior of all factors, as a Gaussian, by expectation propagation."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from cdrplugins.kernels.threads import blas_threads_for
 
 # These only say how closely the posterior is approached.
 _FEWEST_ROUNDS, _MOST_ROUNDS, _SWEEPS, _SETTLED_STEP, _DAMPING = 3, 12, 4, 0.02, 0.6
-_MANY_UNKNOWNS, _MOST_UNKNOWNS, _LEAST_INFORMATION, _FLAT, _PROBES = 600, 3500, 0.02, 1e6, 64
+_FACTORS_FOR_A_ROUND, _MOST_UNKNOWNS, _LEAST_INFORMATION, _FLAT, _PROBES = 1200, 3500, 0.02, 1e6, 64
 
 
 class Posterior:
@@ -36,7 +36,7 @@ class Posterior:
         for turn in range(_MOST_ROUNDS):
             start = self.theta
             right = normal_equations(start, tangent, seen, self.misfit, turn == 0, matrix)
-            for _ in range(_SWEEPS if len(ones) < _MANY_UNKNOWNS else 1):
+            for _ in range(np.clip(_FACTORS_FOR_A_ROUND // len(ones), 1, _SWEEPS)):
                 self._match(self._solve(matrix, right, start))
             step, tangent, before = self.theta - start, tangent_at(self.theta, seen), self.misfit
             self.misfit = misfit_of(tangent, seen, np.square(tangent.slopes @ self._deviations()).sum(axis=1), before)
@@ -108,6 +108,23 @@ class Posterior:
         return np.asarray(self._slopes[:, self._learnt] @ root)
 
 
+class CodeSlopes(NamedTuple):
+    """How the codes' exponents change with theta, by level: with the letters' exponents, and with the fold factor.
+
+    It is small enough to be sent to a worker.
+    """
+
+    counts: list[Any]
+    added: FloatArray
+
+    def in_theta(self, sensitivities: FloatArray) -> FloatArray:
+        """From a gradient in the codes' exponents, for each level."""
+        levels = len(self.counts)
+        of_letters = [own @ counts for own, counts in zip(sensitivities, self.counts, strict=True)]
+        of_fold_factors = np.diag((sensitivities * self.added).sum(axis=1))[:, 1:]
+        return np.hstack([of_letters, of_fold_factors, np.zeros((levels, 2))])
+
+
 class LearntNoise:
     """The posterior as one circuit meets it: in the unknowns of its own `model`. `typical` is its training's path."""
 
@@ -130,8 +147,14 @@ class LearntNoise:
     @cached_property
     def by_code(self) -> FloatArray:
         """The exponents, by level and code."""
-        own = np.array([counts @ self.exponents for counts in self.model.counts])
-        return np.asarray(np.maximum(own[0] + self.fold_factors[:, np.newaxis] * (own - own[0]), -0.1))
+        return np.asarray(np.maximum([counts @ self.exponents for counts in self.slopes.counts], -0.1))
+
+    @cached_property
+    def slopes(self) -> CodeSlopes:
+        plain, *folded = self.model.counts
+        counts = [plain + factor * (own - plain) for factor, own in zip(self.fold_factors[1:], folded, strict=True)]
+        by_code = np.array([own @ self.exponents for own in self.model.counts])
+        return CodeSlopes([plain, *counts], by_code - by_code[0])
 
     def errors(self, gradients: FloatArray) -> FloatArray:
         """As the posterior's, so that all circuits have the same columns."""

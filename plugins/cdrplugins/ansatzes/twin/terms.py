@@ -94,7 +94,7 @@ class Terms:
         (weights, backing), gradients = self._pooling, []
         for level, (gaps, factors) in enumerate(zip(self.gaps, self.factors, strict=True)):
             pooled = coefficients @ gaps / max(self._pooled[level], backing * np.exp(-self.exponents[level]))
-            typical = backing * np.exp(-self.typical_exponents[level]) * self._in_theta(self.noise.typical, level)
+            typical = backing * np.exp(-self.typical_exponents[level]) * self._typical_slopes[level]
             of_gates = (coefficients * factors + pooled * weights / self._readout) @ self._losses[level]
             of_readout = (coefficients * gaps - pooled * weights * self._before_readout[level]) @ self._final
             gradients.append(of_gates + of_readout + pooled * typical)
@@ -109,24 +109,12 @@ class Terms:
     @cached_property
     def _replayed(self) -> tuple[FloatArray, FloatArray]:
         """N before readout, and minus its gradient in theta."""
-        paths, fidelities = self.truncations[-1].paths, np.exp(-self.noise.by_code)
+        paths, pool = self.truncations[-1].paths, self.training.experiment and self.training.experiment.pool
+        return paths.with_gradients(np.exp(-self.noise.by_code), self.noise.slopes.in_theta, pool)
 
-        def replayed(term: int) -> tuple[FloatArray, list[FloatArray]]:
-            values, sensitivities = paths.with_gradient(term, fidelities)
-            return values, [self._in_theta(own, level) for level, own in enumerate(sensitivities)]
-
-        values, losses = zip(*paths.for_each(replayed), strict=True)
-        return np.array(values).T, np.stack(losses, axis=1)
-
-    def _in_theta(self, sensitivity: FloatArray, level: int) -> FloatArray:
-        """From a gradient in the codes' exponents."""
-        model, fold_factor = self.noise.model, self.noise.fold_factors[level]
-        plain = model.by_letter[0] @ sensitivity
-        added = model.by_letter[level] @ sensitivity - plain if level else 0 * plain
-        gradient = np.zeros(len(self.noise.theta))
-        gradient[model.size + level - 1] = added @ self.noise.exponents
-        gradient[: model.size] = plain + fold_factor * added
-        return gradient
+    @cached_property
+    def _typical_slopes(self) -> FloatArray:
+        return self.noise.slopes.in_theta(np.tile(self.noise.typical, (len(self.noise.by_code), 1)))
 
     @cached_property
     def _final(self) -> Any:

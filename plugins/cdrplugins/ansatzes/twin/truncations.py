@@ -46,13 +46,15 @@ class Refinement:
             room = min(left / last.paths.seconds.sum(), _MOST_BYTES / _peak_bytes(last.paths))
             if _is_hopeless(last, coefficients, room):
                 break
-            is_affordable = room >= _GROWTH * _STEP or (room > 1 and self._growth(last) <= room)
+            # The growth seldom falls by more than half in one step, and a sample of the next is dear.
+            before = last.paths.seconds.sum() / truncations[-2:][0].paths.seconds.sum()
+            is_worth_a_sample = room > np.clip(before / 2, 1, _GROWTH * _SMALLEST_STEP)
+            is_affordable = room >= _GROWTH * _STEP or (is_worth_a_sample and self._growth(last) <= room)
             step = _STEP if is_affordable else room / _GROWTH
             paulis = min(int(step * last.paulis), self.max_paulis or 10**8)
             if step < _SMALLEST_STEP or paulis == last.paulis:
                 break
-            is_dear = last.paths.seconds.sum() > _DEAR_SECONDS
-            truncations.append(self.target.truncation(paulis, pool if is_dear else None))
+            truncations.append(self.target.truncation(paulis, pool, step * last.paths.seconds.sum()))
         return truncations
 
     def _growth(self, last: Truncation) -> float:

@@ -45,24 +45,30 @@ def updated(cavities: Gaussians, families: IntArray, usual_widths: FloatArray) -
     precisions = 1 / (variances + cavities.variances[:, np.newaxis, np.newaxis])
     gaps = means - cavities.means[:, np.newaxis, np.newaxis]
     pulls = gaps * precisions
-    exponents = gaps * pulls
-    odds = shares * np.sqrt(precisions) * np.exp((exponents.min(axis=(1, 2), keepdims=True) - exponents) / 2)
+    odds = -0.5 * gaps * pulls
+    odds -= odds.max(axis=(1, 2), keepdims=True)
+    np.exp(odds, out=odds)
+    odds *= np.sqrt(precisions)
+    odds *= shares
 
     # A hypothesis h is a width, with outliers or without. p(h | data) ~ p(h) times the product of Z[j, h].
     plain = np.eye(len(WIDTHS))
     mixing = np.vstack([plain, plain + constants.OUTLIER_SHARE * (plain[_OF_OUTLIERS] - plain)])
-    evidence = odds.sum(axis=2) @ mixing.T + 1e-300
+    by_width = odds @ np.ones(len(shares))
+    evidence = by_width @ mixing.T + 1e-300
     belief = -((np.log(np.tile(WIDTHS, 2) / usual_widths[:, np.newaxis]) / constants.WIDTH_DOUBT) ** 2) / 2
     np.add.at(belief, families, np.log(evidence))
     belief = np.exp(belief - belief.max(axis=1, keepdims=True))
     belief /= belief.sum(axis=1, keepdims=True)
-    odds *= ((belief[families] / evidence) @ mixing)[:, :, np.newaxis]
-    odds /= odds.sum(axis=(1, 2), keepdims=True)
+    weights = (belief[families] / evidence) @ mixing
+    odds *= (weights / (weights * by_width).sum(axis=1, keepdims=True))[:, :, np.newaxis]
 
     # alpha = d log Z / dm and beta = -d alpha / dm. The site N(m + alpha (u + v), v), with v = 1 / beta - u, gives the
     # posterior the right mean and variance. Where v would be negative or huge, the mean alone is matched.
     alpha = np.einsum("jwk,jwk->j", odds, pulls)
-    beta = np.einsum("jwk,jwk->j", odds, precisions - (pulls - alpha[:, np.newaxis, np.newaxis]) ** 2)
+    pulls -= alpha[:, np.newaxis, np.newaxis]
+    precisions -= np.square(pulls, out=pulls)
+    beta = np.einsum("jwk,jwk->j", odds, precisions)
     posterior, widths = cavities.means + alpha * cavities.variances, np.sqrt(belief @ mixing @ WIDTHS**2)
     widest = widths[families] ** 2 + (posterior - 1) ** 2
     sites = np.clip(1 / np.maximum(beta, 1e-300) - cavities.variances, 1e-12, widest)

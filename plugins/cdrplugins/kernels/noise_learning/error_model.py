@@ -166,11 +166,6 @@ class ErrorModel(Places):
         codes = (16 * self._layout.order[:, np.newaxis] + _LETTERS).ravel()
         return sparse.vstack([self._of_gates(template)[1], scale * self._layout.of_waits], format="csr")[codes]
 
-    @cached_property
-    def by_letter(self) -> list[Any]:
-        """The same, transposed."""
-        return [counts.T.tocsr() for counts in self.counts]
-
     def final_passes(self, letters: IntArray) -> Any:
         """The codes of Paulis as they are measured: at a site for each qubit, and one for each two neighbours."""
         from scipy import sparse

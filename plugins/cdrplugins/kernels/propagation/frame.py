@@ -12,7 +12,7 @@ from cdrframework import FloatArray, IntArray, spread
 from cdrplugins.kernels.propagation.circuit.operations import NONE, SLOT
 from cdrplugins.kernels.propagation.circuit.program import Program, split_angles
 from cdrplugins.kernels.propagation.circuit.rotations import Rotations
-from cdrplugins.kernels.propagation.paths.paths import Paths
+from cdrplugins.kernels.propagation.paths.paths import Paths, shared_out
 from cdrplugins.kernels.propagation.sums.buckets import Propagation
 from cdrplugins.kernels.propagation.sums.propagator import Propagator
 from cdrplugins.kernels.propagation.sums.truncation_error import value_and_error
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 _NO_NOISE = np.zeros((0, 16))
 _STEPS_WORTH_THREADS = 2e6
-_SHARES_FOR_A_POOL = 32
 JITTER = 0.03
 # Nominal nanoseconds.
 _PER_ENTRY, _PER_EDGE, _PER_PLACE = 12.0, 60.0, 2.0
@@ -109,16 +108,17 @@ class Frame:
             fates = np.empty(history.starts[0], np.uint8)
             count = find_fates(history, on_the_diagonal(space.paulis, top)[1], fates)
             edges, sign = np.empty((2, count + 1), np.uint32), float(self.signs[term])
-            graph, scanned = build_graph(self.rotations, self.terms[term], sign, history, fates, space, edges)
+            graph = build_graph(self.terms[term], sign, history, fates, space, edges)
+            scanned = graph.tops.sum() * len(self.rotations.probes) / 4 / max(1, len(self.slots))
             return graph, dropped, work + _PER_ENTRY * len(fates) + _PER_EDGE * count + _PER_PLACE * scanned
 
         graphs, dropped, work = zip(*self._for_each(trace, len(self.terms), most, propagator), strict=True)
         nbytes = np.array([sum(np.asarray(part).nbytes for part in graph) for graph in graphs])
         return Paths(self.rotations, graphs, np.array(dropped), 1e-9 * np.array(work), nbytes)
 
-    def paths_in_pool(self, cutoff: float, most: int, pool: Executor) -> Paths:
-        """The same, with the terms shared out."""
-        shares = np.array_split(np.arange(len(self.terms)), min(len(self.terms), _SHARES_FOR_A_POOL))
+    def paths_in_pool(self, cutoff: float, most: int, pool: Executor, seconds: float) -> Paths:
+        """The same, with the terms shared out, if they take about so many nominal `seconds`."""
+        shares = shared_out(len(self.terms), seconds)
         traced = dict(spread(partial(Frame.paths, cutoff=cutoff, most=most), list(map(self.of_terms, shares)), pool))
         _, graphs, *figures = zip(*(traced[share] for share in sorted(traced)), strict=True)
         return Paths(self.rotations, [graph for own in graphs for graph in own], *map(np.concatenate, figures))

@@ -80,7 +80,8 @@ def test_the_memory_that_is_allowed_bounds_the_real_peak(monkeypatch):
     template, letters = Template.from_circuit(free_ising(16, 30)), letters_of(MEAN.paulis[7:9])
     tried = truncations.RecentRefinements().of(template, letters, None).refine(np.ones(2), 1e-9, 5)
     tracemalloc.start()
-    tried[-1].paths.with_gradient(0, np.full((3, 4 * len(tried[-1].paths.rotations.probes)), 0.999))
+    fidelities = np.full((3, 4 * len(tried[-1].paths.rotations.probes)), 0.999)
+    tried[-1].paths.with_gradients(fidelities, lambda own: own[:, :1])
     peak = tracemalloc.get_traced_memory()[1] + sum(one.paths.nbytes.sum() for one in tried)
     tracemalloc.stop()
     assert 1e6 < peak < 4e6 and tried[-1].paulis < 1024

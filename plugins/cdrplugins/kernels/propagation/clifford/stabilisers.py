@@ -24,7 +24,7 @@ class Stabilisers(NamedTuple):
 
         # With 64-bit starts, SciPy would widen the codes too.
         starts = self.starts.astype(np.int32) if len(self.codes) < 2**31 else self.starts
-        return csr_array((np.ones(len(self.codes)), self.codes, starts), shape=(len(self.values), self.all_codes))
+        return csr_array((np.ones(len(self.codes), bool), self.codes, starts), (len(self.values), self.all_codes))
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:

@@ -18,7 +18,7 @@ from cdrplugins.kernels.jit import index, lazy_kernel, subroutine
 from cdrplugins.kernels.propagation.circuit.rotations import Rotations
 from cdrplugins.kernels.propagation.sums.rotation_kernel import multiply_by_axis
 from cdrplugins.kernels.propagation.sums.scanning import list_letters, list_places, mark_anticommuting, may_anticommute
-from cdrplugins.kernels.propagation.sums.workspace import clear_words
+from cdrplugins.kernels.propagation.sums.workspace import clear_words, find_support
 
 
 class Graph(NamedTuple):
@@ -40,7 +40,7 @@ class Graph(NamedTuple):
 
 
 class Arrival(NamedTuple):
-    """The Paulis at the end, their coefficients by level, and the union of all Paulis before each step."""
+    """The Paulis at the end, their coefficients by level, and before each step a union that covers all Paulis."""
 
     words: IntArray
     coefficients: FloatArray
@@ -92,6 +92,8 @@ def forward(graph: Graph, rotations: Rotations, fidelities: FloatArray, given: F
             count = _list_leavers(sources, targets, starts, step, listed, letters)
             _empty(words, coefficients, listed, count)
             step += 1
+            if step % 32 == 0:
+                find_support(words, tops[step], support)
             for word in range(len(term)):
                 support[word] = supports[step, word] = support[word] | axes[rotation, word] * (births > 0)
     return Arrival(words, coefficients, supports)

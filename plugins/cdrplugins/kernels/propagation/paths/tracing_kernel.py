@@ -10,10 +10,8 @@ import numpy as np
 
 from cdrframework import IntArray
 from cdrplugins.kernels.jit import index, lazy_kernel
-from cdrplugins.kernels.propagation.circuit.rotations import Rotations
 from cdrplugins.kernels.propagation.paths.graph_kernel import Graph
 from cdrplugins.kernels.propagation.sums.propagation_kernel import History
-from cdrplugins.kernels.propagation.sums.scanning import may_anticommute
 from cdrplugins.kernels.propagation.sums.workspace import Workspace
 
 # What becomes of an entry, as far as that leads to the diagonal.
@@ -37,28 +35,21 @@ def find_fates(history: History, ends: IntArray, fates: Any) -> int:
 
 
 @lazy_kernel
-def build_graph(
-    rotations: Rotations, term: IntArray, sign: float, history: History, fates: Any, space: Workspace, edges: Any
-) -> tuple[Graph, int]:
-    """With the number of places that a replay looks at, over all sites. `edges` has two rows, with one to spare.
+def build_graph(term: IntArray, sign: float, history: History, fates: Any, space: Workspace, edges: Any) -> Graph:
+    """`edges` is room for the sources and the targets, in two rows with one column to spare.
 
     `history` and `space` are those that the term's propagation left, and are written over. The graph holds some of the
     Paulis that the propagation held, at each rotation, so that space has room.
     """
     stayed, turned, bounds = history
-    axes, probes, support, sources, targets = rotations.axes, rotations.probes, term.copy(), edges[0], edges[1]
-    turned_at, tops = np.empty(len(axes), np.int64), np.ones(len(axes) + 1, np.int64)
-    starts = np.zeros(2 * len(axes) + 1, np.int64)
+    rotations, sources, targets = len(bounds) - 1, edges[0], edges[1]
+    turned_at, tops = np.empty(rotations, np.int64), np.ones(rotations + 1, np.int64)
+    starts = np.zeros(2 * rotations + 1, np.int64)
     free, useful, born = space.paulis.free, space.hits.places, space.hits.chosen
     # Once an entry has a place, that stands in `stayed` instead of its parent.
     stayed[0] = stayed[1] = 0
-    step, top, spare, edge, site, scanned = 0, 1, 0, 0, len(probes) // 4, 0
-    for rotation in range(len(axes) - 1, -2, -1):
-        while site > (rotations.sites_before[rotation] if rotation >= 0 else 0):
-            site -= 1
-            scanned += top * may_anticommute(support, probes, 4 * site, 4 * site + 4)
-        if rotation < 0:
-            break
+    step, top, spare, edge = 0, 1, 0, 0
+    for rotation in range(rotations - 1, -1, -1):
         count = births = 0
         for entry in range(index(bounds[rotation + 1]), index(bounds[rotation])):
             useful[index(count)] = entry
@@ -83,9 +74,7 @@ def build_graph(
         for own in range(index(starts[2 * step]), index(edge)):
             free[index(spare)] = sources[own] >> 1
             spare += (sources[own] & 1) != 0
-        for word in range(len(term) if births else 0):
-            support[word] |= axes[rotation, word]
         turned_at[step], tops[step + 1], starts[2 * step + 2] = rotation, top, edge
         step += 1
     steps = turned_at[:step].copy(), tops[: step + 1].copy(), starts[: 2 * step + 1].copy()
-    return Graph(term, sign * (fates[1] != 0), *steps, sources, targets), scanned
+    return Graph(term, sign * (fates[1] != 0), *steps, sources, targets)

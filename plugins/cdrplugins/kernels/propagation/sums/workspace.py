@@ -107,12 +107,17 @@ def loaded(space: Workspace, top: int, piece: IntArray) -> Workspace:
 def support_of(words: IntArray, top: int) -> IntArray:
     """The union of the Paulis."""
     support = np.empty(len(words), np.int64)
+    find_support(words, top, support)
+    return support
+
+
+@subroutine
+def find_support(words: IntArray, top: int, support: IntArray) -> None:
     for word in range(len(words)):
         union = 0
         for place in range(top):
             union |= words[word, place]
         support[word] = union
-    return support
 
 
 @subroutine
