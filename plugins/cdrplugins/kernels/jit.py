@@ -1,6 +1,5 @@
 """Compiles kernels with Numba, which takes a second to start, and so is imported only once a kernel needs it."""
 
-import functools
 import os
 import sys
 import threading
@@ -39,7 +38,7 @@ class _Callee:
     """What other kernels call: a copy without the costly conversion of arguments."""
 
     def __init__(self, function: Callable[..., Any], counts_references: bool) -> None:
-        functools.update_wrapper(self, function)
+        self.__name__, self.__doc__ = function.__name__, function.__doc__
         self.py_func, self._counts_references = function, counts_references
 
     @cached_property

@@ -1,6 +1,7 @@
 """Python and Numba run the same source, and must give the same bits."""
 
 import copy
+import gc
 import importlib
 import subprocess
 import sys
@@ -30,6 +31,7 @@ def every_kernel():
 
 def interpreting(monkeypatch, steps):
     """As in a process with an empty cache."""
+    gc.collect()  # The last run's model would be used again.
     monkeypatch.setattr(interpreter.budget, "steps", steps)
     monkeypatch.setattr(jit, "_interpreted", {})
     for kernel in every_kernel():

@@ -61,7 +61,7 @@ class KnownCliffords:
                 self.now[key] = outcomes, known
             return known
 
-        is_all_clifford = is_clifford(training.angles).all(axis=1)
+        is_all_clifford = np.asarray(is_clifford(training.angles).all(axis=1))
         are_dear = len(model.program.operations) > _OPERATIONS_WORTH_THREADS
         return each(of_circuit, range(len(training.angles)), are_dear)
 

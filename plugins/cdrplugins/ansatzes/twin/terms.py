@@ -109,7 +109,8 @@ class Terms:
     @cached_property
     def _replayed(self) -> tuple[FloatArray, FloatArray]:
         """N before readout, and minus its gradient in theta."""
-        paths, pool = self.truncations[-1].paths, self.training.experiment and self.training.experiment.pool
+        paths, experiment = self.truncations[-1].paths, self.training.experiment
+        pool = experiment.pool if experiment else None
         return paths.with_gradients(np.exp(-self.noise.by_code), self.noise.slopes.in_theta, pool)
 
     @cached_property
