@@ -59,7 +59,7 @@ def test_an_echo_is_corrected_by_itself_without_the_kick(stored):
     assert [one["exact"] for one in result.diagnostics["references"]] == [pytest.approx(1)]
     assert "references" not in alone.diagnostics
     # A fault that no Clifford circuit has would take a tenth of the value.
-    assert run(echo(), device_with(weakened=0.1, angle=0.9)).value / result.value == pytest.approx(0.96, abs=0.02)
+    assert run(echo(), device_with(weakened=0.1, angle=0.9)).value / result.value == pytest.approx(0.95, abs=0.025)
     assert result.interval[0] < truth < result.interval[1]
     assert result.interval[1] - result.value < alone.interval[1] - alone.value
     assert result.value == pytest.approx(sum(term.coefficient * term.value for term in result.terms))

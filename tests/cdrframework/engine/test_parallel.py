@@ -15,15 +15,15 @@ import pytest
 from click.testing import CliRunner
 from distributed import Client, LocalCluster
 
-from cdrframework import CDRError, Instance, Mitigator, ProblemSpec, Task, mitigate, spread
+from cdrframework import CDRError, Instance, Mitigator, ProblemSpec, Task, mitigate, mitigate_many, spread
 from cdrframework.cli import main
 from cdrframework.engine import parallel
 from cdrframework.engine.design.draft import demand_of_a_copy
 from cdrframework.engine.infer import batch
 from cdrplugins.ansatzes import Twin
-from cdrplugins.ansatzes.twin import truncations
 from cdrplugins.generators import MCMC, CliffordSwap
 from cdrplugins.kernels.propagation.frame import Frame
+from cdrplugins.kernels.propagation.paths import paths
 from cdrplugins.problems import IsingQAOA
 from cdrplugins.simulators import StimSimulator
 from tests.circuits import hardware_efficient, ising
@@ -63,13 +63,25 @@ def cluster():
 
 
 def test_the_twins_terms_go_to_a_dask_cluster(cluster, monkeypatch):
-    monkeypatch.setattr(truncations, "_DEAR_SECONDS", 0)
+    monkeypatch.setattr(paths, "_SECONDS_OF_A_SHARE", 1e-6)
     pool, shares = cluster.get_executor(), []
     submit = pool.submit
     monkeypatch.setattr(pool, "submit", lambda work, item: shares.append(item) or submit(work, item))
     circuit = hardware_efficient(5, 5, np.random.default_rng(0))
     far, near = (mitigate(circuit, ising(5), "noisy-mps", twirls=4, seed=1, pool=one) for one in (pool, None))
     assert far.value == near.value and sum(isinstance(share, Frame) for share in shares) >= 9
+    assert far.interval == near.interval and sum(isinstance(share, paths.Paths) for share in shares) == 9
+    assert far.training.experiment.pool is None
+
+
+def test_points_with_many_terms_and_the_same_noise_are_fitted_by_the_caller(monkeypatch):
+    monkeypatch.setattr(parallel, "time", SimpleNamespace(perf_counter=itertools.count(step=10).__next__))
+    circuits = [hardware_efficient(3, 2, np.random.default_rng(seed)) for seed in range(4)]
+    with ThreadPoolExecutor(2) as pool:
+        sent, submit = [], pool.submit
+        monkeypatch.setattr(pool, "submit", lambda work, item: sent.append(work) or submit(work, item))
+        mitigate_many(circuits, ising(3), "noisy-mps", shots=40_000, seed=1, pool=pool)
+    assert sent and batch._summaries_by_a_copy not in sent
 
 
 class Sums(ProblemSpec):

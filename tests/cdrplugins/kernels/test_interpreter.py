@@ -99,13 +99,34 @@ def test_a_call_that_takes_too_long_is_undone(monkeypatch):
     assert (counts == 1).all() and rng.random() == np.random.default_rng(0).random()
 
 
-def test_the_first_example_compiles_nothing_and_leaves_the_heavy_packages_alone(tmp_path, monkeypatch):
+@pytest.mark.parametrize("has_a_cache", [False, True])
+def test_the_first_example_compiles_nothing_and_leaves_the_heavy_packages_alone(has_a_cache, tmp_path, monkeypatch):
     readme = (Path(__file__).parents[3] / "README.md").read_text()
     example = readme.split("```python\n")[1].split("```")[0]
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    check = "import sys; assert not {'qiskit_ibm_runtime', 'matplotlib', 'quimb'} & set(sys.modules)"
+    if has_a_cache:
+        small_run()
+    else:
+        monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    check = "import sys; assert not {'qiskit_ibm_runtime', 'matplotlib', 'quimb', 'numba'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", example + check], check=True, capture_output=True)
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_a_wide_circuit_goes_straight_to_the_cached_kernels():
+    small_run()
+    code = """
+from qiskit import QuantumCircuit
+from cdrframework import Template
+from cdrplugins.kernels import interpreter
+from cdrplugins.kernels.noise_learning.error_model import ErrorModel
+counted, count = [], interpreter._counted_range
+interpreter._counted_range = lambda *bounds: counted.append(bounds) or count(*bounds)
+circuit = QuantumCircuit(300)
+circuit.rx(0.3, range(300))
+ErrorModel([Template.from_circuit(circuit)]).program
+assert len(counted) == 1 and interpreter.budget.steps == 0
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_the_command_that_compiles_reaches_every_kernel(monkeypatch):

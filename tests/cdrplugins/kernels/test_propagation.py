@@ -61,6 +61,36 @@ def test_values_paths_and_stabilisers_match_the_density_matrix(seed):
     assert damped == pytest.approx(density_matrix_means(template, turns * np.pi / 2, tables), abs=1e-10)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_paths_of_a_deep_circuit_do_so_at_two_levels_with_their_gradients(seed):
+    template = random_template(3, 400, rng := np.random.default_rng(seed))
+    program, _, tables = noisy_program(template, rng)
+    levels = [{gate: table**power for gate, table in tables.items()} for power in (0.02, 0.06)]
+    fidelities = np.array([program.fidelities(np.array(list(own.values()))).ravel() for own in levels])
+    paths = Frame.of(program, template.angles, LETTERS).paths(1e-14, 64)
+    assert max(len(graph.turned_at) for graph in paths.graphs) > 64
+    values, slopes = paths.with_gradients(fidelities, lambda own: (own * np.log(fidelities)).sum(axis=1, keepdims=True))
+    for level, own in enumerate(levels):
+        lower, expected, higher = (
+            density_matrix_means(template, template.angles, {gate: table**power for gate, table in own.items()})
+            for power in (1 - 1e-4, 1, 1 + 1e-4)
+        )
+        assert values[level] == pytest.approx(expected, abs=1e-10)
+        assert slopes[level, :, 0] == pytest.approx((higher - lower) / 2e-4, abs=1e-7)
+
+
+@given(seeds, st.integers(1, 64))
+def test_several_clifford_rows_at_once_match_the_state_vector(seed, count):
+    template = random_template(3, 25, rng := np.random.default_rng(seed))
+    program, rows = noisy_program(template, rng)[0], rng.integers(4, size=(3, len(template.angles)))
+    together = values_of(program, rows, LETTERS[:count])
+    expected = [exact_means(template.bind(row * np.pi / 2), PAULIS[:count]) for row in rows]
+    assert together.values == pytest.approx(np.ravel(expected), abs=1e-10)
+    assert np.array_equal(
+        together.codes, np.concatenate([values_of(program, row, LETTERS[:count]).codes for row in rows])
+    )
+
+
 @given(seeds)
 def test_noise_that_leaves_nothing_of_a_letter(seed):
     rng = np.random.default_rng(seed)

@@ -8,6 +8,7 @@ from cdrframework import Demand, FloatArray, Outline
 from cdrplugins.ansatzes.twin import constants
 from cdrplugins.ansatzes.twin.correction import unseen_share
 from cdrplugins.ansatzes.twin.levels import Doubts, Missing
+from cdrplugins.ansatzes.twin.prior import believable
 from cdrplugins.ansatzes.twin.truncations import Refinement, dropped_norm, truncation_error
 from cdrplugins.ansatzes.twin.verdicts import CANNOT_FOLLOW
 
@@ -30,9 +31,9 @@ def shot_noise(coefficients: FloatArray, shots: float) -> float:
 
 
 def _pair_error(outline: Outline) -> float:
-    """As reported, where it is. No gate is taken to be flawless or dead."""
+    """As reported, where it is."""
     errors = [error for gate, error in outline.reported_errors.items() if gate.is_entangling]
-    return float(np.clip(errors or constants.PAIR_ERROR, constants.MINOR_SHARE * constants.PAIR_ERROR, 0.25).mean())
+    return float(believable(errors or [constants.PAIR_ERROR], constants.PAIR_ERROR).mean())
 
 
 class _Plan(NamedTuple):

@@ -1,5 +1,6 @@
 """The twin's unknowns. A rate is its nominal size times factors of mean 1: its own, and those that it shares."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,11 @@ from cdrplugins.kernels.noise_learning.rzz_noise import GROWING_KINDS
 
 _OF_READOUT = ("preparation", "readout", "joint", "constant")
 _KIND_OF = {"cx": "pair", "cz": "pair", "ecr": "pair", "rzz": "pair", "sx": "gate", "measure": "readout"}
+
+
+def believable(reported: Sequence[float], usual: float) -> FloatArray:
+    """A calibration can be stale, so no place is taken to be flawless or dead."""
+    return np.asarray(np.clip(reported, constants.MINOR_SHARE * usual, 0.25))
 
 
 class Factors:
@@ -44,8 +50,7 @@ class Factors:
                 1 if kind == leader else constants.GROWING_SHARE if kind in GROWING_KINDS else constants.MINOR_SHARE
             )
             sizes = [figures.get((kind, place), usual) for place in places]
-            # A calibration can be stale, so no place is taken to be flawless or dead.
-            nominal.append(np.repeat(np.clip(sizes, constants.MINOR_SHARE * usual, 0.25), errors) / errors)
+            nominal.append(np.repeat(believable(sizes, usual), errors) / errors)
         self._links = links
         self._rate, self._factor = np.concatenate(links, axis=1)
         self._nominal = np.concatenate(nominal)
