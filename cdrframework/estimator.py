@@ -16,7 +16,6 @@ from cdrframework.arrays import IntArray
 from cdrframework.engine.design.source import Source
 from cdrframework.engine.driver import Driver
 from cdrframework.engine.options import DEFAULT_CAP, DEFAULT_CLASSICAL_SECONDS, Options
-from cdrframework.engine.per_process import PerProcess
 from cdrframework.engine.plugins import Plugins
 from cdrframework.engine.point import Point
 from cdrframework.engine.progress import Progress
@@ -27,6 +26,7 @@ from cdrframework.extension.returns import returned
 from cdrframework.extension.simulator import ClassicalSimulator
 from cdrframework.measuring.observables import collect_terms
 from cdrframework.mitigator import ExecutorLike
+from cdrframework.per_process import PerProcess
 from cdrframework.primitive.calls import Calls
 from cdrframework.primitive.job import EstimatorJob, MitigatedPubResult, Warner
 from cdrframework.primitive.pubs import coerced_pubs

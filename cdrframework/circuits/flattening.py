@@ -84,14 +84,6 @@ def flatten(circuit: QuantumCircuit) -> QuantumCircuit:
     return flat
 
 
-def is_flat(circuit: QuantumCircuit) -> bool:
-    """A quick sign that `lower` may take it as it is: it has only standard gates, at finite numbers for angles."""
-    if not 1 <= circuit.num_qubits <= MAX_QUBITS or len(circuit.data) > MAX_GATES or circuit.num_parameters:
-        return False
-    angles = (angle for one in circuit.data for angle in (one.params if one.is_standard_gate() else [None]))
-    return all(isinstance(angle, float) and cmath.isfinite(angle) for angle in angles)
-
-
 def too_many_gates() -> CDRError:
     return CDRError(f"The circuit expands to more than {MAX_GATES} gates, which is the limit.")
 

@@ -113,7 +113,7 @@ def slots_by_instruction(circuit: QuantumCircuit) -> list[int]:
 def build_circuit(num_qubits: int, gates: Sequence[Gate], slots: Sequence[Any]) -> QuantumCircuit:
     """The inverse of `lower`."""
     circuit = QuantumCircuit(num_qubits)
-    # Qiskit is slow to make an instruction, so equal gates share one. Delays and barriers can be changed in place.
+    # Qiskit is slow to make an instruction, so equal gates share one. Not delays or barriers, which are mutable.
     made: dict[Gate, CircuitInstruction] = {}
     for gate in gates:
         if gate.slot >= 0:

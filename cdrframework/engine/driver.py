@@ -21,7 +21,6 @@ from cdrframework.engine.infer.combining import combine_results
 from cdrframework.engine.infer.stage import Inferred
 from cdrframework.engine.naming import as_in_format_1, entropy_of, inputs_of, is_of_format_1
 from cdrframework.engine.options import Options
-from cdrframework.engine.per_process import LentPool, PerProcess
 from cdrframework.engine.planning import make_plan
 from cdrframework.engine.plugins import DEFAULT_ANSATZ, Plugins
 from cdrframework.engine.point import Place, Point, bills_of, instances_of, merged, points_of
@@ -34,6 +33,7 @@ from cdrframework.engine.topping_up import base_for
 from cdrframework.errors import CDRError
 from cdrframework.extension.problem import ProblemSpec
 from cdrframework.extension.returns import returned
+from cdrframework.per_process import LentPool, PerProcess
 from cdrframework.results.forecast import Forecast
 from cdrframework.results.plan import Plan
 from cdrframework.results.result import Result

@@ -13,6 +13,7 @@ from cdrframework.circuits.lowering import Gate
 from cdrframework.circuits.template import Template
 from cdrframework.measuring.measurement import Measurement
 from cdrframework.measuring.setting import Setting
+from cdrframework.per_process import LentPool
 
 Outcomes: TypeAlias = Sequence[Sequence[Sequence[Measurement]]]
 
@@ -39,7 +40,6 @@ class Experiment:
             each independent error, of one standard deviation. Otherwise None.
         related: Where other circuits share this one's noise, a training set for each kind of them, and this one's among
             them with the very same `outcomes`. All get the same sets in the same order. See `Demand.teaches`.
-        pool: The user's workers, during `Ansatz.fit` in the caller's process. Otherwise None.
     """
 
     qubits: tuple[int, ...]
@@ -56,7 +56,12 @@ class Experiment:
     reported_errors: Mapping[Gate, float] = attrs.field(factory=dict)
     angle_errors: FloatArray | None = None
     related: "Sequence[TrainingSet]" = ()
-    pool: Executor | None = None
+    _workers: LentPool = attrs.field(factory=lambda: LentPool(None))
+
+    @property
+    def pool(self) -> Executor | None:
+        """The user's workers, for an `Ansatz.fit` in the caller's process. Otherwise None, as in a pickled copy."""
+        return self._workers.here
 
 
 @attrs.frozen(eq=False, kw_only=True)

@@ -15,7 +15,7 @@ from qiskit.quantum_info import PauliList, SparsePauliOp
 from cdrframework.arrays import FloatArray, checked_floats
 from cdrframework.circuits.angles import snapped
 from cdrframework.circuits.expressions import generic_values
-from cdrframework.circuits.flattening import final_wires, flatten, is_flat
+from cdrframework.circuits.flattening import final_wires, flatten
 from cdrframework.circuits.lowering import Gate, lower
 from cdrframework.circuits.states import WIDEST_CHECKED
 from cdrframework.circuits.template import Template
@@ -70,7 +70,7 @@ class Compiled:
     def _from(
         cls, source: Source, given: QuantumCircuit, answer: QuantumCircuit, executor: NoisyExecutor, keeps_rzz: bool
     ) -> Self:
-        compiled = answer if is_flat(answer) else flatten(answer)
+        compiled = flatten(answer)
         is_laid_out_anew = compiled.layout is not None and compiled.layout != given.layout
         wires = final_wires(compiled) if is_laid_out_anew else range(compiled.num_qubits)
         if len(wires) < given.num_qubits or not set(compiled.parameters) <= set(source.parameters):

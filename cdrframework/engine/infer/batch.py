@@ -36,7 +36,7 @@ def _as_they_come(points: Sequence[Unfitted], pool: Executor | None) -> Iterator
     ordered, done = [points[index] for index in order], 0
     cohorts = [one.measured.cohort for one in points if one.measured.cohort is not None]
     is_joint = len(set(cohorts)) < len(cohorts)
-    # Each worker would learn shared noise again, so it is better for the ansatz to share out many terms.
+    # Each worker would learn shared noise again. With as many terms as points, the ansatz can keep as many busy.
     stays_here = pool is None or (is_joint and min(len(one.measured.design.learnt) for one in points) >= len(points))
     fit = partial(_summaries, pool=pool)
     here = map(fit, ordered) if stays_here else until_one_is_slow(fit, ordered, first_prepares=is_joint)

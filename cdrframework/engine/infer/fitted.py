@@ -16,6 +16,7 @@ from cdrframework.engine.measure.shot_noise import TargetShots
 from cdrframework.engine.train.generating import as_json
 from cdrframework.extension.ansatz import Ansatz, Assessment, Fit
 from cdrframework.extension.returns import returned
+from cdrframework.per_process import LentPool
 
 
 class Summary(NamedTuple):
@@ -45,7 +46,7 @@ class Fitted:
     def of(cls, measured: Measured, ansatz: Ansatz, pool: Executor | None = None) -> Self:
         training = measured.training
         if pool is not None and training.experiment is not None:
-            training = attrs.evolve(training, experiment=attrs.evolve(training.experiment, pool=pool))
+            training = attrs.evolve(training, experiment=attrs.evolve(training.experiment, workers=LentPool(pool)))
         fit = checked_fit(ansatz, training)
         values = checked_predictions(ansatz, fit, training.target[np.newaxis]).ravel()
         arrays = {

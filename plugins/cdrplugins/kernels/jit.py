@@ -4,7 +4,6 @@ import os
 import sys
 import threading
 from collections.abc import Callable
-from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -40,14 +39,18 @@ class _Callee:
     def __init__(self, function: Callable[..., Any], counts_references: bool) -> None:
         self.__name__, self.__doc__ = function.__name__, function.__doc__
         self.py_func, self._counts_references = function, counts_references
+        self._inner: Any = None
 
-    @cached_property
+    @property
     def _numba_type_(self) -> Any:
         numba = _numba()
-        self._inner = numba.njit(self.py_func, no_cpython_wrapper=True, _nrt=self._counts_references, **_OPTIONS)
-        # Numba types a literal by its value, and would compile again for each that the function is called with.
-        template_for, unliteral = self._inner.get_call_template, numba.types.unliteral
-        self._inner.get_call_template = lambda types, named: template_for(tuple(map(unliteral, types)), named)
+        with _lock:
+            if self._inner is None:
+                inner = numba.njit(self.py_func, no_cpython_wrapper=True, _nrt=self._counts_references, **_OPTIONS)
+                # Numba types a literal by its value, and would compile again for each that the function is called with.
+                template_for, unliteral = inner.get_call_template, numba.types.unliteral
+                inner.get_call_template = lambda types, named: template_for(tuple(map(unliteral, types)), named)
+                self._inner = inner
         return numba.typeof(self._inner)
 
 
@@ -55,9 +58,13 @@ class Kernel(_Callee):
     def __init__(self, function: Callable[..., Any], may_be_interpreted: bool) -> None:
         super().__init__(function, counts_references=True)
         self.may_be_interpreted = may_be_interpreted
+        self._compiled: Any = None
+        self._is_cached: bool | None = None
 
     def __call__(self, *arguments: Any) -> Any:
         if self.may_be_interpreted and interpreter.budget.steps > 0:
+            if self._is_cached is None:
+                self._is_cached = self._is_on_disk()
             if self._is_cached:
                 if "numba" in sys.modules:
                     return self.compiled(*arguments)
@@ -71,31 +78,36 @@ class Kernel(_Callee):
                 return answer
         return self.compiled(*arguments)
 
-    @cached_property
+    @property
     def compiled(self) -> Any:
-        numba = _numba()
-        with _lock:
-            # Numba reads its folder when a function is decorated, and would otherwise write beside the source.
-            users_folder, folder = numba.config.CACHE_DIR, self._folder()
-            numba.config.CACHE_DIR = folder
-            try:
-                return numba.njit(self.py_func, cache=folder is not None, **_OPTIONS)
-            finally:
-                numba.config.CACHE_DIR = users_folder
+        if self._compiled is None:
+            numba = _numba()
+            with _lock:
+                # Numba reads its folder when a function is decorated, and would otherwise write beside the source.
+                users_folder, folder = numba.config.CACHE_DIR, self._folder()
+                numba.config.CACHE_DIR = folder
+                try:
+                    self._compiled = self._compiled or numba.njit(self.py_func, cache=folder is not None, **_OPTIONS)
+                finally:
+                    numba.config.CACHE_DIR = users_folder
+        return self._compiled
 
-    @cached_property
-    def _is_cached(self) -> bool:
+    def _is_on_disk(self) -> bool:
         with _lock:
             folder = self._folder()
         return folder is not None and any(Path(folder).glob(f"*/*.{self.py_func.__name__}-*.nbi"))
 
     def _folder(self) -> str | None:
-        chosen = _numba().config.CACHE_DIR if "numba" in sys.modules else os.environ.get("NUMBA_CACHE_DIR", "")
+        config = sys.modules.get("numba.core.config")
+        chosen = getattr(config, "CACHE_DIR", os.environ.get("NUMBA_CACHE_DIR", ""))
         return cache_folder(self.py_func.__module__, chosen)
 
 
 _interpreted: dict[Kernel, tuple[Any, ...]] = {}
-_lock = threading.Lock()
+_lock = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    # A fork waits for it, or the child could inherit a lock that no thread of its own would release.
+    os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release)
 
 
 def _compile_the_interpreted() -> None:

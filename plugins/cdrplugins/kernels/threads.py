@@ -6,13 +6,12 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any, TypeVar
 
 import attrs
 
-_ROWS_WORTH_THREADS = 1200
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
@@ -68,18 +67,6 @@ class _SharedLimit:
             if not self.users:
                 self.limit.restore_original_limits()
 
-    @contextmanager
-    def lifted(self) -> Iterator[None]:
-        with self.lock:
-            if is_alone := self.users == 1:
-                threads = min(self.limit.get_original_num_threads()["blas"] or 1, usable_cores())
-                _controller().limit(limits=threads, user_api="blas")
-        try:
-            yield
-        finally:
-            if is_alone:
-                _controller().limit(limits=1, user_api="blas")
-
 
 _BLAS_LIMIT = _SharedLimit()
 if hasattr(os, "register_at_fork"):
@@ -90,11 +77,6 @@ if hasattr(os, "register_at_fork"):
 def single_threaded_blas() -> AbstractContextManager[None]:
     """A context in which small matrices are faster, and their rounding is the same on any number of cores."""
     return _BLAS_LIMIT
-
-
-def blas_threads_for(rows: int) -> AbstractContextManager[None]:
-    """Within that context: all cores again, if a square matrix of so many rows is large enough to gain from them."""
-    return _BLAS_LIMIT.lifted() if rows >= _ROWS_WORTH_THREADS else nullcontext()
 
 
 @cache

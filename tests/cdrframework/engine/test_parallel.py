@@ -1,7 +1,9 @@
+import copy
 import gc
 import itertools
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 import weakref
@@ -123,6 +125,23 @@ def test_a_subclass_of_the_twin_stays_with_the_caller(monkeypatch):
     with ThreadPoolExecutor(2) as pool:
         Mitigator("noisy-mps", ansatz=Own(), shots=20_000, seed=1, pool=pool).solve(Sums())
     assert callers == [threading.get_ident()] * 4
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda training: pickle.loads(pickle.dumps(training))])
+def test_an_ansatz_is_lent_the_pool_and_can_still_copy_its_training_set(copied):
+    pools = []
+
+    class Copying(Twin):
+        def fit(self, training):
+            pools.append(training.experiment.pool)
+            return super().fit(copied(training))
+
+    with ThreadPoolExecutor(2) as pool:
+        far, near = (
+            mitigate(small_circuit(), OBSERVABLE, "noisy-mps", ansatz=ansatz, shots=4000, seed=1, pool=own)
+            for ansatz, own in ((Copying(), pool), (Twin(), None))
+        )
+    assert pools == [pool] and far.value == near.value
 
 
 def test_the_interval_of_a_sum_of_points_scales_with_its_weights():

@@ -22,20 +22,6 @@ def test_the_blas_limit_lasts_until_its_last_user_leaves():
         assert during == {1} and 2 in blas_threads()
 
 
-def test_a_large_matrix_gets_the_threads_back_unless_another_thread_needs_the_limit(monkeypatch):
-    monkeypatch.setattr(threads, "usable_cores", lambda: 2)
-
-    def threads_for(rows):
-        with threads.blas_threads_for(rows):
-            return blas_threads()
-
-    threads._controller()
-    with threadpool_limits(2, "blas"), threads.single_threaded_blas():
-        assert threads_for(100) == {1} and threads_for(3000) != {1} and blas_threads() == {1}
-        with threads.single_threaded_blas():
-            assert threads_for(3000) == {1}
-
-
 def test_it_also_holds_for_scipy_if_that_is_imported_later():
     code = """
 from threadpoolctl import threadpool_info

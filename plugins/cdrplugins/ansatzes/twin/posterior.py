@@ -13,7 +13,6 @@ from cdrplugins.ansatzes.twin.observations import Observations
 from cdrplugins.ansatzes.twin.prior import Factors
 from cdrplugins.ansatzes.twin.widths import Gaussians, updated
 from cdrplugins.kernels.noise_learning.gram import congruent, congruent_diagonal
-from cdrplugins.kernels.threads import blas_threads_for
 
 # These only say how closely the posterior is approached.
 _FEWEST_ROUNDS, _MOST_ROUNDS, _SWEEPS, _SETTLED_STEP, _DAMPING = 3, 12, 4, 0.02, 0.6
@@ -78,8 +77,7 @@ class Posterior:
         self._learnt = learnt = np.sort(ranked[: max(1, int((worth > _LEAST_INFORMATION).sum()))])
         precision = congruent(by_factor[learnt], matrix, self._room)
         precision[np.diag_indices(len(learnt))] += 1 + 1e-13 * information[learnt]
-        with blas_threads_for(len(learnt)):
-            self._root = lapack.dtrtri(cholesky(precision.T, overwrite_a=True, check_finite=False), overwrite_c=1)[0]
+        self._root = lapack.dtrtri(cholesky(precision.T, overwrite_a=True, check_finite=False), overwrite_c=1)[0]
         scores, taken = np.zeros((2, len(centres)))
         scores[learnt] = self._root @ (((right - matrix @ (centre - start)) @ self._slopes)[learnt] @ self._root)
         self.rates = offset + slopes @ (centres + np.sqrt(variances) * scores)

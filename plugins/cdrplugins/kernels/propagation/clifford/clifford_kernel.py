@@ -21,7 +21,7 @@ def pull_back(
 ) -> tuple[IntArray, IntArray, IntArray]:
     """The Paulis' X bits on each qubit at the start, their signs, and the four bits of their letters at each site.
 
-    Each row of `turns` takes all the `letters`, so Pauli p of row r has the number r T + p.
+    Each row of `turns` takes all T `letters`, so Pauli p of row r has the number r T + p.
     """
     (paulis, qubits), rows = letters.shape, len(turns)
     words = (rows * paulis + 63) // 64

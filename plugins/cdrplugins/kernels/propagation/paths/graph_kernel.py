@@ -25,9 +25,9 @@ class Graph(NamedTuple):
     """Only the edges are kept. Letters would take many times the memory, and are soon found again.
 
     The `term` starts in place 0 with the coefficient `sign`, which is 0 if no path reaches the diagonal.
-    Step s is rotation `turned_at[s]`, before which `tops[s]` places have been used. Its edges start at `starts[2 s]`,
-    and those to a new Pauli at `starts[2 s + 1]`. A source is twice its place, plus 1 if that Pauli goes no further.
-    A target is twice its place, plus 1 for -sin(t).
+    A step is a rotation with edges. Step s is rotation `turned_at[s]`, before which `tops[s]` places have been used.
+    Its edges start at `starts[2 s]`, and those to a new Pauli at `starts[2 s + 1]`. A source is twice its place, plus 1
+    if that Pauli goes no further. A target is twice its place, plus 1 for -sin(t).
     """
 
     term: IntArray

@@ -79,9 +79,9 @@ class Paths(NamedTuple):
     def with_gradients(
         self, fidelities: FloatArray, projected: Callable[[FloatArray], FloatArray], pool: Executor | None = None
     ) -> tuple[FloatArray, FloatArray]:
-        """By level and term: the values, and their sensitivities, which are large, and so are `projected` at once.
+        """By level and term: the values, and their sensitivities. `fidelities` has a row for each level.
 
-        `fidelities` has a row for each level.
+        Sensitivities are large, so each is passed through `projected` as soon as it is made.
         """
         from cdrplugins.kernels.propagation.paths.graph_kernel import add_sensitivity
 
