@@ -1,9 +1,11 @@
 """How long the twin keeps its user waiting, in this checkout and in another one.
 
-    python -m tests.benchmarks.waiting [--beside CHECKOUT] [first] [chain] [optimiser] [pool] [growth]
+    python -m tests.benchmarks.waiting [--beside CHECKOUT] [--repeats N] [PART ...]
+
+The parts are cold, warm, chain, optimiser, pool and growth.
 
 Each part runs this file in a new process, on the packages of one checkout. Times are by the clock, with the CPU time of
-the calling process in brackets. All but those of `first` leave out the simulated device.
+the calling process in brackets. All but `cold` and `warm` leave out the simulated device.
 """
 
 import argparse
@@ -73,22 +75,33 @@ class Untimed(NoisyPauli):
         in_the_device[:] += timed(super().run, attrs.evolve(order, pool=None))
 
 
-def first():
-    """The README's first example, as a program of its own."""
-    example = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[0]
+def example():
     for package in ("cdrframework", "plugins"):
         compileall.compile_dir(package, quiet=1)  # As an installation does.
+    return ["-c", re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[0]]
+
+
+def program(arguments, **environment):
+    run = partial(subprocess.run, env=os.environ | environment, check=True, capture_output=True)
+    return timed(run, [sys.executable, *arguments])
+
+
+def cold():
+    """The README's first example, as a program of its own, with an empty cache."""
     with tempfile.TemporaryDirectory() as cache:
-        run = partial(subprocess.run, env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True, capture_output=True)
-        print("no compiled kernels:", shown(timed(run, [sys.executable, "-c", example])))
+        print("no compiled kernels:", shown(program(example(), NUMBA_CACHE_DIR=cache)))
         if Path("plugins/cdrplugins/compile_kernels.py").exists():
-            print("compiling all:", shown(timed(run, [sys.executable, "-m", "cdrplugins.compile_kernels"])))
-        for name, command in {
-            "compiled kernels": ["-c", example],
-            "import cdrframework": ["-c", "import cdrframework"],
-            "cdr --help": ["-m", "cdrframework", "--help"],
-        }.items():
-            print(f"{name}:", shown(np.median([timed(run, [sys.executable, *command]) for _ in range(3)], axis=0)))
+            print("compiling all:", shown(program(["-m", "cdrplugins.compile_kernels"], NUMBA_CACHE_DIR=cache)))
+
+
+def warm():
+    load_kernels()
+    for name, command in {
+        "compiled kernels": example(),
+        "import cdrframework": ["-c", "import cdrframework"],
+        "cdr --help": ["-m", "cdrframework", "--help"],
+    }.items():
+        print(f"{name}:", shown(np.median([program(command) for _ in range(3)], axis=0)))
 
 
 def kicked_ising(steps, kick):
@@ -127,7 +140,9 @@ def pool():
 
     def run(kicks, budget, workers, found):
         estimator = CDREstimator(Untimed("ourense", max_paulis=200), seed=1, pool=workers, classical_seconds=budget)
-        found.append(estimator.run([(circuit, every_z(circuit), kicks[:, np.newaxis])]).result()[0].data.evs)
+        (answer,) = estimator.run([(circuit, every_z(circuit), kicks[:, np.newaxis])]).result()
+        found.append(answer.data.evs)
+        print("Paulis:", [one.diagnostics["paulis"] for one in np.ravel(answer.metadata["results"])])
 
     context = multiprocessing.get_context("spawn")
     free = context.SimpleQueue()
@@ -189,20 +204,21 @@ def growth():
         print(f"{name}: {shown(small)} to {shown(large)}, {large[1] / small[1]:.1f} times the CPU time")
 
 
-PARTS = {part.__name__: part for part in (first, chain, optimiser, pool, growth)}
+PARTS = {part.__name__: part for part in (cold, warm, chain, optimiser, pool, growth)}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", default=list(PARTS))
     parser.add_argument("--beside", type=Path)
+    parser.add_argument("--repeats", type=int, default=1, help="the checkouts take turns, since the speed drifts")
     parser.add_argument("--here", action="store_true", help="run in this process, as a profiler needs")
     options = parser.parse_args()
     for part in options.parts:
         if options.here:
             PARTS[part]()
             continue
-        for root in [ROOT, *([options.beside.resolve()] if options.beside else [])]:
+        for root in [ROOT, *([options.beside.resolve()] if options.beside else [])] * options.repeats:
             print(f"\n{part}, in {root}", flush=True)
             environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(root), str(root / "plugins")])}
             subprocess.run([sys.executable, "-P", __file__, "--here", part], cwd=root, env=environment, check=True)
