@@ -24,8 +24,10 @@ def in_qiskit(work):
 
 def ours(work):
     from cdrframework import Template
+    from cdrplugins.kernels import interpreter
     from cdrplugins.simulators import PauliPropagation
 
+    interpreter.budget.steps = 0  # So that the warm-up starts Numba, whose memory is not the sum's.
     circuit, observable = in_qiskit(work)
     template, simulator = (
         Template.from_circuit(circuit),
