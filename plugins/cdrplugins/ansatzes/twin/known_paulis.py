@@ -120,9 +120,9 @@ def means_of(copies: Sequence[Measurement], setting: Setting, terms: IntArray, l
     shots = sum(one.shots for one in copies)
     worth = shots if any(one.has_shot_noise for one in copies) else np.inf
     if any(one.packed_bits is None for one in copies):
-        each = np.array([one.term_means(setting)[terms] for one in copies])
-        means = np.array([one.shots for one in copies]) @ each / shots
-        return Means(means, worth, len(each) == 1 or bool(np.abs(each - means).max(initial=0) > 1e-9))
+        by_copy = np.array([one.term_means(setting)[terms] for one in copies])
+        means = np.array([one.shots for one in copies]) @ by_copy / shots
+        return Means(means, worth, len(by_copy) == 1 or bool(np.abs(by_copy - means).max(initial=0) > 1e-9))
     paulis, factors = np.nonzero(letters[:, setting.qubits])
     bits = np.hstack([np.asarray(one.packed_bits) for one in copies])
     parities = np.bitwise_xor.reduceat(bits[factors], np.flatnonzero(np.diff(paulis, prepend=-1)), axis=0)

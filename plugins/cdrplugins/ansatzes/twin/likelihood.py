@@ -40,8 +40,9 @@ def tangent_at(theta: FloatArray, seen: Observations) -> Tangent:
 def _rows_scaled(matrix: Any, factors: FloatArray) -> Any:
     if (factors == 1).all():
         return matrix
-    entries = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
-    return type(matrix)((entries, matrix.indices, matrix.indptr), matrix.shape)
+    scaled = matrix.copy()
+    scaled.data *= np.repeat(factors, np.diff(matrix.indptr))
+    return scaled
 
 
 def normal_equations(

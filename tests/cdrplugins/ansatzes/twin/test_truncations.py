@@ -13,6 +13,7 @@ from cdrplugins.ansatzes.twin import truncations
 from cdrplugins.executors import NoisyPauli
 from cdrplugins.kernels.propagation.circuit.program import letters_of
 from cdrplugins.kernels.propagation.frame import Frame
+from cdrplugins.kernels.propagation.paths import paths
 from tests.circuits import free_ising, ising_grid, magnetisation
 from tests.references import exact
 
@@ -85,3 +86,13 @@ def test_the_memory_that_is_allowed_bounds_the_real_peak(monkeypatch):
     peak = tracemalloc.get_traced_memory()[1] + sum(one.paths.nbytes.sum() for one in tried)
     tracemalloc.stop()
     assert 1e6 < peak < 4e6 and tried[-1].paulis < 1024
+
+
+def test_a_sample_of_dear_terms_gives_the_length_of_all_paths(monkeypatch):
+    template, letters = Template.from_circuit(free_ising(40, 6)), letters_of(magnetisation(40).paulis)
+    found = truncations.RecentRefinements().of(template, letters, None).target.truncation(256).paths
+    weights = np.linspace(-0.2, 1, 40)
+    whole = found.sensitivity(weights)
+    monkeypatch.setattr(paths, "_SECONDS_WORTH_SAMPLING", 0)
+    rough = found.rough_sensitivity(weights)
+    assert rough.sum() == pytest.approx(whole.sum(), rel=0.1) and not np.allclose(rough, whole)
