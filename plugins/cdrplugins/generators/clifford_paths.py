@@ -108,14 +108,20 @@ def _carried(
         found = values_of(model.program, rows, letters)
         carried, parts = [np.flatnonzero(own) for own in found.values.reshape(len(rows), -1)], [found]
     else:
-        carried = [_sample_of_carried(model, row, letters, coefficients) for row in rows]
-        parts = [values_of(model.program, row, letters[terms]) for row, terms in zip(rows, carried, strict=True)]
+        samples = [_sample_of_carried(model, row, letters, coefficients) for row in rows]
+        carried, parts = [terms for terms, _ in samples], [own for _, own in samples]
     return carried, Stabilisers.joined(parts).passes @ model.counts[0]
 
 
-def _sample_of_carried(model: ErrorModel, row: IntArray, letters: IntArray, coefficients: FloatArray) -> IntArray:
-    mixed = np.random.default_rng(row).permutation(np.flatnonzero(values_of(model.program, row, letters).values))
-    return np.sort(mixed[np.argsort(-np.abs(coefficients[mixed]), kind="stable")[:_MOST_CARRIED]])
+def _sample_of_carried(
+    model: ErrorModel, row: IntArray, letters: IntArray, coefficients: FloatArray
+) -> tuple[IntArray, Stabilisers]:
+    found = values_of(model.program, row, letters)
+    if len(terms := np.flatnonzero(found.values)) <= _MOST_CARRIED:
+        return terms, found
+    mixed = np.random.default_rng(row).permutation(terms)
+    terms = np.sort(mixed[np.argsort(-np.abs(coefficients[mixed]), kind="stable")[:_MOST_CARRIED]])
+    return terms, values_of(model.program, row, letters[terms])
 
 
 def _most_telling(

@@ -141,15 +141,12 @@ class ErrorModel(Places):
         return counts
 
     def _rzz_counts(self, row: FloatArray, level: int) -> Any:
-        if "rzz" not in self._built:
-            template, starts = (
-                self.templates[0],
-                np.array([self.spans[kind].start for kind in ("pair", *GROWING_KINDS)]),
-            )
-            columns = {pair: starts + 15 * number for number, pair in enumerate(self.places["pair"])}
-            sites = np.argsort(self._layout.order)
-            self._built["rzz"] = RzzNoise.of(template, self._of_gates(template)[0], sites, columns, self.size)
-        return self._built["rzz"].counts(row, self.templates[0].angles, self._folds[level])
+        return self._once("rzz", self._rzz_noise).counts(row, self.templates[0].angles, self._folds[level])
+
+    def _rzz_noise(self) -> RzzNoise:
+        template, starts = self.templates[0], np.array([self.spans[kind].start for kind in ("pair", *GROWING_KINDS)])
+        columns = {pair: starts + 15 * number for number, pair in enumerate(self.places["pair"])}
+        return RzzNoise.of(template, self._of_gates(template)[0], np.argsort(self._layout.order), columns, self.size)
 
     @cached_property
     def _folds(self) -> list[FloatArray]:

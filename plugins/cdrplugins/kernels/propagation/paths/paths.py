@@ -49,7 +49,7 @@ class Paths(NamedTuple):
 
     def values(self, fidelities: FloatArray = _NO_NOISE) -> FloatArray:
         noise, room = fidelities.reshape(1, -1), _Room()
-        return np.array(self.for_each(lambda term: self.replayed(term, noise, room)[1].coefficients.sum()))
+        return np.array(self._for_each(lambda term: self.replayed(term, noise, room)[1].coefficients.sum()))
 
     def sensitivity(self, weights: FloatArray, fidelities: FloatArray = _NO_NOISE) -> FloatArray:
         """The gradient of a weighted sum of the values in the logarithm of each fidelity, by code."""
@@ -65,7 +65,7 @@ class Paths(NamedTuple):
                 add_sensitivity(self.graphs[term], self.rotations, noise, *replay, float(weights[term]), total)
             return total
 
-        first, *others = self.for_each(added_up, parts)
+        first, *others = self._for_each(added_up, parts)
         return np.asarray(sum(others, first)[0])
 
     def rough_sensitivity(self, weights: FloatArray) -> FloatArray:
@@ -95,7 +95,7 @@ class Paths(NamedTuple):
             return values[:, np.newaxis], np.array(projected(sensitivity))[:, np.newaxis]
 
         if pool is None or len(shares := shared_out(len(self.graphs), self.seconds.sum())) == 1:
-            parts = self.for_each(of_term)
+            parts = self._for_each(of_term)
         else:
             work = partial(Paths.with_gradients, fidelities=fidelities, projected=projected)
             parts = [part for _, part in sorted(spread(work, list(map(self.of_terms, shares)), pool))]
@@ -109,7 +109,7 @@ class Paths(NamedTuple):
         given = (room or _Room()).shaped(len(fidelities), len(self.graphs[term].sources))
         return given, forward(self.graphs[term], self.rotations, fidelities, given)
 
-    def for_each(self, work: Callable[[int], Answer], count: int | None = None) -> list[Answer]:
+    def _for_each(self, work: Callable[[int], Answer], count: int | None = None) -> list[Answer]:
         """For each term, or for each of `count` parts: on all cores where that pays."""
         numbers = range(len(self.graphs) if count is None else count)
         return each(work, numbers, are_dear=self.seconds.sum() > _SECONDS_WORTH_THREADS)
