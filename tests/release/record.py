@@ -10,6 +10,7 @@ from pathlib import Path
 
 from cdrframework import CDRError, load_run
 from tests.release import calls
+from tests.release.later_calls import LATER_CALLS
 from tests.release.service import RecordingService
 from tests.release.surface import surface
 
@@ -17,6 +18,10 @@ from tests.release.surface import surface
 def stop_once_something_is_stored(stage, done, total):
     if stage == "measuring" and total / 3 < done < total:
         raise calls.Interruption
+
+
+def figures_of(results):
+    return [{"value": result.value, "interval": result.interval, "shots": result.shots} for result in results]
 
 
 def record(way_in, executor, store):
@@ -33,7 +38,7 @@ def record(way_in, executor, store):
         job.states = ["Completed"]
     results = calls.WAYS_IN[way_in](calls.executor_of(executor, service), options | {"store": finished})
     return {
-        "results": [{"value": one.value, "interval": one.interval, "shots": one.shots} for one in results],
+        "results": figures_of(results),
         "linear": [one.value for one in load_run(finished).refit("linear").results],
         "submissions": service.submissions,
     }
@@ -47,6 +52,9 @@ def main(folder):
             store = stores / f"{way_in}-{executor}"
             expected = record(way_in, executor, store)
             (store / "expected.json").write_text(json.dumps(expected))
+        for kind, call in LATER_CALLS.items():
+            expected = {"results": figures_of(call(stores / kind / "finished"))}
+            (stores / kind / "expected.json").write_text(json.dumps(expected))
         value = calls.by_command(Path(name), stores / "command" / "finished")
         (stores / "command" / "expected.json").write_text(json.dumps(value))
         shutil.make_archive(str(folder / "stores"), "zip", stores)

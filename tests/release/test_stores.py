@@ -9,12 +9,18 @@ import pytest
 from cdrframework import NoisyExecutor, list_runs, load_run
 from cdrplugins.executors import NoisyMPS
 from tests.release import calls
+from tests.release.later_calls import LATER_CALLS
 from tests.release.service import RecordingService
 
 RELEASES = sorted(Path(__file__).parent.glob("*/stores.zip"))
+BEFORE_FORMAT_3 = [path for path in RELEASES if path.parent.name in ("7483eda", "d8f45ba")]
 every_call = pytest.mark.parametrize(
     ("way_in", "executor"), [(way_in, executor) for way_in in calls.WAYS_IN for executor in calls.EXECUTORS]
 )
+
+
+def of_releases(paths):
+    return pytest.mark.parametrize("stores", paths, indirect=True, ids=lambda path: path.parent.name)
 
 
 @pytest.fixture(params=RELEASES, ids=lambda path: path.parent.name)
@@ -93,6 +99,7 @@ def test_the_same_call_pays_only_for_what_is_missing(stores, ordered, way_in, ex
         ("finished", "tuned", None, {"top_up": True, "shots": 3600}),
     ],
 )
+@of_releases(BEFORE_FORMAT_3)
 def test_a_run_that_names_no_calibration_goes_to_the_first_that_asks(stores, state, first, second, more):
     """The releases stored a run on any calibration just as they did these."""
     folder = stores / "mitigate-ibm"
@@ -117,3 +124,15 @@ def test_the_same_command_pays_nothing(stores, ordered, tmp_path):
     assert calls.by_command(tmp_path, store) == pytest.approx(expected_of(stores / "command"), abs=1e-3)
     assert not ordered
     assert len(list_runs(store)) == 1
+
+
+@pytest.mark.parametrize("kind", LATER_CALLS)
+@of_releases([path for path in RELEASES if path not in BEFORE_FORMAT_3])
+def test_the_later_kinds_of_run_open_and_pay_nothing(stores, ordered, kind):
+    store, expected = stores / kind / "finished", expected_of(stores / kind)
+    names = list_runs(store)
+    stored = [result.value for name in names for result in load_run(store, name).results]
+    assert sorted(stored) == sorted(result["value"] for result in expected["results"])
+    assert_as_released(LATER_CALLS[kind](store), expected)
+    assert not ordered
+    assert list_runs(store) == names
