@@ -3,9 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
+from numbers import Real
 from typing import Any, ClassVar
 
 import attrs
+import numpy as np
 from numpy.typing import ArrayLike
 from qiskit.quantum_info import PauliList
 
@@ -93,6 +95,16 @@ class Demand:
     deviation: float | None = attrs.field(default=None, validator=number(positive=True, optional=True))
 
 
+def _as_diagnosed(name: str, kind: Any, otherwise: Any) -> Any:
+    """A default for a field that an ansatz may also state under its name in the diagnostics."""
+
+    def stated(assessment: "Assessment") -> Any:
+        figure = assessment.diagnostics.get(name) if isinstance(assessment.diagnostics, Mapping) else None
+        return figure if isinstance(figure, kind) else otherwise
+
+    return attrs.Factory(stated, takes_self=True)
+
+
 @attrs.frozen(kw_only=True)
 class Assessment:
     """A fit's own account of one observable.
@@ -106,6 +118,10 @@ class Assessment:
         classical_value: The value of the learnt terms from simulation alone, if the fit has one.
         warnings: Text for `Result.warnings`.
         diagnostics: JSON data for `Result.diagnostics`.
+        damping: The share of the signal that noise left, if the fit knows it.
+        classical_error: How far `classical_value` may be from the truth.
+        classical_converged: Whether `classical_value` is surer than the mitigated value; None without a simulation.
+            With `damping`, it lets circuits that simulation settles check the others, and gives a plan its forecast.
     """
 
     variance: float = attrs.field(validator=number(0))
@@ -115,6 +131,9 @@ class Assessment:
     classical_value: float | None = attrs.field(default=None, validator=number(optional=True))
     warnings: tuple[str, ...] = ()
     diagnostics: Mapping[str, Any] = attrs.field(factory=dict)
+    damping: float | None = attrs.field(default=_as_diagnosed("damping", Real, None))
+    classical_error: float = attrs.field(default=_as_diagnosed("classical_error", Real, 0.0))
+    classical_converged: bool | None = attrs.field(default=_as_diagnosed("classical_converged", bool | np.bool_, None))
 
 
 @attrs.frozen(eq=False)

@@ -7,12 +7,12 @@ import attrs
 from cdrframework import Ansatz, Demand, Experiment, Fit, Outline, TrainingSet, TrainingSetGenerator
 from cdrframework.validators import number, whole_number
 from cdrplugins.ansatzes.calibration import Calibration
-from cdrplugins.ansatzes.twin.angles import effects_of_angles
-from cdrplugins.ansatzes.twin.correction import Correction
+from cdrplugins.ansatzes.twin.correcting.correction import Correction
 from cdrplugins.ansatzes.twin.demand import demand_for, shot_noise
-from cdrplugins.ansatzes.twin.noise_fits import RecentNoiseFits
-from cdrplugins.ansatzes.twin.terms import Terms
-from cdrplugins.ansatzes.twin.truncations import RecentRefinements
+from cdrplugins.ansatzes.twin.learning.noise_fits import RecentNoiseFits
+from cdrplugins.ansatzes.twin.predicting.angles import effects_of_angles
+from cdrplugins.ansatzes.twin.predicting.terms import Terms
+from cdrplugins.ansatzes.twin.predicting.truncations import RecentRefinements
 from cdrplugins.generators.clifford_paths import CliffordPaths
 from cdrplugins.kernels.noise_learning.error_model import ErrorModel
 from cdrplugins.kernels.propagation.circuit.program import letters_of

@@ -6,11 +6,11 @@ import numpy as np
 
 from cdrframework import Demand, FloatArray, Outline
 from cdrplugins.ansatzes.twin import constants
-from cdrplugins.ansatzes.twin.correction import unseen_share
-from cdrplugins.ansatzes.twin.levels import Doubts, Missing
-from cdrplugins.ansatzes.twin.prior import believable
-from cdrplugins.ansatzes.twin.truncations import Refinement, dropped_norm, truncation_error
-from cdrplugins.ansatzes.twin.verdicts import CANNOT_FOLLOW
+from cdrplugins.ansatzes.twin.correcting.correction import unseen_share
+from cdrplugins.ansatzes.twin.correcting.levels import Doubts, Missing
+from cdrplugins.ansatzes.twin.correcting.verdicts import CANNOT_FOLLOW
+from cdrplugins.ansatzes.twin.learning.prior import believable
+from cdrplugins.ansatzes.twin.predicting.truncations import Refinement, dropped_norm, truncation_error
 
 _PLANS = [
     ((1,), 0.12),

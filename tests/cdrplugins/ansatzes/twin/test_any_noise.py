@@ -12,7 +12,7 @@ from qiskit.quantum_info import PauliLindbladMap, SparsePauliOp
 
 from cdrframework import CDRError, Mitigator, Template, TrainingSetGenerator, load_run, mitigate, nearest_clifford
 from cdrplugins.ansatzes import Twin
-from cdrplugins.ansatzes.twin import posterior
+from cdrplugins.ansatzes.twin.learning import posterior
 from cdrplugins.executors import IBMExecutor, NoisyPauli, SamplerExecutor
 from tests.benchmarks.judge.devices import AsOffered, DenseDevice
 from tests.benchmarks.judge.noise import PAIR_LABELS, DeviceNoise

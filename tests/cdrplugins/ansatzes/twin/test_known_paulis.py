@@ -5,7 +5,7 @@ from qiskit.circuit.library import efficient_su2
 
 from cdrframework import CDREstimator
 from cdrplugins.ansatzes import Twin
-from cdrplugins.ansatzes.twin import known_paulis
+from cdrplugins.ansatzes.twin.learning import known_paulis
 from tests.circuits import ising
 
 

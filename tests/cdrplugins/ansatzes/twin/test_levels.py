@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cdrplugins.ansatzes.twin.levels import Doubts, Missing, at_each_size, cases_of
+from cdrplugins.ansatzes.twin.correcting.levels import Doubts, Missing, at_each_size, cases_of
 
 SCALES, NOISE = np.array([1.0, 2.0]), 1e-8 * np.eye(2)
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cdrplugins.ansatzes.twin import likelihood
-from cdrplugins.ansatzes.twin.observations import Observations
+from cdrplugins.ansatzes.twin.learning import likelihood
+from cdrplugins.ansatzes.twin.learning.observations import Observations
 from cdrplugins.kernels.noise_learning.whitening_kernel import whitening
 
 SHOTS = 3000

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from cdrframework import Template, mitigate
-from cdrplugins.ansatzes.twin import truncations
+from cdrplugins.ansatzes.twin.predicting import truncations
 from cdrplugins.executors import NoisyPauli
 from cdrplugins.kernels.propagation.circuit.program import letters_of
 from cdrplugins.kernels.propagation.frame import Frame

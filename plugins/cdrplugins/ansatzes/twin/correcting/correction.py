@@ -9,10 +9,10 @@ import numpy as np
 
 from cdrframework import Assessment, Experiment, FloatArray, is_clifford
 from cdrplugins.ansatzes.twin import constants
-from cdrplugins.ansatzes.twin.levels import Cases, Doubts, Missing, at_each_size, cases_of
-from cdrplugins.ansatzes.twin.terms import Terms
-from cdrplugins.ansatzes.twin.truncations import dropped_norm, truncation_error
-from cdrplugins.ansatzes.twin.verdicts import Findings, learnt_noise, verdicts
+from cdrplugins.ansatzes.twin.correcting.levels import Cases, Doubts, Missing, at_each_size, cases_of
+from cdrplugins.ansatzes.twin.correcting.verdicts import Findings, learnt_noise, verdicts
+from cdrplugins.ansatzes.twin.predicting.terms import Terms
+from cdrplugins.ansatzes.twin.predicting.truncations import dropped_norm, truncation_error
 
 
 class _Sum(NamedTuple):
@@ -110,6 +110,9 @@ class Correction:
             classical_value=classical,
             warnings=verdicts(findings),
             diagnostics=diagnostics,
+            damping=damping,
+            classical_error=findings.classical_error,
+            classical_converged=findings.has_converged,
         )
 
     @cached_property

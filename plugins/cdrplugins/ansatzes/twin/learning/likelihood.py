@@ -6,7 +6,7 @@ import numpy as np
 
 from cdrframework import FloatArray
 from cdrplugins.ansatzes.twin import constants
-from cdrplugins.ansatzes.twin.observations import Observations
+from cdrplugins.ansatzes.twin.learning.observations import Observations
 from cdrplugins.kernels.noise_learning.gram import gram_matrix
 
 _MISFITS = np.geomspace(1e-8, 2, 84)

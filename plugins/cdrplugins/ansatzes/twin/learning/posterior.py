@@ -7,11 +7,11 @@ import numpy as np
 
 from cdrframework import FloatArray
 from cdrplugins.ansatzes.twin import constants
-from cdrplugins.ansatzes.twin.joint_model import JointModel
-from cdrplugins.ansatzes.twin.likelihood import misfit_of, normal_equations, tangent_at
-from cdrplugins.ansatzes.twin.observations import Observations
-from cdrplugins.ansatzes.twin.prior import Factors
-from cdrplugins.ansatzes.twin.widths import Gaussians, updated
+from cdrplugins.ansatzes.twin.learning.joint_model import JointModel
+from cdrplugins.ansatzes.twin.learning.likelihood import misfit_of, normal_equations, tangent_at
+from cdrplugins.ansatzes.twin.learning.observations import Observations
+from cdrplugins.ansatzes.twin.learning.prior import Factors
+from cdrplugins.ansatzes.twin.learning.widths import Gaussians, updated
 from cdrplugins.kernels.noise_learning.gram import congruent, congruent_diagonal
 
 # These only say how closely the posterior is approached.

@@ -8,8 +8,8 @@ import numpy as np
 
 from cdrframework import FloatArray, IntArray, TrainingSet
 from cdrplugins.ansatzes.twin import constants
-from cdrplugins.ansatzes.twin.posterior import LearntNoise
-from cdrplugins.ansatzes.twin.truncations import term_errors
+from cdrplugins.ansatzes.twin.learning.posterior import LearntNoise
+from cdrplugins.ansatzes.twin.predicting.truncations import term_errors
 from cdrplugins.kernels.target_paths import Truncation
 
 _WEAKEST_DAMPING = 1e-4

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cdrframework import Experiment, FloatArray, IntArray, TrainingSet, is_clifford
-from cdrplugins.ansatzes.twin.joint_model import JointModel
-from cdrplugins.ansatzes.twin.known_paulis import KnownPaulis, means_of, thinned
+from cdrplugins.ansatzes.twin.learning.joint_model import JointModel
+from cdrplugins.ansatzes.twin.learning.known_paulis import KnownPaulis, means_of, thinned
 from cdrplugins.kernels.noise_learning.error_model import ErrorModel
 from cdrplugins.kernels.propagation.circuit.program import letters_of
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cdrframework import Experiment
-from cdrplugins.ansatzes.twin.posterior import LearntNoise
+from cdrplugins.ansatzes.twin.learning.posterior import LearntNoise
 
 # The truncation error, as a share of the most that the observable can be.
 CANNOT_FOLLOW = 0.02

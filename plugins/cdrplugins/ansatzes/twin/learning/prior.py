@@ -7,7 +7,7 @@ import numpy as np
 
 from cdrframework import FloatArray, IntArray
 from cdrplugins.ansatzes.twin import constants
-from cdrplugins.ansatzes.twin.joint_model import JointModel
+from cdrplugins.ansatzes.twin.learning.joint_model import JointModel
 from cdrplugins.kernels.noise_learning.error_model import KINDS
 from cdrplugins.kernels.noise_learning.rzz_noise import GROWING_KINDS
 

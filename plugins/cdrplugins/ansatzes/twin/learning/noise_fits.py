@@ -7,10 +7,10 @@ import attrs
 import numpy as np
 
 from cdrframework import Experiment, TrainingSet, is_clifford
-from cdrplugins.ansatzes.twin.joint_model import JointModel
-from cdrplugins.ansatzes.twin.known_paulis import KnownCliffords
-from cdrplugins.ansatzes.twin.observations import joined, observe
-from cdrplugins.ansatzes.twin.posterior import LearntNoise, Posterior
+from cdrplugins.ansatzes.twin.learning.joint_model import JointModel
+from cdrplugins.ansatzes.twin.learning.known_paulis import KnownCliffords
+from cdrplugins.ansatzes.twin.learning.observations import joined, observe
+from cdrplugins.ansatzes.twin.learning.posterior import LearntNoise, Posterior
 from cdrplugins.kernels.noise_learning.error_model import ErrorModel
 
 _REMEMBERED = 4

@@ -1,0 +1,1 @@
+"""From those values and the measured ones to the corrected value, its interval and its warnings."""
