@@ -56,6 +56,8 @@ if TYPE_CHECKING:
     from cdrframework.mitigator import Mitigator as Mitigator
     from cdrframework.mitigator import mitigate as mitigate
     from cdrframework.mitigator import mitigate_many as mitigate_many
+    from cdrframework.noise.pauli_noise import PauliNoise as PauliNoise
+    from cdrframework.noise.usual_errors import USUAL_ERRORS as USUAL_ERRORS
     from cdrframework.raw import noisy_values as noisy_values
     from cdrframework.readers.circuits import read_circuit as read_circuit
     from cdrframework.readers.observables import parse_observable as parse_observable
@@ -92,6 +94,8 @@ _NAMES_BY_MODULE = {
     "results.forecast": ("Forecast",),
     "results.plan": ("Plan",),
     "extension.problem": ("Instance", "ProblemSpec", "Recipe", "Task"),
+    "noise.pauli_noise": ("PauliNoise",),
+    "noise.usual_errors": ("USUAL_ERRORS",),
     "raw": ("noisy_values",),
     "readers.circuits": ("read_circuit",),
     "readers.observables": ("parse_observable", "read_observable"),

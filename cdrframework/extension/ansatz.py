@@ -1,7 +1,7 @@
 """The extension point that learns the map from noisy to exact values."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from numbers import Real
 from typing import Any, ClassVar
@@ -17,6 +17,7 @@ from cdrframework.circuits.lowering import Gate
 from cdrframework.circuits.template import Template
 from cdrframework.extension.generator import TrainingSetGenerator
 from cdrframework.extension.training_set import TrainingSet
+from cdrframework.noise.pauli_noise import PauliNoise
 from cdrframework.validators import number, true_or_false, whole_number
 
 # The defaults below suit a regression on near-Clifford circuits. They were chosen on simulated noise.
@@ -40,6 +41,8 @@ class Outline:
         pool: The caller's, for use with `spread`.
         most_twirls: The caller's `twirls`, or else the executor's `most_twirls`.
         reported_errors: The executor's own figures, as in `Experiment`.
+        prior: The caller's `noise`, if any.
+        qubits: The executor's qubit for each wire.
     """
 
     template: Template
@@ -52,6 +55,8 @@ class Outline:
     pool: Executor | None = None
     most_twirls: int = 256
     reported_errors: Mapping[Gate, float] = attrs.field(factory=dict)
+    prior: PauliNoise | None = None
+    qubits: tuple[int, ...] = ()
 
 
 @attrs.frozen(kw_only=True)
@@ -174,6 +179,14 @@ class Ansatz(ABC):
     @abstractmethod
     def fit(self, training: TrainingSet) -> Fit:
         """Learns the map. It is also called on subsets of the circuits, to find the interval."""
+
+    def learn(self, sets: Sequence[TrainingSet]) -> PauliNoise | None:
+        """The noise that some circuits share, for an ansatz that models it. Each `fit` gets it as `Experiment.noise`.
+
+        There is a set for each kind of circuit. A set may have no training circuits, and a target may have other terms
+        than the set of its kind.
+        """
+        return None
 
     def needs(self, outline: Outline) -> Demand:
         """What to measure. By default twirls, fewer where rows cost, and a second level where bias would show."""

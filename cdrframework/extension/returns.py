@@ -14,6 +14,7 @@ from cdrframework.extension.ansatz import Assessment, Demand, Fit
 from cdrframework.extension.executor import NoisyExecutor
 from cdrframework.extension.generator import Needs, TrainingSetGenerator
 from cdrframework.extension.problem import Instance, Recipe
+from cdrframework.noise.pauli_noise import PauliNoise
 
 Answer = TypeVar("Answer")
 
@@ -60,6 +61,7 @@ _BY_NAME = _Rule("a dict by name", lambda answer: isinstance(answer, Mapping))
 
 _OF_METHODS = {
     "ansatz.fit": _one(Fit, "a Fit"),
+    "ansatz.learn": _one(PauliNoise | None, "a PauliNoise or None"),
     "ansatz.needs": _one(Demand, "a Demand"),
     "ansatz.assess": _one(Assessment, "an Assessment"),
     "ansatz.preferred_generator": _one(TrainingSetGenerator | str | None, "a TrainingSetGenerator or None"),

@@ -13,6 +13,7 @@ from cdrframework.circuits.lowering import Gate
 from cdrframework.circuits.template import Template
 from cdrframework.measuring.measurement import Measurement
 from cdrframework.measuring.setting import Setting
+from cdrframework.noise.pauli_noise import PauliNoise
 from cdrframework.per_process import LentPool
 
 Outcomes: TypeAlias = Sequence[Sequence[Sequence[Measurement]]]
@@ -40,6 +41,8 @@ class Experiment:
             each independent error, of one standard deviation. Otherwise None.
         related: Where other circuits share this one's noise, a training set for each kind of them, and this one's among
             them with the very same `outcomes`. All get the same sets in the same order. See `Demand.teaches`.
+        prior: The caller's `noise`: what was known of the device before these shots.
+        noise: What `Ansatz.learn` made of the `related` sets, if anything.
     """
 
     qubits: tuple[int, ...]
@@ -56,6 +59,8 @@ class Experiment:
     reported_errors: Mapping[Gate, float] = attrs.field(factory=dict)
     angle_errors: FloatArray | None = None
     related: "Sequence[TrainingSet]" = ()
+    prior: PauliNoise | None = None
+    noise: PauliNoise | None = None
     _workers: LentPool = attrs.field(factory=lambda: LentPool(None))
 
     @property
@@ -107,7 +112,7 @@ class TrainingSet:
         return self.levels[:, 0]
 
     def subset(self, rows: IntArray) -> "TrainingSet":
-        """The same set with only these training circuits, and none that are related."""
+        """The same set with only these training circuits, none that are related, and no learnt noise."""
         if experiment := self.experiment:
             kept = np.arange(len(self.angles))[rows]
             experiment = attrs.evolve(
@@ -115,6 +120,7 @@ class TrainingSet:
                 outcomes=[experiment.outcomes[row] for row in kept],
                 earlier=int((kept < experiment.earlier).sum()),
                 related=(),
+                noise=None,
             )
         return attrs.evolve(
             self,

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from cdrframework import FloatArray, IntArray, Needs, Search, TrainingSetGenerator
+from cdrframework import USUAL_ERRORS, FloatArray, IntArray, Needs, Search, TrainingSetGenerator
 from cdrframework.validators import whole_number
 from cdrplugins.kernels.noise_learning.error_model import KINDS, ErrorModel
 from cdrplugins.kernels.noise_learning.information import times_covariance
@@ -20,8 +20,8 @@ from cdrplugins.kernels.target_paths import TargetPaths, Truncation
 from cdrplugins.kernels.threads import each, single_threaded_blas
 
 _CANDIDATES, _PATHS_FOR_A_CANDIDATE, _MOST_STEPS, _MOST_CARRIED = 4, 8, 3e8, 256
-# The device that the choice is made for: a pair's rate, the damping's exponent at most, and a circuit's shots.
-_USUAL_RATE, _DEEPEST, _USUAL_SHOTS = 0.007, 1.2, 3000
+# The device that the choice is made for: the damping's exponent at most and a circuit's shots.
+_DEEPEST, _USUAL_SHOTS = 1.2, 3000
 _USUAL_READOUT, _MINOR_SHARE, _SPREAD = 0.02, 0.05, 0.5
 # Candidates are counted in groups, since all their codes at once take hundreds of MB.
 _PAULIS_AT_ONCE, _OPERATIONS_WORTH_THREADS = 768, 100_000
@@ -132,7 +132,7 @@ def _most_telling(
     counts, final = model.counts[0], model.final_counts(letters)
     sensitivity = traced.paths.sensitivity(coefficients) @ counts
     depth = abs(sensitivity[model.spans["pair"]].sum()) / (np.abs(coefficients * traced.values).sum() + 1e-12)
-    rate = min(_USUAL_RATE, _DEEPEST / max(depth, 1))
+    rate = min(USUAL_ERRORS["cx"], _DEEPEST / max(depth, 1))
     prior, rates = _usual_device(model, rate)
 
     groups = np.array_split(candidates, min(len(candidates), 1 + len(candidates) * len(letters) // _PAULIS_AT_ONCE))

@@ -1,15 +1,18 @@
 """The default ansatz."""
 
+from collections.abc import Sequence
 from typing import ClassVar
 
 import attrs
 
-from cdrframework import Ansatz, Demand, Experiment, Fit, Outline, TrainingSet, TrainingSetGenerator
+from cdrframework import Ansatz, Demand, Experiment, Fit, Outline, PauliNoise, TrainingSet, TrainingSetGenerator
 from cdrframework.validators import number, whole_number
 from cdrplugins.ansatzes.calibration import Calibration
 from cdrplugins.ansatzes.twin.correcting.correction import Correction
 from cdrplugins.ansatzes.twin.demand import demand_for, shot_noise
-from cdrplugins.ansatzes.twin.learning.noise_fits import RecentNoiseFits
+from cdrplugins.ansatzes.twin.learning.joint_model import TrainedCircuit
+from cdrplugins.ansatzes.twin.learning.known_paulis import RecentCliffords
+from cdrplugins.ansatzes.twin.learning.twin_noise import TwinNoise, learn
 from cdrplugins.ansatzes.twin.predicting.angles import effects_of_angles
 from cdrplugins.ansatzes.twin.predicting.terms import Terms
 from cdrplugins.ansatzes.twin.predicting.truncations import RecentRefinements
@@ -17,8 +20,6 @@ from cdrplugins.generators.clifford_paths import CliffordPaths
 from cdrplugins.kernels.noise_learning.error_model import ErrorModel
 from cdrplugins.kernels.propagation.circuit.program import letters_of
 from cdrplugins.kernels.threads import single_threaded_blas
-
-_OUTDATED = "The noise has changed since the earlier calls, so this value rests on its own few training circuits alone."
 
 
 @attrs.frozen(kw_only=True)
@@ -37,7 +38,7 @@ class Twin(Ansatz):
         default=None, validator=[whole_number(1, optional=True), number(1, 1e8, optional=True)]
     )
     _refinements: RecentRefinements = attrs.field(factory=RecentRefinements, init=False, eq=False, repr=False)
-    _noise_fits: RecentNoiseFits = attrs.field(factory=RecentNoiseFits, init=False, eq=False, repr=False)
+    _cliffords: RecentCliffords = attrs.field(factory=RecentCliffords, init=False, eq=False, repr=False)
 
     weighs_noise_levels: ClassVar[bool] = True
     runs_in_pool: ClassVar[bool] = True
@@ -48,6 +49,9 @@ class Twin(Ansatz):
     def preferred_generator(self) -> TrainingSetGenerator:
         generator = CliffordPaths()
         return attrs.evolve(generator, max_paulis=min(generator.max_paulis, self.max_paulis or generator.max_paulis))
+
+    def learn(self, sets: Sequence[TrainingSet]) -> PauliNoise | None:
+        return self._learnt(sets) if any(training.experiment for training in sets) else None
 
     def fit(self, training: TrainingSet) -> Fit:
         if (experiment := training.experiment) is None:
@@ -60,19 +64,31 @@ class Twin(Ansatz):
         tolerance = shot_noise(coefficients, shots)
         truncations = refinement.refine(coefficients, tolerance, experiment.classical_seconds, experiment.pool)
         of_angles = effects_of_angles(experiment, letters, truncations[-1])
+        learnt = experiment.noise
+        if not (isinstance(learnt, TwinNoise) and learnt.has(experiment)):
+            learnt = self._learnt(experiment.related or [training])
         with single_threaded_blas():
-            noise, is_outdated = self._noise_fits.of(training, self._unfolded_model)
+            noise = learnt.of(experiment)
             correction = Correction(Terms(training, letters, noise, truncations), experiment, of_angles)
             names = ["slope"] + [f"slope_at_{scale:g}" for scale in training.noise_scales[1:]]
             line = dict(zip(names, correction.slopes, strict=True)) | {"intercept": correction.intercepts}
         return Fit(
             correction.predict,
             {"damping": correction.dampings, "classical_value": truncations[-1].values, **line},
-            warnings=(_OUTDATED,) * is_outdated,
+            warnings=learnt.warnings,
             assess=correction.assess,
-            is_outdated=is_outdated,
+            is_outdated=learnt.is_outdated,
         )
 
-    def _unfolded_model(self, experiment: Experiment) -> ErrorModel:
-        letters = letters_of(experiment.paulis)
-        return self._refinements.of(experiment.templates[0], letters, self.max_paulis).target.model
+    def _learnt(self, sets: Sequence[TrainingSet]) -> TwinNoise:
+        circuits = [
+            TrainedCircuit(training, training.experiment, self._model_of(training.experiment))
+            for training in sets
+            if training.experiment
+        ]
+        with single_threaded_blas(), self._cliffords.in_use() as known:
+            return learn(circuits, known)
+
+    def _model_of(self, experiment: Experiment) -> ErrorModel:
+        refinement = self._refinements.of(experiment.templates[0], letters_of(experiment.paulis), self.max_paulis)
+        return refinement.target.model.with_levels(experiment.templates)

@@ -1,7 +1,9 @@
 """Every number that the twin's model assumes. docs/theory/model.md says what each means, and how much it matters."""
 
-PAIR_ERROR = 0.007
-READOUT_ERROR = 0.015
+from cdrframework import USUAL_ERRORS
+
+PAIR_ERROR = USUAL_ERRORS["cx"]
+READOUT_ERROR = USUAL_ERRORS["measure"]
 MINOR_SHARE = 0.04
 GROWING_SHARE = 0.5
 KIND_WIDTH = 1.5

@@ -2,33 +2,70 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cdrframework import Gate, TrainingSet
+from cdrframework import Experiment, Gate, TrainingSet
 from cdrplugins.kernels.noise_learning.error_model import KINDS, ErrorModel, Places
+
+# In the order of the kernels, where X is 1, Z is 2, and a second qubit counts four times.
+_ON_TWO = [first + second for second in "IXZY" for first in "IXZY"][1:]
+_LETTERS = {kind: _ON_TWO if errors == 15 else ["X", "Z", "Y"][:errors] for kind, errors in KINDS.items()}
+_LETTERS |= {"driven": ["ZZ"], "static": ["ZZ"], "joint": ["XX"], "constant": [""]}
+
+
+class TrainedCircuit(NamedTuple):
+    """One kind of circuit, with its training circuits if it has any."""
+
+    training: TrainingSet
+    experiment: Experiment
+    model: ErrorModel
+
+    def is_like(self, other: Experiment) -> bool:
+        digests = [[template.digest for template in side.templates] for side in (self.experiment, other)]
+        return self.experiment.qubits == other.qubits and digests[0] == digests[1]
+
+    def closeness_to(self, other: Experiment) -> tuple[bool, ...]:
+        """Training circuits that were chosen for the same terms and angles have the most alike paths."""
+        has_same_angles = np.array_equal(self.experiment.templates[0].angles, other.templates[0].angles)
+        return len(self.training.angles) > 0, self.experiment.paulis == other.paulis, has_same_angles
+
+    def places(self, kind: str) -> list[tuple[int, ...]]:
+        return [tuple(self.experiment.qubits[wire] for wire in place) for place in self.model.places[kind]]
 
 
 class JointModel(Places):
     """`scales` are the noise levels that any of the circuits has."""
 
-    def __init__(self, models: Sequence[ErrorModel], sets: Sequence[TrainingSet]) -> None:
-        self.models = models
-        self._experiments = [one.experiment for one in sets if one.experiment is not None]
-        self.scales = sorted({scale for one in sets for scale in one.noise_scales})
-        self.levels = [np.searchsorted(self.scales, one.noise_scales) for one in sets]
+    def __init__(self, circuits: Sequence[TrainedCircuit]) -> None:
+        self.circuits, self.models = circuits, [circuit.model for circuit in circuits]
+        self.scales = sorted({scale for circuit in circuits for scale in circuit.training.noise_scales})
+        self.levels = [np.searchsorted(self.scales, circuit.training.noise_scales) for circuit in circuits]
 
     @cached_property
     def places(self) -> dict[str, list[tuple[int, ...]]]:
-        circuits = range(len(self.models))
-        return {kind: sorted({place for one in circuits for place in self._placed(one, kind)}) for kind in KINDS}
+        return {kind: sorted(set().union(*(circuit.places(kind) for circuit in self.circuits))) for kind in KINDS}
+
+    @cached_property
+    def keys(self) -> list[tuple[str, tuple[int, ...], str]]:
+        """Those of the rates, as a `PauliNoise` has them."""
+        return [
+            (kind, tuple(sorted(place)) if KINDS[kind] == 1 else place, letters)
+            for kind, places in self.places.items()
+            for place in places
+            for letters in _LETTERS[kind]
+        ]
+
+    @property
+    def idle_seconds(self) -> float:
+        return max(model.usual_wait for model in self.models)
 
     @property
     def reported_errors(self) -> dict[Gate, float]:
         return {
             Gate(gate.name, tuple(experiment.qubits[wire] for wire in gate.qubits)): error
-            for experiment in self._experiments
+            for _, experiment, _ in self.circuits
             for gate, error in experiment.reported_errors.items()
         }
 
@@ -41,34 +78,30 @@ class JointModel(Places):
         return is_alike
 
     @cached_property
-    def to_own(self) -> list[Any]:
+    def to_circuit(self) -> list[Any]:
         """For each circuit, the sparse matrix from these exponents to its own."""
         from scipy import sparse
 
-        numbers = {kind: {place: number for number, place in enumerate(own)} for kind, own in self.places.items()}
-        longest, matrices = max(model.usual_wait for model in self.models), []
-        for circuit, model in enumerate(self.models):
+        numbers = {kind: {place: at for at, place in enumerate(places)} for kind, places in self.places.items()}
+        matrices = []
+        for circuit, model in zip(self.circuits, self.models, strict=True):
             columns = [
                 self.spans[kind].start + errors * numbers[kind][place] + letter
                 for kind, errors in KINDS.items()
-                for place in self._placed(circuit, kind)
+                for place in circuit.places(kind)
                 for letter in range(errors)
             ]
             # A circuit with delays counts idle errors by its own usual one.
             entries = np.ones(model.size)
-            entries[model.spans["idle"]] = model.usual_wait / longest if longest else 1
+            entries[model.spans["idle"]] = model.usual_wait / self.idle_seconds if self.idle_seconds else 1
             matrices.append(sparse.csr_array((entries, (np.arange(model.size), columns)), (model.size, self.size)))
         return matrices
 
-    def to_own_theta(self, circuit: int) -> Any:
+    def to_circuit_theta(self, circuit: int) -> Any:
         """The same with the conditions: the fold factors of its levels, and the two changes."""
         from scipy import sparse
 
         conditions = [*self.levels[circuit][1:] - 1, len(self.scales) - 1, len(self.scales)]
         return sparse.block_diag(
-            [self.to_own[circuit], sparse.csr_array(np.eye(len(self.scales) + 1)[conditions])], "csr"
+            [self.to_circuit[circuit], sparse.csr_array(np.eye(len(self.scales) + 1)[conditions])], "csr"
         )
-
-    def _placed(self, circuit: int, kind: str) -> list[tuple[int, ...]]:
-        qubits = self._experiments[circuit].qubits
-        return [tuple(qubits[wire] for wire in place) for place in self.models[circuit].places[kind]]

@@ -1,6 +1,7 @@
 """The Paulis of one training circuit whose values are known: their paths, and what was measured of them."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import attrs
@@ -64,6 +65,23 @@ class KnownCliffords:
         is_all_clifford = np.asarray(is_clifford(training.angles).all(axis=1))
         are_dear = len(model.program.operations) > _OPERATIONS_WORTH_THREADS
         return each(of_circuit, range(len(training.angles)), are_dear)
+
+
+@attrs.define
+class RecentCliffords:
+    """Hands the circuits that one call has read on to the next. Each call fills a dict of its own."""
+
+    _latest: dict[tuple[object, ...], tuple[object, list[KnownPaulis]]] = attrs.field(factory=dict)
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        """A copy starts empty."""
+        return RecentCliffords, ()
+
+    @contextmanager
+    def in_use(self) -> Iterator[KnownCliffords]:
+        known = KnownCliffords(self._latest)
+        yield known
+        self._latest = known.now
 
 
 def _known(

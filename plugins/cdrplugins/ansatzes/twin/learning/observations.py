@@ -1,6 +1,7 @@
 """What the training circuits show of the noise: for each Pauli with a known value, its damping and its path."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,10 @@ from cdrframework import Experiment, FloatArray, IntArray, TrainingSet, is_cliff
 from cdrplugins.ansatzes.twin.learning.joint_model import JointModel
 from cdrplugins.ansatzes.twin.learning.known_paulis import KnownPaulis, means_of, thinned
 from cdrplugins.kernels.noise_learning.error_model import ErrorModel
+from cdrplugins.kernels.propagation.circuit.operations import NONE, SECOND
 from cdrplugins.kernels.propagation.circuit.program import letters_of
+
+_USUAL_PATH_WIDTH = 1.5
 
 
 class Observations(NamedTuple):
@@ -94,6 +98,27 @@ def observe(
     )
 
 
+def typical_paths(parts: Sequence[Observations], joint: JointModel) -> list[FloatArray]:
+    """For each circuit. One without training circuits gets a path on as many qubits as the others' paths are on."""
+    is_trained = [len(circuit.training.angles) > 0 for circuit in joint.circuits]
+    on_one_qubit = [_path_on_one_qubit(model) for model in joint.models]
+    widths = [part.typical.sum() / path.sum() for part, path in zip(parts, on_one_qubit, strict=True)]
+    width = np.mean(list(compress(widths, is_trained)) or [_USUAL_PATH_WIDTH])
+    return [
+        part.typical if has_paths else width * path
+        for part, path, has_paths in zip(parts, on_one_qubit, is_trained, strict=True)
+    ]
+
+
+def _path_on_one_qubit(model: ErrorModel) -> FloatArray:
+    """The mean codes of a path that is on any one qubit at each time, with any letter."""
+    program = model.program
+    is_pair = program.operations[program.anchors, SECOND] != NONE
+    letters = np.arange(16)
+    by_letter = np.where(is_pair[:, np.newaxis], 2 / 15, (letters < 4) / 3) * (letters > 0)
+    return np.asarray(by_letter.ravel() / program.qubits)
+
+
 def joined(parts: Sequence[Observations], joint: JointModel) -> Observations:
     """Those of each of the joint model's circuits, in its unknowns. They have no one `typical` path."""
     from scipy import sparse
@@ -102,7 +127,9 @@ def joined(parts: Sequence[Observations], joint: JointModel) -> Observations:
         return np.concatenate([getattr(one, name) for one in parts])
 
     def stacked(name: str) -> Any:
-        return sparse.vstack([getattr(one, name) @ own for one, own in zip(parts, joint.to_own, strict=True)], "csr")
+        return sparse.vstack(
+            [getattr(one, name) @ own for one, own in zip(parts, joint.to_circuit, strict=True)], "csr"
+        )
 
     def end_to_end(starts: Sequence[IntArray]) -> IntArray:
         return np.cumsum(np.concatenate([[0], *map(np.diff, starts)]), dtype=np.int64)

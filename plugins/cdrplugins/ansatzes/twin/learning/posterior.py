@@ -12,6 +12,7 @@ from cdrplugins.ansatzes.twin.learning.likelihood import misfit_of, normal_equat
 from cdrplugins.ansatzes.twin.learning.observations import Observations
 from cdrplugins.ansatzes.twin.learning.prior import Factors
 from cdrplugins.ansatzes.twin.learning.widths import Gaussians, updated
+from cdrplugins.kernels.noise_learning.error_model import ErrorModel
 from cdrplugins.kernels.noise_learning.gram import congruent, congruent_diagonal
 
 # These only say how closely the posterior is approached.
@@ -60,6 +61,26 @@ class Posterior:
         errors[:, self._learnt] = errors[:, self._learnt] @ self._root
         return np.asarray(errors)
 
+    def stds_of_rates(self) -> FloatArray:
+        slopes = self._rate_slopes[: self.model.size]
+        unlearnt = slopes[:, np.setdiff1d(np.arange(slopes.shape[1]), self._learnt)]
+        learnt = slopes[:, self._learnt] @ self._root
+        return np.asarray(np.sqrt(unlearnt.power(2).sum(axis=1) + np.einsum("ij,ij->i", learnt, learnt)))
+
+    def information_on_rates(self, seen: Observations) -> tuple[FloatArray, FloatArray]:
+        """The curvature and gradient of the log likelihood at the mean rates, with the conditions integrated out."""
+        size, theta = self.model.size, self.theta
+        matrix = np.empty(2 * theta.shape)
+        gradient = normal_equations(theta, tangent_at(theta, seen), seen, self.misfit, False, matrix) @ self._to_theta
+        matrix = self._to_theta.T @ (self._to_theta.T @ matrix).T
+        # In units of its site's deviation, a condition has the prior N(z, 1) about its mean.
+        centres, variances = (part[self._factors.conditions] for part in self._sites)
+        deviations = np.sqrt(variances) * self._factors.is_free
+        across, pulls = matrix[:size, size:] * deviations, (centres - theta[size:]) / np.sqrt(variances)
+        inner = np.eye(len(deviations)) + matrix[size:, size:] * np.outer(deviations, deviations)
+        taken = np.linalg.solve(inner, across.T)
+        return matrix[:size, :size] - across @ taken, gradient[:size] - (gradient[size:] * deviations + pulls) @ taken
+
     def _solve(self, matrix: FloatArray, right: FloatArray, start: FloatArray) -> Gaussians:
         """Sets theta to its mean under the sites, and returns the cavities."""
         from scipy.linalg import cholesky, lapack
@@ -67,6 +88,7 @@ class Posterior:
         # x = site means + site deviations * z, so that z has the precision M = 1 + S' G S, with S = d theta / dz.
         offset, slopes = self._factors.linearised(self.rates[: self.model.size], self._widths)
         centres, variances = self._sites
+        self._rate_slopes: Any = slopes.multiply(np.sqrt(variances)).tocsr()
         self._slopes: Any = self._to_theta @ slopes
         self._slopes.data *= np.sqrt(variances)[self._slopes.indices]
         centre = self._to_theta @ (offset + slopes @ centres)
@@ -126,12 +148,14 @@ class CodeSlopes(NamedTuple):
 class LearntNoise:
     """The posterior as one circuit meets it: in the unknowns of its own `model`. `typical` is its training's path."""
 
-    def __init__(self, posterior: Posterior, joint: JointModel, circuit: int, typical: FloatArray) -> None:
-        self.posterior, self.model, self.typical = posterior, joint.models[circuit], typical
+    def __init__(
+        self, posterior: Posterior, joint: JointModel, circuit: int, model: ErrorModel, typical: FloatArray
+    ) -> None:
+        self.posterior, self.model, self.typical = posterior, model, typical
         self.misfit, self.has_settled = posterior.misfit, posterior.has_settled
-        self._to_own = joint.to_own_theta(circuit)
-        self.theta: FloatArray = self._to_own @ posterior.theta
-        self.is_seen = joint.to_own[circuit] @ posterior.is_seen > 0
+        self._to_circuit = joint.to_circuit_theta(circuit)
+        self.theta: FloatArray = self._to_circuit @ posterior.theta
+        self.is_seen = joint.to_circuit[circuit] @ posterior.is_seen > 0
 
     @property
     def exponents(self) -> FloatArray:
@@ -156,4 +180,4 @@ class LearntNoise:
 
     def errors(self, gradients: FloatArray) -> FloatArray:
         """As the posterior's, so that all circuits have the same columns."""
-        return self.posterior.errors(gradients @ self._to_own)
+        return self.posterior.errors(gradients @ self._to_circuit)

@@ -34,7 +34,7 @@ class Factors:
         self.conditions = slice(model.size, len(self._families))
         # Folds alone show an rzz's noise at the target's angle, so they cannot also show their own fold factor.
         # That is 1 where every gate is folded alike. Otherwise qubits wait longer than the count of gates says.
-        self._is_free = np.append(~model.is_folded_alike[1:], np.ones(2))
+        self.is_free = np.append(~model.is_folded_alike[1:], np.ones(2))
         kinds = dict(zip(KINDS, self._family(len(KINDS), constants.KIND_WIDTH), strict=True))
         figures = {(_KIND_OF.get(gate.name), gate.qubits): error for gate, error in model.reported_errors.items()}
         links, nominal = [], []
@@ -76,7 +76,7 @@ class Factors:
             near = np.where(np.isnan(near) & (expected > 0), (shapes + found) / (shapes + expected), near)
             usual[own] *= near[shared]
         # rate_j = m_j (own_j + sum over its shared f of (x_f / near_f - 1)), with m_j = nominal_j * product of near_f
-        entries = np.concatenate([usual, self._is_free, usual[self._rate] / near[self._factor]])
+        entries = np.concatenate([usual, self.is_free, usual[self._rate] / near[self._factor]])
         indices = np.append(np.arange(stop), self._rate), np.append(np.arange(stop), self._factor)
-        offset = np.append(-usual * np.bincount(self._rate, minlength=size), 1 - self._is_free)
+        offset = np.append(-usual * np.bincount(self._rate, minlength=size), 1 - self.is_free)
         return offset, sparse.csr_array((entries, indices), shape=(stop, len(near)))

@@ -1,0 +1,1 @@
+"""A device's Pauli noise as a plain value, with its file and its conversions."""
