@@ -5,7 +5,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import PauliList, SparsePauliOp, Statevector
 
-from cdrframework.arrays import FloatArray
+from cdrframework.arrays import FloatArray, IntArray
 from cdrframework.circuits.lowering import Gate
 from cdrframework.circuits.template import Template
 from cdrframework.engine.design.small_values import SmallState
@@ -17,6 +17,7 @@ from cdrframework.measuring.measurement import Measurement
 LABELS = ("IIZ", "ZII", "IXI", "YIX", "ZZI", "XYZ", "IIY", "IIX")
 # One setting serves both terms, which keeps a run short.
 OBSERVABLE = SparsePauliOp(["IIZ", "ZII"], [0.6, -0.4])
+_MISREADINGS = np.array([0.02, 0.06, 0.11])
 
 
 def lopsided_circuit() -> QuantumCircuit:
@@ -50,6 +51,9 @@ class Depolarising(NoisyExecutor):
     fidelity: float = 0.9
 
     def measure(self, request: Request, rng: np.random.Generator) -> Measurement:
+        return Measurement.from_bits(self._bits(request, rng))
+
+    def _bits(self, request: Request, rng: np.random.Generator) -> IntArray:
         template, qubits = request.template, request.setting.qubits
         on_every_wire = tuple(Gate("rz", (wire,), 0.0) for wire in range(template.num_qubits))
         gates = on_every_wire + template.gates + request.setting.basis_change
@@ -58,7 +62,16 @@ class Depolarising(NoisyExecutor):
         chances = small.state.probabilities(qubits)
         left = self.fidelity ** sum(gate.is_entangling for gate in template.gates)
         outcomes = rng.choice(len(chances), request.shots, p=left * chances + (1 - left) / len(chances))
-        return Measurement.from_bits((outcomes[:, np.newaxis] >> np.arange(len(qubits))) & 1)
+        return (outcomes[:, np.newaxis] >> np.arange(len(qubits))) & 1
+
+
+@attrs.frozen
+class UnevenReadout(Depolarising):
+    """For three qubits. It also misreads each, with a chance of its own."""
+
+    def _bits(self, request: Request, rng: np.random.Generator) -> IntArray:
+        bits = super()._bits(request, rng)
+        return bits ^ (rng.random(bits.shape) < _MISREADINGS[list(request.setting.qubits)])
 
 
 @attrs.frozen
