@@ -9,6 +9,7 @@ from qiskit import QuantumCircuit
 from qiskit.primitives import BackendSamplerV2, StatevectorSampler
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import PauliLindbladMap, SparsePauliOp
+from scipy import stats
 
 from cdrframework import CDRError, Mitigator, Template, TrainingSetGenerator, load_run, mitigate, nearest_clifford
 from cdrplugins.ansatzes import Twin
@@ -43,16 +44,29 @@ def device(rates, kind="bits", reported=None, **others):
 
 def errors_and_widths(circuit, observable, executor, runs, **options):
     results = [mitigate(circuit, observable, executor, seed=seed, **options) for seed in range(runs)]
-    return np.array([[one.value - exact(circuit, observable), one.interval[1] - one.value] for one in results]).T
+    truth = exact(circuit, observable)
+    return np.array([[result.value - truth, result.interval[1] - result.value] for result in results]).T
+
+
+def quantile_of_a_mean(chance, mean, deviation, runs):
+    """For positive values, by the gamma distribution with the same mean and variance."""
+    shape = runs * (mean / deviation) ** 2
+    return stats.gamma.ppf(chance, shape, scale=mean / shape)
 
 
 def test_a_small_draw_of_the_judge():
-    figures = summary([judged(seed, "small") for seed in range(18)])
-    assert figures["covered"] > 0.8
-    assert figures["worst, in half-widths"] < 2
-    assert figures["half-width / error"] < 4.5
-    assert figures["error / floor"] < 3
-    assert figures["error / raw"] < 0.3
+    """A twin as good as documented fails each bound on 1 draw in 500, and so the test on at most 1 in 100.
+
+    The first two bounds are those of a 95% interval on normal errors. The others take their means from the row "qubits:
+    3 to 6" of docs/accuracy.md, and the standard deviations of one run from the 200 small problems from seed 700000.
+    """
+    runs, false_alarms = 18, 0.002
+    figures = summary([judged(seed, "small") for seed in range(runs)])
+    assert round(runs * figures["covered"]) >= stats.binom.ppf(false_alarms, runs, 0.95)
+    assert figures["worst, in half-widths"] < stats.halfnorm.isf(false_alarms / runs) / 1.96
+    assert 1 / figures["half-width / error"] > quantile_of_a_mean(false_alarms, 1 / 2.98, 0.27, runs)
+    assert figures["error / floor"] < stats.lognorm.isf(false_alarms, 1.18 / np.sqrt(runs), scale=1.52)
+    assert figures["error / raw"] < quantile_of_a_mean(1 - false_alarms, 0.10, 0.19, runs)
 
 
 @pytest.mark.parametrize("kind", ["bits", "function"])
@@ -106,7 +120,7 @@ def test_training_circuits_that_show_only_z_leave_room_for_dephasing():
 def test_many_shots_get_enough_twirls_to_average_out_coherent_errors():
     turns = {"cx_excess": dict.fromkeys(EDGES, 0.08), "couplings": dict.fromkeys(EDGES, 0.04)}
     task = ising_steps(), magnetisation(5), device(dict.fromkeys(PAIR_LABELS, 0.0003), **turns)
-    (error, width), (_, with_few) = (errors_and_widths(*task, 1, shots=10**6, twirls=one) for one in (None, 64))
+    (error, width), (_, with_few) = (errors_and_widths(*task, 1, shots=10**6, twirls=twirls) for twirls in (None, 64))
     assert abs(error) < width < 0.6 * with_few
 
 
@@ -134,10 +148,10 @@ def test_an_executor_can_ask_for_few_twirls(ansatz):
 def test_only_a_device_that_charges_for_shots_alone_gets_the_most_twirls():
     short, long = (Template.from_circuit(ising_steps(steps)) for steps in (6, 120))
     ibm, other = IBMExecutor("fake_manila"), IBMExecutor(GenericBackendV2(5, seed=1))
-    assert [one.most_twirls(short) for one in (ibm, other, NoisyPauli())] == [1024, 256, 256]
+    assert [executor.most_twirls(short) for executor in (ibm, other, NoisyPauli())] == [1024, 256, 256]
     assert SamplerExecutor(BackendSamplerV2(backend=ibm.backend)).most_twirls(short) == 1024
     assert SamplerExecutor(StatevectorSampler()).most_twirls(short) == 256
-    assert [one.most_twirls(long) for one in (ibm, other)] == [pytest.approx(750, abs=250), 64]
+    assert [executor.most_twirls(long) for executor in (ibm, other)] == [pytest.approx(750, abs=250), 64]
 
 
 def test_paths_that_cancel_without_noise_and_revive_with_it():
@@ -157,8 +171,8 @@ def test_a_value_at_the_edge_is_inside_its_interval():
     noise = attrs.evolve(device(DEPHASING).device.noise, decay=dict.fromkeys(range(5), 0.005))
     noise = attrs.evolve(noise, gates=dict.fromkeys([*EDGES, (0, 2), (2, 4)], np.full(15, 0.001)))
     results = [mitigate(circuit, "ZIIII", DenseDevice(noise), shots=10**5, seed=seed) for seed in range(6)]
-    assert all(one.noisy > -0.95 and -1 <= one.value < -0.97 for one in results)
-    assert sum(one.interval[0] <= -1 for one in results) >= 5
+    assert all(result.noisy > -0.95 and -1 <= result.value < -0.97 for result in results)
+    assert sum(result.interval[0] <= -1 for result in results) >= 5
 
 
 def test_with_too_few_shots_to_tell_the_damping_no_harm_is_done():
