@@ -101,7 +101,7 @@ def observe(
 def typical_paths(parts: Sequence[Observations], joint: JointModel) -> list[FloatArray]:
     """For each circuit. One without training circuits gets a path on as many qubits as the others' paths are on."""
     is_trained = [len(circuit.training.angles) > 0 for circuit in joint.circuits]
-    on_one_qubit = [_path_on_one_qubit(model) for model in joint.models]
+    on_one_qubit = [path_on_one_qubit(model) for model in joint.models]
     widths = [part.typical.sum() / path.sum() for part, path in zip(parts, on_one_qubit, strict=True)]
     width = np.mean(list(compress(widths, is_trained)) or [_USUAL_PATH_WIDTH])
     return [
@@ -110,7 +110,7 @@ def typical_paths(parts: Sequence[Observations], joint: JointModel) -> list[Floa
     ]
 
 
-def _path_on_one_qubit(model: ErrorModel) -> FloatArray:
+def path_on_one_qubit(model: ErrorModel) -> FloatArray:
     """The mean codes of a path that is on any one qubit at each time, with any letter."""
     program = model.program
     is_pair = program.operations[program.anchors, SECOND] != NONE

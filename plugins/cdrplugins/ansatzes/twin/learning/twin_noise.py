@@ -49,6 +49,11 @@ class TwinNoise(PauliNoise):
             seen = _observed(self._joint, KnownCliffords({}), [noise.by_code for noise in self._by_circuit])
             return published(self._by_circuit[0].posterior, joined(seen, self._joint))
 
+    @property
+    def circuits(self) -> Sequence[TrainedCircuit]:
+        """Those that it was learnt from, and for."""
+        return self._joint.circuits
+
     def has(self, experiment: Experiment) -> bool:
         """Whether it was learnt for a circuit with these gates, levels and qubits."""
         return any(circuit.is_like(experiment) for circuit in self._joint.circuits)
