@@ -31,15 +31,17 @@ def diagnose(training: TrainingSet, coefficients: FloatArray, correction: float,
             f"little or nothing to go on. {_WIDEN}"
         )
 
-    scatter = np.sqrt(variance_of_mean(training.target[0], training.target_shots[0]))
-    beyond = np.maximum(training.target[0] - noisy.max(axis=0), noisy.min(axis=0) - training.target[0])
-    if terms := affected(beyond > np.ptp(noisy, axis=0) + 3 * scatter + 0.01):
+    centred = exact - exact.mean(axis=0)
+    covariance, spread = (centred * noisy).sum(axis=0), (centred**2).sum(axis=0)
+    # Scatter widens the range of the noisy values and says nothing of the slope, so the damped exact ones count.
+    signal = noisy.mean(axis=0) + np.clip(covariance / (spread + 1e-30), 0, 1) * centred
+    margin = 3 * np.sqrt(variance_of_mean(training.target[0], training.target_shots[0])) + 0.01
+    is_outside = _beyond(training.target[0], noisy) > margin
+    if terms := affected(is_outside & (_beyond(training.target[0], signal) > np.ptp(signal, axis=0) + margin)):
         warnings.append(
             f"The target lies far outside the training set in {terms}, so the fit is extrapolating. {_WIDEN}"
         )
 
-    centred = exact - exact.mean(axis=0)
-    covariance, spread = (centred * noisy).sum(axis=0), (centred**2).sum(axis=0)
     chance = (centred**2 * variance_of_mean(noisy, training.shots[:, 0])).sum(axis=0)
     is_faint = covariance + 2 * np.sqrt(chance) < _WEAKEST_SIGNAL * spread
     is_all_chance = weights @ covariance < 3 * math.sqrt(weights**2 @ chance)
@@ -55,3 +57,8 @@ def diagnose(training: TrainingSet, coefficients: FloatArray, correction: float,
             "than the noisy one. Rely on the interval."
         )
     return warnings
+
+
+def _beyond(target: FloatArray, values: FloatArray) -> FloatArray:
+    """How far each term of the target is outside the range of `values` (K, T). Negative inside it."""
+    return np.asarray(np.maximum(target - values.max(axis=0), values.min(axis=0) - target))

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from cdrframework import Ansatz, Fit, FloatArray, TrainingSet
+from cdrplugins.ansatzes.near_circuits import weights_of_near_circuits
 from cdrplugins.ansatzes.pooled_lines import fit_lines, shot_variances
 
 _WEAKEST_DAMPING = 0.02
@@ -20,7 +21,8 @@ class Calibration(Ansatz):
     Shot noise is in the noisy values, so this way round it does not flatten the slope. A term without
     training signal takes the slope of the others. Values are kept between -1 and 1. With several noise
     levels each is calibrated by itself, and what still changes from one to the next is extrapolated away, as
-    far as it stands out from shot noise.
+    far as it stands out from shot noise. The lines are moved towards the training circuits whose angles are nearest
+    to the target's, where held-out circuits show that this pays.
     """
 
     weighs_noise_levels: ClassVar[bool] = True
@@ -32,6 +34,11 @@ class Calibration(Ansatz):
             for level in range(len(training.noise_scales))
         ]
         dampings, offsets, errors = np.array(lines).transpose(1, 0, 2)
+        if training.experiment is not None:
+            misses = training.levels - dampings * training.exact[:, np.newaxis] - offsets
+            target_angles = training.experiment.templates[0].angles
+            weights = weights_of_near_circuits(training.angles, target_angles, misses[:, 0] * training.coefficients)
+            offsets = offsets + np.tensordot(weights, misses, axes=1)
         has_signal = bool((np.abs(training.exact) > 1e-6).any())
         # Dividing by a damping that may well be zero would only blow up the noise.
         divisors = np.maximum(dampings, np.maximum(errors * has_signal, _WEAKEST_DAMPING))

@@ -2,40 +2,79 @@
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
-from cdrframework import Ansatz, Fit, TrainingSet
+from cdrframework import Ansatz, Fit, FloatArray, TrainingSet
+
+# A standard deviation of exact values.
+_SMALL_SPREAD = 0.02
+# Values of R²: below the first the scatter around the line hides the spread, and above the second it hardly matters.
+_HIDDEN, _CLEAN_LINE = 0.5, 0.9
+# Nearer to zero, an offset of a few hundredths spoils the ratio of noisy to exact.
+_FAR_FROM_ZERO = 0.25
+_WEAKEST_DAMPING = 0.1
+# In standard deviations of the training circuits' noisy values.
+_UNLIKE_TRAINING = 2.0
 
 
 @attrs.frozen
 class Linear(Ansatz):
     """Least squares of exact on noisy values, term by term. With several noise levels, variable-noise CDR.
 
-    A term whose training values are all alike has no line through them. It is rescaled by the ratio of exact
-    to noisy if that is clear and plausible, and else left as measured, with a warning.
+    For a term that hardly varies in training, least squares would return the training mean, whatever was measured.
+    Such a term is rescaled by its ratio of exact to noisy, or takes the slope of the others, with a warning.
     """
 
     def fit(self, training: TrainingSet) -> Fit:
         features, exact = training.levels.transpose(2, 0, 1), training.exact.T
         feature_means, exact_means = features.mean(axis=1), exact.mean(axis=1)
-        inverses = np.linalg.pinv(features - feature_means[:, np.newaxis], rtol=1e-10)
-        slopes = np.einsum("tlk,tk->tl", inverses, exact - exact_means[:, np.newaxis])
+        centred_features, centred_exact = features - feature_means[:, np.newaxis], exact - exact_means[:, np.newaxis]
+        slopes = np.einsum("tlk,tk->tl", np.linalg.pinv(centred_features, rtol=1e-10), centred_exact)
         intercepts = exact_means - (slopes * feature_means).sum(axis=1)
 
-        is_flat = (np.ptp(exact, axis=1) < 1e-9) | (np.ptp(features[..., 0], axis=1) < 1e-12)
-        noisy_means = feature_means[:, 0]
-        is_clear = np.abs(noisy_means) > 1e-6 + 5 / np.sqrt(training.shots[:, 0].sum(axis=0))
-        has_ratio = is_clear & (noisy_means * exact_means > 0.5 * noisy_means**2)
-        ratios = np.divide(exact_means, noisy_means, out=np.ones(len(exact)), where=has_ratio)
-        slopes[is_flat], intercepts[is_flat] = 0.0, 0.0
-        slopes[is_flat, 0] = ratios[is_flat]
-        warning = (
-            f"The linear fit has nothing to go on in {is_flat.sum()} of {len(exact)} terms, whose training values "
-            "are all alike. They were only rescaled, or left as measured."
-        )
+        # Least squares passes on only the share R² of a true change, and the measured value the share `damping`.
+        spreads, noisy_spreads = exact.std(axis=1), training.noisy.std(axis=0)
+        r_squared = np.einsum("tkl,tl->tk", centred_features, slopes).var(axis=1) / (spreads**2 + 1e-30)
+        covariances = (centred_exact * centred_features[..., 0]).mean(axis=1)
+        is_flat = (spreads < 1e-9) | (noisy_spreads < 1e-12) | ((spreads < _SMALL_SPREAD) & (r_squared < _HIDDEN))
+        is_unlike = np.abs(training.target[0] - feature_means[:, 0]) > _UNLIKE_TRAINING * noisy_spreads
+        is_pulled = ~is_flat & is_unlike & (r_squared < _CLEAN_LINE) & (r_squared * spreads**2 < covariances)
+
+        damping_of_others = covariances[~is_flat].sum() / ((spreads[~is_flat] ** 2).sum() + 1e-30)
+        flat_slopes, flat_intercepts = _lines_through_the_mean(training, damping_of_others)
+        slopes[is_flat] = 0.0
+        slopes[is_flat, 0], intercepts[is_flat] = flat_slopes[is_flat], flat_intercepts[is_flat]
 
         names = ["slope"] + [f"slope_at_{scale:g}" for scale in training.noise_scales[1:]]
         return Fit(
             lambda levels: np.einsum("rlt,tl->rt", levels, slopes) + intercepts,
             {**dict(zip(names, slopes.T, strict=True)), "intercept": intercepts},
-            (warning,) if is_flat.any() else (),
+            _warnings(is_flat, is_pulled),
         )
+
+
+def _lines_through_the_mean(training: TrainingSet, damping_of_others: float) -> tuple[FloatArray, FloatArray]:
+    """Slopes and intercepts (T,), where training gives one point. Without any slope, values stay as measured."""
+    exact, noisy = training.exact.mean(axis=0), training.noisy.mean(axis=0)
+    is_clear = np.abs(noisy) > 1e-6 + 5 / np.sqrt(training.shots[:, 0].sum(axis=0))
+    has_ratio = is_clear & (noisy * exact > 0.5 * noisy**2)
+    slopes = np.divide(exact, noisy, out=np.ones_like(exact), where=has_ratio)
+    borrows = ~(has_ratio & (np.abs(exact) > _FAR_FROM_ZERO)) & (damping_of_others > _WEAKEST_DAMPING)
+    np.divide(1, damping_of_others, out=slopes, where=borrows)
+    return slopes, np.where(borrows, exact - slopes * noisy, 0.0)
+
+
+def _warnings(is_flat: NDArray[np.bool_], is_pulled: NDArray[np.bool_]) -> tuple[str, ...]:
+    warnings = []
+    if is_flat.any():
+        warnings.append(
+            f"The linear fit has nothing to go on in {is_flat.sum()} of {len(is_flat)} terms, whose training values "
+            "hardly vary. They were only rescaled, given the slope of the other terms, or left as measured."
+        )
+    if is_pulled.any():
+        warnings.append(
+            f"In {is_pulled.sum()} of {len(is_pulled)} terms least squares pulls the value towards the training mean, "
+            "though the target is unlike the training circuits. It may be worse than the noisy value, and outside "
+            "the interval. Use the calibration ansatz, or training circuits with more spread."
+        )
+    return tuple(warnings)
