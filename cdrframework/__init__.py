@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from cdrframework.circuits.rotations import BitPauli as BitPauli
     from cdrframework.circuits.rotations import PauliRotations as PauliRotations
     from cdrframework.circuits.template import Template as Template
+    from cdrframework.data.dataset import Dataset as Dataset
     from cdrframework.engine.parallel import spread as spread
     from cdrframework.errors import CDRError as CDRError
     from cdrframework.errors import CDRWarning as CDRWarning
@@ -69,11 +70,13 @@ if TYPE_CHECKING:
     from cdrframework.results.result import TermResult as TermResult
     from cdrframework.results.solution import InstanceResult as InstanceResult
     from cdrframework.results.solution import Solution as Solution
-    from cdrframework.results.stored_run import StoredRun as StoredRun
-    from cdrframework.results.stored_run import list_runs as list_runs
-    from cdrframework.results.stored_run import load_run as load_run
     from cdrframework.results.table import Table as Table
+    from cdrframework.steps import learn_noise as learn_noise
+    from cdrframework.steps import mitigate_data as mitigate_data
     from cdrframework.store.fingerprint import describe as describe
+    from cdrframework.stored_run import StoredRun as StoredRun
+    from cdrframework.stored_run import list_runs as list_runs
+    from cdrframework.stored_run import load_run as load_run
 
 _NAMES_BY_MODULE = {
     "circuits.angles": ("is_clifford", "nearest_clifford"),
@@ -81,6 +84,8 @@ _NAMES_BY_MODULE = {
     "extension.training_set": ("Experiment", "TrainingSet"),
     "arrays": ("FloatArray", "IntArray"),
     "errors": ("CDRError", "CDRWarning", "CountsNeeded"),
+    "data.dataset": ("Dataset",),
+    "steps": ("learn_noise", "mitigate_data"),
     "estimator": ("CDREstimator",),
     "extension.executor": ("NoisyExecutor", "Order", "Request"),
     "extension.generator": ("Needs", "Search", "TrainingSetGenerator"),
@@ -105,7 +110,7 @@ _NAMES_BY_MODULE = {
     "extension.simulator": ("ClassicalSimulator", "Evaluator"),
     "results.solution": ("InstanceResult", "Solution"),
     "store.fingerprint": ("describe",),
-    "results.stored_run": ("StoredRun", "list_runs", "load_run"),
+    "stored_run": ("StoredRun", "list_runs", "load_run"),
     "circuits.template": ("Template",),
 }
 _MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}

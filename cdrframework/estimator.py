@@ -13,19 +13,20 @@ from qiskit.primitives import BaseEstimatorV2, BasePrimitiveJob, DataBin, Primit
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
 
 from cdrframework.arrays import IntArray
-from cdrframework.engine.design.source import Source
+from cdrframework.engine.choose.memory import Memory
 from cdrframework.engine.driver import Driver
 from cdrframework.engine.options import DEFAULT_CAP, DEFAULT_CLASSICAL_SECONDS, Options
 from cdrframework.engine.plugins import Plugins
 from cdrframework.engine.point import Point
+from cdrframework.engine.prepare.source import Source
 from cdrframework.engine.progress import Progress
-from cdrframework.engine.share.memory import Memory
 from cdrframework.extension.ansatz import Ansatz
 from cdrframework.extension.generator import TrainingSetGenerator
 from cdrframework.extension.returns import returned
 from cdrframework.extension.simulator import ClassicalSimulator
 from cdrframework.measuring.observables import collect_terms
 from cdrframework.mitigator import ExecutorLike
+from cdrframework.noise.pauli_noise import PauliNoise
 from cdrframework.per_process import PerProcess
 from cdrframework.primitive.calls import Calls
 from cdrframework.primitive.job import EstimatorJob, MitigatedPubResult, Warner
@@ -53,6 +54,7 @@ class CDREstimator(BaseEstimatorV2):  # type: ignore[misc]
         generator: TrainingSetGenerator | str | None = None,
         simulator: ClassicalSimulator | str | None = None,
         ansatz: Ansatz | str | None = None,
+        noise: PauliNoise | None = None,
         shots: int | None = None,
         precision: float | None = None,
         top_up: bool = False,
@@ -78,7 +80,7 @@ class CDREstimator(BaseEstimatorV2):  # type: ignore[misc]
             seed=seed,
         )
         self._driver = Driver(
-            plugins=Plugins.of(executor=executor, generator=generator, simulator=simulator, ansatz=ansatz),
+            plugins=Plugins.of(executor=executor, generator=generator, simulator=simulator, ansatz=ansatz, noise=noise),
             options=options,
             store=store,
             pool=pool,

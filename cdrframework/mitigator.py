@@ -15,8 +15,8 @@ from cdrframework.engine.driver import Driver
 from cdrframework.engine.options import DEFAULT_CLASSICAL_SECONDS, Options
 from cdrframework.engine.plugins import Plugins
 from cdrframework.engine.point import executor_on, in_qiskit, points_of
+from cdrframework.engine.prepare.references import references_of
 from cdrframework.engine.progress import Progress
-from cdrframework.engine.references import references_of
 from cdrframework.engine.tabulating import Grid, are_circuits, are_observables
 from cdrframework.errors import CDRError
 from cdrframework.extension import registry
@@ -26,6 +26,7 @@ from cdrframework.extension.generator import TrainingSetGenerator
 from cdrframework.extension.problem import ProblemSpec, Task
 from cdrframework.extension.simulator import ClassicalSimulator
 from cdrframework.measuring.observables import ObservableLike
+from cdrframework.noise.pauli_noise import PauliNoise
 from cdrframework.results.plan import Plan
 from cdrframework.results.result import Result
 from cdrframework.results.solution import Solution
@@ -46,6 +47,8 @@ class Mitigator:
         generator: Chooses the training circuits; by default the ansatz's own, or else `steered-swap`.
         simulator: Finds their exact values; by default the cheapest that is accurate.
         ansatz: Learns the map; `twin` by default, or `calibration` with a generator, `shots_per_circuit` or no twirls.
+        noise: What is known of the device beforehand, such as from `learn_noise`. It saves training shots where it
+            still fits, and is overruled, with a warning, where the device has changed.
         shots: The whole bill for one circuit and observable, or for one table, never exceeded; 100000 by default.
         precision: Measure in a few rounds until one standard deviation is this small. `shots` is then the cap, 1e7
             by default. The result warns where bias or the cap is in the way.
@@ -72,6 +75,7 @@ class Mitigator:
         generator: TrainingSetGenerator | str | None = None,
         simulator: ClassicalSimulator | str | None = None,
         ansatz: Ansatz | str | None = None,
+        noise: PauliNoise | None = None,
         shots: int | None = None,
         precision: float | None = None,
         top_up: bool = False,
@@ -97,7 +101,7 @@ class Mitigator:
             seed=seed,
         )
         self._driver = Driver(
-            plugins=Plugins.of(executor=executor, generator=generator, simulator=simulator, ansatz=ansatz),
+            plugins=Plugins.of(executor=executor, generator=generator, simulator=simulator, ansatz=ansatz, noise=noise),
             options=options,
             store=store,
             pool=pool,
@@ -168,6 +172,7 @@ def mitigate(
     generator: TrainingSetGenerator | str | None = None,
     simulator: ClassicalSimulator | str | None = None,
     ansatz: Ansatz | str | None = None,
+    noise: PauliNoise | None = None,
     shots: int | None = None,
     precision: float | None = None,
     top_up: bool = False,
@@ -196,6 +201,7 @@ def mitigate(
         generator=generator,
         simulator=simulator,
         ansatz=ansatz,
+        noise=noise,
         shots=shots,
         precision=precision,
         top_up=top_up,
@@ -219,6 +225,7 @@ def mitigate_many(
     generator: TrainingSetGenerator | str | None = None,
     simulator: ClassicalSimulator | str | None = None,
     ansatz: Ansatz | str | None = None,
+    noise: PauliNoise | None = None,
     shots: int | None = None,
     precision: float | None = None,
     top_up: bool = False,
@@ -247,6 +254,7 @@ def mitigate_many(
         generator=generator,
         simulator=simulator,
         ansatz=ansatz,
+        noise=noise,
         shots=shots,
         precision=precision,
         top_up=top_up,

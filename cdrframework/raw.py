@@ -7,11 +7,11 @@ import numpy as np
 
 from cdrframework.arrays import FloatArray
 from cdrframework.circuits.template import Template
-from cdrframework.engine.design.compiling import Compiled
-from cdrframework.engine.design.source import Source
 from cdrframework.engine.measure.delivery import place_order, request_seed
 from cdrframework.engine.options import Options
 from cdrframework.engine.point import executor_on, in_qiskit
+from cdrframework.engine.prepare.compiling import Compiled
+from cdrframework.engine.prepare.source import Source
 from cdrframework.extension import registry
 from cdrframework.extension.executor import NoisyExecutor, Request
 from cdrframework.extension.problem import Task

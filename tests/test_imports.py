@@ -4,9 +4,11 @@ import ast
 import importlib
 from graphlib import TopologicalSorter
 
+import pytest
+
 from tests.shared_data import ROOT
 
-STAGES = ["design", "share", "train", "measure", "infer", "decide"]
+STEPS = ["prepare", "choose", "measure", "learn", "correct"]
 TREES = {
     ".".join(path.relative_to(root).with_suffix("").parts).removesuffix(".__init__"): ast.parse(path.read_bytes())
     for root, package in ((ROOT, "cdrframework"), (ROOT / "plugins", "cdrplugins"), (ROOT / "plugins/example", "cdr_*"))
@@ -14,20 +16,27 @@ TREES = {
 }
 
 
-def imports_in(node, with_annotations=True):
-    """Each module with the name that is taken from it, also inside functions."""
+def imports_in(node):
+    """Each module with the name that is taken from it, also inside functions and for annotations.
+
+    The one-line conveniences `report` and `plot` are left out.
+    """
     if isinstance(node, ast.Import):
         yield from ((alias.name, None) for alias in node.names)
     elif isinstance(node, ast.ImportFrom):
         assert not node.level
         yield from ((node.module, alias.name) for alias in node.names)
-    elif with_annotations or not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+    elif not (isinstance(node, ast.FunctionDef) and node.name in ("report", "plot") and len(node.body) == 3):
         for child in ast.iter_child_nodes(node):
-            yield from imports_in(child, with_annotations)
+            yield from imports_in(child)
 
 
 def own_modules(imports):
     return {f"{module}.{name}" if f"{module}.{name}" in TREES else module for module, name in imports} & TREES.keys()
+
+
+# The package itself imports its names only when they are first used.
+GRAPH = {module: own_modules(imports_in(tree)) - {"cdrframework"} for module, tree in TREES.items()}
 
 
 def test_plugins_use_only_public_names_and_the_framework_uses_no_plugin():
@@ -41,21 +50,38 @@ def test_plugins_use_only_public_names_and_the_framework_uses_no_plugin():
         assert name in importlib.import_module(module).__all__
 
 
-def test_no_stage_imports_a_later_one_even_through_other_modules():
-    def rank(module):
-        return next((n for n, stage in enumerate(STAGES) if module.startswith(f"cdrframework.engine.{stage}.")), -1)
+def reached_from(module):
+    reached, new = set(), GRAPH[module]
+    while new:
+        reached |= new
+        new = set().union(*map(GRAPH.get, new)) - reached
+    return reached
 
-    assert {path.parent.name for path in ROOT.glob("cdrframework/engine/*/__init__.py")} == set(STAGES)
-    direct = {module: own_modules(imports_in(tree)) for module, tree in TREES.items()}
-    at_run_time = {module: own_modules(imports_in(tree, with_annotations=False)) for module, tree in TREES.items()}
-    for module in (one for one in TREES if rank(one) >= 0):
-        reached, new = set(), direct[module]
-        while new:
-            reached |= new
-            new = set().union(*map(at_run_time.get, new)) - reached
-        assert not [other for other in reached if rank(other) > rank(module)], module
+
+def test_no_step_imports_a_later_one_even_through_other_modules():
+    def rank(module):
+        return next((n for n, step in enumerate(STEPS) if module.startswith(f"cdrframework.engine.{step}.")), -1)
+
+    assert {path.parent.name for path in ROOT.glob("cdrframework/engine/*/__init__.py")} == set(STEPS)
+    for module in (module for module in TREES if rank(module) >= 0):
+        assert not [other for other in reached_from(module) if rank(other) > rank(module)], module
+
+
+@pytest.mark.parametrize(
+    ("values", "unknown_to_them"),
+    [
+        ("results", ("engine", "report", "plots")),
+        ("data", ("engine", "extension", "results", "store.run", "store.folder", "store.legacy")),
+        ("noise", ("engine", "extension", "results", "data")),
+        ("store", ("engine",)),
+    ],
+)
+def test_plain_values_do_not_import_what_makes_them(values, unknown_to_them):
+    modules = [module for module in TREES if module.startswith(f"cdrframework.{values}.")]
+    reached = set().union(*map(reached_from, modules))
+    assert len(modules) > 3
+    assert not [module for module in reached if module.removeprefix("cdrframework.").startswith(unknown_to_them)]
 
 
 def test_no_imports_run_in_a_circle():
-    graph = {module: own_modules(imports_in(tree, with_annotations=False)) for module, tree in TREES.items()}
-    assert len(list(TopologicalSorter(graph).static_order())) == len(TREES) > 200
+    assert len(list(TopologicalSorter(GRAPH).static_order())) == len(TREES) > 200

@@ -60,18 +60,18 @@ def _rotations(
 ) -> PauliRotations:
     import stim
 
-    inverses = _inverse_tableaus()
+    inverses = inverse_tableaus()
     undo = stim.Tableau(num_qubits)
     axes = []
     for gate in gates:
         if gate.slot >= 0:
-            axes.append(_from_stim(undo.z_output(gate.qubits[0])))
+            axes.append(from_stim(undo.z_output(gate.qubits[0])))
         elif gate.name == "rz":
             undo.prepend(inverses[f"rz{round(gate.value / QUARTER_TURN) % 4}"], gate.qubits)
         elif gate.name in inverses:
             undo.prepend(inverses[gate.name], gate.qubits)
     terms = [
-        _from_stim(undo(stim.PauliString(("-" if phase else "+") + label[::-1])))
+        from_stim(undo(stim.PauliString(("-" if phase else "+") + label[::-1])))
         for label, phase in zip(labels, phases, strict=True)
     ]
     span = _Span()
@@ -84,7 +84,7 @@ def _rotations(
 
 
 @lru_cache(maxsize=1)
-def _inverse_tableaus() -> dict[str, Any]:
+def inverse_tableaus() -> dict[str, Any]:
     import stim
 
     programs = {
@@ -101,7 +101,7 @@ def _inverse_tableaus() -> dict[str, Any]:
     return {name: stim.Circuit(program).to_tableau().inverse() for name, program in programs.items()}
 
 
-def _from_stim(pauli: Any) -> BitPauli:
+def from_stim(pauli: Any) -> BitPauli:
     x, z = (int.from_bytes(np.asarray(bits).tobytes(), "little") for bits in pauli.to_numpy(bit_packed=True))
     return BitPauli(x, z, ((x & z).bit_count() + (2 if pauli.sign.real < 0 else 0)) % 4)
 

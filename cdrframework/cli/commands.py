@@ -64,7 +64,7 @@ def show(store: Path, name: str | None) -> None:
     """Print, plot or report a stored run; with --ansatz, refit it. No device is needed."""
     from cdrframework.cli.choices import Choices
     from cdrframework.cli.output import chatter_to_stderr, report
-    from cdrframework.results.stored_run import load_run
+    from cdrframework.stored_run import load_run
 
     choices = Choices.current("ansatz")
     with chatter_to_stderr():

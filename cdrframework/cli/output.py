@@ -15,9 +15,9 @@ import numpy as np
 from cdrframework import plots
 from cdrframework.cli.choices import Choices
 from cdrframework.errors import CDRError
-from cdrframework.report.page import write_report
+from cdrframework.report.contents import report_on
 from cdrframework.results.plan import Plan
-from cdrframework.results.result import Result, content_of
+from cdrframework.results.result import Result
 from cdrframework.results.solution import Solution
 from cdrframework.results.table import Table
 
@@ -38,10 +38,8 @@ def report(
             str(outcome),
         )
     click.echo(json.dumps(content | ({"executor": executor} if executor else {})) if choices.as_json else text)
-    if choices.report and isinstance(outcome, Sequence):
-        write_report(content_of(outcome), choices.report)
-    elif choices.report and isinstance(outcome, Result | Solution | Table):
-        outcome.report(choices.report)
+    if choices.report and not isinstance(outcome, Plan):
+        report_on(outcome, choices.report)
     if choices.plot and not isinstance(outcome, Plan):
         _save(outcome[0] if isinstance(outcome, Sequence) else outcome, choices.plot)
 

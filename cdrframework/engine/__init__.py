@@ -1,4 +1,4 @@
-"""What is behind `Mitigator`. Nothing here is public.
+"""What is behind `Mitigator` and `mitigate_data`. Nothing here is public.
 
-`course` takes a call's points through six stages, a folder each: design, share, train, measure, infer, decide.
+A run is five steps, with a folder each: prepare, choose, measure, learn, correct. `course` takes a call through them.
 """

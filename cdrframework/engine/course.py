@@ -1,39 +1,65 @@
-"""One run, from circuits to results. Whatever its records already have is not made, or paid for, again."""
+"""One run through the five steps. Whatever its records already have is not made, or paid for, again."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property, partial
-from typing import Any
+from itertools import count
+from typing import NamedTuple
 
 import attrs
 
-from cdrframework.engine.decide.next_round import Decision, Standing, topped_up, towards
-from cdrframework.engine.design.design import Design
-from cdrframework.engine.design.stage import Designer
-from cdrframework.engine.infer.answers import Answers
-from cdrframework.engine.infer.batch import Unfitted, infer_all
-from cdrframework.engine.infer.error_parts import Shortfall
-from cdrframework.engine.infer.stage import Inferred
+from cdrframework.arrays import FloatArray
+from cdrframework.data.dataset import Dataset, circuits_of
+from cdrframework.engine.choose.cohorts import Cohort, cohorts_of
+from cdrframework.engine.choose.design import Design, designs_among
+from cdrframework.engine.choose.designer import Designer
+from cdrframework.engine.choose.dividing import divided, without_training
+from cdrframework.engine.choose.generating import Rows
+from cdrframework.engine.choose.memory import Memory, Trained
+from cdrframework.engine.choose.next_round import Decision, Shortfall, Standing, topped_up, towards
+from cdrframework.engine.choose.rows import RowChooser
+from cdrframework.engine.correct.answers import Answers
+from cdrframework.engine.correct.corrected import Corrected
+from cdrframework.engine.correct.mitigating import mitigate_targets
+from cdrframework.engine.learn.reading import Reader
+from cdrframework.engine.learn.rounds import Entry, joined_rounds
 from cdrframework.engine.measure.delivery import PlaceOrder, place_order
-from cdrframework.engine.measure.probing import Prober
-from cdrframework.engine.measure.stage import measure
-from cdrframework.engine.point import Bill, Point, bills_of
-from cdrframework.engine.progress import Progress
+from cdrframework.engine.measure.probing import probe, tune
+from cdrframework.engine.measure.sweep import Schedule, Sweep, interleaved
+from cdrframework.engine.plugins import DEFAULT_ANSATZ
+from cdrframework.engine.point import Point, bills_of
+from cdrframework.engine.prepare.prepared import Prepared
+from cdrframework.engine.progress import Progress, in_one_step
 from cdrframework.engine.records import Records
-from cdrframework.engine.share.cohort import Cohort
-from cdrframework.engine.share.dividing import divided, without_training
-from cdrframework.engine.share.memory import Memory, Trained
-from cdrframework.engine.share.stage import cohorts_of
-from cdrframework.engine.train.rows import Rows
-from cdrframework.engine.train.stage import Trainer
 from cdrframework.errors import CDRError
 from cdrframework.extension.executor import NoisyExecutor
+from cdrframework.results.result import Result
 
 _FINISHED = "The stored run is finished, so no more was spent. To go on from it, give top_up=True and a larger shots."
 
 
+class Chosen(NamedTuple):
+    """Each point, prepared; with a design and a cohort, where it has terms to measure."""
+
+    circuits: Sequence[Prepared]
+    cohorts: Sequence[Cohort]
+
+    @property
+    def designs(self) -> Mapping[int, Design]:
+        return designs_among(self.circuits)
+
+
+class Outcome(NamedTuple):
+    """By point, and for the `results` then by observable."""
+
+    corrected: Sequence[Corrected]
+    results: list[list[Result]]
+
+
 @attrs.frozen(kw_only=True)
 class Course:
-    """With `answers`, a precision is theirs, and not that of each observable."""
+    """With `answers`, a precision is theirs, and not each observable's. `names` are a table's, with their points."""
 
     points: Sequence[Point]
     designer: Designer
@@ -43,122 +69,170 @@ class Course:
     memory: Memory
     progress: Progress
     answers: Answers | None = None
+    names: Mapping[Hashable, int] | None = None
 
-    def run(self, designs: Sequence[Design]) -> list[Inferred]:
-        records = self.records
-        records.keep_designs(designs)
-        cohorts = records.cohorts(designs) or records.keep_cohorts(self._cohorts(designs))
-        rows = records.rows(designs, self._train)
+    def chosen(self) -> Chosen:
+        """A stored design wins: compiling again, after a new calibration, could choose other qubits."""
+        stored = [self.records.design(point) for point in range(len(self.points))]
+        if len(circuits := list(filter(None, stored))) == len(stored):
+            return Chosen(self._with_qubits_found(circuits), self._cohorts(designs_among(circuits)))
+        points = self.answers.with_first_precisions(self.points) if self.answers else self.points
+        designs = designs_among(circuits := self.designer.designs(points, self.progress))
+        cohorts = self._cohorts(designs)
+        budgets = (
+            divided(designs, cohorts, points) if self.memory.radius is None else without_training(designs, cohorts)
+        )
+        for point, budget in budgets.items():
+            circuits[point] = attrs.evolve(designs[point], budget=budget)
+        return Chosen([kept or fresh for kept, fresh in zip(stored, circuits, strict=True)], cohorts)
+
+    def run(self, chosen: Chosen) -> Outcome:
+        records, designs = self.records, chosen.designs
+        records.keep_designs(chosen.circuits)
+        if records.cohorts(designs) is None:
+            records.keep_cohorts(chosen.cohorts)
+        schedules = self._schedules(designs)
         while True:
-            later_rounds = [records.later_rounds(index) for index in range(len(designs))]
-            measured = measure(designs, cohorts, rows, later_rounds, self._order, self.entropy, self.progress)
-            unfitted = [Unfitted(one, self.designer.plugins.ansatz_for(one.design.default_ansatz)) for one in measured]
-            inferred = infer_all(unfitted, self.designer.pool, self.progress, records.references())
-            budgets, warnings = self._decide(inferred, cohorts, [len(own) for own in later_rounds])
+            with in_one_step(self.progress, "preparing"):
+                sweeps = records.sweeps(designs, schedules)
+                requests = interleaved([sweep for rounds in sweeps.values() for sweep in rounds], self.entropy)
+            # A later round follows from the data of this one, so nobody may leave before those are there.
+            self._order(must_wait=any(point.options.precision for point in self.points))(requests)
+            del requests
+            data = records.dataset(chosen.circuits, chosen.cohorts, schedules, sweeps, self.names)
+            corrected = self._mitigate(data, chosen)
+            budgets, warnings = self._next_round(data, corrected, chosen.cohorts, sweeps)
             if not budgets:
-                self._remember(inferred)
-                return [one.with_warning(warnings.get(index)) for index, one in enumerate(inferred)]
-            growing = [point for one in cohorts if budgets.keys() & set(one.points) for point in one.points]
+                self._remember(data, designs, corrected)
+                return Outcome(corrected, self._results(data, corrected, warnings))
+            growing = [
+                point for cohort in chosen.cohorts if budgets.keys() & set(cohort.points) for point in cohort.points
+            ]
             records.add_round({point: budgets.get(point) for point in growing})
 
-    def designs(self) -> list[Design]:
-        """A stored design wins: compiling again, after a new calibration, could choose other qubits."""
-        stored = [self.records.design(index) for index in range(len(self.points))]
-        if all(stored):
-            return list(filter(None, stored))
-        points = self.answers.with_first_precisions(self.points) if self.answers else self.points
-        designs = dict(enumerate(self.designer.designs(points, self.progress)))
-        cohorts, to_measure = self._cohorts([*designs.values()]), _to_measure([*designs.values()])
-        if self.memory.radius is None:
-            designs |= divided(to_measure, cohorts, [_for_the_first_round(one, designs, points) for one in self._bills])
-        else:
-            designs |= without_training(to_measure, cohorts)
-        return [design or designs[index] for index, design in enumerate(stored)]
+    def _with_qubits_found(self, stored: list[Prepared]) -> list[Prepared]:
+        """Where a store does not say which qubit is which, compiling to the very same gates shows it."""
+        if not any(prepared.qubits.interchangeable for prepared in stored):
+            return stored
+        preparer, found = self.designer.preparer, list(stored)
+        with suppress(CDRError):
+            for number, (point, prepared) in enumerate(zip(preparer.placed(self.points), stored, strict=True)):
+                compile_it = preparer.compiled_with_rzz if prepared.native_rzz else preparer.compiled
+                compiled = compile_it(point.source, point.layout)
+                is_same = compiled and compiled.gates == prepared.template.gates[: len(compiled.gates)]
+                if compiled and is_same and compiled.qubits.placed(point.terms) == prepared.qubits.placed(point.terms):
+                    found[number] = attrs.evolve(prepared, qubits=compiled.qubits)
+        return found
 
-    @cached_property
-    def _bills(self) -> list[Bill]:
-        return bills_of(self.points)
+    def _cohorts(self, designs: Mapping[int, Design]) -> list[Cohort]:
+        with_precision = {point for point in designs if self.points[point].options.precision}
+        return self.records.cohorts(designs) or cohorts_of(designs, self.memory, with_precision)
 
-    @cached_property
-    def _base(self) -> Mapping[str, Any] | None:
-        return self.records.base()
+    def _order(self, *, must_wait: bool) -> PlaceOrder:
+        run, pool = self.records.run, self.designer.pool
+        return partial(place_order, self.executor, run=run, pool=pool, progress=self.progress, must_wait=must_wait)
+
+    def _schedules(self, designs: Mapping[int, Design]) -> dict[int, Schedule]:
+        """Generators that want measured values share each order. Tuning comes last, just before the main run."""
+        schedules = {point: schedule for point in designs if (schedule := self.records.schedule(point))}
+        waiting = {point: design for point, design in designs.items() if point not in schedules}
+        chooser, order = RowChooser(self.designer, self.entropy, self.progress), self._order(must_wait=True)
+        answers: dict[int, list[FloatArray]] = defaultdict(list)
+        keys: dict[int, tuple[str, ...]] = defaultdict(tuple)
+        untuned: dict[int, Rows] = {}
+        turns = count()
+        while waiting:
+            wanted = {}
+            for point, rows in chooser.attempt(waiting, answers):
+                if not isinstance(rows, Rows):
+                    wanted[point] = rows
+                elif designs[point].tuning_bill:
+                    untuned[point] = rows
+                else:
+                    schedules[point] = self.records.keep_schedule(point, Schedule(rows, keys[point]))
+            for point, probed in probe(wanted, next(turns), designs, order, self.entropy).items():
+                keys[point] += tuple(probed.keys)
+                answers[point].append(probed.values)
+            waiting = {point: designs[point] for point in sorted(wanted)}
+        for point, tuned in tune({point: designs[point] for point in untuned}, order, self.entropy).items():
+            schedule = Schedule(untuned[point], (*keys[point], *tuned.keys), tuned.values)
+            schedules[point] = self.records.keep_schedule(point, schedule)
+        return schedules
+
+    def _mitigate(self, data: Dataset, chosen: Chosen) -> list[Corrected]:
+        plugins, designs = self.designer.plugins, chosen.designs
+        questions = {point: prepared.question for point, prepared in enumerate(chosen.circuits)}
+        defaults = dict.fromkeys(questions, DEFAULT_ANSATZ) | {
+            point: designs[point].default_ansatz for point in designs
+        }
+        ansatzes = {point: plugins.ansatz_for(default) for point, default in defaults.items()}
+        seconds = max((design.classical_seconds for design in designs.values()), default=0.0)
+        targets = Reader(data, questions, seconds, plugins.prior).targets(self.progress)
+        return list(
+            mitigate_targets(targets, ansatzes, self.records.references(), self.designer.pool, self.progress).values()
+        )
+
+    def _results(
+        self, data: Dataset, corrected: Sequence[Corrected], warnings: Mapping[int, str]
+    ) -> list[list[Result]]:
+        provenance = self.records.provenance()
+        return [
+            target.results(data, provenance, (warnings[point],) if point in warnings else ())
+            for point, target in enumerate(corrected)
+        ]
 
     @cached_property
     def _was_finished(self) -> bool:
         return self.records.is_finished()
 
-    @cached_property
-    def _order(self) -> PlaceOrder:
-        # A later round follows from the data of this one, so nobody may leave before those are there.
-        return partial(
-            place_order,
-            self.executor,
-            run=self.records.run,
-            pool=self.designer.pool,
-            progress=self.progress,
-            must_wait=any(point.options.precision for point in self.points),
-        )
-
-    def _cohorts(self, designs: Sequence[Design]) -> list[Cohort]:
-        """Training that a precision relies on has to grow with it, so such points keep to themselves."""
-        sides: dict[bool, dict[int, Design]] = {False: {}, True: {}}
-        for index, design in _to_measure(designs).items():
-            sides[bool(self.points[index].options.precision)][index] = design
-        cohorts = [cohort for own in sides.values() for cohort in cohorts_of(own, self.memory)]
-        for points, lent in (part for cohort in cohorts for part in cohort.parts):
-            if lent is None and not any(budget.circuits for point in points if (budget := designs[point].budget)):
-                raise CDRError(
-                    "The stored run borrowed training data from earlier calls of its estimator. Nothing was spent. "
-                    "Make those calls first, as they were made then."
-                )
-        return cohorts
-
-    def _train(self, designs: Mapping[int, Design]) -> Iterator[tuple[int, Rows]]:
-        prober = Prober(designs, self._order, self.entropy)
-        return prober.completed(Trainer(self.designer, prober.means_of, self.entropy, self.progress).train(designs))
-
-    def _decide(self, inferred: Sequence[Inferred], cohorts: Sequence[Cohort], later_rounds: Sequence[int]) -> Decision:
-        inherited = self._base["rounds"] if self._base else [0] * len(inferred)
-        made = [1 + now - before for now, before in zip(later_rounds, inherited, strict=True)]
-        shortfalls = self._shortfalls(inferred)
-        standings = {
-            index: Standing(one.measured.rounds, one.measured.shots, max(made) if self.answers else made[index])
-            for index, one in enumerate(inferred)
-            if one.measured.rounds
+    def _next_round(
+        self,
+        data: Dataset,
+        corrected: Sequence[Corrected],
+        cohorts: Sequence[Cohort],
+        sweeps: Mapping[int, Sequence[Sweep]],
+    ) -> Decision:
+        base, bills = self.records.base(), bills_of(self.points)
+        made = {
+            point: 1 + len(self.records.later_rounds(point)) - (base["rounds"][point] if base else 0)
+            for point in sweeps
         }
-        shortfalls = {index: one for index, one in shortfalls.items() if index in standings}
-        budgets, warnings = towards(shortfalls, standings, cohorts, self._bills)
+        standings = {
+            point: Standing(
+                [sweep.budget for sweep in rounds],
+                corrected[point].measured.shots,
+                max(made.values()) if self.answers else made[point],
+            )
+            for point, rounds in sweeps.items()
+        }
+        shortfalls = {point: short for point, short in self._shortfalls(data, corrected).items() if point in standings}
+        budgets, warnings = towards(shortfalls, standings, cohorts, bills)
         if self._was_finished:
             # Another ansatz, or another release, may judge the same data differently.
-            unmet = {index: f"{one}. {_FINISHED}" for index, one in shortfalls.items()}
+            unmet = {point: f"{shortfall}. {_FINISHED}" for point, shortfall in shortfalls.items()}
             return Decision({}, {**unmet, **warnings})
-        if self._base:
-            waiting = {i: one for i, one in standings.items() if made[i] == 1 and not self.points[i].options.precision}
-            budgets = {**budgets, **topped_up(waiting, self._bills)}
+        if base:
+            waiting = [point for point in standings if made[point] == 1 and not self.points[point].options.precision]
+            budgets = {**budgets, **topped_up({point: standings[point] for point in waiting}, bills)}
         return Decision(budgets, warnings)
 
-    def _shortfalls(self, inferred: Sequence[Inferred]) -> Mapping[int, Shortfall]:
+    def _shortfalls(self, data: Dataset, corrected: Sequence[Corrected]) -> Mapping[int, Shortfall]:
         if self.answers and (precision := self.points[0].options.precision):
-            return self.answers.shortfalls(inferred, precision)
+            return self.answers.shortfalls(corrected, self._results(data, corrected, {}), precision)
         return {
-            index: shortfall
-            for index, (point, one) in enumerate(zip(self.points, inferred, strict=True))
-            if point.options.precision and (shortfall := one.shortfall(point.options.precision))
+            number: shortfall
+            for number, (point, target) in enumerate(zip(self.points, corrected, strict=True))
+            if point.options.precision and (shortfall := target.shortfall(point.options.precision))
         }
 
-    def _remember(self, inferred: Sequence[Inferred]) -> None:
-        measured = [one.measured for one in inferred]
-        trained = [Trained(one.design, one.own_data) for one in measured if one.own_data is not None]
-        self.memory.remember(trained, [one.measured.design for one in inferred if one.is_outdated])
-
-
-def _to_measure(designs: Sequence[Design]) -> dict[int, Design]:
-    return {index: design for index, design in enumerate(designs) if design.budget}
-
-
-def _for_the_first_round(bill: Bill, designs: Mapping[int, Design], points: Sequence[Point]) -> Bill:
-    """Without what tuning takes. For a precision, it is what the pilots of its points would take by themselves."""
-    if points[bill.points[0]].options.precision:
-        budgets = [budget for point in bill.points if (budget := designs[point].budget)]
-        return bill._replace(shots=sum(one.shots + one.probes * sum(one.training_shots[0]) for one in budgets))
-    return bill._replace(shots=bill.shots - sum(designs[point].tuning_bill for point in bill.points))
+    def _remember(self, data: Dataset, designs: Mapping[int, Design], corrected: Sequence[Corrected]) -> None:
+        trained = []
+        for point, design in designs.items():
+            fresh = [
+                Entry(point, recording) for recording in circuits_of(data)[point].recordings if not recording.is_earlier
+            ]
+            if design.budget.circuits and self.memory.key_of(design) is not None:
+                trained.append(Trained(design, joined_rounds(fresh)[0].recording.training))
+        self.memory.remember(
+            trained, [design for point, design in designs.items() if corrected[point].estimate.is_outdated]
+        )

@@ -1,6 +1,5 @@
 """Ties a call to its run in the store, and starts its course."""
 
-import math
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
@@ -11,29 +10,29 @@ from typing import Any, NamedTuple
 
 import attrs
 
-from cdrframework.engine.course import Course
-from cdrframework.engine.design.design import Design
-from cdrframework.engine.design.rescaling import scaled
-from cdrframework.engine.design.stage import Designer
-from cdrframework.engine.forecast import MOST_REHEARSED_SHOTS, forecast_from
-from cdrframework.engine.infer.answers import Answers
-from cdrframework.engine.infer.combining import combine_results
-from cdrframework.engine.infer.stage import Inferred
-from cdrframework.engine.naming import as_in_format_1, entropy_of, inputs_of, is_of_format_1
+from cdrframework.engine.choose.design import Design, designs_among
+from cdrframework.engine.choose.designer import Designer
+from cdrframework.engine.choose.memory import Memory
+from cdrframework.engine.correct.answers import Answers
+from cdrframework.engine.correct.combining import combine_results
+from cdrframework.engine.course import Course, Outcome
+from cdrframework.engine.forecast import forecast_from, rehearse
+from cdrframework.engine.naming import circuits_as_named, entropy_of, inputs_of
 from cdrframework.engine.options import Options
 from cdrframework.engine.planning import make_plan
-from cdrframework.engine.plugins import DEFAULT_ANSATZ, Plugins
-from cdrframework.engine.point import Place, Point, bills_of, instances_of, merged, points_of
-from cdrframework.engine.progress import Progress, counted, in_one_step, reporting, silent
+from cdrframework.engine.plugins import Plugins, learns_noise
+from cdrframework.engine.point import Point, bills_of, instances_of, merged, points_of
+from cdrframework.engine.prepare.prepared import Prepared
+from cdrframework.engine.prepare.references import Reference, echo_of, on_the_same_gates
+from cdrframework.engine.progress import Progress, counted, in_one_step, reporting
 from cdrframework.engine.records import Records
-from cdrframework.engine.references import Reference, require_measured, with_references
-from cdrframework.engine.share.memory import Memory
 from cdrframework.engine.tabulating import Grid
 from cdrframework.engine.topping_up import base_for
 from cdrframework.errors import CDRError
 from cdrframework.extension.problem import ProblemSpec
 from cdrframework.extension.returns import returned
 from cdrframework.per_process import LentPool, PerProcess
+from cdrframework.results.error_budget import Place
 from cdrframework.results.forecast import Forecast
 from cdrframework.results.plan import Plan
 from cdrframework.results.result import Result
@@ -41,6 +40,7 @@ from cdrframework.results.solution import Solution
 from cdrframework.results.table import Table
 from cdrframework.store.fingerprint import digest
 from cdrframework.store.folder import Store, reading, writing
+from cdrframework.store.legacy.naming import earlier_call
 from cdrframework.store.notices import announce
 from cdrframework.store.run import Run
 from cdrframework.store.unfinished import refuse_to_pay_again, settled, split_store
@@ -80,10 +80,15 @@ def _naming_a_lack_of_memory() -> Iterator[None]:
         ) from error
 
 
+def _with_shots(point: Point, shots: int | None) -> Point:
+    return attrs.evolve(point, options=attrs.evolve(point.options, shots=shots, precision=None)) if shots else point
+
+
 class _Named(NamedTuple):
     """The inputs that name a run, its points, each task's place among them, and the device's variant.
 
-    The `references` of a single point are None while they may still be found in its circuit.
+    The `references` of a single point are None while they may still be found in its circuit. `whole` is the
+    problem or the table that the points are for.
     """
 
     inputs: Mapping[str, Any]
@@ -91,6 +96,7 @@ class _Named(NamedTuple):
     places: list[Place]
     variant: str | None
     references: Sequence[Reference] | None = ()
+    whole: Answers | Grid | None = None
 
 
 @attrs.frozen(kw_only=True)
@@ -120,64 +126,63 @@ class Driver:
         """A result for each observable of each point."""
         with self._at_work() as progress, writing(self.store) as store, _naming_a_lack_of_memory():
             named = self._name(store, points, {"call": call, "reuse_radius": memory.radius if memory else None})
-            records, inferred = self._run(store, named, memory or Memory(), progress)
-            results = [one.results for one in inferred]
+            records, (_, results) = self._run(store, named, memory or Memory(), progress)
             records.finish(results)
             return results
 
     def mitigate_one(self, point: Point, references: Sequence[Reference] | None) -> Result:
         with self._at_work() as progress, writing(self.store) as store, _naming_a_lack_of_memory():
-            records, inferred = self._run(store, self._name_one(store, point, references), Memory(), progress)
-            results = [one.results for one in inferred]
+            records, (_, results) = self._run(store, self._name_one(store, point, references), Memory(), progress)
             records.finish(results, None, [(0, 0)] if len(results) > 1 else None)
             return results[0][0]
 
     def solve(self, problem: ProblemSpec) -> Solution:
         with self._at_work() as progress, writing(self.store) as store, _naming_a_lack_of_memory():
             answers, named = self._pose(problem, store, progress)
-            records, inferred = self._run(store, named, Memory(), progress, answers)
-            combinations = counted(progress, "combining", answers.combinations(inferred), len(answers.instances))
+            records, outcome = self._run(store, named, Memory(), progress)
+            combinations = counted(progress, "combining", answers.combinations(*outcome), len(answers.instances))
             instances = []
-            for index, (combination, own) in enumerate(combinations):
+            for index, (combination, of_tasks) in enumerate(combinations):
                 records.keep_combination(index, combination)
-                instances.append(combination.apply(own, combine_results(problem, answers.instances[index], own)))
+                instances.append(
+                    combination.apply(of_tasks, combine_results(problem, answers.instances[index], of_tasks))
+                )
             solution = Solution(tuple(instances))
-            records.finish([one.results for one in inferred], solution, named.places)
+            records.finish(outcome.results, solution, named.places)
             return solution
 
     def tabulate(self, grid: Grid) -> Table:
         with self._at_work() as progress, writing(self.store) as store, _naming_a_lack_of_memory():
             named = self._name_grid(store, grid)
-            records, inferred = self._run(store, named, Memory(), progress)
-            results, errors = [one.results for one in inferred], [one.errors for one in inferred]
-            records.keep_errors(errors)
+            records, (corrected, results) = self._run(store, named, Memory(), progress)
+            records.keep_errors(corrected)
             records.finish(results, None, named.places, grid.names())
-            return grid.table(results, errors, named.places)
+            return grid.table(results, [point.budget for point in corrected], named.places, results[0][0].data.shots)
 
     def plan(self, question: Point | Grid | ProblemSpec, references: Sequence[Reference] | None = None) -> Plan:
         is_stored = self.store is not None and (self.store / "store.json").exists()
         store = reading(self.store) if self.store and is_stored else Store(None, 0)
         with self._at_work() as progress, _naming_a_lack_of_memory():
             if isinstance(question, Point):
-                answers, named = None, self._name_one(store, question, references)
+                named = self._name_one(store, question, references)
             elif isinstance(question, Grid):
-                answers, named = None, self._name_grid(store, question)
+                named = self._name_grid(store, question)
             else:
-                answers, named = self._pose(question, store, progress)
+                named = self._pose(question, store, progress)[1]
             records = Records(Run(store, digest(named.inputs)))
             if is_stored and (base := self._base(store, named, records)):
                 records = Records(Run(store, base))
-            points, values = with_references(named.points, named.references, records, self._designer)
-            designs = self._course(points, records, 0, Memory(), progress, answers).designs()
-            require_measured(designs[: 1 + len(values)])
-            stored_shots = sum(one.shots for one in records.run.measurements.values())
+            points, values = _with_references(named.points, named.references, records, self._designer)
+            circuits = self._course(named._replace(points=points), records, 0, Memory(), progress).chosen().circuits
+            _require_measured(circuits[: 1 + len(values)])
+            stored_shots = sum(measurement.shots for measurement in records.run.measurements.values())
             is_open_ended = bool(self.options.precision) or (self.options.top_up and stored_shots > 0)
-            bills = bills_of(points) if is_open_ended else []
             with in_one_step(progress, "counting"):
-                plan = make_plan(designs, self.plugins.executor, stored_shots, bills)
+                plan = make_plan(
+                    circuits, self.plugins.executor, stored_shots, bills_of(points) if is_open_ended else []
+                )
             with in_one_step(progress, "rehearsing"):
-                whole = question if isinstance(question, Grid) else answers
-                forecast = self._forecast(named._replace(points=points), designs, whole)
+                forecast = self._forecast(named._replace(points=points), designs_among(circuits))
             return attrs.evolve(plan, precision=self.options.precision, forecast=forecast)
 
     @contextmanager
@@ -192,9 +197,7 @@ class Driver:
             made.append(Designer(self.plugins, self.pool.here))
         return made[0]
 
-    def _run(
-        self, store: Store, named: _Named, memory: Memory, progress: Progress, answers: Answers | None = None
-    ) -> tuple[Records, list[Inferred]]:
+    def _run(self, store: Store, named: _Named, memory: Memory, progress: Progress) -> tuple[Records, Outcome]:
         inputs = named.inputs
         if self._taken_up is None:
             refuse_to_pay_again(store, inputs, self.plugins.executor)
@@ -203,15 +206,15 @@ class Driver:
         announce(store, records.run, {**inputs, "variant": named.variant})
         records.run.begin({**inputs, "entropy": str(entropy)}, named.variant)
         begun = Records(Run(store, base)) if base else records
-        points, values = with_references(named.points, named.references, begun, self._designer)
+        points, values = _with_references(named.points, named.references, begun, self._designer)
         records.keep_references(values)
         if base:
             begun.run.claim(named.variant)
             records.build_on(base, begun, len(points))
-        course = self._course(points, records, entropy, memory, progress, answers)
-        require_measured((designs := course.designs())[: 1 + len(values)])
-        inferred, provenance = course.run(designs), records.provenance()
-        return records, [attrs.evolve(one, provenance=provenance) for one in inferred]
+        course = self._course(named._replace(points=points), records, entropy, memory, progress)
+        _require_measured((chosen := course.chosen()).circuits[: 1 + len(values)])
+        records.keep_prior(self.plugins.prior)
+        return records, course.run(chosen)
 
     def _base(self, store: Store, named: _Named, records: Records) -> str | None:
         """The run to copy from. A copy that was cut short is made again; a run that has paid for itself goes on."""
@@ -220,52 +223,38 @@ class Driver:
         has_paid = bool(records.run.notes or records.run.measurements)
         return records.being_copied() or (None if has_paid else base_for(store, named.inputs, named.variant))
 
-    def _forecast(self, named: _Named, designs: Sequence[Design], whole: Answers | Grid | None) -> Forecast | None:
+    def _forecast(self, named: _Named, designs: Mapping[int, Design]) -> Forecast | None:
         """A rehearsal of the point with the most gates, by itself, on its share of the bill."""
-        measured = [
-            index for index, design in enumerate(designs) if design.budget and design.default_ansatz == DEFAULT_ANSATZ
-        ]
-        if not measured:
+        modelled = [point for point in designs if learns_noise(self.plugins.ansatz_for(designs[point].default_ansatz))]
+        if not modelled:
             return None
-        index = max(measured, key=lambda index: len(designs[index].template.gates))
-        executor = self.plugins.executor
+        index, executor = max(modelled, key=lambda point: len(designs[point].template.gates)), self.plugins.executor
         if (stand_in := returned(executor, "executor.stand_in", executor.stand_in(designs[index].template))) is None:
             return None
-        options = (point := self._designer.placed(named.points)[index]).options
-        if options.precision:
-            options = attrs.evolve(options, precision=None, shots=min(options.bill, MOST_REHEARSED_SHOTS))
-        design = self._designer.design(point := attrs.evolve(point, options=options))
-        shots = design.budget.shots if design.budget and options.shots_per_circuit else options.bill
-        if design.budget and design.budget.shots > MOST_REHEARSED_SHOTS:
-            smaller = scaled(design.budget, MOST_REHEARSED_SHOTS / design.budget.shots)
-            first, later = (math.ceil(one * MOST_REHEARSED_SHOTS / design.budget.shots) for one in design.tuning_shots)
-            design = attrs.evolve(design, budget=smaller or design.budget, tuning_shots=(first, later))
-        course = self._course([point], Records(Run(Store(None, 0), "rehearsal")), 0, Memory(), silent)
-        (rehearsal,) = attrs.evolve(course, executor=stand_in).run([design])
-        bills, sharers = [one.budget.shots if one.budget else 0 for one in designs], named.points[index].sharers
-        share = bills[index] / sum(bills) if sharers > 1 else 1.0
+        point = self._designer.preparer.placed(named.points)[index]
+        if (rehearsal := rehearse(point, self._designer, stand_in)) is None:
+            return None
+        sharers, whole = named.points[index].sharers, named.whole
+        share = (
+            designs[index].budget.shots / sum(design.budget.shots for design in designs.values())
+            if sharers > 1
+            else 1.0
+        )
         tasks = whole.tasks_at(index) if isinstance(whole, Answers) else {}
         cells = whole.cells_at(index, named.places) if isinstance(whole, Grid) else {}
-        return forecast_from(rehearsal, shots * sharers, share, tasks=tasks, cells=cells)
+        return forecast_from(rehearsal.outcome, rehearsal.shots * sharers, share, tasks=tasks, cells=cells)
 
-    def _course(
-        self,
-        points: Sequence[Point],
-        records: Records,
-        entropy: int,
-        memory: Memory,
-        progress: Progress,
-        answers: Answers | None = None,
-    ) -> Course:
+    def _course(self, named: _Named, records: Records, entropy: int, memory: Memory, progress: Progress) -> Course:
         return Course(
-            points=points,
+            points=named.points,
             designer=self._designer,
             executor=self.plugins.executor,
             records=records,
             entropy=entropy,
             memory=memory,
             progress=progress,
-            answers=answers,
+            answers=named.whole if isinstance(named.whole, Answers) else None,
+            names=named.whole.points_by_name(named.places) if isinstance(named.whole, Grid) else None,
         )
 
     def _pose(self, problem: ProblemSpec, store: Store, progress: Progress) -> tuple[Answers, _Named]:
@@ -274,7 +263,8 @@ class Driver:
             instances = instances_of(problem, entropy_of(store, self.options.seed, 0, name))
             points = points_of([task for instance in instances for task in instance.tasks], self.options)
         named = self._name(store, points, {"problem": name})
-        return Answers(problem, instances, named.places), named
+        answers = Answers(problem, instances, named.places)
+        return answers, named._replace(whole=answers)
 
     def _name_one(self, store: Store, point: Point, references: Sequence[Reference] | None) -> _Named:
         given = inputs_of(self.plugins, [one.point for one in references], {})["circuits"] if references else []
@@ -282,10 +272,12 @@ class Driver:
         return self._name(store, [point], {} if references is None else context)._replace(references=references)
 
     def _name_grid(self, store: Store, grid: Grid) -> _Named:
-        return self._name(store, points_of(grid.tasks, self.options, grid.cell), {"one_bill": True})
+        return self._name(store, points_of(grid.tasks, self.options, grid.cell), {"one_bill": True})._replace(
+            whole=grid
+        )
 
     def _name(self, store: Store, points: Sequence[Point], context: dict[str, Any]) -> _Named:
-        """As this release names the call, unless the store has it only as format 1 did."""
+        """As this release names the call, unless the store has it only under an earlier name."""
         apart, is_one_bill = [(index, 0) for index in range(len(points))], "one_bill" in context
         together, places = (
             merged(points, is_one_bill=is_one_bill) if is_one_bill or "problem" in context else (list(points), apart)
@@ -294,7 +286,36 @@ class Driver:
         variant = variant_in(returned(executor, "executor.fingerprint", executor.fingerprint()))
         inputs = on_variant(store, inputs_of(self.plugins, together, context), variant)
         if store.root is not None and store.read(f"runs/{digest(inputs)}/run.json") is None:
-            old_inputs, old_points = as_in_format_1(inputs, points)
-            if is_of_format_1(store, old_inputs := on_variant(store, old_inputs, variant)):
-                inputs, together, places = old_inputs, old_points, apart
+            by_task = inputs | {"circuits": circuits_as_named(points)}
+            if earlier := earlier_call(store, by_task, [point.terms for point in points], variant):
+                inputs, together, places = dict(earlier.inputs), list(map(_with_shots, points, earlier.shots)), apart
         return _Named(settled(store, inputs, self.plugins.executor, self._taken_up), together, places, variant)
+
+
+def _with_references(
+    points: list[Point], given: Sequence[Reference] | None, records: Records, designer: Designer
+) -> tuple[list[Point], list[float]]:
+    """The run's points, and the exact values of those that are references. A run that has begun keeps its own."""
+    if given is not None and not given:
+        return points, []
+    target, has_begun = points[0], records.has_designs()
+    if (has_begun and not records.references()) or not (references := given or echo_of(target)):
+        return points, []
+    options = target.options
+    if not has_begun:
+        alone = designer.design(target)
+        if not isinstance(alone, Design) or not (given or alone.gains_from_references):
+            return points, []
+        # They take the noise levels and the kind of gate that the target would have by itself.
+        options = attrs.evolve(options, noise_scales=alone.budget.noise_scales, native_rzz=alone.native_rzz)
+    return on_the_same_gates(target, references, options), [reference.value for reference in references]
+
+
+def _require_measured(circuits: Sequence[Prepared]) -> None:
+    """Those of the target, and then of its references."""
+    for number, reference in enumerate(circuits[1:]):
+        if circuits[0].groups and not reference.groups:
+            raise CDRError(
+                f"references[{number}] is Clifford, or no rotation can change its observable. The training circuits "
+                "are of that kind already, so leave it out."
+            )

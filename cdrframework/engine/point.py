@@ -2,15 +2,15 @@
 
 import json
 from collections.abc import Callable, Hashable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 from qiskit import QuantumCircuit
 
 from cdrframework.arrays import FloatArray
-from cdrframework.engine.design.source import Source
 from cdrframework.engine.options import MOST_SHOTS, Options
+from cdrframework.engine.prepare.source import Source
 from cdrframework.errors import CDRError
 from cdrframework.extension import registry
 from cdrframework.extension.executor import NoisyExecutor
@@ -20,12 +20,10 @@ from cdrframework.measuring.observables import Terms, collect_terms, label_for_w
 from cdrframework.measuring.placement import placement_warnings, widths_for
 from cdrframework.measuring.setting import group_terms
 from cdrframework.readers.circuits import is_qasm, read_circuit
+from cdrframework.results.error_budget import Place
 from cdrframework.results.result import Result
 
 _PROBLEM_STREAM = 2
-
-Place: TypeAlias = tuple[int, int]
-"""A point, and one of its observables."""
 
 
 class Bill(NamedTuple):

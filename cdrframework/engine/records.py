@@ -1,115 +1,126 @@
-"""The driver's memory: what each stage made, kept in the run, so that resuming is replay."""
+"""What each step has made, kept in the run, so that resuming is replay."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from itertools import zip_longest
 from typing import Any
 
 import attrs
+import numpy as np
 
-from cdrframework.engine.design.budget import Budget
-from cdrframework.engine.design.design import Design
-from cdrframework.engine.infer.combining import Combination
-from cdrframework.engine.infer.covariance import PointErrors
-from cdrframework.engine.point import Place
-from cdrframework.engine.share.cohort import Cohort, Part
-from cdrframework.engine.share.training_data import TrainingData
-from cdrframework.engine.train.rows import Rows
+from cdrframework.data.dataset import Dataset, RecordedCircuit
+from cdrframework.data.recording import Recording
+from cdrframework.engine.choose.budget import Budget
+from cdrframework.engine.choose.cohorts import Cohort, Part
+from cdrframework.engine.choose.design import Design
+from cdrframework.engine.correct.combining import Combination
+from cdrframework.engine.correct.corrected import Corrected
+from cdrframework.engine.documents import design_document, design_from, schedule_document, schedule_from
+from cdrframework.engine.measure.recordings import never_run, recordings_of
+from cdrframework.engine.measure.sweep import Schedule, Sweep
+from cdrframework.engine.prepare.prepared import Prepared
+from cdrframework.noise.pauli_noise import PauliNoise
+from cdrframework.results.error_budget import Place
 from cdrframework.results.result import Result
 from cdrframework.results.solution import Solution
 from cdrframework.store.files import Document
+from cdrframework.store.fingerprint import digest
+from cdrframework.store.legacy import documents as any_format
 from cdrframework.store.run import Run
+from cdrframework.store.training_files import training_document
 
 
 @attrs.frozen
 class Records:
     run: Run
 
-    def design(self, index: int) -> Design | None:
-        stored = self.run.read(f"circuits/{index}/design.npz")
-        return None if stored is None else Design.from_document(stored)
+    def design(self, point: int) -> Prepared | None:
+        stored = any_format.design(self.run, point)
+        return None if stored is None else design_from(stored)
 
     def has_designs(self) -> bool:
         return self.run.read("circuits/0/design.npz") is not None
 
-    def keep_designs(self, designs: Sequence[Design]) -> None:
-        for index, design in enumerate(designs):
-            if self.run.read(f"circuits/{index}/design.npz") is None:
-                self.run.write(f"circuits/{index}/design.npz", design.to_document())
+    def keep_designs(self, circuits: Sequence[Prepared]) -> None:
+        for point, prepared in enumerate(circuits):
+            if (stored := any_format.design(self.run, point)) is None:
+                self.run.write(f"circuits/{point}/design.npz", design_document(prepared))
+            elif stored.content["qubits"]["interchangeable"] and not prepared.qubits.interchangeable:
+                any_format.keep_qubits(self.run, point, prepared.qubits)
 
-    def rows(
-        self, designs: Sequence[Design], make: Callable[[Mapping[int, Design]], Iterator[tuple[int, Rows]]]
-    ) -> dict[int, Rows]:
-        """For each design that has terms to learn."""
-        rows, lacking = {}, {}
-        for index, design in enumerate(designs):
-            if stored := self.run.read(f"circuits/{index}/training.npz"):
-                rows[index] = Rows.from_document(stored)
-            elif design.budget:
-                lacking[index] = design
-        for index, made in make(lacking):
-            rows[index] = made
-            self.run.write(f"circuits/{index}/training.npz", made.to_document())
-        return rows
+    def schedule(self, point: int) -> Schedule | None:
+        stored = self.run.read(f"circuits/{point}/training.npz")
+        return None if stored is None else schedule_from(stored)
 
-    def later_rounds(self, index: int) -> list[Budget | None]:
+    def keep_schedule(self, point: int, schedule: Schedule) -> Schedule:
+        self.run.write(f"circuits/{point}/training.npz", schedule_document(schedule))
+        return schedule
+
+    def later_rounds(self, point: int) -> list[Budget | None]:
         """None stands for a round of its cohort that the point sat out."""
-        stored = self.run.read(f"circuits/{index}/rounds.json")
-        return [one and Budget(**one) for one in (*(stored.content if stored else ()), *self._rounds_of(index))]
+        return [budget and Budget(**budget) for budget in any_format.later_rounds(self.run, point)]
 
     def add_round(self, budgets: Mapping[int, Budget | None]) -> None:
         """For all its points in one file, so that an interruption cannot leave half a round."""
         stored = self.run.read("rounds.json")
-        latest = {str(index): budget and attrs.asdict(budget) for index, budget in budgets.items()}
+        latest = {str(point): budget and attrs.asdict(budget) for point, budget in budgets.items()}
         self.run.write("rounds.json", Document([*(stored.content if stored else ()), latest]))
 
-    def _rounds_of(self, index: int) -> list[Any]:
-        stored = self.run.read("rounds.json")
-        return [one[str(index)] for one in (stored.content if stored else ()) if str(index) in one]
-
-    def cohorts(self, designs: Sequence[Design]) -> list[Cohort] | None:
-        """What was lent to them may come from calls that this process has not seen."""
+    def cohorts(self, designs: Mapping[int, Design]) -> list[Cohort] | None:
+        """Their earlier training circuits may come from calls that this process has not seen."""
         if (stored := self.run.read("cohorts.json")) is None:
-            return self._cohorts_of_format_2(designs)
+            found = any_format.cohorts(self.run, {point: design.groups for point, design in designs.items()})
+            return None if found is None else [Cohort(tuple(map(Part._make, parts))) for parts in found]
         cohorts = []
-        for parts in stored.content:
-            lent = [self.run.read(f"circuits/{part['points'][0]}/lent.npz") for part in parts]
-            if any(part["has_lent"] and not document for part, document in zip(parts, lent, strict=True)):
-                return None
-            own = (
-                Part(tuple(part["points"]), TrainingData.from_document(document) if document else None)
-                for part, document in zip(parts, lent, strict=True)
-            )
-            cohorts.append(Cohort(tuple(own)))
+        for entries in stored.content:
+            parts = []
+            for entry in entries:
+                lent = self.run.read(f"circuits/{(first := entry['points'][0])}/lent.npz")
+                if entry["has_lent"] and lent is None:
+                    return None
+                earlier = None if lent is None else any_format.earlier_training(lent, designs[first].groups)
+                parts.append(Part(tuple(entry["points"]), earlier))
+            cohorts.append(Cohort(tuple(parts)))
         return cohorts
 
-    def keep_cohorts(self, cohorts: list[Cohort]) -> list[Cohort]:
-        for points, lent in (part for cohort in cohorts for part in cohort.parts):
-            if lent is not None:
-                self.run.write(f"circuits/{points[0]}/lent.npz", lent.to_document())
-        content = [[{"points": points, "has_lent": lent is not None} for points, lent in one.parts] for one in cohorts]
+    def keep_cohorts(self, cohorts: Sequence[Cohort]) -> None:
+        for points, earlier in (part for cohort in cohorts for part in cohort.parts):
+            if earlier is not None:
+                self.run.write(f"circuits/{points[0]}/lent.npz", training_document(earlier))
+        content = [
+            [{"points": points, "has_lent": earlier is not None} for points, earlier in cohort.parts]
+            for cohort in cohorts
+        ]
         self.run.write("cohorts.json", Document(content))
-        return cohorts
 
-    def _cohorts_of_format_2(self, designs: Sequence[Design]) -> list[Cohort] | None:
-        """Those runs kept, once they were measured, all that a point learnt from. Format 1 kept it with the point."""
-        users: dict[str, list[int]] = {}
-        trainers, alone = set(), []
-        for index in (index for index, design in enumerate(designs) if design.budget):
-            if (rows := self.run.read(f"circuits/{index}/training.npz")) and len(rows.arrays["angles"]):
-                trainers.add(index)
-            if borrowed := self.run.read(name := f"circuits/{index}/borrowed.npz"):
-                name = f"pools/{borrowed.content['pool']}.npz" if "pool" in borrowed.content else name
-                users.setdefault(name, []).append(index)
-            elif index in trainers:
-                alone.append(Cohort((Part((index,)),)))
-            else:
-                return None
-        shared = []
-        for name, points in users.items():
-            if (document := self.run.read(name)) is None:
-                return None
-            data = TrainingData.from_document(document)
-            shared.append(Cohort((Part(tuple(points), data.without_the_fresh() if trainers & {*points} else data),)))
-        return shared + alone if shared or self.is_finished() else None
+    def sweeps(self, designs: Mapping[int, Design], schedules: Mapping[int, Schedule]) -> dict[int, list[Sweep]]:
+        """Each point's rounds."""
+        return {
+            point: Sweep.rounds_of(point, design, schedules[point], self.later_rounds(point))
+            for point, design in designs.items()
+        }
+
+    def dataset(
+        self,
+        circuits: Sequence[Prepared],
+        cohorts: Sequence[Cohort],
+        schedules: Mapping[int, Schedule],
+        sweeps: Mapping[int, Sequence[Sweep]],
+        names: Mapping[Hashable, int] | None,
+    ) -> Dataset:
+        """All that the run has measured. Points are named by their numbers, unless they have `names`."""
+        recordings: dict[int, list[Recording]] = {}
+        for cohort in cohorts:
+            recordings |= recordings_of(cohort, schedules, sweeps, self.run.measurements)
+        recorded = tuple(
+            RecordedCircuit(self._identity(point, prepared), tuple(recordings.get(point) or [never_run(prepared)]))
+            for point, prepared in enumerate(circuits)
+        )
+        references: dict[Hashable, int] = {
+            f"reference {number}": 1 + number for number in range(len(self.references()))
+        }
+        targets = names or {point: point for point in range(len(circuits) - len(references))}
+        is_numbered = list(targets) == list(range(len(targets)))
+        return Dataset(recorded, {**targets, **references}, tuple(targets), is_numbered)
 
     def references(self) -> list[float]:
         """The exact values of the points after the first, where those are references."""
@@ -120,6 +131,16 @@ class Records:
         """They do not name the run, so a value can be corrected at no cost."""
         if list(values) != self.references():
             self.run.write("references.json", Document(list(values)))
+
+    def prior(self) -> PauliNoise | None:
+        stored = self.run.read("prior.json")
+        return PauliNoise.from_dict(stored.content) if stored and stored.content else None
+
+    def keep_prior(self, prior: PauliNoise | None) -> None:
+        """Like the ansatz, it does not name the run, so another can be tried at no cost."""
+        stored, content = self.run.read("prior.json"), None if prior is None else prior.to_dict()
+        if content != (stored.content if stored else None):
+            self.run.write("prior.json", Document(content))
 
     def base(self) -> Mapping[str, Any] | None:
         """The run that this one tops up: its `name`, and for each point the `rounds` that it had after the first."""
@@ -133,28 +154,32 @@ class Records:
     def build_on(self, name: str, base: "Records", points: int) -> None:
         """Copies all that the base has, so that each run stays whole by itself."""
         self.run.write("copying.json", Document({"name": name}))
-        for index in range(points):
-            for part in ("design.npz", "training.npz", "rounds.json"):
-                if document := base.run.read(f"circuits/{index}/{part}"):
-                    self.run.write(f"circuits/{index}/{part}", document)
-        if document := base.run.read("rounds.json"):
-            self.run.write("rounds.json", document)
-        if lacking := {key: one for key, one in base.run.measurements.items() if key not in self.run.measurements}:
+        for point in range(points):
+            if design := any_format.design(base.run, point):
+                self.run.write(f"circuits/{point}/design.npz", design)
+            if schedule := base.run.read(f"circuits/{point}/training.npz"):
+                self.run.write(f"circuits/{point}/training.npz", schedule)
+        by_point = [
+            [(str(point), budget) for budget in any_format.later_rounds(base.run, point)] for point in range(points)
+        ]
+        self.run.write("rounds.json", Document([dict(filter(None, pairs)) for pairs in zip_longest(*by_point)]))
+        if lacking := {key: paid for key, paid in base.run.measurements.items() if key not in self.run.measurements}:
             self.run.record(lacking)
-        rounds = [len(base.later_rounds(index)) for index in range(points)]
-        self.run.write("base.json", Document({"name": name, "rounds": rounds}))
+        self.run.write("base.json", Document({"name": name, "rounds": list(map(len, by_point))}))
 
-    def keep_combination(self, index: int, combination: Combination) -> None:
-        self.run.write(f"instances/{index}.npz", combination.to_document())
+    def keep_combination(self, instance: int, combination: Combination) -> None:
+        self.run.write(f"instances/{instance}.npz", combination.to_document())
 
-    def keep_errors(self, errors: Sequence[PointErrors]) -> None:
-        for index, one in enumerate(errors):
-            self.run.write(f"circuits/{index}/errors.npz", one.to_document())
+    def keep_errors(self, points: Sequence[Corrected]) -> None:
+        for number, point in enumerate(points):
+            arrays = {name: getattr(point.budget, name) for name in ("variances", "lasting", "shared")}
+            arrays |= {"values": point.estimate.values, "slopes": np.array(point.estimate.slopes)}
+            self.run.write(f"circuits/{number}/errors.npz", Document({}, arrays))
 
     def provenance(self) -> dict[str, Any]:
-        """What a result says of its run."""
-        stored = self.run.read("run.json")
-        assert stored is not None
+        """What a result says of its run. A rehearsal has none."""
+        if (stored := self.run.read("run.json")) is None:
+            return {}
         inputs = stored.content
         return {
             "run": self.run.name,
@@ -176,15 +201,22 @@ class Records:
         names: Mapping[str, Any] | None = None,
     ) -> None:
         content = {
-            "results": [[_as_stored(one) for one in group] for group in results],
-            "instances": [one.to_dict() for one in solution.instances] if solution else None,
+            "results": [list(map(_as_stored, of_point)) for of_point in results],
+            "instances": [instance.to_dict() for instance in solution.instances] if solution else None,
             "places": places,
             "table": names,
         }
         self.run.write("result.json", Document(content))
 
+    def _identity(self, point: int, prepared: Prepared) -> str:
+        """By the circuit as it was given, where the call's inputs have it."""
+        stored = self.run.read("run.json")
+        if stored is None or point >= len(given := stored.content["circuits"]):
+            return digest([prepared.template.digest, prepared.template.angles.tolist()])
+        return digest([given[point]["circuit"], given[point]["parameter_values"]])
+
 
 def _as_stored(result: Result) -> dict[str, Any]:
     """Without what the run has elsewhere."""
-    content = attrs.asdict(result, recurse=False, filter=attrs.filters.exclude("training", "provenance"))
+    content = attrs.asdict(result, recurse=False, filter=attrs.filters.exclude("training", "provenance", "_data"))
     return content | {"terms": list(map(attrs.asdict, result.terms)), "ansatz": result.provenance.get("ansatz")}

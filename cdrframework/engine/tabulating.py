@@ -7,12 +7,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from qiskit.quantum_info import PauliList
 
-from cdrframework.engine.infer.covariance import Covariance, PointErrors
-from cdrframework.engine.point import Place, in_qiskit
+from cdrframework.engine.point import in_qiskit
 from cdrframework.errors import CDRError
 from cdrframework.extension import registry
 from cdrframework.extension.problem import Task
 from cdrframework.readers.circuits import is_qasm, read_circuit
+from cdrframework.results.error_budget import Covariance, ErrorBudget, Place
 from cdrframework.results.result import Result
 from cdrframework.results.table import Table
 
@@ -27,7 +27,7 @@ class Grid(NamedTuple):
     @classmethod
     def of(cls, circuits: Any, observables: Any) -> Self:
         rows = _named(circuits if are_circuits(circuits) else [circuits], "circuits")
-        columns = _named(observables if are_observables(observables) else [observables], "observables")
+        columns = observables_by_name(observables)
         tasks = []
         for name, given in rows.items():
             try:
@@ -45,22 +45,29 @@ class Grid(NamedTuple):
         """A row and column for each of the point's observables."""
         return {own: divmod(task, len(self.observables)) for task, (at, own) in enumerate(places) if at == point}
 
+    def points_by_name(self, places: Sequence[Place]) -> dict[Hashable, int]:
+        return {name: point for name, (point, _) in zip(self.circuits, places[:: len(self.observables)], strict=True)}
+
     def names(self) -> dict[str, list[Any]]:
         """As JSON data."""
         return {"circuits": list(map(_plain, self.circuits)), "observables": list(map(_plain, self.observables))}
 
     def table(
-        self, results: Sequence[Sequence[Result]], errors: Sequence[PointErrors], places: Sequence[Place]
+        self, results: Sequence[Sequence[Result]], budgets: Sequence[ErrorBudget], places: Sequence[Place], shots: int
     ) -> Table:
-        """From the results and errors of each point."""
+        """From the results and the error budget of each point."""
         cells, width = [results[point][observable] for point, observable in places], len(self.observables)
         return Table(
             circuits=self.circuits,
             observables=self.observables,
             results=tuple(tuple(cells[start : start + width]) for start in range(0, len(cells), width)),
-            shots=sum(one.measured.shots for one in errors),
-            errors=Covariance(errors, places),
+            shots=shots,
+            errors=Covariance(budgets, places),
         )
+
+
+def observables_by_name(given: Any) -> dict[Hashable, Any]:
+    return _named(given if are_observables(given) else [given], "observables")
 
 
 def are_circuits(given: Any) -> bool:

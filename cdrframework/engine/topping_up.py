@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from cdrframework.engine.naming import UNNAMED_GENERATOR_IN_FORMAT_1
 from cdrframework.errors import CDRError
 from cdrframework.store.fingerprint import digest
 from cdrframework.store.folder import Store
+from cdrframework.store.legacy.naming import generator_as_named
 from cdrframework.store.unfinished import has_spent
 from cdrframework.store.variants import may_be_on
 
@@ -16,9 +16,8 @@ _PARTS_OF_A_CALL = ("call", "reuse_radius", "executor", "generator", "simulator"
 
 def base_for(store: Store, inputs: Mapping[str, Any], variant: str | None) -> str | None:
     """The run of the same call, but for its shots and precision, that has spent most."""
-    assert store.root is not None
     found, own_name, call = {}, digest(inputs), _but_for_the_bill(inputs)
-    for path in sorted(store.root.glob("runs/*/run.json")):
+    for path in sorted(store.root.glob("runs/*/run.json") if store.root else ()):
         name, other = path.parent.name, None
         # A damaged run is reported when it is opened.
         with suppress(CDRError):
@@ -38,9 +37,7 @@ def base_for(store: Store, inputs: Mapping[str, Any], variant: str | None) -> st
 
 
 def _but_for_the_bill(inputs: Mapping[str, Any]) -> Any:
-    call = {name: inputs.get(name) for name in _PARTS_OF_A_CALL}
-    if "started" in inputs and inputs.get("format", 1) == 1 and call["generator"] == UNNAMED_GENERATOR_IN_FORMAT_1:
-        call["generator"] = None
+    call = {name: inputs.get(name) for name in _PARTS_OF_A_CALL} | {"generator": generator_as_named(inputs)}
     circuits = [
         point | {"options": {name: one for name, one in point["options"].items() if name not in ("shots", "precision")}}
         for point in inputs.get("circuits", ())

@@ -132,6 +132,13 @@ def part(plugin: object, name: str, value: Answer) -> Answer:
     return value
 
 
+def as_json(diagnostics: Mapping[str, Any], owner: str) -> dict[str, Any]:
+    try:
+        return dict(json.loads(json.dumps(dict(diagnostics), default=lambda value: value.tolist())))
+    except (AttributeError, TypeError, ValueError):
+        raise CDRError(f"{owner}'s diagnostics must be numbers, text or lists of them.") from None
+
+
 def _shown(answer: object) -> str:
     """Anything but a number may hold a credential."""
     return repr(answer) if answer is None or isinstance(answer, Real) else type(answer).__name__

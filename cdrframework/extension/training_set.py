@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import TypeAlias
 
 import attrs
 import numpy as np
@@ -11,12 +10,10 @@ from qiskit.quantum_info import PauliList
 from cdrframework.arrays import FloatArray, IntArray, checked_floats, frozen_floats
 from cdrframework.circuits.lowering import Gate
 from cdrframework.circuits.template import Template
-from cdrframework.measuring.measurement import Measurement
+from cdrframework.measuring.measurement import Measurement, Outcomes
 from cdrframework.measuring.setting import Setting
 from cdrframework.noise.pauli_noise import PauliNoise
 from cdrframework.per_process import LentPool
-
-Outcomes: TypeAlias = Sequence[Sequence[Sequence[Measurement]]]
 
 
 @attrs.frozen(eq=False, kw_only=True, repr=False)

@@ -1,8 +1,8 @@
 """What comes back from an executor."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import Self
+from typing import Self, TypeAlias
 
 import attrs
 import numpy as np
@@ -99,3 +99,26 @@ class Measurement:
             raise CDRError("This measurement has only means, and no single shots.")
         padded = np.concatenate([self.packed_bits, np.zeros_like(self.packed_bits[:1])])
         return np.asarray(np.bitwise_xor.reduce(padded[setting.supports], axis=1))
+
+
+Outcomes: TypeAlias = Sequence[Sequence[Sequence[Measurement]]]
+"""Those of one circuit, by level, setting and twirl."""
+
+
+def bits_of(measurement: Measurement) -> ByteArray:
+    """By measured qubit and shot, for a measurement that has them."""
+    return np.unpackbits(np.asarray(measurement.packed_bits), axis=1, count=measurement.shots)
+
+
+def joined(parts: Sequence[Measurement]) -> Measurement:
+    """All shots of one setting. They have all bits, or all means."""
+    shots = np.array([part.shots for part in parts])
+    warnings = tuple(dict.fromkeys(warning for part in parts for warning in part.warnings))
+    has_bits = parts[0].packed_bits is not None
+    return Measurement(
+        shots=int(shots.sum()),
+        packed_bits=np.packbits(np.hstack(list(map(bits_of, parts))), axis=1) if has_bits else None,
+        means=None if has_bits else shots @ np.array([part.means for part in parts]) / shots.sum(),
+        has_shot_noise=parts[0].has_shot_noise,
+        warnings=warnings,
+    )

@@ -63,6 +63,16 @@ def placed_on(paulis: PauliList, wires: Sequence[int], width: int) -> PauliList:
     return PauliList.from_symplectic(z, x)
 
 
+def on_wires(paulis: PauliList, wires: Sequence[int]) -> PauliList:
+    """On only these wires, renumbered from 0."""
+    return PauliList.from_symplectic(paulis.z[:, wires], paulis.x[:, wires])
+
+
+def wires_in_use(active: Sequence[int], paulis: PauliList) -> tuple[int, ...]:
+    """The `active` wires, and those that a Pauli acts on, in rising order."""
+    return tuple(sorted({*active, *np.flatnonzero((paulis.x | paulis.z).any(axis=0)).tolist()}))
+
+
 def labels_of(paulis: PauliList) -> list[str]:
     """Labels without phases, much faster than Qiskit's own for long lists."""
     letters = np.frombuffer(b"IXZY", np.uint8)[paulis.x + 2 * paulis.z.astype(np.uint8)]

@@ -23,19 +23,19 @@ class Setting:
     paulis: PauliList
 
     def __attrs_post_init__(self) -> None:
-        codes = _letter_codes(self.paulis)
+        codes = letter_codes(self.paulis)
         if ((codes != 0) & (codes != codes.max(axis=0))).any():
             raise CDRError("The terms of a setting must agree on every qubit that they share.")
 
     @cached_property
     def qubits(self) -> tuple[int, ...]:
         """The wires to measure, in rising order."""
-        return tuple(np.flatnonzero(_letter_codes(self.paulis).any(axis=0)).tolist())
+        return tuple(np.flatnonzero(letter_codes(self.paulis).any(axis=0)).tolist())
 
     @cached_property
     def bases(self) -> str:
         """X, Y or Z for each of `qubits`, in that order."""
-        return "".join("IXZY"[code] for code in _letter_codes(self.paulis).max(axis=0) if code)
+        return "".join("IXZY"[code] for code in letter_codes(self.paulis).max(axis=0) if code)
 
     @cached_property
     def basis_change(self) -> tuple[Gate, ...]:
@@ -51,14 +51,26 @@ class Setting:
     @cached_property
     def supports(self) -> IntArray:
         """For each term, the positions in `qubits` that it acts on, padded with `len(qubits)`."""
-        acts = _letter_codes(self.paulis)[:, list(self.qubits)] != 0
+        acts = letter_codes(self.paulis)[:, list(self.qubits)] != 0
         positions = np.where(acts, np.arange(len(self.qubits)), len(self.qubits))
         return np.ascontiguousarray(np.sort(positions, axis=1)[:, : acts.sum(axis=1).max()])
 
 
+def readout_setting_for(paulis: PauliList) -> Setting:
+    """Z on each qubit that the terms act on, and on the qubits of each term."""
+    supports = paulis.x | paulis.z
+    z = np.unique(np.vstack([np.diag(supports.any(axis=0))[supports.any(axis=0)], supports]), axis=0)
+    return Setting(PauliList.from_symplectic(z, np.zeros_like(z)))
+
+
+def basis_of(setting: Setting) -> PauliList:
+    """The one Pauli that has the measured letter on each wire."""
+    return PauliList.from_symplectic(setting.paulis.z.any(axis=0)[np.newaxis], setting.paulis.x.any(axis=0)[np.newaxis])
+
+
 def group_terms(paulis: PauliList, weights: FloatArray) -> tuple[tuple[int, ...], ...]:
     """The indices of the terms of each setting. Heavy terms go first, so that they end up together."""
-    codes = _letter_codes(paulis)
+    codes = letter_codes(paulis)
     bases = np.zeros_like(codes)
     groups: list[list[int]] = []
     for term in np.argsort(-np.abs(weights), kind="stable"):
@@ -72,5 +84,5 @@ def group_terms(paulis: PauliList, weights: FloatArray) -> tuple[tuple[int, ...]
     return tuple(tuple(sorted(group)) for group in groups)
 
 
-def _letter_codes(paulis: PauliList) -> np.typing.NDArray[np.uint8]:
+def letter_codes(paulis: PauliList) -> np.typing.NDArray[np.uint8]:
     return np.asarray(paulis.x + 2 * paulis.z.astype(np.uint8))

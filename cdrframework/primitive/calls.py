@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import attrs
 
+from cdrframework.engine.choose.memory import Memory
 from cdrframework.engine.driver import Driver
 from cdrframework.engine.measure.delivery import StillRunning, without_waiting
 from cdrframework.engine.point import Point
-from cdrframework.engine.share.memory import Memory
 from cdrframework.results.result import Result
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from qiskit.primitives import BasePrimitiveJob, PrimitiveResult, PubResult
 from qiskit.providers import JobStatus
 
-from cdrframework.engine.design.design import NOTHING_SPENT
+from cdrframework.engine.prepare.question import NOTHING_SPENT
 from cdrframework.errors import CDRError, CDRWarning
 
 

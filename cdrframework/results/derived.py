@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -11,13 +11,19 @@ from numpy.typing import ArrayLike
 
 from cdrframework.arrays import FloatArray
 from cdrframework.errors import CDRError, CDRWarning
-
-if TYPE_CHECKING:
-    from cdrframework.engine.infer.covariance import Covariance
-    from cdrframework.results.table import Table
+from cdrframework.results.error_budget import Covariance
 
 _STEP, _SMALLEST_STEP = 1e-3, 1e-7
 _DRAWS, _MOST_CURVATURE = 32, 0.5
+
+
+class Cells(NamedTuple):
+    """A table's numbers, by circuit and observable."""
+
+    circuits: tuple[Hashable, ...]
+    values: FloatArray
+    stds: FloatArray
+    noisy: FloatArray
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -36,7 +42,7 @@ class Derived:
     noisy: FloatArray = attrs.field(repr=False)
     circuits: tuple[Hashable, ...] | None = attrs.field(repr=False)
     _slopes: Any = attrs.field(repr=False)
-    _errors: "Covariance" = attrs.field(repr=False)
+    _errors: Covariance = attrs.field(repr=False)
 
     @cached_property
     def covariance(self) -> FloatArray:
@@ -44,7 +50,7 @@ class Derived:
         return self._errors.of(self._slopes)
 
 
-def derived(function: Callable[[FloatArray], ArrayLike], table: "Table", errors: "Covariance") -> Derived:
+def derived(function: Callable[[FloatArray], ArrayLike], table: Cells, errors: Covariance) -> Derived:
     if not callable(function):
         raise CDRError(f"derive needs a function of the values, such as lambda values: values[:, 0], not {function!r}.")
     given = function(table.values.copy())

@@ -7,9 +7,9 @@ from typing import Any
 
 import attrs
 
+from cdrframework.data.dataset import Dataset
+from cdrframework.errors import CDRError
 from cdrframework.extension.training_set import TrainingSet
-from cdrframework.report.content import Content, Series, Value
-from cdrframework.report.page import write_report
 from cdrframework.results.notebook import html_summary
 
 NORMAL_QUANTILE = 1.959964
@@ -63,10 +63,20 @@ class Result:
     training: TrainingSet
     diagnostics: Mapping[str, Any]
     provenance: Mapping[str, Any] = attrs.field(factory=dict)
+    _data: Dataset | None = None
+
+    @property
+    def data(self) -> Dataset:
+        """All shots of the call that this came from. `mitigate_data` puts other observables to them."""
+        if self._data is None:
+            raise CDRError("This Result was built without data. Give it a Dataset as data.")
+        return self._data
 
     def report(self, path: str | PathLike[str]) -> Path:
         """Writes one HTML file that opens offline, with the value, its warnings and all that it rests on."""
-        return write_report(content_of([self]), path)
+        from cdrframework.report.contents import report_on
+
+        return report_on(self, path)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as JSON data, but for the provenance."""
@@ -101,16 +111,6 @@ class Result:
     def _repr_html_(self) -> str:
         return html_summary(self._summary())
 
-    def _classical(self) -> list[tuple[str, str]]:
-        if "classical_converged" not in self.diagnostics:
-            return []
-        verdict = (
-            "It has converged, so the device was not needed"
-            if self.diagnostics["classical_converged"]
-            else "It has not converged"
-        )
-        return [("classical", f"{self.diagnostics['classical_value']:.6g}, by simulation alone. {verdict}.")]
-
     def _summary(self) -> list[tuple[str, str]]:
         measured, unmeasured = sum(term.fit is not None for term in self.terms), _unmeasured_terms(self)
         caveat = f" (of its terms, {unmeasured} went in unmeasured, without noise)" * bool(unmeasured)
@@ -120,7 +120,7 @@ class Result:
             ("value", f"{self.value:.6g}"),
             ("95% interval", f"{self.interval[0]:.6g} to {self.interval[1]:.6g}"),
             ("noisy", f"{self.noisy:.6g}{caveat}" if measured else "not measured"),
-            *self._classical(),
+            *classical_note(self),
             *(
                 (
                     "known value",
@@ -135,18 +135,12 @@ class Result:
         ]
 
 
-def content_of(results: Sequence[Result]) -> Content:
-    """For a report of one call's results, each of which has the whole bill of its circuit."""
-    is_one = len(results) == 1
-    named = [("value" if is_one else f"value {number}", result) for number, result in enumerate(results, 1)]
-    return Content(
-        title="A mitigated expectation value" if is_one else "Mitigated expectation values",
-        series=[Series("in the order of the call", [Value.of(*one) for one in named])],
-        results=named,
-        shots=sum({id(result.training): result.shots for result in results if result.shots}.values()),
-        warnings=[warning if is_one else f"{name}: {warning}" for name, one in named for warning in one.warnings],
-        notes=[*unmeasured_note(results), *(results[0]._classical() if is_one else ())],
-    )
+def classical_note(result: Result) -> list[tuple[str, str]]:
+    if not {"classical_value", "classical_converged"} <= result.diagnostics.keys():
+        return []
+    has_converged = result.diagnostics["classical_converged"]
+    verdict = "It has converged, so the device was not needed" if has_converged else "It has not converged"
+    return [("classical", f"{result.diagnostics['classical_value']:.6g}, by simulation alone. {verdict}.")]
 
 
 def unmeasured_note(results: Sequence[Result]) -> list[tuple[str, str]]:

@@ -1,19 +1,15 @@
 """The answers to a problem."""
 
-import json
 from collections import Counter
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from textwrap import shorten
 from typing import Any
 
 import attrs
 import numpy as np
 
 from cdrframework.arrays import FloatArray
-from cdrframework.report.content import Content, Series, Value
-from cdrframework.report.page import write_report
 from cdrframework.results.notebook import html_summary, html_table
 from cdrframework.results.result import Result, unmeasured_note
 
@@ -79,7 +75,9 @@ class Solution:
 
     def report(self, path: str | PathLike[str]) -> Path:
         """Writes one HTML file that opens offline, with the answers, their warnings and all that they rest on."""
-        return write_report(self._content(), path)
+        from cdrframework.report.contents import report_on
+
+        return report_on(self, path)
 
     def __str__(self) -> str:
         lines = ["".join(f" {cell:>12}" for cell in row) for row in self._table()]
@@ -97,7 +95,7 @@ class Solution:
             columns = (one.exact, one.noisy, one.mitigated, np.subtract(one.interval[1], one.mitigated))
             for index in np.ndindex(np.shape(one.mitigated)):
                 cells = ["unknown" if column is None else f"{np.asarray(column)[index]:.5f}" for column in columns]
-                rows.append([str(number), *[_place(one, index)] * has_axis, *cells])
+                rows.append([str(number), *[place_of(one, index)] * has_axis, *cells])
         return rows
 
     def _shots(self) -> int:
@@ -108,50 +106,8 @@ class Solution:
         warnings = [(f"warning, instance {number}", warning) for number, one in numbered for warning in one.warnings]
         return unmeasured_note([result for one in self.instances for result in one.results]) + warnings
 
-    def _content(self) -> Content:
-        named = [(f"instance {number}", instance) for number, instance in enumerate(self.instances, 1)]
-        numbers = [_value(name, one, ()) for name, one in named if not np.ndim(one.mitigated)]
-        arrays = [_series(name, one) for name, one in named if np.ndim(one.mitigated)]
-        results = [
-            (name + f", task {number}" * (len(one.results) > 1), result)
-            for name, one in named
-            for number, result in enumerate(one.results, 1)
-        ]
-        details = [
-            (
-                name,
-                ", ".join(
-                    f"{key}: {shorten(json.dumps(one.details[key], ensure_ascii=False), 200)}" for key in one.details
-                ),
-            )
-            for name, one in named
-            if one.details
-        ]
-        return Content(
-            title=f"The answers to {results[0][1].provenance.get('problem') or 'a problem'}",
-            series=[Series("all instances", numbers)] * bool(numbers) + arrays,
-            results=results,
-            shots=self._shots(),
-            warnings=[f"{name}: {warning}" for name, one in named for warning in one.warnings],
-            notes=[*unmeasured_note([result for _, result in results]), *details],
-        )
 
-
-def _value(name: str, instance: InstanceResult, index: tuple[int, ...]) -> Value:
-    mitigated, high, noisy = (
-        float(np.asarray(one)[index]) for one in (instance.mitigated, instance.interval[1], instance.noisy)
-    )
-    exact = None if instance.exact is None else float(np.asarray(instance.exact)[index])
-    return Value(name, mitigated, high - mitigated, noisy if instance.shots else None, exact)
-
-
-def _series(name: str, instance: InstanceResult) -> Series:
-    shape, axis = np.shape(instance.mitigated), instance.axis
-    values = [_value(_place(instance, index), instance, index) for index in np.ndindex(shape)]
-    return Series(name, values, axis.tolist() if axis is not None and axis.shape == shape == (len(values),) else None)
-
-
-def _place(instance: InstanceResult, index: tuple[int, ...]) -> str:
+def place_of(instance: InstanceResult, index: tuple[int, ...]) -> str:
     """The axis stands in for the index along the first dimension that is as long, or for all if it has their shape."""
     shape, axis, parts = np.shape(instance.mitigated), instance.axis, [str(position) for position in index]
     if axis is not None and axis.shape == shape:

@@ -3,32 +3,27 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
-from numbers import Real
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
-import numpy as np
 from numpy.typing import ArrayLike
 
 from cdrframework.arrays import FloatArray, frozen_floats
+from cdrframework.data.dataset import Dataset
 from cdrframework.errors import CDRError
-from cdrframework.report.content import Content, Series, Value
-from cdrframework.report.page import write_report
-from cdrframework.results.derived import Derived, derived
+from cdrframework.results.derived import Cells, Derived, derived
+from cdrframework.results.error_budget import Covariance
 from cdrframework.results.notebook import html_summary, html_table
 from cdrframework.results.result import NORMAL_QUANTILE, Result, unmeasured_note
-
-if TYPE_CHECKING:
-    from cdrframework.engine.infer.covariance import Covariance
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_NAMED, _MOST_WARNINGS = 60, 5, 6, 10
 
 
 @attrs.frozen(eq=False, kw_only=True, repr=False)
 class Table:
-    """What `mitigate_many` returns. Arrays have a row for each circuit and a column for each observable.
+    """What `mitigate_many` and `mitigate_data` return. Arrays are by circuit and observable.
 
     Attributes:
         circuits: The rows' names: the keys of a mapping, or the places in a list.
@@ -41,7 +36,12 @@ class Table:
     observables: tuple[Hashable, ...]
     results: tuple[tuple[Result, ...], ...]
     shots: int
-    _errors: "Covariance"
+    _errors: Covariance
+
+    @property
+    def data(self) -> Dataset:
+        """All shots that it rests on. `mitigate_data` puts other observables to them."""
+        return self.results[0][0].data
 
     @cached_property
     def values(self) -> FloatArray:
@@ -76,7 +76,7 @@ class Table:
 
     def derive(self, function: Callable[[FloatArray], ArrayLike]) -> Derived:
         """Any smooth function of `values`, with errors to first order. It warns where that order is too low."""
-        return derived(function, self, self._errors)
+        return derived(function, Cells(self.circuits, self.values, self.stds, self.noisy), self._errors)
 
     def to_frame(self) -> Any:
         """A pandas `DataFrame` with a row for each circuit and observable, in the order of `values.ravel()`."""
@@ -99,29 +99,9 @@ class Table:
 
     def report(self, path: str | PathLike[str]) -> Path:
         """Writes one HTML file that opens offline, with the values, their warnings and all that they rest on."""
-        is_numbered = all(isinstance(name, Real) for name in self.circuits)
-        rows, columns = _titles("circuit", self.circuits), _titles("observable", self.observables)
-        series = [
-            Series(
-                columns[column],
-                [Value.of(name, row[column]) for name, row in zip(rows, self.results, strict=True)],
-                np.array(self.circuits, dtype=float).tolist() if is_numbered else None,
-            )
-            for column in range(len(columns))
-        ]
-        content = Content(
-            title=f"Mitigated values of {len(self.circuits)} circuit" + "s" * (len(self.circuits) > 1),
-            series=series,
-            results=[
-                (f"{row}, {column}", one)
-                for row, own in zip(rows, self.results, strict=True)
-                for column, one in zip(columns, own, strict=True)
-            ],
-            shots=self.shots,
-            warnings=self.warnings,
-            notes=self._notes(),
-        )
-        return write_report(content, path)
+        from cdrframework.report.contents import report_on
+
+        return report_on(self, path)
 
     def __str__(self) -> str:
         rows = self._rows()
@@ -161,20 +141,10 @@ class Table:
             *[("shown", cut)] * (rows > _MOST_ROWS or columns > _MOST_COLUMNS),
             ("errors", "one standard deviation"),
             ("shots", f"{self.shots:,}"),
-            *(note for note in self._notes() if note[0] != "noisy"),
+            *(note for note in notes_on(self) if note[0] != "noisy"),
             *(("warning", text) for text in warnings[:_MOST_WARNINGS]),
             *[("warning", f"{len(warnings) - _MOST_WARNINGS} more are in warnings")] * (len(warnings) > _MOST_WARNINGS),
         ]
-
-    def _notes(self) -> list[tuple[str, str]]:
-        results = [one for row in self.results for one in row]
-        checks = dict.fromkeys(
-            f"on the {check['circuits']} circuits with values that simulation settles, the correction was "
-            f"{check['excess']:+.1%} +- {check['deviation']:.1%} off"
-            for one in results
-            if (check := one.diagnostics.get("check"))
-        )
-        return [*unmeasured_note(results), *(("check", text) for text in checks)]
 
     def _about(self, names: Sequence[Hashable]) -> str:
         if len(names) == len(self.circuits) > 1:
@@ -184,6 +154,12 @@ class Table:
         return f"Circuit{'s' * (len(names) > 1)} {listed}{more}"
 
 
-def _titles(kind: str, names: Sequence[Hashable]) -> list[str]:
-    """A bare number would not say what it counts."""
-    return [f"{kind} {name}" if isinstance(name, Real) else str(name) for name in names]
+def notes_on(table: Table) -> list[tuple[str, str]]:
+    results = [result for row in table.results for result in row]
+    checks = dict.fromkeys(
+        f"on the {check['circuits']} circuits with values that simulation settles, the correction was "
+        f"{check['excess']:+.1%} +- {check['deviation']:.1%} off"
+        for result in results
+        if (check := result.diagnostics.get("check"))
+    )
+    return [*unmeasured_note(results), *(("check", text) for text in checks)]

@@ -13,7 +13,7 @@ from cdrframework.errors import CDRError
 from cdrframework.store.files import Document, read_document, write_atomically, write_document
 from cdrframework.store.fingerprint import digest
 
-FORMAT = 3
+FORMAT = 4
 
 
 class Store:

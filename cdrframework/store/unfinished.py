@@ -12,6 +12,7 @@ from cdrframework.errors import CDRError
 from cdrframework.extension.executor import NoisyExecutor
 from cdrframework.store.fingerprint import Guess, digest
 from cdrframework.store.folder import Store
+from cdrframework.store.legacy.naming import generator_as_named
 from cdrframework.store.variants import on_variant, variant_in
 
 
@@ -84,6 +85,4 @@ def _may_be_the_same(other: Mapping[str, Any], inputs: Mapping[str, Any], execut
 
 def _with_executor_of(other: Mapping[str, Any], inputs: Mapping[str, Any]) -> Mapping[str, Any]:
     adopted = {**inputs, "executor": other["executor"]}
-    # Format 1 wrote its default generator into the name of a run that named none.
-    is_default = other.get("format", 1) == 1 and inputs["generator"] is None and other["generator"][0] == "SteeredSwap"
-    return {**adopted, "generator": other["generator"]} if is_default else adopted
+    return {**adopted, "generator": other["generator"]} if generator_as_named(other) == inputs["generator"] else adopted

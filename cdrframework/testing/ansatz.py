@@ -10,7 +10,7 @@ from qiskit.quantum_info import Pauli, SparsePauliOp, Statevector
 
 from cdrframework.arrays import FloatArray, checked_floats
 from cdrframework.circuits.template import Template
-from cdrframework.engine.infer.cross_validation import checked_fit, checked_predictions, slopes_of
+from cdrframework.engine.correct.cross_validation import checked_fit, checked_predictions, slopes_of
 from cdrframework.errors import CDRError
 from cdrframework.extension.ansatz import Ansatz, Outline, may_run_in_pool
 from cdrframework.extension.returns import returned

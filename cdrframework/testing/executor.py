@@ -15,9 +15,9 @@ from cdrframework.arrays import FloatArray
 from cdrframework.circuits.folding import fold
 from cdrframework.circuits.template import Template
 from cdrframework.circuits.twirling import Twirler
-from cdrframework.engine.design.compiling import Compiled
-from cdrframework.engine.design.source import Source
 from cdrframework.engine.measure.delivery import place_order
+from cdrframework.engine.prepare.compiling import Compiled
+from cdrframework.engine.prepare.source import Source
 from cdrframework.extension.executor import NoisyExecutor, Request
 from cdrframework.extension.returns import returned
 from cdrframework.measuring.measurement import Measurement

@@ -10,8 +10,8 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import PauliList, Statevector
 
 from cdrframework.arrays import FloatArray
-from cdrframework.engine.design.source import Source
 from cdrframework.engine.point import in_qiskit
+from cdrframework.engine.prepare.source import Source
 from cdrframework.extension.problem import ProblemSpec, Task
 from cdrframework.extension.returns import returned
 from cdrframework.measuring.observables import collect_terms, paulis_of

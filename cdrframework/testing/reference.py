@@ -8,7 +8,7 @@ from qiskit.quantum_info import PauliList, SparsePauliOp, Statevector
 from cdrframework.arrays import FloatArray, IntArray
 from cdrframework.circuits.lowering import Gate
 from cdrframework.circuits.template import Template
-from cdrframework.engine.design.small_values import SmallState
+from cdrframework.engine.prepare.small_values import SmallState
 from cdrframework.extension.ansatz import Ansatz, Demand, Fit, Outline
 from cdrframework.extension.executor import NoisyExecutor, Request
 from cdrframework.extension.training_set import TrainingSet

@@ -15,9 +15,9 @@ import numpy as np
 from qiskit.quantum_info import PauliList
 
 from cdrframework import Experiment, Gate, Measurement, Setting, Template, TrainingSet
-from cdrframework.engine.infer.cross_validation import CrossValidation
-from cdrframework.engine.infer.diagnosis import diagnose
-from cdrframework.engine.measure.shot_noise import TargetShots
+from cdrframework.engine.correct.cross_validation import CrossValidation
+from cdrframework.engine.correct.diagnosis import diagnose
+from cdrframework.measuring.shot_noise import TargetShots
 from cdrplugins.ansatzes import Calibration, Constant, Linear
 from tests.shared_data import DATA
 

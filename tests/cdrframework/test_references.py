@@ -10,7 +10,7 @@ from qiskit.quantum_info import Operator, SparsePauliOp
 from cdrframework import CDRError, Mitigator, Task, load_run, mitigate
 from cdrframework.engine.options import Options
 from cdrframework.engine.point import points_of
-from cdrframework.engine.references import Reference, on_the_same_gates
+from cdrframework.engine.prepare.references import Reference, on_the_same_gates
 from cdrplugins.ansatzes import Twin
 from tests.benchmarks.judge.noise import draw_noise, with_rzz
 from tests.benchmarks.references import WeakenedDevice, turns_by
@@ -140,7 +140,7 @@ def test_every_standard_gate_takes_the_references_angles():
             circuit.append(gate.base_class(*rng.uniform(0.1, 1, len(gate.params))), range(gate.num_qubits))
         circuit.crx(rng.uniform(), 1, 2, ctrl_state=0)
     target, other = points_of([Task(one, "XYZ") for one in circuits], Options())
-    for circuit, point in zip(circuits, on_the_same_gates(target, [Reference(other, 0)], None), strict=True):
+    for circuit, point in zip(circuits, on_the_same_gates(target, [Reference(other, 0)], target.options), strict=True):
         rebuilt = QuantumCircuit(3)
         for one in point.source.flat.data:
             rebuilt.append(one.operation, one.qubits)

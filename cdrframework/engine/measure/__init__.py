@@ -1,1 +1,1 @@
-"""Fourth stage: from rows to all that was measured on them."""
+"""Third step: the circuits go to the executor, and come back as a `Dataset`."""

@@ -48,7 +48,7 @@ def place_order(
     progress: Progress = silent,
     must_wait: bool = False,
 ) -> Mapping[str, Measurement]:
-    """The run's measurements, once they include every request."""
+    """The run's measurements, once they include every request. It `must_wait` where more orders follow from them."""
     missing = {request.key: request for request in requests if request.key not in run.measurements}
     if not missing:
         return run.measurements
@@ -70,8 +70,7 @@ def place_order(
         progress("measuring", len(requests) - len(missing), len(requests))
 
     progress("measuring", len(requests) - len(missing), len(requests))
-    # More jobs follow from the answers to a generator's probes.
-    must_wait |= not _WILL_COME_BACK.get() or any("-probe" in key for key in missing)
+    must_wait |= not _WILL_COME_BACK.get()
     wanted = tuple(missing.values())
     executor.run(
         Order(requests=wanted, deliver=deliver, notes=run.notes, note=run.note, pool=pool, must_wait=must_wait)

@@ -6,17 +6,16 @@ from functools import cached_property
 
 import attrs
 import numpy as np
-from qiskit.quantum_info import PauliList
 
 from cdrframework.arrays import BoolArray
 from cdrframework.circuits.lowering import Gate
 from cdrframework.circuits.template import Template
-from cdrframework.engine.design.design import Design
+from cdrframework.engine.choose.design import Design
 from cdrframework.engine.measure.delivery import request_seed
 from cdrframework.engine.measure.untwirling import untwirled, without_offsets
 from cdrframework.extension.executor import Request
 from cdrframework.measuring.measurement import Measurement
-from cdrframework.measuring.setting import Setting
+from cdrframework.measuring.setting import Setting, readout_setting_for
 
 
 @attrs.frozen(eq=False)
@@ -28,11 +27,7 @@ class ReadoutSweep:
 
     @cached_property
     def setting(self) -> Setting:
-        """Z on each measured qubit, and on the qubits of each term."""
-        paulis = self.design.learnt_paulis
-        supports = paulis.x | paulis.z
-        z = np.unique(np.vstack([np.diag(supports.any(axis=0))[supports.any(axis=0)], supports]), axis=0)
-        return Setting(PauliList.from_symplectic(z, np.zeros_like(z)))
+        return readout_setting_for(self.design.paulis)
 
     def keys(self) -> list[str]:
         return [f"{self.name}/readout/{twirl}" for twirl in range(self.twirls)]

@@ -9,18 +9,16 @@ import attrs
 import numpy as np
 
 from cdrframework.arrays import BoolArray, FloatArray
-from cdrframework.engine.design.budget import Budget
-from cdrframework.engine.design.design import Design
-from cdrframework.engine.design.levels import Level, levels_of
+from cdrframework.engine.choose.budget import Budget
+from cdrframework.engine.choose.design import Design
+from cdrframework.engine.choose.generating import Rows
+from cdrframework.engine.choose.levels import Level, levels_of
 from cdrframework.engine.measure.delivery import request_seed
 from cdrframework.engine.measure.readout import ReadoutSweep
 from cdrframework.engine.measure.tuning import Tuning
 from cdrframework.engine.measure.untwirling import untwirled, without_offsets
-from cdrframework.engine.train.rows import Rows
 from cdrframework.extension.executor import Request
-from cdrframework.extension.training_set import Outcomes
-from cdrframework.measuring.measurement import Measurement
-from cdrframework.measuring.setting import Setting
+from cdrframework.measuring.measurement import Measurement, Outcomes
 
 
 class _Address(NamedTuple):
@@ -31,11 +29,22 @@ class _Address(NamedTuple):
     setting: int
 
 
+class Schedule(NamedTuple):
+    """A point's training circuits, and what was measured before its main run.
+
+    `gains` are those of the device's rzz, by slot. The requests that found them are among the `probe_keys`.
+    """
+
+    rows: Rows
+    probe_keys: tuple[str, ...] = ()
+    gains: FloatArray | None = None
+
+
 @attrs.frozen(eq=False)
 class Sweep:
     """`rows[0]` is the target. A copy is one twirl of one row, or without twirls one repetition.
 
-    `gains` are those of the device's rzz by slot, once they have been measured.
+    `gains` are those of the device's rzz by slot, once they have been measured. `checks_tuning` repeats that.
     """
 
     name: str
@@ -45,20 +54,22 @@ class Sweep:
     half_turns: BoolArray
     round: int = 0
     gains: FloatArray | None = None
+    checks_tuning: bool = True
 
     @classmethod
-    def rounds_of(cls, point: int, design: Design, rows: Rows, later_rounds: Sequence[Budget | None]) -> list["Sweep"]:
+    def rounds_of(
+        cls, point: int, design: Design, schedule: Schedule, later_rounds: Sequence[Budget | None]
+    ) -> list["Sweep"]:
         """Later rounds run the very same circuits, with other shots. Those that the point sat out are None."""
-        assert design.budget is not None
-        angles = np.vstack([design.template.angles, rows.angles])
+        angles, half_turns = np.vstack([design.template.angles, schedule.rows.angles]), schedule.rows.half_turns
         return [
-            cls(str(point), design, budget, angles, rows.half_turns, number, rows.gains)
+            cls(str(point), design, budget, angles, half_turns, number, schedule.gains, checks_tuning=not number)
             for number, budget in enumerate([design.budget, *later_rounds])
             if budget
         ]
 
     @classmethod
-    def of_probes(cls, point: int, turn: int, design: Design, budget: Budget, rows: FloatArray) -> "Sweep":
+    def of_probes(cls, point: int, turn: int, design: Design, rows: FloatArray) -> "Sweep":
         """Rows that a generator asked for. They are neither twirled nor folded."""
         plain = Budget(
             circuits=len(rows) - 1,
@@ -66,10 +77,10 @@ class Sweep:
             noise_scales=(1.0,),
             target_twirls=0,
             training_twirls=0,
-            target_shots=budget.training_shots,
-            training_shots=budget.training_shots,
+            target_shots=design.budget.training_shots,
+            training_shots=design.budget.training_shots,
         )
-        return cls(f"{point}-probe{turn}", design, plain, rows, np.zeros((len(rows), 0), dtype=bool))
+        return cls(f"{point}-probe{turn}", design, plain, rows, np.zeros((len(rows), 0), bool), checks_tuning=False)
 
     @cached_property
     def levels(self) -> tuple[Level, ...]:
@@ -77,36 +88,32 @@ class Sweep:
 
     @cached_property
     def readout(self) -> ReadoutSweep:
-        """A point that borrows its training data borrows these too."""
-        twirls = self.budget.readout_twirls if len(self.rows) > 1 else 0
-        return ReadoutSweep(f"{self.name}/{self._stamp}", self.design, twirls, self.budget.readout_shots)
+        return ReadoutSweep(
+            f"{self.name}/{self.stamp}", self.design, self.budget.readout_twirls, self.budget.readout_shots
+        )
 
     @cached_property
     def check(self) -> Tuning:
         """The tuning once more, among the first round's circuits. Shots in their unit let it into the same jobs."""
-        shots = 0 if self.round or "-probe" in self.name else self.design.tuning_shots[1]
+        shots = self.design.tuning_shots[1] if self.checks_tuning else 0
         unit = int(np.gcd.reduce(np.ravel([self.budget.target_shots, self.budget.training_shots])))
         return Tuning(f"{self.name}/rzz", self.design.trains, shots // unit * unit or shots)
 
     def keys(self) -> list[str]:
         return [address.key for address in self._addresses] + self.readout.keys()
 
-    def settings_by_key(self) -> dict[str, Setting]:
-        of_readout = dict.fromkeys(self.readout.keys(), self.readout.setting)
-        return {address.key: self.design.settings[address.setting] for address in self._addresses} | of_readout
-
     def timed_requests(self, entropy: int) -> Iterator[tuple[float, Request]]:
         """Each with its place in time, from 0 to 1. Every kind is spread evenly, so that all see the same drift."""
         plain = self.rows[self._row_of_copy]
         templates, rows = [], []
         for level in self.levels:
-            if level.twirler is None:
+            if (twirls := level.twirls) is None:
                 templates.append(level.running.with_angles(self.rows[0]))
                 rows.append(plain)
             else:
-                templates.append(level.running.with_angles(level.twirler.untwirled(self.rows[:1])[0]))
-                twirled = level.twirler.twirl(plain, level.half_turns(plain, self.half_turns))
-                rows.append(twirled if self.gains is None else level.tuned(twirled, self.gains))
+                templates.append(level.running.with_angles(twirls.twirler.untwirled(self.rows[:1])[0]))
+                twirled = twirls.twirler.twirl(plain, twirls.half_turns(plain, self.half_turns))
+                rows.append(twirled if self.gains is None else twirls.tuned(twirled, self.gains))
         shots, times = (self.budget.target_shots, self.budget.training_shots), self.times
         for key, row, copy, at, setting in self._addresses:
             request = Request(
@@ -139,8 +146,8 @@ class Sweep:
         ]
         for at, level in enumerate(self.levels):
             x, z = np.zeros((2, len(rows), self.design.template.num_qubits), dtype=bool)
-            if level.twirler is not None:
-                x, z = level.twirler.frames(level.half_turns(self.rows[rows], self.half_turns))
+            if (twirls := level.twirls) is not None:
+                x, z = twirls.twirler.frames(twirls.half_turns(self.rows[rows], self.half_turns))
             reversing = {"X": z, "Y": x ^ z, "Z": x}
             for number, setting in enumerate(settings):
                 flips = np.column_stack(
@@ -159,7 +166,7 @@ class Sweep:
         return list(np.repeat(np.arange(len(self.rows)), self.budget.copies[: len(self.rows)]).tolist())
 
     @cached_property
-    def _stamp(self) -> str:
+    def stamp(self) -> str:
         """It ties a measurement to the very circuits that it was made for."""
         circuits = self.design.template.digest.encode() + self.rows.tobytes() + self.half_turns.tobytes()
         return hashlib.sha256(circuits).hexdigest()[:12] + f"-{self.round}" * bool(self.round)
@@ -167,7 +174,7 @@ class Sweep:
     @cached_property
     def _addresses(self) -> list[_Address]:
         return [
-            _Address(f"{self.name}/{self._stamp}/{row}/{copy}/{level}/{setting}", row, copy, level, setting)
+            _Address(f"{self.name}/{self.stamp}/{row}/{copy}/{level}/{setting}", row, copy, level, setting)
             for copy, row in enumerate(self._row_of_copy)
             for level in range(len(self.budget.noise_scales))
             for setting in range(len(self.design.groups))

@@ -13,7 +13,7 @@ from cdrframework.arrays import BoolArray, FloatArray
 from cdrframework.circuits.angles import QUARTER_TURN
 from cdrframework.circuits.rzz_trains import ROWS, TWIRLS, Trains, physical_angles
 from cdrframework.circuits.template import Template
-from cdrframework.engine.design.design import Design
+from cdrframework.engine.choose.design import Design
 from cdrframework.engine.measure.delivery import request_seed
 from cdrframework.engine.measure.untwirling import untwirled
 from cdrframework.extension.executor import Request

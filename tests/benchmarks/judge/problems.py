@@ -9,7 +9,7 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 from cdrframework import Task, Template
 from cdrframework.circuits.rotations import PauliRotations
 from cdrframework.circuits.twirling import Twirler
-from cdrframework.engine.design.fixed_terms import fixed_values
+from cdrframework.engine.prepare.fixed_terms import fixed_values
 from cdrframework.raw import measure_all, place
 from tests import circuits
 from tests.benchmarks.judge.devices import AsOffered, DenseDevice, bits_of, pauli_device

@@ -10,7 +10,7 @@ from scipy.linalg import expm
 
 from cdrframework import CDRError, Task, mitigate, noisy_values
 from cdrframework.circuits.flattening import flatten
-from cdrframework.engine.design.source import Source
+from cdrframework.engine.prepare.source import Source
 from tests.references import never
 
 

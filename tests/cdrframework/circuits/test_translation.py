@@ -21,7 +21,7 @@ from qiskit.transpiler import CouplingMap
 from scipy.linalg import block_diag
 
 from cdrframework import CDRError, Task, Template, mitigate, noisy_values
-from cdrframework.engine.design.source import Source
+from cdrframework.engine.prepare.source import Source
 from tests.references import Depolarising, Sampling, exact, never, small_circuit
 
 STANDARD = [gate for gate in library.get_standard_gate_name_mapping().values() if isinstance(gate, Gate)]

@@ -20,8 +20,8 @@ from distributed import Client, LocalCluster
 from cdrframework import CDRError, Instance, Mitigator, ProblemSpec, Task, mitigate, mitigate_many, spread
 from cdrframework.cli import main
 from cdrframework.engine import parallel
-from cdrframework.engine.design.draft import demand_of_a_copy
-from cdrframework.engine.infer import batch
+from cdrframework.engine.choose.draft import demand_of_a_copy
+from cdrframework.engine.correct import batch
 from cdrplugins.ansatzes import Twin
 from cdrplugins.generators import MCMC, CliffordSwap
 from cdrplugins.kernels.propagation.frame import Frame
@@ -83,7 +83,7 @@ def test_points_with_many_terms_and_the_same_noise_are_fitted_by_the_caller(monk
         sent, submit = [], pool.submit
         monkeypatch.setattr(pool, "submit", lambda work, item: sent.append(work) or submit(work, item))
         mitigate_many(circuits, ising(3), "noisy-mps", shots=40_000, seed=1, pool=pool)
-    assert sent and batch._summaries_by_a_copy not in sent
+    assert sent and batch._estimate_by_a_copy not in sent
 
 
 class Sums(ProblemSpec):
@@ -108,7 +108,7 @@ def test_slow_points_are_designed_and_fitted_in_the_pool(kind, cluster, monkeypa
         sent, submit = [], pool.submit
         monkeypatch.setattr(pool, "submit", lambda work, item: sent.append(work) or submit(work, item))
         far = Mitigator("noisy-mps", shots=20_000, seed=1, pool=pool).solve(Sums())
-    assert (sent.count(demand_of_a_copy), sent.count(batch._summaries_by_a_copy)) == (3, 2)
+    assert (sent.count(demand_of_a_copy), sent.count(batch._estimate_by_a_copy)) == (3, 2)
     monkeypatch.setattr(Twin, "runs_in_pool", False)
     assert far.to_dict() == Mitigator("noisy-mps", shots=20_000, seed=1).solve(Sums()).to_dict()
 
@@ -226,4 +226,4 @@ def test_workers_do_not_learn_the_noise_of_a_sweep_again_where_that_is_most_of_t
         sent, submit = [], pool.submit
         monkeypatch.setattr(pool, "submit", lambda work, item: sent.append(work) or submit(work, item))
         Mitigator("noisy-mps", shots=40_000, seed=1, pool=pool).mitigate_many(circuits, "IIZ")
-    assert len(seconds) >= 4 and batch._summaries_by_a_copy not in sent
+    assert len(seconds) >= 4 and batch._estimate_by_a_copy not in sent

@@ -13,7 +13,7 @@ from qiskit.quantum_info import Operator, Pauli
 from scipy.linalg import block_diag, expm, fractional_matrix_power, schur
 
 from cdrframework import CDRError, Template, read_circuit
-from cdrframework.engine.design.source import Source
+from cdrframework.engine.prepare.source import Source
 
 HEADER = 'OPENQASM 3.0;\ninclude "stdgates.inc";\n'
 X, Y, Z = (Pauli(letter).to_matrix() for letter in "XYZ")

@@ -4,8 +4,8 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from cdrframework import CDRError, CDRWarning, mitigate_many
-from cdrframework.engine.infer.covariance import PointErrors
 from cdrframework.plots import plot_series
+from cdrframework.results.error_budget import ErrorBudget
 from cdrplugins.executors import NoisyMPS
 from tests.references import chain, exact
 
@@ -76,7 +76,7 @@ def test_a_frame_has_a_row_for_each_value(table):
 
 
 def test_a_table_prints_plots_and_reports_with_names_as_text_and_no_covariance(table, tmp_path, monkeypatch):
-    monkeypatch.setattr(PointErrors, "own", property(lambda _: pytest.fail("a covariance was built")))
+    monkeypatch.setattr(ErrorBudget, "separate", property(lambda _: pytest.fail("a covariance was built")))
     assert f"{table.values[2, 2]:.4f} +- {table.stds[2, 2]:.4f}" in str(table)
     for page in (table._repr_html_(), table.report(tmp_path / "run.html").read_text()):
         assert "&lt;b&gt;$z_0" in page and "<b>$" not in page

@@ -29,7 +29,8 @@ class TrainedCircuit(NamedTuple):
     def closeness_to(self, other: Experiment) -> tuple[bool, ...]:
         """Training circuits that were chosen for the same terms and angles have the most alike paths."""
         has_same_angles = np.array_equal(self.experiment.templates[0].angles, other.templates[0].angles)
-        return len(self.training.angles) > 0, self.experiment.paulis == other.paulis, has_same_angles
+        has_same_terms = len(self.experiment.paulis) == len(other.paulis) and self.experiment.paulis == other.paulis
+        return len(self.training.angles) > 0, has_same_terms, has_same_angles
 
     def places(self, kind: str) -> list[tuple[int, ...]]:
         return [tuple(self.experiment.qubits[wire] for wire in place) for place in self.model.places[kind]]

@@ -1,0 +1,47 @@
+"""A prepared circuit that has terms to measure, with all that is chosen for it before its training circuits."""
+
+from collections.abc import Hashable, Mapping, Sequence
+
+import attrs
+
+from cdrframework.circuits.rzz_trains import ROWS
+from cdrframework.engine.choose.budget import Budget
+from cdrframework.engine.prepare.prepared import Prepared
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Design(Prepared):
+    """`default_ansatz` fits this run's data where the caller names none, whatever the default has become since.
+
+    `kept` are the rotations of a training circuit. `tuning_shots` are for each request that tunes or checks the
+    angles of rzz. `teaches` is the ansatz's figure, and `deviation` what it expects of the observables with one shot.
+    """
+
+    budget: Budget
+    kept: int
+    default_ansatz: str
+    classical_seconds: float
+    shares_training: bool
+    tuning_shots: tuple[int, int]
+    teaches: float
+    deviation: float = 1.0
+    gains_from_references: bool = False
+
+    @property
+    def tuning_bill(self) -> int:
+        return tuning_bill_of(self, self.tuning_shots)
+
+    @property
+    def kind(self) -> Hashable:
+        """Equal for designs that differ only in their angles and shots."""
+        terms = self.paulis.x.tobytes(), self.paulis.z.tobytes(), self.groups
+        return self.template.digest, terms, self.budget.noise_scales, self.budget.is_twirled
+
+
+def tuning_bill_of(prepared: Prepared, tuning_shots: tuple[int, int]) -> int:
+    return sum(tuning_shots) and ROWS * len(prepared.trains.layers) * sum(tuning_shots)
+
+
+def designs_among(circuits: Sequence[Prepared]) -> Mapping[int, Design]:
+    """By point. The others have only terms that are known exactly."""
+    return {point: circuit for point, circuit in enumerate(circuits) if isinstance(circuit, Design)}

@@ -1,0 +1,127 @@
+"""Budgets' circuits with other numbers of shots."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Self
+
+import attrs
+import numpy as np
+
+from cdrframework.arrays import FloatArray, IntArray
+from cdrframework.engine.choose.budget import Budget
+from cdrframework.engine.point import Bill
+
+_WIDEST_RATIO = 256
+_PILOT_SHARE, _LARGEST_PILOT = 0.25, 500_000
+
+
+class Wish(NamedTuple):
+    """The shots that each request of a budget should have: the target's, the training circuits', and readout's."""
+
+    budget: Budget
+    shots: FloatArray
+
+    @classmethod
+    def of(cls, budget: Budget, target: FloatArray, training: FloatArray, readout: float) -> Self:
+        return cls(budget, np.array([*np.ravel(target), *np.ravel(training), readout], dtype=float))
+
+    @classmethod
+    def scaling(cls, budget: Budget, target: float, others: float) -> Self:
+        """The budget's own shots, times a factor for the target and one for all else."""
+        own_target, training = np.array([budget.target_shots, budget.training_shots])
+        return cls.of(budget, target * own_target, others * training, others * budget.readout_shots)
+
+    @property
+    def requests(self) -> IntArray:
+        """How many have each of the `shots`."""
+        budget, (levels, settings) = self.budget, np.shape(self.budget.target_shots)
+        counts = [budget.copies[0], budget.copies[1:].sum(), budget.readout_twirls]
+        requests = np.repeat(counts, [levels * settings, levels * settings, 1])
+        requests[levels * settings :][:settings] += budget.probes
+        return requests
+
+    @property
+    def total(self) -> float:
+        return float(self.shots @ self.requests)
+
+    def granted(self, shots: IntArray) -> Budget:
+        target, training = shots[:-1].reshape(2, *np.shape(self.budget.target_shots)).tolist()
+        readout = int(shots[-1]) if self.budget.readout_twirls else 0
+        return attrs.evolve(self.budget, target_shots=target, training_shots=training, readout_shots=readout)
+
+
+def in_one_unit(wishes: Mapping[int, Wish], bills: Sequence[Bill]) -> dict[int, Budget]:
+    """By point, near its wish. All requests are multiples of one unit, since a device's job has equal shots throughout.
+
+    No bill is exceeded, and the points of one that cannot pay for their requests are left out.
+    """
+    floor = max((wish.budget.shot_floor for wish in wishes.values()), default=1)
+    accounts = [
+        _Account.of(own, bill.shots)
+        for bill in bills
+        if (own := {point: wishes[point] for point in bill.points if point in wishes})
+    ]
+    if not (accounts := [one for one in accounts if one.most >= floor * one.requests.sum()]):
+        return {}
+    used = np.concatenate([one.wanted[one.requests > 0] for one in accounts])
+    step = max(used.min(), used.max() / _WIDEST_RATIO, floor)
+    totals = [one.total(step) for one in accounts]
+    while (unit := min(one.unit(step, total) for one, total in zip(accounts, totals, strict=True))) < floor:
+        step *= 1.2
+    budgets = {}
+    for account, total in zip(accounts, totals, strict=True):
+        units = account.rounded(step) if len(wishes) == 1 else account.filled(int(total / unit + 1e-9))
+        ends = np.cumsum([len(wish.shots) for wish in account.wishes.values()])
+        for (point, wish), shots in zip(account.wishes.items(), np.split(unit * units, ends[:-1]), strict=True):
+            budgets[point] = wish.granted(shots)
+    return budgets
+
+
+def scaled(budget: Budget, factor: float) -> Budget | None:
+    """In the same proportions, and without probes. None if the shots are too few."""
+    wish = Wish.scaling(attrs.evolve(budget, probes=0), factor, factor)
+    return in_one_unit({0: wish}, [Bill((0,), int(wish.total + 1e-6))]).get(0)
+
+
+def pilot_of(budget: Budget) -> Budget:
+    """The first round towards a precision."""
+    shots = max(min(_PILOT_SHARE * budget.shots, _LARGEST_PILOT), 2 * budget.fewest_shots)
+    pilot = scaled(budget, shots / budget.shots)
+    return attrs.evolve(pilot, probes=budget.probes) if pilot and pilot.shots < budget.shots else budget
+
+
+class _Account(NamedTuple):
+    """The wishes of one bill, end to end."""
+
+    wishes: Mapping[int, Wish]
+    wanted: FloatArray
+    requests: IntArray
+    most: int
+
+    @classmethod
+    def of(cls, wishes: Mapping[int, Wish], most: int) -> Self:
+        wanted = np.concatenate([wish.shots for wish in wishes.values()])
+        return cls(wishes, wanted, np.concatenate([wish.requests for wish in wishes.values()]), most)
+
+    def total(self, step: float) -> float:
+        """What is wished for; or more, where that would not give each request one step."""
+        return min(max(float(self.wanted @ self.requests), step * float(self.requests.sum())), self.most)
+
+    def rounded(self, step: float) -> IntArray:
+        return np.asarray(np.maximum(np.round(self.wanted / step), 1), dtype=np.int64)
+
+    def unit(self, step: float, total: float) -> int:
+        return int(total / (self.rounded(step) @ self.requests) + 1e-9)
+
+    def filled(self, units: int) -> IntArray:
+        """As many of the `units` as can be placed, in the wanted proportions."""
+        low, high = float(self.wanted @ self.requests) / (2 * units), 2 * float(self.wanted.max())
+        for _ in range(60):
+            middle = (low * high) ** 0.5
+            low, high = (low, middle) if self.rounded(middle) @ self.requests <= units else (middle, high)
+        placed = self.rounded(high)
+        left = units - int(placed @ self.requests)
+        for entry in np.argsort(placed - self.wanted / high, kind="stable"):
+            if 0 < self.requests[entry] <= left:
+                placed[entry] += 1
+                left -= self.requests[entry]
+        return placed

@@ -1,0 +1,93 @@
+"""How far a mitigated value may be from the truth, for an ansatz that does not say so itself."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cdrframework.arrays import FloatArray, checked_floats
+from cdrframework.extension.ansatz import Ansatz, Fit
+from cdrframework.extension.returns import returned
+from cdrframework.extension.training_set import TrainingSet
+from cdrframework.measuring.shot_noise import TargetShots, variance_of_mean
+
+_FOLDS = 8
+
+
+class Variances(NamedTuple):
+    """From shots (the target's, and the training circuits' through the fit), and from the model.
+
+    Of the first, `of_fit` is the training circuits'. Of the second, `doubtful` may be no more than their shot noise.
+    """
+
+    statistical: float
+    systematic: float
+    of_fit: float
+    doubtful: float
+
+
+class CrossValidation:
+    """A fit, and the same fit with each fold of the training circuits held out."""
+
+    def __init__(self, ansatz: Ansatz, training: TrainingSet, fit: Fit) -> None:
+        self._ansatz, self._training, self.fit = ansatz, training, fit
+        self.values = self._predict(fit, training.target[np.newaxis])[0]
+        self._gradient = slopes_of(ansatz, fit, training)
+
+        circuits = np.arange(len(training.exact))
+        fold_of = circuits % _FOLDS
+        self._held_out = np.empty_like(training.exact)
+        refitted = []
+        for fold in range(fold_of.max() + 1):
+            fit = checked_fit(ansatz, training.subset(circuits[fold_of != fold]))
+            unseen = np.concatenate([training.target[np.newaxis], training.levels[fold_of == fold]])
+            predictions = self._predict(fit, unseen)
+            refitted.append(predictions[0])
+            self._held_out[fold_of == fold] = training.exact[fold_of == fold] - predictions[1:]
+        self._refitted = np.array(refitted)
+
+    def variances(self, coefficients: FloatArray, target: TargetShots, twirl_noise: FloatArray | None) -> Variances:
+        training = self._training
+        weights = self._gradient * coefficients
+        errors = self._held_out * coefficients
+        of_sum = float(np.mean(errors.sum(axis=1) ** 2))
+        of_terms = float(np.mean(errors**2, axis=0).sum())
+        correlation = of_sum / of_terms if of_terms else 1.0
+        of_target = target.variance(weights, correlation)
+        jackknife = (len(self._refitted) - 1) * float((self._refitted @ coefficients).var())
+
+        # Held-out errors include the training circuits' own noise, which the target does not share. Only
+        # what is beyond that, and beyond the chance in measuring it, is the model's.
+        if twirl_noise is None:
+            independent = weights**2 * variance_of_mean(training.levels, training.shots)
+            of_noise = float(independent.mean(axis=0).sum())
+        else:
+            of_noise = float(np.mean((weights * twirl_noise).sum(axis=(1, 2)) ** 2))
+        of_model = max(0.0, of_sum - of_noise * (1 + 2 / math.sqrt(len(errors))))
+
+        is_twirled = training.experiment.is_twirled if training.experiment else len(target.times) > 1
+        share = self._ansatz.unseen_bias(is_twirled=is_twirled, is_folded=len(training.noise_scales) > 1)
+        returned(self._ansatz, "ansatz.unseen_bias", share)
+        correction = float(np.abs(coefficients * (self.values - training.target[0])).sum())
+        unseen = (share * correction) ** 2
+        return Variances(of_target + jackknife, of_model + unseen, jackknife, min(of_model, 3 * of_noise))
+
+    def _predict(self, fit: Fit, levels: FloatArray) -> FloatArray:
+        return checked_predictions(self._ansatz, fit, levels)
+
+
+def checked_fit(ansatz: Ansatz, training: TrainingSet) -> Fit:
+    return returned(ansatz, "ansatz.fit", ansatz.fit(training))
+
+
+def checked_predictions(ansatz: Ansatz, fit: Fit, levels: FloatArray) -> FloatArray:
+    return checked_floats(fit.predict(levels), (len(levels), levels.shape[2]), f"{type(ansatz).__name__}'s predictions")
+
+
+def slopes_of(ansatz: Ansatz, fit: Fit, training: TrainingSet) -> FloatArray:
+    """Each estimate's slope in its own measured values, over the range that shot noise covers."""
+    target = training.target
+    steps = np.maximum(np.sqrt(variance_of_mean(target, training.target_shots)), 1e-3)
+    nudges = np.eye(len(target))[:, :, np.newaxis] * steps
+    higher, lower = (checked_predictions(ansatz, fit, target + sign * nudges) for sign in (1, -1))
+    return np.asarray((higher - lower) / (2 * steps))

@@ -1,1 +1,0 @@
-"""Last stage: whether there is another round of shots, and where they go."""

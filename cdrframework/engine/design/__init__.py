@@ -1,1 +1,0 @@
-"""First stage: from a point to its design. It compiles, sets exact terms aside, and divides the shots."""

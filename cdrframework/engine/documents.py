@@ -1,0 +1,86 @@
+"""The values of the first two steps, as the documents that a store keeps. docs/guides/store.md lists them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from cdrframework.circuits.lowering import Gate
+from cdrframework.circuits.template import Template
+from cdrframework.data.qubit_map import QubitMap
+from cdrframework.engine.choose.budget import Budget
+from cdrframework.engine.choose.design import Design
+from cdrframework.engine.choose.generating import Rows
+from cdrframework.engine.measure.sweep import Schedule
+from cdrframework.engine.prepare.prepared import Prepared
+from cdrframework.engine.prepare.question import Question
+from cdrframework.measuring.observables import Terms
+from cdrframework.store.files import Document
+
+_CHOICES = ("kept", "default_ansatz", "classical_seconds", "shares_training", "teaches")
+
+
+def design_document(prepared: Prepared) -> Document:
+    template, question = prepared.template, prepared.question
+    content = {
+        "num_qubits": template.num_qubits,
+        "gates": template.gates,
+        "qubits": attrs.asdict(prepared.qubits),
+        "labels": question.terms.labels,
+        "neglected": question.neglected,
+        "warnings": question.warnings,
+        "groups": prepared.groups,
+        "reported_errors": [[gate.name, gate.qubits, error] for gate, error in prepared.reported_errors.items()],
+        "native_rzz": prepared.native_rzz,
+        "budget": None,
+    }
+    if isinstance(prepared, Design):
+        content |= {name: getattr(prepared, name) for name in (*_CHOICES, "tuning_shots")}
+        content["budget"] = attrs.asdict(prepared.budget)
+    arrays = {"angles": template.angles, "coefficients": question.terms.coefficients, "fixed": question.fixed}
+    return Document(content, arrays)
+
+
+def design_from(document: Document) -> Prepared:
+    content, arrays = document
+    gates = [Gate(name, tuple(qubits), *rest) for name, qubits, *rest in content["gates"]]
+    terms = Terms(tuple(content["labels"]), arrays["coefficients"])
+    prepared: dict[str, Any] = {
+        "template": Template(content["num_qubits"], gates, arrays["angles"]),
+        "qubits": _qubits_from(content["qubits"]),
+        "question": Question(terms, arrays["fixed"], tuple(content["neglected"]), tuple(content["warnings"])),
+        "groups": tuple(map(tuple, content["groups"])),
+        "reported_errors": {Gate(name, tuple(wires)): error for name, wires, error in content["reported_errors"]},
+        "native_rzz": content["native_rzz"],
+    }
+    if content["budget"] is None:
+        return Prepared(**prepared)
+    choices = {name: content[name] for name in _CHOICES}
+    return Design(
+        **prepared, **choices, budget=Budget(**content["budget"]), tuning_shots=tuple(content["tuning_shots"])
+    )
+
+
+def schedule_document(schedule: Schedule) -> Document:
+    rows, gains = schedule.rows, {} if schedule.gains is None else {"gains": schedule.gains}
+    return Document(
+        {"diagnostics": rows.diagnostics, "warnings": rows.warnings, "probe_keys": schedule.probe_keys},
+        {"angles": rows.angles, "exact": rows.exact, "half_turns": rows.half_turns, **gains},
+    )
+
+
+def schedule_from(document: Document) -> Schedule:
+    content, arrays = document
+    rows = Rows(
+        arrays["angles"], arrays["exact"], arrays["half_turns"], content["diagnostics"], tuple(content["warnings"])
+    )
+    return Schedule(rows, tuple(content["probe_keys"]), arrays.get("gains"))
+
+
+def _qubits_from(content: Mapping[str, Any]) -> QubitMap:
+    return QubitMap(
+        width=content["width"],
+        wires=tuple(content["wires"]),
+        other_numberings=tuple(map(tuple, content["other_numberings"])),
+        interchangeable=tuple(map(tuple, content["interchangeable"])),
+    )

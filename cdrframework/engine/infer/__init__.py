@@ -1,1 +1,0 @@
-"""Fifth stage: from what was measured to results, with intervals and warnings."""

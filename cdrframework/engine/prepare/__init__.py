@@ -1,0 +1,1 @@
+"""First step: each circuit is compiled once, and its terms are sorted into settings."""

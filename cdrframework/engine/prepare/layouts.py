@@ -1,0 +1,54 @@
+"""Finds the circuits of a call that should keep one layout, so that they meet the same noise."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Self
+
+from qiskit import QuantumCircuit
+
+from cdrframework.engine.point import Point
+from cdrframework.engine.prepare.source import Source
+
+
+class _Shape(NamedTuple):
+    source: Source
+    couplings: frozenset[frozenset[int]]
+
+    @classmethod
+    def of(cls, source: Source) -> Self:
+        wire_of = {qubit: wire for wire, qubit in enumerate(source.flat.qubits)}
+        joined = {one.qubits for one in source.flat.data if len(one.qubits) > 1 and one.name != "barrier"}
+        return cls(source, frozenset(frozenset(map(wire_of.__getitem__, qubits)) for qubits in joined))
+
+    def covers(self, other: "_Shape") -> bool:
+        return self.source.flat.num_qubits >= other.source.flat.num_qubits and self.couplings >= other.couplings
+
+
+def leaders_of(points: Sequence[Point]) -> Iterator[tuple[Source, list[int]]]:
+    """A circuit for the executor to place, and the points that follow it. One that is placed already stays.
+
+    A point with a bill of its own follows only a circuit that has all its couplings, so that it pays for no swaps.
+    """
+    sources = {point.source.digest: point.source for point in points if point.source.flat.layout is None}
+    if len(sources) < 2:
+        return
+    shapes = sorted(
+        map(_Shape.of, sources.values()),
+        key=lambda one: (-one.source.flat.num_qubits, -len(one.couplings), -len(one.source.flat.data)),
+    )
+    leaders = [_covering(shapes)] if points[0].sharers > 1 else shapes
+    leader_of = {one.source.digest: next(other for other in leaders if other.covers(one)) for one in shapes}
+    for leader in leaders:
+        digests = {digest for digest, own in leader_of.items() if own is leader}
+        if len(digests) > 1:
+            yield leader.source, [index for index, point in enumerate(points) if point.source.digest in digests]
+
+
+def _covering(shapes: Sequence[_Shape]) -> _Shape:
+    """The first, followed by a gate for each coupling that only others have."""
+    first = shapes[0]
+    if not (lacking := frozenset().union(*(one.couplings for one in shapes)) - first.couplings):
+        return first
+    whole = QuantumCircuit(first.source.flat.num_qubits).compose(first.source.flat)
+    for own, *others in sorted(map(sorted, lacking)):
+        whole.cx(own, others)
+    return _Shape(Source.of(whole), first.couplings | lacking)

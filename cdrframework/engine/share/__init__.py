@@ -1,1 +1,0 @@
-"""Second stage: which points learn the noise together, and how their shots are divided."""

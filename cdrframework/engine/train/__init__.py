@@ -1,1 +1,0 @@
-"""Third stage: from a design to its training rows."""

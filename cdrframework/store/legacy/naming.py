@@ -1,0 +1,61 @@
+"""How format 1 named a run: with its default generator, a point for each task, and shots in place of a precision."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cdrframework.measuring.observables import Terms, paulis_of
+from cdrframework.measuring.setting import group_terms
+from cdrframework.store.fingerprint import digest
+from cdrframework.store.folder import Store
+from cdrframework.store.variants import on_variant
+
+_UNNAMED_GENERATOR = ["SteeredSwap", "a68870cf08299d1e703e3c0e"]
+
+
+class EarlierCall(NamedTuple):
+    """The inputs that name it. For each task, `shots` has those that stood for its precision, or None."""
+
+    inputs: Mapping[str, Any]
+    shots: Sequence[int | None]
+
+
+def earlier_call(
+    store: Store, inputs: Mapping[str, Any], terms: Sequence[Terms], variant: str | None
+) -> EarlierCall | None:
+    """The same call, if the store has it under an earlier name. `inputs` and `terms` have an entry for each task."""
+    circuits, shots = [], list[int | None]()
+    for circuit, of_task in zip(inputs["circuits"], terms, strict=True):
+        options = dict(circuit["options"])
+        if inputs["call"] and "precision" in options:
+            options["shots"] = _shots_for(of_task, options.pop("precision"))
+        circuits.append(circuit | {"options": options})
+        shots.append(None if options == circuit["options"] else options["shots"])
+    renamed = {**inputs, "generator": inputs["generator"] or _UNNAMED_GENERATOR, "circuits": circuits}
+    stored = store.read(f"runs/{digest(renamed := on_variant(store, renamed, variant))}/run.json")
+    return EarlierCall(renamed, shots) if stored is not None and _is_of_format_1(stored.content) else None
+
+
+def generator_as_named(run: Mapping[str, Any]) -> Any:
+    """From the content of a run.json: the generator that its caller named, or None."""
+    return None if _is_of_format_1(run) and run.get("generator") == _UNNAMED_GENERATOR else run.get("generator")
+
+
+def _is_of_format_1(run: Mapping[str, Any]) -> bool:
+    return "started" in run and run.get("format", 1) == 1
+
+
+def _shots_for(terms: Terms, precision: float) -> int:
+    """Four times what uncorrelated, undamped terms need."""
+    paulis = paulis_of(terms.labels, terms.num_qubits)
+    weights = np.abs(terms.coefficients).max(axis=0) * (paulis.x | paulis.z).any(axis=1)
+    groups = [list(group) for group in group_terms(paulis, weights) if weights[list(group)].any()]
+    shares = [np.linalg.norm(weights[group]) for group in groups]
+    variances = sum(
+        ((terms.coefficients[:, group] ** 2 * (weights[group] > 0)).sum(axis=1) * sum(shares) / share)
+        for group, share in zip(groups, shares, strict=True)
+    )
+    wanted = math.ceil(4 * np.max(variances) / precision**2)
+    return max(min(wanted, 10**13), 200 * max(1, len(groups)))
