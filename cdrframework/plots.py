@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdrframework.errors import CDRError, unknown_name
+from cdrframework.noise.pauli_noise import PauliNoise
+from cdrframework.noise.summary import chances_of_errors
 from cdrframework.results.coupling_layout import positions_of
 
 if TYPE_CHECKING:
@@ -53,17 +55,17 @@ def plot_training(result: "Result", ax: "Axes | None" = None, *, term: str | Non
     return ax
 
 
-def plot_noise(result: "Result", ax: "Axes | None" = None) -> "Axes":
-    """The errors that the twin has learnt, on the coupling map: each pair's for a gate, and each qubit's in readout."""
+def plot_noise(result: "Result | PauliNoise", ax: "Axes | None" = None) -> "Axes":
+    """A result's learnt errors, or a noise's, on the coupling map: each pair's for a gate, each qubit's in readout."""
     from matplotlib.collections import LineCollection
     from matplotlib.colors import Normalize
 
-    if "noise" not in result.diagnostics:
+    chances = chances_of_errors(result.rates) if isinstance(result, PauliNoise) else result.diagnostics.get("noise")
+    if chances is None:
         raise CDRError("This result has no learnt noise to plot. Use the twin ansatz.")
-    pairs, readout = (
-        np.reshape(result.diagnostics["noise"][key], (-1, width)) for key, width in (("pairs", 3), ("readout", 2))
-    )
-    qubits = np.union1d(pairs[:, :2], readout[:, 0]).astype(int)
+    pairs, readout = (np.reshape(chances[key], (-1, width)) for key, width in (("pairs", 3), ("readout", 2)))
+    if not len(qubits := np.union1d(pairs[:, :2], readout[:, 0]).astype(int)):
+        raise CDRError("This noise has no rates for entangling gates or readout to plot. Print it instead.")
     ends = np.searchsorted(qubits, pairs[:, :2])
     positions, size = positions_of(len(qubits), ends), min(220, 3500 / len(qubits))
     ax = _axes(ax)
@@ -81,7 +83,7 @@ def plot_noise(result: "Result", ax: "Axes | None" = None) -> "Axes":
         c=errors,
         cmap="Reds",
         vmin=0,
-        vmax=max(1, 1.3 * errors.max()),
+        vmax=max(1, 1.3 * errors.max(initial=0)),
         edgecolors="tab:gray",
         linewidths=0.5,
     )

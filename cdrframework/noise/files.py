@@ -16,7 +16,8 @@ from cdrframework.store.files import write_atomically
 from cdrframework.store.fingerprint import digest
 
 FORMAT = 1
-_FIELDS = ("format", "rates", "sum_weights", "sum_values", "idle_seconds", "misfit", "sources")
+_AS_THEY_ARE = ("sum_values", "entangler", "idle_seconds", "misfit", "sources")
+_FIELDS = ("format", "rates", "sum_weights", *_AS_THEY_ARE)
 
 
 def packed(weights: NDArray[np.float32]) -> str:
@@ -53,7 +54,7 @@ def arguments_in(content: Any) -> dict[str, Any]:
         "rates": {key: row[3] for key, row in zip(keys, rows, strict=True)},
         "stds": {key: row[4] for key, row in zip(keys, rows, strict=True)},
         "sum_weights": _unpacked(content["sum_weights"], len(values), len(rows)),
-        **{name: content[name] for name in ("sum_values", "idle_seconds", "misfit", "sources")},
+        **{name: content[name] for name in _AS_THEY_ARE},
     }
 
 
@@ -75,7 +76,7 @@ def checked_path(path: Any) -> Path:
 def write_noise(path: Path, content: Mapping[str, Any]) -> None:
     if path.is_dir():
         raise CDRError(f'{path} is a folder. Give the path of a file, such as "{path / "noise.json"}".')
-    write_atomically(path, json.dumps({"checksum": digest(content), "pauli_noise": content}).encode() + b"\n")
+    write_atomically(path, json.dumps({"checksum": _checksum(content), "pauli_noise": content}).encode() + b"\n")
 
 
 def read_noise(path: Path) -> Any:
@@ -87,9 +88,14 @@ def read_noise(path: Path) -> Any:
         raise _damaged(path, f"it is not whole JSON: {error!s:.100}") from None
     if not isinstance(wrapped, dict) or "pauli_noise" not in wrapped:
         raise CDRError(f"{path} holds no PauliNoise. Give a file that PauliNoise.save wrote.")
-    if digest(wrapped["pauli_noise"]) != wrapped.get("checksum"):
+    if _checksum(wrapped["pauli_noise"]) != wrapped.get("checksum"):
         raise _damaged(path, "its checksum does not match")
     return wrapped["pauli_noise"]
+
+
+def _checksum(content: Any) -> str:
+    """It survives a program that lays the JSON out anew, and writes 0.0 as 0."""
+    return digest(json.loads(json.dumps(content), parse_int=float, parse_float=lambda text: float(text) + 0.0))
 
 
 def _damaged(path: Path, cause: str) -> CDRError:

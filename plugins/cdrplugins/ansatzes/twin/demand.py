@@ -10,6 +10,7 @@ from cdrplugins.ansatzes.twin.correcting.correction import unseen_share
 from cdrplugins.ansatzes.twin.correcting.levels import Doubts, Missing
 from cdrplugins.ansatzes.twin.correcting.verdicts import CANNOT_FOLLOW
 from cdrplugins.ansatzes.twin.learning.prior import believable
+from cdrplugins.ansatzes.twin.learning.saved_noise import relative_doubt
 from cdrplugins.ansatzes.twin.predicting.truncations import Refinement, dropped_norm, truncation_error
 
 _PLANS = [
@@ -36,6 +37,15 @@ def _pair_error(outline: Outline) -> float:
     return float(believable(errors or [constants.PAIR_ERROR], constants.PAIR_ERROR).mean())
 
 
+def _prior_doubt(outline: Outline) -> float:
+    if outline.prior is None:
+        return np.inf
+    qubits = outline.qubits or range(outline.template.num_qubits)
+    gates = {gate for gate in outline.template.gates if gate.is_entangling}
+    placed = [gate._replace(qubits=tuple(qubits[wire] for wire in gate.qubits)) for gate in gates]
+    return relative_doubt(outline.prior, placed)
+
+
 class _Plan(NamedTuple):
     scales: tuple[int, ...]
     folded_share: float
@@ -47,7 +57,10 @@ class _Plan(NamedTuple):
 
 
 class _Outlook(NamedTuple):
-    """The target before any shot. `strength` is the mean square of its terms, and `size` the bound of their sum."""
+    """The target before any shot. `strength` is the mean square of its terms, and `size` the bound of their sum.
+
+    `prior_doubt` is the share by which the caller's noise may be off.
+    """
 
     signal: float
     missing: float
@@ -56,6 +69,7 @@ class _Outlook(NamedTuple):
     strength: float
     exponent: float
     noise: float
+    prior_doubt: float
 
     @classmethod
     def of(cls, outline: Outline, refinement: Refinement) -> Self:
@@ -78,6 +92,7 @@ class _Outlook(NamedTuple):
             strength,
             exponent,
             noise,
+            _prior_doubt(outline),
         )
 
     @property
@@ -90,14 +105,24 @@ class _Outlook(NamedTuple):
         """The training circuits' shots over the target's: as the standard deviations that each leaves."""
         return float(1.8 * np.sqrt(self.strength * (1 - self.left) / max(1 - self.strength * self.left, 0.05)))
 
+    @property
+    def bills(self) -> float:
+        """The shots and the prior together, in units of the bill. It counts as the training that would be as sure."""
+        if self.prior_doubt == np.inf:
+            return 1.0
+        of_prior = self.prior_doubt * self.signal * (self.exponent + 2 * constants.READOUT_ERROR)
+        of_training = self.effort * self.noise * np.sqrt(max(1 / max(self.left, 1e-30) - self.strength, 0.05))
+        return float(1 + min((of_training / (of_prior + 1e-100)) ** 2, self.effort))
+
     def target_share(self, plan: _Plan) -> float:
-        return float(np.clip(1 / (1 + self.effort), 0.5, 0.85 if plan.folded_share < 0.2 else 0.7))
+        """Some training is left even with a perfect prior, to notice a device that has changed."""
+        return float(np.clip(self.bills / (1 + self.effort), 0.5, 0.85 if plan.folded_share < 0.2 else 0.7))
 
     def variance(self, plan: _Plan, depth: float = 1.0, cost: float = 1.0) -> float:
         """With `depth` times the exponent, and `cost` times the shot noise."""
         scales, exponent = np.array(plan.scales, dtype=float), depth * self.exponent
         of_shots = np.maximum(np.exp(np.minimum(2 * exponent * scales, 60)) - self.strength, 0.05)
-        of_shots *= (cost * self.noise * (1 + self.effort)) ** 2 / plan.shares
+        of_shots *= (cost * self.noise * (1 + self.effort)) ** 2 / self.bills / plan.shares
         lost = self.missing**2 / (self.missing**2 + self.signal**2 + 1e-300)
         missing = Missing(seen=self.missing, likely=self.missing, lost=lost, dropped=self.dropped)
         unseen = unseen_share(constants.USUAL_MISFIT, True)

@@ -13,11 +13,12 @@ from qiskit.exceptions import QiskitError
 from qiskit.providers import BackendV2
 from qiskit.quantum_info import PTM, Operator
 
-from cdrframework import CDRError, FloatArray, Gate
+from cdrframework import CDRError, FloatArray, Gate, PauliNoise, Setting
 from cdrframework.validators import number
 from cdrplugins.executors.devices.backends import fake_backend
 from cdrplugins.executors.devices.device import Device
 from cdrplugins.executors.devices.dialect import ENTANGLERS, with_single_entanglers
+from cdrplugins.executors.noise.learnt import LearntSource, SharedFlips
 from cdrplugins.executors.noise.sources import (
     CalibratedNoise,
     IdlingNoise,
@@ -40,14 +41,16 @@ class Noise:
 
     @staticmethod
     def of(noise: Any) -> "Noise":
-        """From an Aer `NoiseModel`, a backend's calibration, or a name.
+        """From a `PauliNoise`, an Aer `NoiseModel`, a backend's calibration, or a name.
 
-        The names are "ourense", a fake device such as "fake_almaden", or a JSON file of process matrices.
-        "ourense" has FakeOurenseV2's median calibration on every qubit and no readout error. It is not the
+        The names are "ourense", a fake device such as "fake_almaden", or a JSON file: a saved `PauliNoise`, or process
+        matrices. "ourense" has FakeOurenseV2's median calibration on every qubit and no readout error. It is not the
         paper's tomography model.
         """
         if isinstance(noise, Noise):
             return noise
+        if isinstance(noise, PauliNoise):
+            return Noise(LearntSource(noise))
         if isinstance(noise, str | Path):
             return _from_file(Path(noise)) if str(noise).lower().endswith(".json") else _named(str(noise))
         if isinstance(noise, BackendV2) and not type(noise).__module__.startswith("qiskit_aer"):
@@ -58,7 +61,9 @@ class Noise:
             noise = noise.options.noise_model or NoiseModel()
         if isinstance(noise, NoiseModel):
             return Noise(TabulatedNoise.from_model(noise))
-        raise CDRError(f"noise must be a NoiseModel, a backend, a Noise or a name, not {type(noise).__name__}.")
+        raise CDRError(
+            f"noise must be a PauliNoise, a NoiseModel, a backend, a Noise or a name, not {type(noise).__name__}."
+        )
 
     @classmethod
     def from_process_matrices(cls, processes: Mapping[str, Any]) -> Self:
@@ -122,6 +127,15 @@ def device_of(noise: Noise) -> Device | None:
     return noise._source.device if isinstance(noise._source, CalibratedNoise) else None
 
 
+def learnt_source_of(noise: Noise) -> LearntSource | None:
+    return noise._source if isinstance(noise._source, LearntSource) else None
+
+
+def shared_flips_of(noise: Noise, setting: Setting) -> SharedFlips | None:
+    source = learnt_source_of(noise)
+    return source.shared_flips(setting, noise._alpha) if source else None
+
+
 def idling(noise: Noise, detuning: float) -> Noise:
     """The noise of the same device, for circuits that are scheduled."""
     source = noise._source
@@ -135,7 +149,7 @@ def compile_for(noise: Noise, circuit: QuantumCircuit, layout: Sequence[int] | N
     """The circuit in the gates that the noise is on, or None where the default rz, sx, x and cx are those."""
     if device := device_of(noise):
         return device.compile(circuit, layout)
-    if isinstance(noise._source, TabulatedNoise) and noise._source.entangler != "cx":
+    if isinstance(noise._source, TabulatedNoise | LearntSource) and noise._source.entangler != "cx":
         return transpile(circuit, basis_gates=["rz", "sx", "x", noise._source.entangler], optimization_level=0)
     return None
 
@@ -154,7 +168,8 @@ def compile_with_rzz_for(noise: Noise, circuit: QuantumCircuit, layout: Sequence
 def gaps_in(noise: Noise, gates: Iterable[Gate]) -> tuple[str, ...]:
     """A warning where a model of some pairs' noise, such as a device's, leaves other pairs perfect."""
     source = noise._source
-    if not isinstance(source, TabulatedNoise) or not any(name in ENTANGLERS for name, _ in source.errors):
+    has_pairs = isinstance(source, TabulatedNoise) and any(name in ENTANGLERS for name, _ in source.errors)
+    if not (has_pairs or isinstance(source, LearntSource)):
         return ()
     bare = next((gate for gate in gates if gate.is_entangling and noise.error_after(gate) is None), None)
     if bare is None:
@@ -166,7 +181,9 @@ def gaps_in(noise: Noise, gates: Iterable[Gate]) -> tuple[str, ...]:
 
 
 def noisy_transfer_matrix(noise: Noise, gate: Gate) -> FloatArray:
-    ideal, error = ideal_transfer_matrix(gate._replace(qubits=())), noise.error_after(gate)
+    if (error := noise.error_after(gate)) is not None and gate.name == "id":
+        return error
+    ideal = ideal_transfer_matrix(gate._replace(qubits=()))
     return ideal if error is None else error @ ideal
 
 
@@ -186,9 +203,16 @@ def _named(name: str) -> Noise:
 
 def _from_file(path: Path) -> Noise:
     try:
-        processes = json.loads(path.read_bytes())
+        text = path.read_bytes()
+    except OSError as error:
+        raise CDRError(f"{path}: {error}") from None
+    # A saved noise that was cut short is no JSON, but still has its first keys.
+    if any(f'"{key}"'.encode(code) in text for key in ("pauli_noise", "checksum") for code in ("utf-8", "utf-16-le")):
+        return Noise.of(PauliNoise.load(path))
+    try:
+        processes = json.loads(text)
         if not isinstance(processes, dict):
             raise ValueError("it must map gate names to transfer matrices")
         return Noise.from_process_matrices(processes)
-    except (OSError, ValueError, CDRError) as error:
+    except (ValueError, CDRError) as error:
         raise CDRError(f"{path}: {error}") from None

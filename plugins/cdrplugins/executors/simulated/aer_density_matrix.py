@@ -8,9 +8,10 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import PTM, Kraus
 
-from cdrframework import CDRError, NoisyExecutor, Template
+from cdrframework import CDRError, Gate, NoisyExecutor, Template
 from cdrframework.validators import whole_number
 from cdrplugins.executors.noise.aer_models import MOST_DENSITY_MATRIX_QUBITS, aer_model
+from cdrplugins.executors.noise.learnt import CARRIERS
 from cdrplugins.executors.simulated.base import Batch, SimulatedExecutor
 from cdrplugins.executors.simulated.memory import require_memory
 from cdrplugins.executors.simulated.noisy_mps import stand_in_for
@@ -32,6 +33,7 @@ class AerDensityMatrix(SimulatedExecutor):
     max_qubits: int = attrs.field(default=MOST_DENSITY_MATRIX_QUBITS, kw_only=True, validator=whole_number(1))
 
     def check(self, template: Template) -> None:
+        super().check(template)
         if (width := len(template.active_qubits)) > self.max_qubits:
             raise CDRError(
                 f"The circuit is too big for aer-density-matrix: it uses {width} qubits, the limit is "
@@ -63,12 +65,17 @@ class AerDensityMatrix(SimulatedExecutor):
                 yield _in_pauli_basis(np.asarray(result.data(index)["density_matrix"]), len(wires)), ()
 
     def _circuit(self, template: Template, wires: list[int]) -> QuantumCircuit:
-        compact = template.restricted(wires)
-        circuit = QuantumCircuit(len(wires))
-        for gate, instruction in zip(compact.gates, compact.parametrised().data, strict=True):
-            if gate.name != "delay":
-                circuit.append(instruction)
-            elif (error := self._noise.error_after(gate._replace(qubits=(wires[gate.qubits[0]],)))) is not None:
+        def is_only_noise(gate: Gate) -> bool:
+            return gate.name == "delay" or gate.unit in CARRIERS
+
+        compact, circuit = template.restricted(wires), QuantumCircuit(len(wires))
+        plain = Template(len(wires), [gate for gate in compact.gates if not is_only_noise(gate)], compact.angles)
+        instructions = iter(plain.parametrised().data)
+        for gate in compact.gates:
+            placed = gate._replace(qubits=tuple(wires[wire] for wire in gate.qubits))
+            if not is_only_noise(gate):
+                circuit.append(next(instructions))
+            elif (error := self._noise.error_after(placed)) is not None:
                 circuit.append(Kraus(PTM(error)), gate.qubits)
         circuit.save_density_matrix()
         return circuit

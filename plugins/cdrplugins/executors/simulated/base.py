@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
+from itertools import count
 from typing import Any, ClassVar, NamedTuple
 
 import attrs
@@ -32,7 +33,9 @@ from cdrplugins.executors.noise.model import (
     device_of,
     gaps_in,
     idling,
+    learnt_source_of,
     noisy_transfer_matrix,
+    shared_flips_of,
 )
 from cdrplugins.executors.simulated.pauli_states import ZERO_STATE, PauliState
 from cdrplugins.kernels.chain_order import chain_order
@@ -56,8 +59,8 @@ class SimulatedExecutor(NoisyExecutor):
     """A simulation of a noisy device.
 
     Attributes:
-        noise: An Aer `NoiseModel`, a backend, a `Noise`, or a name that `Noise.of` takes. With a backend,
-            circuits are compiled and routed for it.
+        noise: A `PauliNoise`, an Aer `NoiseModel`, a backend, a `Noise`, or a name that `Noise.of` takes. With a
+            backend, circuits are compiled and routed for it.
         alpha: Mixes every noisy gate with the perfect one: 1 is the full noise and 0 is none.
         infinite_shots: Return the noisy means themselves. The budget is counted as usual.
         layout: With a backend, the device's qubit for each of the circuit's.
@@ -92,6 +95,10 @@ class SimulatedExecutor(NoisyExecutor):
     def _gains_from_threads(self, width: int) -> bool:
         """Only long calls into compiled code do. Many short ones fight over the interpreter's lock."""
         return False
+
+    def check(self, template: Template) -> None:
+        if source := learnt_source_of(self.noise):
+            source.require_for(template)
 
     def with_layout(self, layout: Sequence[int]) -> NoisyExecutor:
         return laid_out(self, layout)
@@ -136,7 +143,7 @@ class SimulatedExecutor(NoisyExecutor):
         site_of = {qubit: site for site, qubit in enumerate(batch.qubits)}
         effects_of: dict[Setting, dict[int, FloatArray]] = {}
         measurements, gaps = {}, gaps_in(self._noise, batch.template.gates)
-        for (state, warnings), requests in zip(self._states(batch), batch.rows, strict=True):
+        for (state, warnings), requests in zip(self._states(self._with_carriers(batch)), batch.rows, strict=True):
             for request in requests:
                 if request.setting not in effects_of:
                     effects_of[request.setting] = self._effects(request.setting)
@@ -144,6 +151,17 @@ class SimulatedExecutor(NoisyExecutor):
                     state, request, site_of, effects_of[request.setting], gaps + warnings
                 )
         return measurements
+
+    def _with_carriers(self, batch: Batch) -> Batch:
+        """For `_states`, which reads only the angles of each row's first request."""
+        if (source := learnt_source_of(self.noise)) is None:
+            return batch
+        gates = source.with_carriers(batch.template)
+        slots, numbers = [gate.slot for gate in gates if gate.slot >= 0], count()
+        gates = [gate._replace(slot=next(numbers)) if gate.slot >= 0 else gate for gate in gates]
+        template = Template(batch.template.num_qubits, gates, batch.template.angles[slots])
+        rows = [[attrs.evolve(first, template=template, angles=first.angles[slots])] for first, *_ in batch.rows]
+        return Batch(template, batch.qubits, rows)
 
     def _effects(self, setting: Setting) -> dict[int, FloatArray]:
         """By wire, the outcomes' probabilities from the Pauli values, with a noisy basis change and readout."""
@@ -163,7 +181,7 @@ class SimulatedExecutor(NoisyExecutor):
         effects: dict[int, FloatArray],
         warnings: tuple[str, ...],
     ) -> Measurement:
-        qubits = request.setting.qubits
+        qubits, shared = request.setting.qubits, shared_flips_of(self._noise, request.setting)
         on_sites = {site_of[qubit]: effects[qubit] for qubit in qubits if qubit in site_of}
         # A wire that no gate touches is not simulated: it is in |0>, whatever the others do.
         chance_of_one = {qubit: float(effects[qubit][1] @ ZERO_STATE) for qubit in qubits if qubit not in site_of}
@@ -175,6 +193,8 @@ class SimulatedExecutor(NoisyExecutor):
             means = np.array([np.prod([1 - 2 * chance_of_one.get(qubit, 0.0) for qubit in term]) for term in terms])
             if simulated := [index for index, support in enumerate(supports) if support]:
                 means[simulated] *= state.means(on_sites, [supports[index] for index in simulated])
+            if shared:
+                means *= shared.contrasts(request.setting)
             return Measurement.from_means(means, request.shots, has_shot_noise=False, warnings=warnings)
         rng = request.rng()
         sampled: dict[int, Any] = dict(zip(sorted(on_sites), state.sample(on_sites, request.shots, rng), strict=True))
@@ -182,7 +202,8 @@ class SimulatedExecutor(NoisyExecutor):
             sampled[site_of[qubit]] if qubit in site_of else rng.random(request.shots) < chance_of_one[qubit]
             for qubit in qubits
         ]
-        return Measurement.from_bits(np.array(bits).T, warnings=warnings)
+        by_shot = np.array(bits).T
+        return Measurement.from_bits(shared.applied(by_shot, rng) if shared else by_shot, warnings=warnings)
 
 
 def simulated_qubits(template: Template) -> list[int]:

@@ -43,6 +43,7 @@ class NoisyMPS(SimulatedExecutor):
     dense_qubits: int = attrs.field(default=10, kw_only=True, validator=[whole_number(0), number(0, 14)])
 
     def check(self, template: Template) -> None:
+        super().check(template)
         qubits = simulated_qubits(template)
         if len(qubits) <= self.dense_qubits:
             require_memory(3 * 8 * 4 ** len(qubits), f"The whole state of {len(qubits)} qubits", "Lower dense_qubits.")

@@ -23,7 +23,15 @@ from cdrframework import (
 )
 from cdrframework.validators import number, true_or_false, whole_number
 from cdrplugins.executors.devices.device import as_layout, laid_out
-from cdrplugins.executors.noise.model import Noise, as_noise, compile_for, compile_with_rzz_for, device_of, gaps_in
+from cdrplugins.executors.noise.model import (
+    Noise,
+    as_noise,
+    compile_for,
+    compile_with_rzz_for,
+    device_of,
+    gaps_in,
+    shared_flips_of,
+)
 from cdrplugins.executors.simulated.twirled_noise import (
     Generator,
     NoisyOperations,
@@ -135,10 +143,12 @@ class NoisyPauli(NoisyExecutor):
     ) -> dict[str, Measurement]:
         bases, contrasts = letters_of(setting.paulis).max(axis=0), self._contrasts(setting)
         sample, measurements = state.sampler(bases), {}
+        shared = shared_flips_of(self._noise, setting)
         for request, frame in twirls:
             rng = request.rng()
             misread = rng.random((request.shots, len(contrasts)), np.float32) < (1 - contrasts) / 2
             bits = sample(request.shots, rng) ^ misread ^ _reversed(frame, bases)[bases != 0]
+            bits = shared.applied(bits, rng) if shared else bits
             measurements[request.key] = Measurement.from_bits(bits, warnings=self._operations_of(request.template)[1])
         return measurements
 
@@ -151,6 +161,8 @@ class NoisyPauli(NoisyExecutor):
             if not state.is_clifford:
                 _remember(self._means, whole, known, _REMEMBERED_MEANS)
         means = np.clip(known[0], -1, 1) * np.append(self._contrasts(setting), 1)[setting.supports].prod(axis=1)
+        if shared := shared_flips_of(self._noise, setting):
+            means *= shared.contrasts(setting)
         warnings = self._operations_of(twirls[0][0].template)[1]
         if np.sqrt(np.mean(known[1] ** 2)) > _TRUNCATION_THAT_MATTERS:
             warnings += (

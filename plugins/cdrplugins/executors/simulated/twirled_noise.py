@@ -8,7 +8,7 @@ import numpy as np
 from qiskit.quantum_info import PauliLindbladMap
 
 from cdrframework import CDRError, FloatArray, Gate, IntArray, Template
-from cdrplugins.executors.noise.model import Noise
+from cdrplugins.executors.noise.model import Noise, learnt_source_of
 from cdrplugins.kernels.propagation.circuit.operations import NONE, operations_of
 
 # The pair whose gates it follows, or () for every layer; the qubits; their letters; the rate.
@@ -75,7 +75,8 @@ def noisy_operations(
         tables.append(twirled_fidelities(error))
         return len(tables) - 1
 
-    operations = operations_of(_with_maps(template, steps) if steps else template.gates, noise_of)
+    gates = source.with_carriers(template) if (source := learnt_source_of(noise)) else template.gates
+    operations = operations_of(_with_maps(gates, template.num_qubits, steps) if steps else gates, noise_of)
     return NoisyOperations(operations, np.array(tables).reshape(-1, 16))
 
 
@@ -108,12 +109,12 @@ def _inverse(gate: Gate) -> list[Gate]:
     return [gate] * (1 if gate.name == "cx" else 3)
 
 
-def _with_maps(template: Template, steps: Mapping[tuple[int, ...], list[Gate]]) -> list[Gate]:
+def _with_maps(gates: Sequence[Gate], width: int, steps: Mapping[tuple[int, ...], list[Gate]]) -> list[Gate]:
     """In layers, where each entangling gate runs as early as it can. Slots keep their numbers, but not their order."""
-    depths = [0] * template.num_qubits
+    depths = [0] * width
     layers: dict[int, list[Gate]] = defaultdict(list)
     after: dict[int, list[Gate]] = defaultdict(list)
-    for gate in template.gates:
+    for gate in gates:
         depth = max(depths[qubit] for qubit in gate.qubits)
         layers[depth].append(gate)
         is_real = gate.is_entangling and gate.unit != "virtual"

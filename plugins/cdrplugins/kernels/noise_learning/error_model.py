@@ -32,7 +32,7 @@ from cdrplugins.kernels.propagation.circuit.program import Program
 # for each gate on either and for each layer. "joint" flips the readout of two neighbours. "constant" damps everything.
 KINDS = {"pair": 15, "gate": 3, "idle": 3, "driven": 1, "static": 1, "readout": 1, "preparation": 1, "joint": 1}
 KINDS |= {**dict.fromkeys(GROWING_KINDS, 15), "constant": 1}
-_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "dt": 1e-9}
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "dt": 1e-9}
 _LETTERS = np.arange(16)
 _ANTICOMMUTES = np.bitwise_count(_LETTERS[:, np.newaxis] & ((_LETTERS & 5) << 1 | (_LETTERS & 10) >> 1)) % 2
 # Where a qubit meets more others than on a chip, the circuit does not show which are its neighbours. Any two may then
@@ -249,7 +249,7 @@ class ErrorModel(Places):
 
     @cached_property
     def usual_wait(self) -> float:
-        waits = (gate.value * _SECONDS[gate.unit] for gate in self.templates[0].gates if gate.name == "delay")
+        waits = (gate.value * SECONDS[gate.unit] for gate in self.templates[0].gates if gate.name == "delay")
         return self._once("wait", lambda: float(np.mean(list(waits) or [0.0])))
 
     def _of_gates(self, template: Template) -> tuple[Program, Any]:
@@ -272,7 +272,7 @@ class ErrorModel(Places):
                 own = np.full(16, self.spans["preparation"].start + qubit)
             else:
                 own = self.spans["idle" if gate.name == "delay" else "gate"].start + 3 * qubit + _LETTERS - 1
-                amount = gate.value * _SECONDS[gate.unit] / (self.usual_wait or 1) if gate.name == "delay" else 1.0
+                amount = gate.value * SECONDS[gate.unit] / (self.usual_wait or 1) if gate.name == "delay" else 1.0
             exponents.append(own)
             amounts.append(amount)
             return len(exponents) - 1

@@ -24,7 +24,7 @@ def ising(layers):
     return circuit
 
 
-def training_set_of(circuit, **options):
+def training_set_of(circuit, executor=None, shots=40_000, seed=1, noise_scales=None):
     sets = []
 
     class Watched(Twin):
@@ -32,8 +32,8 @@ def training_set_of(circuit, **options):
             sets.append(training)
             return super().fit(training)
 
-    executor = AerDensityMatrix("ourense")
-    mitigate(circuit, OBSERVABLE, executor=executor, ansatz=Watched(), shots=40_000, seed=1, **options)
+    executor = executor or AerDensityMatrix()
+    mitigate(circuit, OBSERVABLE, executor, ansatz=Watched(), shots=shots, seed=seed, noise_scales=noise_scales)
     return with_experiment(sets[-1], noise=None, related=())
 
 

@@ -2,17 +2,19 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from cdrframework import Experiment, Gate, TrainingSet
 from cdrplugins.kernels.noise_learning.error_model import KINDS, ErrorModel, Places
 
+Key: TypeAlias = tuple[str, tuple[int, ...], str]
+OF_READOUT = ("preparation", "readout", "joint", "constant")
 # In the order of the kernels, where X is 1, Z is 2, and a second qubit counts four times.
 _ON_TWO = [first + second for second in "IXZY" for first in "IXZY"][1:]
-_LETTERS = {kind: _ON_TWO if errors == 15 else ["X", "Z", "Y"][:errors] for kind, errors in KINDS.items()}
-_LETTERS |= {"driven": ["ZZ"], "static": ["ZZ"], "joint": ["XX"], "constant": [""]}
+LETTERS = {kind: _ON_TWO if errors == 15 else ["X", "Z", "Y"][:errors] for kind, errors in KINDS.items()}
+LETTERS |= {"driven": ["ZZ"], "static": ["ZZ"], "joint": ["XX"], "constant": [""]}
 
 
 class TrainedCircuit(NamedTuple):
@@ -49,18 +51,25 @@ class JointModel(Places):
         return {kind: sorted(set().union(*(circuit.places(kind) for circuit in self.circuits))) for kind in KINDS}
 
     @cached_property
-    def keys(self) -> list[tuple[str, tuple[int, ...], str]]:
+    def keys(self) -> list[Key]:
         """Those of the rates, as a `PauliNoise` has them."""
         return [
             (kind, tuple(sorted(place)) if KINDS[kind] == 1 else place, letters)
             for kind, places in self.places.items()
             for place in places
-            for letters in _LETTERS[kind]
+            for letters in LETTERS[kind]
         ]
 
     @property
     def idle_seconds(self) -> float:
         return max(model.usual_wait for model in self.models)
+
+    @property
+    def entangler(self) -> str | None:
+        """The fixed entangling gate, if there is just one."""
+        gates = set().union(*(model.templates[0].gates for model in self.models))
+        names = {gate.name for gate in gates if gate.is_entangling and not gate.unit}
+        return names.pop() if len(names) == 1 else None
 
     @property
     def reported_errors(self) -> dict[Gate, float]:
@@ -98,11 +107,10 @@ class JointModel(Places):
             matrices.append(sparse.csr_array((entries, (np.arange(model.size), columns)), (model.size, self.size)))
         return matrices
 
-    def to_circuit_theta(self, circuit: int) -> Any:
-        """The same with the conditions: the fold factors of its levels, and the two changes."""
+    def to_circuit_theta(self, circuit: int, unknowns: int) -> Any:
+        """The same from all `unknowns`, with the conditions: the fold factors of its levels, and the two changes."""
         from scipy import sparse
 
         conditions = [*self.levels[circuit][1:] - 1, len(self.scales) - 1, len(self.scales)]
-        return sparse.block_diag(
-            [self.to_circuit[circuit], sparse.csr_array(np.eye(len(self.scales) + 1)[conditions])], "csr"
-        )
+        chosen = np.eye(len(self.scales) + 1, unknowns - self.size)[conditions]
+        return sparse.block_diag([self.to_circuit[circuit], sparse.csr_array(chosen)], "csr")

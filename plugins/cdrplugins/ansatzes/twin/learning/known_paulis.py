@@ -55,8 +55,10 @@ class KnownCliffords:
             _, known = self.now.get(key) or self.before.get(key) or (None, None)
             if known is None:
                 known = [
-                    KnownPaulis(own, values, passes, [means_of(one[at], settings[at], terms, own) for one in outcomes])
-                    for at, terms, own, values, passes in _known(row, exact, outcomes[0], experiment, model, by_code)
+                    KnownPaulis(
+                        paulis, values, passes, [means_of(level[at], settings[at], terms, paulis) for level in outcomes]
+                    )
+                    for at, terms, paulis, values, passes in _known(row, exact, outcomes[0], experiment, model, by_code)
                 ]
             if is_all_clifford[number]:
                 self.now[key] = outcomes, known
@@ -95,17 +97,17 @@ def _known(
     """For each setting: which of its terms have signal, and the letters, values and codes of all Paulis that do."""
     letters, turns, is_all_clifford = letters_of(experiment.paulis), split_angles(row)[0], bool(is_clifford(row).all())
     values, passes = (exact, []) if is_all_clifford else _mean_paths(row, exact, letters, model, by_code)
-    for setting, group in enumerate(np.array(one) for one in experiment.groups):
+    for setting, group in enumerate(map(np.array, experiment.groups)):
         terms = thinned(np.flatnonzero(np.abs(values[group]) > _LEAST_SIGNAL), letters[group])
-        own = letters[group[terms]]
-        if is_all_clifford and all(one.packed_bits is not None for one in outcomes[setting]):
+        paulis = letters[group[terms]]
+        if is_all_clifford and all(copy.packed_bits is not None for copy in outcomes[setting]):
             free = light_stabilisers(model.program, turns, letters[group].max(axis=0))
-            own = np.array(list({one.tobytes(): one for one in (*own, *free)}.values()))
-        if len(own) and is_all_clifford:
-            found = values_of(model.program, turns, own)
-            yield setting, terms, own, found.values, [found.passes] * len(by_code)
-        elif len(own):
-            yield setting, terms, own, values[group[terms]], [one[group[terms]] for one in passes]
+            paulis = np.array(list({pauli.tobytes(): pauli for pauli in (*paulis, *free)}.values()))
+        if len(paulis) and is_all_clifford:
+            found = values_of(model.program, turns, paulis)
+            yield setting, terms, paulis, found.values, [found.passes] * len(by_code)
+        elif len(paulis):
+            yield setting, terms, paulis, values[group[terms]], [codes[group[terms]] for codes in passes]
 
 
 def thinned(terms: IntArray, letters: IntArray) -> IntArray:
@@ -123,11 +125,12 @@ def _mean_paths(
     from scipy import sparse
 
     paths = Frame.of(model.program, row, letters).paths(0.1 / _PAULIS_FOR_A_ROW, _PAULIS_FOR_A_ROW)
-    halfway, fidelities = np.array([paths.values(np.exp(-own / 2)) for own in by_code]), np.exp(-by_code / 2)
+    fidelities = np.exp(-by_code / 2)
+    halfway = np.array([paths.values(of_level) for of_level in fidelities])
     is_known = (np.abs(paths.values() - exact) < 0.1 * np.abs(exact)) & (halfway * exact > 0).all(axis=0)
     by_term = [
-        sparse.csr_array(paths.of_terms(term).with_gradients(fidelities, np.asarray)[1][:, 0] / own[:, np.newaxis])
-        for term, own in zip(np.arange(len(letters))[:, np.newaxis], np.where(halfway, halfway, 1).T, strict=True)
+        sparse.csr_array(paths.of_terms(term).with_gradients(fidelities, np.asarray)[1][:, 0] / values[:, np.newaxis])
+        for term, values in zip(np.arange(len(letters))[:, np.newaxis], np.where(halfway, halfway, 1).T, strict=True)
     ]
     passes = sparse.vstack(by_term, "csr")
     return exact * is_known, [passes[level :: len(by_code)] for level in range(len(by_code))]
@@ -135,13 +138,13 @@ def _mean_paths(
 
 def means_of(copies: Sequence[Measurement], setting: Setting, terms: IntArray, letters: IntArray) -> Means:
     """`letters` start with those of `terms`; only bits show more."""
-    shots = sum(one.shots for one in copies)
-    worth = shots if any(one.has_shot_noise for one in copies) else np.inf
-    if any(one.packed_bits is None for one in copies):
-        by_copy = np.array([one.term_means(setting)[terms] for one in copies])
-        means = np.array([one.shots for one in copies]) @ by_copy / shots
+    shots = sum(copy.shots for copy in copies)
+    worth = shots if any(copy.has_shot_noise for copy in copies) else np.inf
+    if any(copy.packed_bits is None for copy in copies):
+        by_copy = np.array([copy.term_means(setting)[terms] for copy in copies])
+        means = np.array([copy.shots for copy in copies]) @ by_copy / shots
         return Means(means, worth, len(by_copy) == 1 or bool(np.abs(by_copy - means).max(initial=0) > 1e-9))
     paulis, factors = np.nonzero(letters[:, setting.qubits])
-    bits = np.hstack([np.asarray(one.packed_bits) for one in copies])
+    bits = np.hstack([np.asarray(copy.packed_bits) for copy in copies])
     parities = np.bitwise_xor.reduceat(bits[factors], np.flatnonzero(np.diff(paulis, prepend=-1)), axis=0)
     return Means(1 - 2 * np.bitwise_count(parities).sum(axis=1) / shots, worth, True)

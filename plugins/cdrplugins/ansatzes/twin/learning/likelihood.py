@@ -20,20 +20,22 @@ class Tangent(NamedTuple):
     slopes: Any
 
 
-def tangent_at(theta: FloatArray, seen: Observations) -> Tangent:
+def tangent_at(theta: FloatArray, seen: Observations, further: int) -> Tangent:
+    """No observation depends on the `further` unknowns at the end of theta."""
     from scipy import sparse
 
     # E = g_gates (plain + g_level added) . exponents + g_final final . exponents, where g is 1 for the latest data
-    size = seen.plain.shape[1]
+    size, theta = seen.plain.shape[1], theta[: len(theta) - further]
     exponents, fold_factors, changes = theta[:size], np.append(1, theta[size:-2]), theta[-2:]
     of_gates, of_final = np.where(seen.is_earlier, changes[:, np.newaxis], 1.0)
-    plain, added, final = (one @ exponents for one in (seen.plain, seen.added, seen.final))
+    plain, added, final = (counts @ exponents for counts in (seen.plain, seen.added, seen.final))
     gates = plain + fold_factors[seen.levels] * added
     of_fold_factors = np.eye(len(fold_factors))[seen.levels, 1:] * (of_gates * added)[:, np.newaxis]
     of_conditions = sparse.csr_array(np.hstack([of_fold_factors, (np.array([gates, final]) * seen.is_earlier).T]))
     of_added = _rows_scaled(seen.added, of_gates * fold_factors[seen.levels])
     counts = _rows_scaled(seen.plain, of_gates) + of_added + _rows_scaled(seen.final, of_final)
     slopes = sparse.hstack([counts, of_conditions], format="csr")
+    slopes.resize(len(plain), len(theta) + further)
     return Tangent(np.clip(of_gates * gates + of_final * final, -1, _FADED), slopes)
 
 
@@ -70,7 +72,7 @@ def normal_equations(
 def _residuals(tangent: Tangent, seen: Observations) -> tuple[FloatArray, FloatArray]:
     """exp(-E) is linearised at the exponent nearest to E that the measurement allows, so that no step overshoots."""
     reach = _DEVIATIONS / np.sqrt(seen.shots) / seen.signals
-    lowest, highest = (-np.log(np.clip(seen.dampings + own, np.exp(-_FADED), 2)) for own in (reach, -reach))
+    lowest, highest = (-np.log(np.clip(seen.dampings + shift, np.exp(-_FADED), 2)) for shift in (reach, -reach))
     near = np.clip(tangent.exponents, lowest, highest)
     return near, near - tangent.exponents + 1 - seen.dampings * np.exp(near)
 
@@ -81,7 +83,7 @@ def _of_shots(exponents: FloatArray, seen: Observations) -> FloatArray:
     return np.asarray((relative - 1 + 8 / seen.shots) / seen.shots + _SMALLEST_VARIANCE)
 
 
-def misfit_of(tangent: Tangent, seen: Observations, fitted: FloatArray, before: float) -> float:
+def misfit_of(tangent: Tangent, seen: Observations, fitted: FloatArray, before: float, usual: float) -> float:
     """Its posterior mean. `fitted` is the posterior variance of each exponent, under the misfit from `before`."""
     near, residuals = _residuals(tangent, seen)
     of_shots, squares = _of_shots(near, seen), near**2
@@ -89,5 +91,5 @@ def misfit_of(tangent: Tangent, seen: Observations, fitted: FloatArray, before: 
     left = np.maximum(1 - fitted / (of_shots + before**2 * squares), 0)
     variances = of_shots + _MISFITS[:, np.newaxis] ** 2 * squares
     belief = -(np.log(variances) @ left + (1 / variances) @ residuals**2) / 2
-    belief -= 2 * np.log1p(np.log(_MISFITS / constants.USUAL_MISFIT) ** 2 / 3)
+    belief -= 2 * np.log1p(np.log(_MISFITS / usual) ** 2 / 3)
     return float(np.average(_MISFITS, weights=np.exp(belief - belief.max())))

@@ -43,9 +43,11 @@ def observe(
 ) -> Observations:
     from scipy import sparse
 
-    known = [(number, one) for number, own in enumerate(by_circuit) for one in own]
+    known = [(number, paulis) for number, by_setting in enumerate(by_circuit) for paulis in by_setting]
     levels, codes = range(len(model.templates)), model.counts[0].shape[0]
-    blocks = [(at, number, one.letters, one.values, *one.measured[at]) for at in levels for number, one in known]
+    blocks = [
+        (at, number, paulis.letters, paulis.values, *paulis.measured[at]) for at in levels for number, paulis in known
+    ]
     alone = letters_of(experiment.readout_setting.paulis)
     terms = thinned(np.arange(len(alone) * bool(experiment.readout)), alone)
     if len(alone := alone[terms]):
@@ -60,25 +62,25 @@ def observe(
 
     def paths_at(level: int) -> Any:
         return sparse.vstack(
-            [sparse.csr_array((0, codes), dtype=bool), *(one.passes[level] for _, one in known)], "csr"
+            [sparse.csr_array((0, codes), dtype=bool), *(paulis.passes[level] for _, paulis in known)], "csr"
         )
 
     is_one_path = np.append(is_clifford(training.angles).all(axis=1), True)
     paths = [paths_at(0)] * len(levels) if is_one_path.all() else list(map(paths_at, levels))
     ends = model.final_passes(np.vstack([alone[:0], *(block[2] for block in blocks)]))
     at_the_end, nothing = model.at_the_end(False), sparse.csr_array((len(alone), model.size))
-    of_rows = [len(one.values) for _, one in known], training.angles[[number for number, _ in known]]
+    of_rows = [len(paulis.values) for _, paulis in known], training.angles[[number for number, _ in known]]
     plain = [model.counts_of(paths[0], *of_rows, 0)]
-    plain += [plain[0] if own is paths[0] else model.counts_of(own, *of_rows, 0) for own in paths[1:]]
+    plain += [plain[0] if passed is paths[0] else model.counts_of(passed, *of_rows, 0) for passed in paths[1:]]
     folded = [plain[0], *(model.counts_of(paths[at], *of_rows, at) for at in levels[1:])]
     final = [ends[: len(level) - len(alone)] @ at_the_end, ends[len(level) - len(alone) :] @ model.at_the_end(True)]
-    gates = [own.astype(bool, copy=False) for own in (*paths, sparse.csr_array((len(alone), codes)))]
+    gates = [passed.astype(bool, copy=False) for passed in (*paths, sparse.csr_array((len(alone), codes)))]
     passes = sparse.hstack([sparse.vstack(gates), ends.astype(bool)], "csr")
     if not is_one_path.all():
         # The mean of many paths has no overlap that could be worked out.
         passes = sparse.diags_array(is_one_path[number.astype(int)], dtype=bool) @ passes
     shifts = np.repeat(level.astype(np.int32) * passes.shape[1], np.diff(passes.indptr))
-    counts = [*((own, at_the_end) for own in model.counts), (model.counts[0], model.at_the_end(True))]
+    counts = [*((of_gates, at_the_end) for of_gates in model.counts), (model.counts[0], model.at_the_end(True))]
     lengths = paths[0].sum(axis=1)
     # Long paths have faded, and are not what a measured value is made of.
     odds = 1 / (1 + (lengths / (1 + 2 * np.median(lengths))) ** 4) if len(lengths) else lengths
@@ -89,11 +91,15 @@ def observe(
         levels=level.astype(int) % len(levels),
         is_earlier=number < experiment.earlier,
         plain=sparse.vstack([*plain, nothing], format="csr"),
-        added=sparse.vstack([*(whole - own for whole, own in zip(folded, plain, strict=True)), nothing], format="csr"),
+        added=sparse.vstack(
+            [*(whole - part for whole, part in zip(folded, plain, strict=True)), nothing], format="csr"
+        ),
         final=sparse.vstack(final, format="csr") + model.constant_counts(len(level)),
         passes=(np.cumsum([0, *sizes]), passes.indptr.astype(np.int64), np.add(passes.indices, shifts, dtype=np.int32)),
-        counts=sparse.vstack([part for own in counts for part in own], format="csr"),
-        has_bits=all(one.packed_bits is not None for row in experiment.outcomes for own in row[0] for one in own),
+        counts=sparse.vstack([part for parts in counts for part in parts], format="csr"),
+        has_bits=all(
+            copy.packed_bits is not None for row in experiment.outcomes for copies in row[0] for copy in copies
+        ),
         typical=odds @ paths[0] / max(odds.sum(), 1),
     )
 
@@ -124,29 +130,29 @@ def joined(parts: Sequence[Observations], joint: JointModel) -> Observations:
     from scipy import sparse
 
     def in_turn(name: str) -> Any:
-        return np.concatenate([getattr(one, name) for one in parts])
+        return np.concatenate([getattr(part, name) for part in parts])
 
     def stacked(name: str) -> Any:
         return sparse.vstack(
-            [getattr(one, name) @ own for one, own in zip(parts, joint.to_circuit, strict=True)], "csr"
+            [getattr(part, name) @ to_part for part, to_part in zip(parts, joint.to_circuit, strict=True)], "csr"
         )
 
     def end_to_end(starts: Sequence[IntArray]) -> IntArray:
         return np.cumsum(np.concatenate([[0], *map(np.diff, starts)]), dtype=np.int64)
 
-    blocks, paths, codes = zip(*(one.passes for one in parts), strict=True)
-    shifts = np.cumsum([0, *(one.counts.shape[0] for one in parts[:-1])], dtype=np.int32)
+    blocks, paths, codes = zip(*(part.passes for part in parts), strict=True)
+    shifts = np.cumsum([0, *(part.counts.shape[0] for part in parts[:-1])], dtype=np.int32)
     return Observations(
         dampings=in_turn("dampings"),
         signals=in_turn("signals"),
         shots=in_turn("shots"),
-        levels=np.concatenate([own[one.levels] for one, own in zip(parts, joint.levels, strict=True)]),
+        levels=np.concatenate([levels[part.levels] for part, levels in zip(parts, joint.levels, strict=True)]),
         is_earlier=in_turn("is_earlier"),
         plain=stacked("plain"),
         added=stacked("added"),
         final=stacked("final"),
         passes=(end_to_end(blocks), end_to_end(paths), np.concatenate(list(map(np.add, codes, shifts)))),
         counts=stacked("counts"),
-        has_bits=all(one.has_bits for one in parts),
+        has_bits=all(part.has_bits for part in parts),
         typical=np.zeros(0),
     )

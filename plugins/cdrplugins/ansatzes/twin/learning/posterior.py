@@ -1,6 +1,7 @@
 """Learns the noise: the posterior of all factors, as a Gaussian, by expectation propagation."""
 
 from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,39 +9,48 @@ import numpy as np
 from cdrframework import FloatArray
 from cdrplugins.ansatzes.twin import constants
 from cdrplugins.ansatzes.twin.learning.joint_model import JointModel
-from cdrplugins.ansatzes.twin.learning.likelihood import misfit_of, normal_equations, tangent_at
+from cdrplugins.ansatzes.twin.learning.likelihood import Tangent, misfit_of, normal_equations, tangent_at
 from cdrplugins.ansatzes.twin.learning.observations import Observations
 from cdrplugins.ansatzes.twin.learning.prior import Factors
-from cdrplugins.ansatzes.twin.learning.widths import Gaussians, updated
+from cdrplugins.ansatzes.twin.learning.saved_noise import Change, SavedNoise
+from cdrplugins.ansatzes.twin.learning.widths import Gaussians
 from cdrplugins.kernels.noise_learning.error_model import ErrorModel
 from cdrplugins.kernels.noise_learning.gram import congruent, congruent_diagonal
 
 # These only say how closely the posterior is approached.
 _FEWEST_ROUNDS, _MOST_ROUNDS, _SWEEPS, _SETTLED_STEP, _DAMPING = 3, 12, 4, 0.02, 0.6
 _FACTORS_FOR_A_ROUND, _MOST_UNKNOWNS, _LEAST_INFORMATION, _FLAT, _PROBES = 1200, 3500, 0.02, 1e6, 64
+# In standard deviations of the posterior, which the prior has already drawn towards no change.
+_CLEAR_CHANGE = 2.0
 
 
 class Posterior:
     """`theta` has the letters' exponents, and then the conditions. `has_settled` is False where it was still moving."""
 
-    def __init__(self, model: JointModel, seen: Observations) -> None:
-        self.model, self._factors = model, (factors := Factors(model))
+    def __init__(self, model: JointModel, seen: Observations, saved: SavedNoise | None) -> None:
+        self.model, self._saved, self._changes = model, saved, saved.changes if saved else []
+        self._factors = factors = Factors(model, saved)
         ones = np.ones(len(factors.families))
-        self._sites, self._widths = updated(Gaussians(ones, _FLAT * ones), factors.families, factors.usual_widths)
-        self._to_theta = model.to_exponents(then_unchanged=len(model.scales) + 1)
+        self._sites, self._widths = factors.updated(Gaussians(ones, _FLAT * ones))
+        self._to_theta = model.to_exponents(then_unchanged=factors.conditions.stop - model.size)
         offset, slopes = factors.linearised(None, self._widths)
-        self.rates, self.misfit = offset + slopes @ ones, constants.USUAL_MISFIT
-        tangent, self.is_seen = tangent_at(self.theta, seen), seen.plain.sum(axis=0) != 0
+        self.rates, self.is_seen = offset + slopes @ ones, seen.plain.sum(axis=0) != 0
+        self.misfit = usual_misfit = max(constants.USUAL_MISFIT, saved.misfit if saved else 0)
+        if saved:
+            np.copyto(self.rates[: model.size], saved.rates, where=~np.isnan(saved.rates))
+            self.is_seen |= saved.is_seen
+        tangent, observations = self._tangent(seen), len(seen.dampings) + (saved.sums if saved else 0)
         # Every round uses the same two large arrays, since fresh memory is slow.
         matrix, self._room = np.empty(2 * self.theta.shape), np.empty(min(len(ones), _MOST_UNKNOWNS) ** 2)
         for turn in range(_MOST_ROUNDS):
             start = self.theta
-            right = normal_equations(start, tangent, seen, self.misfit, turn == 0, matrix)
+            right = self._normal_equations(tangent, seen, turn == 0, matrix)
             for _ in range(np.clip(_FACTORS_FOR_A_ROUND // len(ones), 1, _SWEEPS)):
                 self._match(self._solve(matrix, right, start))
-            step, tangent, before = self.theta - start, tangent_at(self.theta, seen), self.misfit
-            self.misfit = misfit_of(tangent, seen, np.square(tangent.slopes @ self._deviations()).sum(axis=1), before)
-            self.has_settled = float(step @ matrix @ step) < 1 + _SETTLED_STEP * len(seen.dampings)
+            step, tangent, before = self.theta - start, self._tangent(seen), self.misfit
+            fitted = np.square(tangent.slopes @ self._deviations()).sum(axis=1)
+            self.misfit = misfit_of(tangent, seen, fitted, before, usual_misfit)
+            self.has_settled = float(step @ matrix @ step) < 1 + _SETTLED_STEP * observations
             if turn + 1 >= _FEWEST_ROUNDS and self.has_settled and 0.7 < self.misfit / before < 1.4:
                 break
 
@@ -51,9 +61,32 @@ class Posterior:
     @property
     def is_outdated(self) -> bool:
         """Whether the noise has changed too much since the earlier calls to trust their pattern."""
-        errors = np.linalg.norm(self.errors(np.eye(2, len(self.theta), len(self.theta) - 2)), axis=1)
-        changes = np.maximum(self.theta[-2:], 1e-3)
-        return bool(((np.abs(changes - 1) > 3 * errors) & (np.abs(1 / changes - 1) > constants.CHANGE_WIDTH)).any())
+        first = self._factors.changes.start
+        then_over_now, scores = self._changes_in(slice(first - 2, first))
+        return bool(((scores > 3) & (np.abs(1 / then_over_now - 1) > constants.CHANGE_WIDTH)).any())
+
+    @property
+    def large_changes(self) -> dict[Change, float]:
+        """Those since the saved noise that are too large to trust its pattern, each with its factor."""
+        factors, scores = self._changes_in(self._factors.changes)
+        is_large = (scores > _CLEAR_CHANGE) & (np.abs(factors - 1) > constants.CHANGE_WIDTH)
+        return dict(compress(zip(self._changes, factors.tolist(), strict=True), is_large))
+
+    def conflict_with(self, other: "Posterior", seen: Observations) -> float:
+        """In standard deviations: how much further the other's theta is from this one than chance allows.
+
+        The distance d' G d, by the information G of the observations, is a chi-square with tr(G covariance) degrees.
+        """
+        matrix, step = np.empty(2 * self.theta.shape), other.theta[: len(self.theta)] - self.theta
+        self._normal_equations(self._tangent(seen), seen, False, matrix)
+        degrees = len(self._learnt) - float(np.einsum("ij,ij->", self._root, self._root))
+        return float((step @ matrix @ step - degrees) / np.sqrt(2 * degrees + 1))
+
+    def _changes_in(self, span: slice) -> tuple[FloatArray, FloatArray]:
+        """These factors of theta, and how many standard deviations each is from 1."""
+        errors = np.linalg.norm(self.errors(np.eye(span.stop - span.start, len(self.theta), span.start)), axis=1)
+        factors = np.maximum(self.theta[span], 1e-3)
+        return factors, np.abs(factors - 1) / errors
 
     def errors(self, gradients: FloatArray) -> FloatArray:
         """What one standard deviation of each independent unknown does to quantities with these gradients in theta."""
@@ -71,7 +104,7 @@ class Posterior:
         """The curvature and gradient of the log likelihood at the mean rates, with the conditions integrated out."""
         size, theta = self.model.size, self.theta
         matrix = np.empty(2 * theta.shape)
-        gradient = normal_equations(theta, tangent_at(theta, seen), seen, self.misfit, False, matrix) @ self._to_theta
+        gradient = self._normal_equations(self._tangent(seen), seen, False, matrix) @ self._to_theta
         matrix = self._to_theta.T @ (self._to_theta.T @ matrix).T
         # In units of its site's deviation, a condition has the prior N(z, 1) about its mean.
         centres, variances = (part[self._factors.conditions] for part in self._sites)
@@ -81,12 +114,24 @@ class Posterior:
         taken = np.linalg.solve(inner, across.T)
         return matrix[:size, :size] - across @ taken, gradient[:size] - (gradient[size:] * deviations + pulls) @ taken
 
+    def _tangent(self, seen: Observations) -> Tangent:
+        return tangent_at(self.theta, seen, len(self._changes))
+
+    def _normal_equations(self, tangent: Tangent, seen: Observations, is_first: bool, matrix: FloatArray) -> FloatArray:
+        """Those of the training circuits and of the saved noise together."""
+        right = normal_equations(theta := self.theta, tangent, seen, self.misfit, is_first, matrix)
+        if self._saved:
+            unknowns = np.r_[: self.model.size, self._factors.changes]
+            matrix[np.ix_(unknowns, unknowns)] += self._saved.matrix
+            right[unknowns] += self._saved.pull - self._saved.matrix @ theta[unknowns]
+        return right
+
     def _solve(self, matrix: FloatArray, right: FloatArray, start: FloatArray) -> Gaussians:
         """Sets theta to its mean under the sites, and returns the cavities."""
         from scipy.linalg import cholesky, lapack
 
         # x = site means + site deviations * z, so that z has the precision M = 1 + S' G S, with S = d theta / dz.
-        offset, slopes = self._factors.linearised(self.rates[: self.model.size], self._widths)
+        offset, slopes = self._factors.linearised(self.rates, self._widths)
         centres, variances = self._sites
         self._rate_slopes: Any = slopes.multiply(np.sqrt(variances)).tocsr()
         self._slopes: Any = self._to_theta @ slopes
@@ -114,7 +159,7 @@ class Posterior:
 
     def _match(self, cavities: Gaussians) -> None:
         old = self._sites
-        new, self._widths = updated(cavities, self._factors.families, self._factors.usual_widths)
+        new, self._widths = self._factors.updated(cavities)
         # All sites move at once, so each goes only a part of the way, in its natural parameters.
         old_weights, new_weights = (1 - _DAMPING) / old.variances, _DAMPING / new.variances
         variances = 1 / (old_weights + new_weights)
@@ -140,7 +185,7 @@ class CodeSlopes(NamedTuple):
     def in_theta(self, sensitivities: FloatArray) -> FloatArray:
         """From a gradient in the codes' exponents, for each level."""
         levels = len(self.counts)
-        of_letters = [own @ counts for own, counts in zip(sensitivities, self.counts, strict=True)]
+        of_letters = [gradient @ counts for gradient, counts in zip(sensitivities, self.counts, strict=True)]
         of_fold_factors = np.diag((sensitivities * self.added).sum(axis=1))[:, 1:]
         return np.hstack([of_letters, of_fold_factors, np.zeros((levels, 2))])
 
@@ -153,7 +198,7 @@ class LearntNoise:
     ) -> None:
         self.posterior, self.model, self.typical = posterior, model, typical
         self.misfit, self.has_settled = posterior.misfit, posterior.has_settled
-        self._to_circuit = joint.to_circuit_theta(circuit)
+        self._to_circuit = joint.to_circuit_theta(circuit, len(posterior.theta))
         self.theta: FloatArray = self._to_circuit @ posterior.theta
         self.is_seen = joint.to_circuit[circuit] @ posterior.is_seen > 0
 
@@ -174,8 +219,8 @@ class LearntNoise:
     @cached_property
     def slopes(self) -> CodeSlopes:
         plain, *folded = self.model.counts
-        counts = [plain + factor * (own - plain) for factor, own in zip(self.fold_factors[1:], folded, strict=True)]
-        by_code = np.array([own @ self.exponents for own in self.model.counts])
+        counts = [plain + factor * (whole - plain) for factor, whole in zip(self.fold_factors[1:], folded, strict=True)]
+        by_code = np.array([counts @ self.exponents for counts in self.model.counts])
         return CodeSlopes([plain, *counts], by_code - by_code[0])
 
     def errors(self, gradients: FloatArray) -> FloatArray:

@@ -25,6 +25,7 @@ def published(posterior: Posterior, seen: Observations) -> PauliNoise:
         dict(zip(model.keys, np.minimum(stds, _LARGEST_RATE).tolist(), strict=True)),
         sum_weights=weights,
         sum_values=weights.astype(np.float32) @ means + residuals,
+        entangler=model.entangler,
         idle_seconds=model.idle_seconds,
         misfit=posterior.misfit,
     )

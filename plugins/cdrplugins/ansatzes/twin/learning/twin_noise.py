@@ -1,6 +1,6 @@
 """Learns the noise once for all circuits that share it, and notices when it has moved on."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -13,9 +13,15 @@ from cdrplugins.ansatzes.twin.learning.known_paulis import KnownCliffords
 from cdrplugins.ansatzes.twin.learning.observations import Observations, joined, observe, typical_paths
 from cdrplugins.ansatzes.twin.learning.posterior import LearntNoise, Posterior
 from cdrplugins.ansatzes.twin.learning.publishing import published
+from cdrplugins.ansatzes.twin.learning.saved_noise import Change, SavedNoise
 from cdrplugins.kernels.threads import single_threaded_blas
 
 _OUTDATED = "The noise has changed since the earlier calls, so this value rests on its own few training circuits alone."
+_OVERRULED = (
+    "The device does not fit the noise that was given. It differs in {}. There the noise was overruled, and this run's "
+    "own training circuits were used alone. Learn the noise again."
+)
+_MOST_NAMED, _CLEAR_CONFLICT = 3, 3.0
 
 
 class TwinNoise(PauliNoise):
@@ -71,12 +77,37 @@ class TwinNoise(PauliNoise):
 
 
 def learn(circuits: Sequence[TrainedCircuit], known: KnownCliffords) -> TwinNoise:
-    joint = JointModel(circuits)
-    by_circuit = _learnt(joint, known)
-    if is_outdated := any(circuit.experiment.earlier for circuit in circuits) and by_circuit[0].posterior.is_outdated:
-        joint = JointModel([_without_earlier(circuit) for circuit in circuits])
-        by_circuit = _learnt(joint, known)
-    return TwinNoise(joint, by_circuit, is_outdated, (_OUTDATED,) * is_outdated)
+    """What no longer fits the device is left out, and the noise is learnt again: earlier circuits, or saved rates."""
+    joint, prior, is_outdated = JointModel(circuits), circuits[0].experiment.prior, False
+    overruled: dict[Change, float] = {}
+    while True:
+        saved = SavedNoise(prior, joint, overruled) if prior else None
+        by_circuit = _learnt(joint, known, saved)
+        posterior = by_circuit[0].posterior
+        if any(circuit.experiment.earlier for circuit in joint.circuits) and posterior.is_outdated:
+            joint, is_outdated = JointModel([_without_earlier(circuit) for circuit in circuits]), True
+        elif changes := posterior.large_changes:
+            overruled |= changes
+        else:
+            break
+    differences = ["the kind of its entangling gates"] * bool(saved and saved.is_for_other_gates)
+    differences += _differences(overruled)
+    if prior and any(len(circuit.training.angles) for circuit in joint.circuits):
+        # No factor shows a change in which errors strike, so the fit is also held against one without the prior.
+        alone = _learnt(joint, known, None)
+        seen = joined(_observed(joint, known, [noise.by_code for noise in alone]), joint)
+        if alone[0].posterior.conflict_with(posterior, seen) > _CLEAR_CONFLICT:
+            by_circuit, differences = alone, [*differences, "the pattern of its errors everywhere"]
+    warnings = [_OUTDATED] * is_outdated + [_OVERRULED.format(", in ".join(differences))] * bool(differences)
+    return TwinNoise(joint, by_circuit, is_outdated, tuple(warnings))
+
+
+def _differences(factors: Mapping[Change, float]) -> list[str]:
+    """A change everywhere stands for those at single places."""
+    changes = [change for change in factors if not change.qubits or change._replace(qubits=()) not in factors]
+    changes.sort(key=lambda change: (bool(change.qubits), -abs(np.log(factors[change]))))
+    named = [f"{change.name} ({factors[change]:.1f} times the errors)" for change in changes[:_MOST_NAMED]]
+    return named + [f"{len(changes) - len(named)} more places"] * (len(changes) > len(named))
 
 
 def _without_earlier(circuit: TrainedCircuit) -> TrainedCircuit:
@@ -84,12 +115,12 @@ def _without_earlier(circuit: TrainedCircuit) -> TrainedCircuit:
     return TrainedCircuit(latest, latest.experiment or circuit.experiment, circuit.model)
 
 
-def _learnt(joint: JointModel, known: KnownCliffords) -> list[LearntNoise]:
+def _learnt(joint: JointModel, known: KnownCliffords, saved: SavedNoise | None) -> list[LearntNoise]:
     """The mean paths of circuits that keep rotations depend on the noise, so it is then learnt twice."""
     by_code = [np.zeros((len(model.counts), model.counts[0].shape[0])) for model in joint.models]
     for _ in range(1 if all(is_clifford(circuit.training.angles).all() for circuit in joint.circuits) else 2):
         seen = _observed(joint, known, by_code)
-        posterior, typical = Posterior(joint, joined(seen, joint)), typical_paths(seen, joint)
+        posterior, typical = Posterior(joint, joined(seen, joint), saved), typical_paths(seen, joint)
         noises = [
             LearntNoise(posterior, joint, number, model, typical[number]) for number, model in enumerate(joint.models)
         ]

@@ -13,7 +13,6 @@ from cdrframework import FloatArray, IntArray
 from cdrplugins.ansatzes.twin import constants
 
 WIDTHS = 0.02 * 2.0 ** np.arange(9)
-_OF_OUTLIERS = -2
 
 
 class Gaussians(NamedTuple):
@@ -35,7 +34,9 @@ def _mixtures() -> tuple[FloatArray, FloatArray, FloatArray]:
     return shares, means, np.maximum(values**2 @ slices.T - means**2, 0)
 
 
-def updated(cavities: Gaussians, families: IntArray, usual_widths: FloatArray) -> tuple[Gaussians, FloatArray]:
+def updated(
+    cavities: Gaussians, families: IntArray, usual_widths: FloatArray, width_of_outliers: float
+) -> tuple[Gaussians, FloatArray]:
     """The Gaussian *sites* that stand in for the priors, and the families' widths.
 
     A factor's cavity is what the data and all other priors say of it.
@@ -53,7 +54,7 @@ def updated(cavities: Gaussians, families: IntArray, usual_widths: FloatArray) -
 
     # A hypothesis h is a width, with outliers or without. p(h | data) ~ p(h) times the product of Z[j, h].
     plain = np.eye(len(WIDTHS))
-    mixing = np.vstack([plain, plain + constants.OUTLIER_SHARE * (plain[_OF_OUTLIERS] - plain)])
+    mixing = np.vstack([plain, plain + constants.OUTLIER_SHARE * (np.isclose(WIDTHS, width_of_outliers) - plain)])
     by_width = odds @ np.ones(len(shares))
     evidence = by_width @ mixing.T + 1e-300
     belief = -((np.log(np.tile(WIDTHS, 2) / usual_widths[:, np.newaxis]) / constants.WIDTH_DOUBT) ** 2) / 2
