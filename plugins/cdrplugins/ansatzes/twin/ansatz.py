@@ -5,10 +5,21 @@ from typing import ClassVar
 
 import attrs
 
-from cdrframework import Ansatz, Demand, Experiment, Fit, Outline, PauliNoise, TrainingSet, TrainingSetGenerator
+from cdrframework import (
+    Ansatz,
+    Demand,
+    Experiment,
+    Fit,
+    Outline,
+    PauliNoise,
+    TrainingSet,
+    TrainingSetGenerator,
+    is_clifford,
+)
 from cdrframework.validators import number, whole_number
 from cdrplugins.ansatzes.calibration import Calibration
 from cdrplugins.ansatzes.twin.correcting.correction import Correction
+from cdrplugins.ansatzes.twin.correcting.unlearnt import at_measured_strength
 from cdrplugins.ansatzes.twin.demand import demand_for, shot_noise
 from cdrplugins.ansatzes.twin.learning.joint_model import TrainedCircuit
 from cdrplugins.ansatzes.twin.learning.known_paulis import RecentCliffords
@@ -16,9 +27,11 @@ from cdrplugins.ansatzes.twin.learning.twin_noise import TwinNoise, learn
 from cdrplugins.ansatzes.twin.predicting.angles import effects_of_angles
 from cdrplugins.ansatzes.twin.predicting.terms import Terms
 from cdrplugins.ansatzes.twin.predicting.truncations import RecentRefinements
+from cdrplugins.ansatzes.twin.trials import RecentTrials, can_be_tried, usual_path
 from cdrplugins.generators.clifford_paths import CliffordPaths
 from cdrplugins.kernels.noise_learning.error_model import ErrorModel
 from cdrplugins.kernels.propagation.circuit.program import letters_of
+from cdrplugins.kernels.target_paths import Truncation
 from cdrplugins.kernels.threads import single_threaded_blas
 
 
@@ -39,6 +52,7 @@ class Twin(Ansatz):
     )
     _refinements: RecentRefinements = attrs.field(factory=RecentRefinements, init=False, eq=False, repr=False)
     _cliffords: RecentCliffords = attrs.field(factory=RecentCliffords, init=False, eq=False, repr=False)
+    _trials: RecentTrials = attrs.field(factory=RecentTrials, init=False, eq=False, repr=False)
 
     weighs_noise_levels: ClassVar[bool] = True
     runs_in_pool: ClassVar[bool] = True
@@ -58,18 +72,30 @@ class Twin(Ansatz):
             fit = Calibration().fit(training)
             bare = "These data have no circuits with them, so the twin gave way to the calibration ansatz."
             return attrs.evolve(fit, warnings=(*fit.warnings, bare))
-        letters, coefficients = letters_of(experiment.paulis), training.coefficients
-        refinement = self._refinements.of(experiment.templates[0], letters, self.max_paulis)
-        shots = min(float(training.target_shots.sum(axis=0).mean()), 1e10)
-        tolerance = shot_noise(coefficients, shots)
-        truncations = refinement.refine(coefficients, tolerance, experiment.classical_seconds, experiment.pool)
-        of_angles = effects_of_angles(experiment, letters, truncations[-1])
+        truncations = self._refined(training, experiment)
         learnt = experiment.noise
         if not (isinstance(learnt, TwinNoise) and learnt.has(experiment)):
             learnt = self._learnt(experiment.related or [training])
+        letters = letters_of(experiment.paulis)
+        of_angles = effects_of_angles(experiment, letters, truncations[-1])
         with single_threaded_blas():
-            noise = learnt.of(experiment)
-            correction = Correction(Terms(training, letters, noise, truncations), experiment, of_angles)
+            noise, misjudged = learnt.of(experiment), None
+            terms = Terms(training, letters, noise, truncations, noise.typical)
+            trained = [circuit.training for circuit in learnt.circuits if len(circuit.training.angles)]
+            if is_unlearnt := not trained and not experiment.readout and experiment.prior is None:
+                terms = at_measured_strength(terms)
+            elif can_be_tried(learnt, experiment):
+                terms = attrs.evolve(terms, typical=usual_path(learnt, experiment))
+                misjudged = self._trials.of(learnt, self._learnt, self._refined).of(terms)
+            teachers = [training] if len(training.angles) else trained
+            correction = Correction(
+                terms=terms,
+                experiment=experiment,
+                of_angles=of_angles,
+                is_all_clifford=all(is_clifford(teacher.angles).all() for teacher in teachers),
+                is_unlearnt=is_unlearnt,
+                misjudged=misjudged,
+            )
             names = ["slope"] + [f"slope_at_{scale:g}" for scale in training.noise_scales[1:]]
             line = dict(zip(names, correction.slopes, strict=True)) | {"intercept": correction.intercepts}
         return Fit(
@@ -79,6 +105,11 @@ class Twin(Ansatz):
             assess=correction.assess,
             is_outdated=learnt.is_outdated,
         )
+
+    def _refined(self, training: TrainingSet, experiment: Experiment) -> list[Truncation]:
+        refinement = self._refinements.of(experiment.templates[0], letters_of(experiment.paulis), self.max_paulis)
+        tolerance = shot_noise(training.coefficients, min(float(training.target_shots.sum(axis=0).mean()), 1e10))
+        return refinement.refine(training.coefficients, tolerance, experiment.classical_seconds, experiment.pool)
 
     def _learnt(self, sets: Sequence[TrainingSet]) -> TwinNoise:
         circuits = [

@@ -10,7 +10,7 @@ from cdrplugins.ansatzes.twin import constants
 from tests.benchmarks.judge.problems import draw_problem
 from tests.shared_data import ROOT
 
-CONSTANTS = {name: value for name, value in vars(constants).items() if name.isupper()}
+CONSTANTS = {name: value for name, value in vars(constants).items() if name.isupper() and isinstance(value, float)}
 # Each constant is tried where it acts most: on a twin that converges, or on one that does not.
 OF_TRUNCATION = (
     "MISSING_WIDTH",

@@ -1,15 +1,19 @@
 """What a twin has found, in plain words and figures."""
 
+import math
 from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cdrframework import Experiment
+from cdrplugins.ansatzes.twin.correcting.held_out import Misjudged
 from cdrplugins.ansatzes.twin.learning.posterior import LearntNoise
 
 # The truncation error, as a share of the most that the observable can be.
 CANNOT_FOLLOW = 0.02
+# Beyond these, held-out circuits speak against the model: its weight, and its miss in the logarithm of the damping.
+_LEAST_WEIGHT, _LARGEST_MISS = 0.5, 0.2
 
 
 class Findings(NamedTuple):
@@ -26,6 +30,8 @@ class Findings(NamedTuple):
     has_settled: bool
     is_folded: bool
     is_twirled: bool
+    is_unlearnt: bool
+    misjudged: Misjudged | None
 
     @property
     def has_converged(self) -> bool:
@@ -34,6 +40,10 @@ class Findings(NamedTuple):
 
 
 def verdicts(found: Findings) -> tuple[str, ...]:
+    return (*_of_the_value(found), *_of_the_model(found))
+
+
+def _of_the_value(found: Findings) -> list[str]:
     gap, warnings = abs(found.value - found.classical_value), []
     if found.damping < 0.03 or found.error > 0.2 * found.size:
         warnings.append(
@@ -56,7 +66,29 @@ def verdicts(found: Findings) -> tuple[str, ...]:
                 "The twin cannot follow this circuit, so the value rests on extrapolating the noise levels, and "
                 "its interval is rough. More classical_seconds may help."
             )
-    if not found.is_twirled:
+    return warnings
+
+
+def _of_the_model(found: Findings) -> list[str]:
+    warnings = []
+    if found.is_unlearnt:
+        warnings.append(
+            "There were no training circuits, so readout error was not learnt, and folding does not show it. The "
+            "value assumes that of a usual device. Add circuits whose exact values can be found, or give noise=."
+        )
+    if found.misjudged:
+        figures = held_out_figures(found.misjudged)
+        if figures["model_weight"] < _LEAST_WEIGHT:
+            warnings.append(
+                "A model of Pauli noise predicts held-out training circuits no better than one damping does, so it "
+                "is not trusted, and the correction is rough. Twirl the circuits, or look for drift."
+            )
+        elif math.hypot(figures["common_miss"], figures["common_error"], figures["term_error"]) > _LARGEST_MISS:
+            warnings.append(
+                "Held-out training circuits show that a model of Pauli noise is not to be trusted this far, so the "
+                "correction is rough. Twirl the circuits, or add training circuits nearer to the target's depth."
+            )
+    elif not found.is_twirled:
         warnings.append(
             "The twin assumes Pauli noise, but the run was not twirled, so nothing bounds the effect of coherent "
             "errors and of uneven readout. Leave twirls at its default."
@@ -66,7 +98,18 @@ def verdicts(found: Findings) -> tuple[str, ...]:
             "The training circuits do not fit a model of Pauli noise on each pair, so the correction is rough. "
             "Look for drift, leakage, or an executor that changes the gates."
         )
-    return tuple(warnings)
+    return warnings
+
+
+def held_out_figures(misjudged: Misjudged) -> dict[str, float]:
+    """For the unfolded target. Errors are standard deviations, and that of a term is for a usual one."""
+    return {
+        "circuits": misjudged.circuits,
+        "model_weight": misjudged.model_weight,
+        "common_miss": float(misjudged.common[0]),
+        "common_error": math.sqrt(misjudged.covariance[0, 0]),
+        "term_error": math.sqrt(misjudged.term_variance) * float(misjudged.exponents[0]),
+    }
 
 
 def learnt_noise(noise: LearntNoise, experiment: Experiment) -> dict[str, Any]:
@@ -78,11 +121,11 @@ def learnt_noise(noise: LearntNoise, experiment: Experiment) -> dict[str, Any]:
     exponents = {kind: np.maximum(noise.exponents[span], 0) for kind, span in model.spans.items()}
     gates = tuple(gate for gate in gates if gate.unit != "virtual")
     exponents["pair"] += exponents["turn"] if len(exponents["turn"]) else 0
-    own, entangling = (
+    pulses, entangling = (
         np.bincount([qubit for gate in gates if gate.name in names for qubit in gate.qubits], minlength=len(qubits))
         for names in (("sx", "x"), ("cx", "cz", "ecr"))
     )
-    shares = exponents["gate"].reshape(-1, 3).sum(axis=1) / 4 * own / np.maximum(entangling, 1)
+    shares = exponents["gate"].reshape(-1, 3).sum(axis=1) / 4 * pulses / np.maximum(entangling, 1)
     of_pairs = -np.expm1(-exponents["pair"]).reshape(-1, 15).sum(axis=1) / 16
     is_learnt = noise.is_seen[model.spans["pair"]].reshape(-1, 15).any(axis=1)
     of_readout = -np.expm1(-np.maximum(model.final_counts(2 * np.eye(len(qubits), dtype=int)) @ noise.exponents, 0)) / 2

@@ -148,7 +148,7 @@ class RecentRefinements:
             self._recent[key] = Refinement(TargetPaths.of(template, letters), max_paulis)
         self._recent.move_to_end(key)
         while len(self._recent) > 1 and (
-            len(self._recent) > 256 or sum(one.target.nbytes for one in self._recent.values()) > _MOST_BYTES / 2
+            len(self._recent) > 256 or sum(kept.target.nbytes for kept in self._recent.values()) > _MOST_BYTES / 2
         ):
             self._recent.popitem(last=False)
         return self._recent[key]
