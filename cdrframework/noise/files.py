@@ -81,7 +81,7 @@ def write_noise(path: Path, content: Mapping[str, Any]) -> None:
 
 def read_noise(path: Path) -> Any:
     try:
-        wrapped = json.loads(path.read_bytes())
+        wrapped = json.loads(path.read_bytes(), parse_float=_number)
     except OSError as error:
         raise CDRError(f"Cannot read the noise file {path}: {error.strerror}.") from None
     except (ValueError, RecursionError) as error:
@@ -91,6 +91,11 @@ def read_noise(path: Path) -> Any:
     if _checksum(wrapped["pauli_noise"]) != wrapped.get("checksum"):
         raise _damaged(path, "its checksum does not match")
     return wrapped["pauli_noise"]
+
+
+def _number(text: str) -> float:
+    """A program that has rewritten the file may have made 1.0 of a qubit's number."""
+    return int(number) if (number := float(text)).is_integer() else number
 
 
 def _checksum(content: Any) -> str:

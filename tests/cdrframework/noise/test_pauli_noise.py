@@ -139,9 +139,9 @@ def test_a_damaged_or_missing_file_is_named(tmp_path):
 
 
 def test_a_file_that_another_program_has_laid_out_anew_is_read(tmp_path):
-    """Many write 0.0 as 0."""
+    """Some write 0.0 as 0, and others 1 as 1.0."""
     NOISE.save(path := tmp_path / "noise.json")
-    content = json.loads(path.read_text(), parse_float=lambda text: float(text) or 0)
+    content = json.loads(path.read_text(), parse_int=float, parse_float=lambda text: float(text) or 0)
     path.write_bytes(json.dumps(content, indent=2, sort_keys=True).replace("\n", "\r\n").encode("utf-16"))
     assert PauliNoise.load(path) == NOISE
 

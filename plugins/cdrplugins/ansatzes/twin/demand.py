@@ -1,5 +1,6 @@
 """How the twin divides the shots: so that its own model forecasts the least variance."""
 
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -23,6 +24,8 @@ _FOR_A_REFERENCE = 20
 # As measured: the exponent with two gates for each rzz, and the error that tuning it and learning its noise add.
 _WITHOUT_RZZ, _COST_OF_RZZ = 1.6, 2.0
 _SHOTS_FOR_A_CIRCUIT, _SHOTS_FOR_A_ROW = 150, 5
+# With fewer in a setting, there are so few training circuits that none can be spared.
+_FEWEST_SHOTS_TO_SPARE = 3000
 _SHOTS_FOR_A_TWIRL, _USUAL_TWIRLS, _SHOTS_FOR_A_FURTHER_TWIRL, _SHOTS_FOR_A_CALL = 100, 256, 480, 8000
 
 
@@ -38,7 +41,7 @@ def _pair_error(outline: Outline) -> float:
 
 
 def _prior_doubt(outline: Outline) -> float:
-    if outline.prior is None:
+    if outline.prior is None or outline.shots / outline.settings < _FEWEST_SHOTS_TO_SPARE:
         return np.inf
     qubits = outline.qubits or range(outline.template.num_qubits)
     gates = {gate for gate in outline.template.gates if gate.is_entangling}
@@ -140,10 +143,11 @@ def demand_for(outline: Outline, refinement: Refinement) -> Demand:
     twirls, training_twirls = _twirls(outline)
     circuits = 48 if outline.takes_sweeps else 32
     rows = training_twirls * min(circuits, per_setting / _SHOTS_FOR_A_CIRCUIT)
+    unaided = outlook._replace(prior_doubt=np.inf)
     plans = [
         plan
         for plan in map(_Plan._make, _PLANS)
-        if per_setting * (1 - outlook.target_share(plan)) * plan.shares.min() / rows > _SHOTS_FOR_A_ROW
+        if per_setting * (1 - unaided.target_share(plan)) * plan.shares.min() / rows > _SHOTS_FOR_A_ROW
     ]
     if outlook.missing > CANNOT_FOLLOW * outlook.size:
         plans = plans[1:] or plans
@@ -152,9 +156,11 @@ def demand_for(outline: Outline, refinement: Refinement) -> Demand:
     best = min(odd if odd and outline.template.rzz_slots else plans, key=outlook.doubted_variance)
     without_rzz = min(outlook.variance(plan, depth=_WITHOUT_RZZ) for plan in plans)
     misjudged = outlook.missing * outlook.exponent
+    # A prior saves training circuits. Each that is left gets the shots that it would have had, so it can be paid for.
+    kept = (1 - outlook.target_share(best)) / (1 - unaided.target_share(best))
     return Demand(
-        circuits=circuits,
-        shots_for_a_circuit=_SHOTS_FOR_A_CIRCUIT,
+        circuits=int(kept * circuits),
+        shots_for_a_circuit=math.ceil(_SHOTS_FOR_A_CIRCUIT / kept),
         noise_scales=best.scales,
         target_share=outlook.target_share(best),
         folded_share=best.folded_share,

@@ -17,6 +17,10 @@ from cdrplugins.kernels.noise_learning.error_model import SECONDS
 _SIGNS = {"I": [1, 1, 1, 1], "X": [1, 1, -1, -1], "Y": [1, -1, 1, -1], "Z": [1, -1, -1, 1]}
 # The units of the `id` gates that carry errors. That of "crosstalk" has the number of gates beside it as its value.
 CARRIERS = ("preparation", "idle", "crosstalk", "spectator")
+_WITHOUT_RZZ = (
+    'The noise was learnt with native rzz, which this simulated device lacks. Its "partial" rates were left out, and '
+    "each fixed gate got the noise of an rzz at a quarter turn."
+)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -33,6 +37,10 @@ class LearntSource(NoiseSource):
     @property
     def entangler(self) -> str:
         return self.noise.entangler or "cx"
+
+    @property
+    def left_out(self) -> tuple[str, ...]:
+        return (_WITHOUT_RZZ,) * ("partial" in self._exponents)
 
     @cached_property
     def _exponents(self) -> dict[str, dict[tuple[int, ...], Any]]:

@@ -171,10 +171,12 @@ def gaps_in(noise: Noise, gates: Iterable[Gate]) -> tuple[str, ...]:
     has_pairs = isinstance(source, TabulatedNoise) and any(name in ENTANGLERS for name, _ in source.errors)
     if not (has_pairs or isinstance(source, LearntSource)):
         return ()
+    left_out = source.left_out if isinstance(source, LearntSource) else ()
     bare = next((gate for gate in gates if gate.is_entangling and noise.error_after(gate) is None), None)
     if bare is None:
-        return ()
+        return left_out
     return (
+        *left_out,
         f"The noise model has no error for {bare.name} on qubits {list(bare.qubits)}, which ran perfectly. "
         "To have circuits routed for a device, give its backend as the noise.",
     )

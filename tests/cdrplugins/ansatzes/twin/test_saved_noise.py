@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import PauliList, Statevector
 
-from cdrframework import Outline, PauliNoise, Template
+from cdrframework import Outline, PauliNoise, Template, learn_noise, mitigate
 from cdrframework.noise.keys import LETTERS
 from cdrplugins.ansatzes import Twin
 from cdrplugins.executors import NoisyMPS
@@ -108,6 +108,17 @@ def test_what_is_learnt_with_a_prior_keeps_what_that_knew():
         return np.square(noise.sum_weights @ [device().rates.get(key, 0) for key in noise.rates]).sum()
 
     assert information(saved(device())) > 1.1 * information(None)
+
+
+def test_a_run_with_saved_noise_needs_fewer_training_circuits_and_no_larger_bill(tmp_path):
+    """The bill only just pays for the levels that are asked for."""
+    executor, options = NoisyMPS(device(0.004, 0.004)), {"shots": 20_000, "seed": 3, "noise_scales": (1, 3)}
+    learn_noise(mitigate(CIRCUIT, OBSERVABLE, executor, shots=400_000, seed=1).data).save(tmp_path / "noise.json")
+    plain = mitigate(CIRCUIT, OBSERVABLE, executor, **options)
+    helped = mitigate(CIRCUIT, OBSERVABLE, executor, noise=PauliNoise.load(tmp_path / "noise.json"), **options)
+    assert len(helped.training.angles) < len(plain.training.angles)
+    assert helped.diagnostics["target_shots"] > plain.diagnostics["target_shots"]
+    assert abs(helped.value - EXACT) < helped.error_bar < plain.error_bar
 
 
 def test_shots_move_to_the_target_only_where_the_prior_is_for_this_circuit():

@@ -105,6 +105,16 @@ def test_a_pair_without_rates_gives_a_warning():
     assert "no error for cx on qubits [0, 3]" in NoisyMPS(NOISE).measure(request, np.random.default_rng(0)).warnings[0]
 
 
+@pytest.mark.parametrize("executor", EXECUTORS)
+def test_the_noise_of_an_rzz_is_that_of_a_quarter_turn_with_a_warning(executor):
+    noise = PauliNoise({(kind, (0, 1), "XI"): rate for kind, rate in (("pair", 0.1), ("turn", 0.2), ("partial", 0.4))})
+    template, setting = Template(2, [Gate("cx", (0, 1))], []), Setting(PauliList(["IZ"]))
+    request = Request(key="only", template=template, angles=template.angles, setting=setting, shots=1, seed=0)
+    measurement = executor(noise, infinite_shots=True).measure(request, np.random.default_rng(0))
+    assert measurement.term_means(setting) == pytest.approx([np.exp(-0.6)])
+    assert '"partial" rates were left out' in measurement.warnings[0]
+
+
 def test_circuits_are_compiled_to_the_gate_that_the_noise_is_for():
     circuit = QuantumCircuit(2)
     circuit.cx(0, 1)
