@@ -189,16 +189,16 @@ class _Batch:
 
 
 def _pub_result(pub: EstimatorPub, layout: IntArray, results: Sequence[Sequence[Result]]) -> PubResult:
-    own = np.empty(pub.shape, dtype=object)
+    of_pub = np.empty(pub.shape, dtype=object)
     evs, stds = np.empty(pub.shape), np.empty(pub.shape)
     for index in np.ndindex(pub.shape):
-        own[index] = result = results[layout[index][0]][layout[index][1]]
+        of_pub[index] = result = results[layout[index][0]][layout[index][1]]
         evs[index], stds[index] = result.value, (result.interval[1] - result.value) / NORMAL_QUANTILE
     metadata = {
         "target_precision": pub.precision,
         "shots": sum(_bill(results[point]) for point in np.unique(layout[..., 0])),
-        "warnings": list(dict.fromkeys(warning for result in own.flat for warning in result.warnings)),
+        "warnings": list(dict.fromkeys(warning for result in of_pub.flat for warning in result.warnings)),
         "circuit_metadata": pub.circuit.metadata,
-        "results": own,
+        "results": of_pub,
     }
     return MitigatedPubResult(DataBin(evs=evs, stds=stds, shape=pub.shape), metadata=metadata)

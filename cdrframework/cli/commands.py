@@ -8,7 +8,7 @@ import click
 
 from cdrframework.cli.mitigating import mitigate
 from cdrframework.cli.offline import export, finish
-from cdrframework.cli.shared_options import output_options, with_options
+from cdrframework.cli.shared_options import output_options, qubit_zero_option, with_options
 from cdrframework.errors import CDRError
 
 
@@ -60,18 +60,32 @@ main.add_command(finish)
 @main.command()
 @click.argument("store", type=click.Path(path_type=Path))
 @click.option("--run", "name", metavar="NAME", help="Which run, where the store has several.")
-def show(store: Path, name: str | None) -> None:
-    """Print, plot or report a stored run; with --ansatz, refit it. No device is needed."""
+@click.option(
+    "--observable",
+    "observables",
+    multiple=True,
+    help="A new observable for the stored shots, as a file or text. Repeat it for each column of the table.",
+)
+@qubit_zero_option
+def show(store: Path, name: str | None, observables: tuple[str, ...], qubit_zero: str) -> None:
+    """Print, plot or report a stored run; refit it with --ansatz, or ask it an --observable. It needs no device."""
     from cdrframework.cli.choices import Choices
+    from cdrframework.cli.observable import named, read_for_widths
     from cdrframework.cli.output import chatter_to_stderr, report
+    from cdrframework.data.dataset import widths_of
+    from cdrframework.steps import mitigate_data
     from cdrframework.stored_run import load_run
 
     choices = Choices.current("ansatz")
     with chatter_to_stderr():
-        run = load_run(store, name)
-        if (ansatz := choices.plugin("ansatz", None)) is not None:
-            run = run.refit(ansatz)
-    report(run.solution or run.table or (run.results if len(run.results) > 1 else run.results[0]), choices, None)
+        run, ansatz = load_run(store, name), choices.plugin("ansatz", None)
+        if observables:
+            operators = [read_for_widths(text, widths_of(run.data), qubit_zero) for text in observables]
+            outcome: Any = mitigate_data(run.data, named(observables, operators, by_text=True), ansatz=ansatz)
+        else:
+            run = run if ansatz is None else run.refit(ansatz)
+            outcome = run.solution or run.table or (run.results if len(run.results) > 1 else run.results[0])
+    report(outcome, choices, None)
 
 
 @main.command()

@@ -55,6 +55,15 @@ def output_options() -> list[click.Option]:
     ]
 
 
+qubit_zero_option = click.option(
+    "--qubit-zero",
+    type=click.Choice(["right", "left"]),
+    default="right",
+    show_default=True,
+    help="The end of a dense label such as ZZI that is qubit 0.",
+)
+
+
 def more_observables() -> click.Option:
     return click.Option(["--observable", "more"], multiple=True, help="One more observable, as a column of a table.")
 

@@ -165,6 +165,12 @@ def number_of(data: Dataset, name: Hashable) -> int:
     return data._numbers[name]
 
 
+def widths_of(data: Dataset) -> tuple[int, int]:
+    """Those that an observable of the first circuit may have: before it was compiled, and after."""
+    qubits = data._circuits[0].recordings[0].setup.qubits
+    return len(qubits.wires), qubits.width
+
+
 def names_of(data: Dataset, numbers: Collection[int]) -> str:
     """For a message on these circuits."""
     return _listed([name for name, number in data._numbers.items() if number in numbers])

@@ -267,8 +267,10 @@ class Driver:
         return answers, named._replace(whole=answers)
 
     def _name_one(self, store: Store, point: Point, references: Sequence[Reference] | None) -> _Named:
-        given = inputs_of(self.plugins, [one.point for one in references], {})["circuits"] if references else []
-        context = {"references": [[one["circuit"], one["observables"]] for one in given]}
+        given = (
+            inputs_of(self.plugins, [reference.point for reference in references], {})["circuits"] if references else []
+        )
+        context = {"references": [[named["circuit"], named["observables"]] for named in given]}
         return self._name(store, [point], {} if references is None else context)._replace(references=references)
 
     def _name_grid(self, store: Store, grid: Grid) -> _Named:

@@ -42,9 +42,9 @@ def make_plan(points: Sequence[Prepared], executor: NoisyExecutor, stored_shots:
     if jobs is not None and tunings:
         jobs = [*(executor.jobs_for(tunings) or ()), *jobs]
     seconds = [
-        returned(executor, "executor.qpu_seconds", executor.qpu_seconds(one))
-        for one in (probes, tunings, requests)
-        if one
+        returned(executor, "executor.qpu_seconds", executor.qpu_seconds(order))
+        for order in (probes, tunings, requests)
+        if order
     ]
     return Plan(
         circuits=circuits,

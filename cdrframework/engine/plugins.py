@@ -115,9 +115,11 @@ def _pass_over(simulator: type, error: Exception) -> None:
 def simulators_on_offer(installed: registry.Registry) -> list[ClassicalSimulator]:
     """Those that can be built from their name alone, and say what they cost."""
     simulators = []
-    classes: list[Any] = [one.implementation for one in installed.extensions if one.kind == "simulator"]
+    classes: list[Any] = [
+        extension.implementation for extension in installed.extensions if extension.kind == "simulator"
+    ]
     for kind in classes:
-        has_defaults = all(one.default is not one.empty for one in inspect.signature(kind).parameters.values())
+        has_defaults = all(option.default is not option.empty for option in inspect.signature(kind).parameters.values())
         if has_defaults and kind.cost is not ClassicalSimulator.cost:
             try:
                 simulators.append(kind())

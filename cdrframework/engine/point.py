@@ -85,7 +85,7 @@ def executor_on(executor: NoisyExecutor, tasks: Sequence[Task]) -> NoisyExecutor
         returned(executor, "executor.on_qubits", executor.on_qubits(names)) if names else executor
         for names in {task.qubit_names for task in tasks}
     ]
-    if len({id(one) for one in choices}) > 1:
+    if len({id(choice) for choice in choices}) > 1:
         raise CDRError("The circuits of one batch must name the same qubits for this executor. Make a call for each.")
     return choices[0] if choices else executor
 
@@ -108,21 +108,21 @@ def points_of(given: Sequence[Task], options: Options, name_of: Callable[[int], 
 def merged(points: Sequence[Point], *, is_one_bill: bool = False) -> tuple[list[Point], list[Place]]:
     """One point for all observables on the same circuit and values, and where each of the given ones is now."""
     alike: dict[Hashable, list[int]] = {}
-    for index, one in enumerate(points):
+    for index, point in enumerate(points):
         # The paper's count of shots is for each task by itself.
-        is_apart = one.options.shots_per_circuit and not is_one_bill
-        key = index if is_apart else (one.source.digest, one.values.tobytes(), one.terms.num_qubits)
+        is_apart = point.options.shots_per_circuit and not is_one_bill
+        key = index if is_apart else (point.source.digest, point.values.tobytes(), point.terms.num_qubits)
         alike.setdefault(key, []).append(index)
     together: list[Point] = []
     places: dict[int, Place] = {}
     for members in alike.values():
         places |= {index: (len(together), column) for column, index in enumerate(members)}
         terms = [points[index].terms for index in members]
-        labels = tuple(dict.fromkeys(label for own in terms for label in own.labels))
+        labels = tuple(dict.fromkeys(label for of_task in terms for label in of_task.labels))
         columns = {label: column for column, label in enumerate(labels)}
         coefficients = np.zeros((len(terms), len(labels)))
-        for row, own in zip(coefficients, terms, strict=True):
-            row[[columns[label] for label in own.labels]] = own.coefficients[0]
+        for row, of_task in zip(coefficients, terms, strict=True):
+            row[[columns[label] for label in of_task.labels]] = of_task.coefficients[0]
         first, whole = points[members[0]], Terms(labels, coefficients)
         # Tasks that need other settings cannot share their shots, and bring their own.
         has_own_bills = len(members) > 1 and not is_one_bill

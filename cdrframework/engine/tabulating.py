@@ -43,7 +43,11 @@ class Grid(NamedTuple):
 
     def cells_at(self, point: int, places: Sequence[Place]) -> dict[int, tuple[int, int]]:
         """A row and column for each of the point's observables."""
-        return {own: divmod(task, len(self.observables)) for task, (at, own) in enumerate(places) if at == point}
+        return {
+            observable: divmod(task, len(self.observables))
+            for task, (at, observable) in enumerate(places)
+            if at == point
+        }
 
     def points_by_name(self, places: Sequence[Place]) -> dict[Hashable, int]:
         return {name: point for name, (point, _) in zip(self.circuits, places[:: len(self.observables)], strict=True)}
@@ -78,7 +82,7 @@ def are_circuits(given: Any) -> bool:
 def are_observables(given: Any) -> bool:
     """A mapping from labels to numbers is one observable."""
     if isinstance(given, Mapping) and given:
-        return not any(isinstance(one, Number) or getattr(one, "shape", None) == () for one in given.values())
+        return not any(isinstance(entry, Number) or getattr(entry, "shape", None) == () for entry in given.values())
     return _is_collection(given)
 
 

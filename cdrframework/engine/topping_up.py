@@ -27,7 +27,7 @@ def base_for(store: Store, inputs: Mapping[str, Any], variant: str | None) -> st
         if not may_be_on(other.content, variant):
             continue
         if outcome := store.read(f"runs/{name}/result.json"):
-            found[name] = sum(max(one["shots"] for one in group) for group in outcome.content["results"])
+            found[name] = sum(max(result["shots"] for result in group) for group in outcome.content["results"])
         elif has_spent(path.parent):
             raise CDRError(
                 f"Run {name} of {store.root} is this call with another budget, and is unfinished. Nothing was spent. "
@@ -39,7 +39,8 @@ def base_for(store: Store, inputs: Mapping[str, Any], variant: str | None) -> st
 def _but_for_the_bill(inputs: Mapping[str, Any]) -> Any:
     call = {name: inputs.get(name) for name in _PARTS_OF_A_CALL} | {"generator": generator_as_named(inputs)}
     circuits = [
-        point | {"options": {name: one for name, one in point["options"].items() if name not in ("shots", "precision")}}
+        point
+        | {"options": {name: value for name, value in point["options"].items() if name not in ("shots", "precision")}}
         for point in inputs.get("circuits", ())
     ]
     return call, circuits

@@ -32,7 +32,7 @@ def placement_warnings(flat: QuantumCircuit, terms: Terms) -> tuple[str, ...]:
         return ()
     paulis = paulis_of(terms.labels, terms.num_qubits)
     observed = set((paulis.x | paulis.z).any(axis=0).nonzero()[0].tolist())
-    used = {qubit for one in flat.data if one.name not in ("barrier", "delay") for qubit in one.qubits}
+    used = {qubit for step in flat.data if step.name not in ("barrier", "delay") for qubit in step.qubits}
     busy = [wire for wire, qubit in enumerate(flat.qubits) if qubit in used]
     bit_of = {qubit: bit for bit, qubit in flat.metadata.get(MEASURED, ())}
     has_layout = final_wires(flat) != list(range(flat.num_qubits))

@@ -91,6 +91,12 @@ class Calls:
 
 def _identity(points: Sequence[Point]) -> Hashable:
     return tuple(
-        (one.source.digest, one.values.tobytes(), one.terms.labels, one.terms.coefficients.tobytes(), repr(one.options))
-        for one in points
+        (
+            point.source.digest,
+            point.values.tobytes(),
+            point.terms.labels,
+            point.terms.coefficients.tobytes(),
+            repr(point.options),
+        )
+        for point in points
     )

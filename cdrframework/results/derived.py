@@ -70,7 +70,7 @@ def derived(function: Callable[[FloatArray], ArrayLike], table: Cells, errors: C
     stds = np.where(np.isfinite(centre), np.sqrt(errors.variances_of(slopes)), np.nan)
     draws = errors.draws(_DRAWS, np.random.default_rng(0))
     with np.errstate(all="ignore"):
-        misses = np.sqrt(np.mean([(at(flat + one) - centre - slopes @ one) ** 2 for one in draws], axis=0))
+        misses = np.sqrt(np.mean([(at(flat + draw) - centre - slopes @ draw) ** 2 for draw in draws], axis=0))
     if count := int((~(misses <= _MOST_CURVATURE * stds + 1e-9 * (1 + np.abs(centre)))).sum()):
         warnings.warn(
             f"For {count} of {centre.size} derived values the function is far from a straight line within the errors, "

@@ -108,7 +108,10 @@ class ErrorBudget:
         by_setting = (
             np.zeros(0)
             if not self.sources
-            else np.sum([s.shots.of_shots(s.slopes * (weights @ s.coefficients)) for s in self.sources], axis=0)
+            else np.sum(
+                [source.shots.of_shots(source.slopes * (weights @ source.coefficients)) for source in self.sources],
+                axis=0,
+            )
         )
         if not by_setting.any():
             training = total - lasting if training else 0.0

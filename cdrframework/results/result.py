@@ -124,9 +124,11 @@ class Result:
             *(
                 (
                     "known value",
-                    "{name} is {exact:.4g}, was mitigated to {mitigated:.4g}, and added {change:z.2g}".format_map(one),
+                    "{name} is {exact:.4g}, was mitigated to {mitigated:.4g}, and added {change:z.2g}".format_map(
+                        known
+                    ),
                 )
-                for one in self.diagnostics.get("references", ())
+                for known in self.diagnostics.get("references", ())
             ),
             ("error bar", f"{self.error_bar:.3g} ({origin})"),
             ("shots", f"{self.shots:,}"),

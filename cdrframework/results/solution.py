@@ -91,11 +91,16 @@ class Solution:
         """The header, and a row for each entry of each answer, whatever its shape."""
         has_axis = any(np.ndim(instance.mitigated) for instance in self.instances)
         rows = [["instance", *["at"] * has_axis, "exact", "noisy", "mitigated", "95% within"]]
-        for number, one in enumerate(self.instances, 1):
-            columns = (one.exact, one.noisy, one.mitigated, np.subtract(one.interval[1], one.mitigated))
-            for index in np.ndindex(np.shape(one.mitigated)):
+        for number, instance in enumerate(self.instances, 1):
+            columns = (
+                instance.exact,
+                instance.noisy,
+                instance.mitigated,
+                np.subtract(instance.interval[1], instance.mitigated),
+            )
+            for index in np.ndindex(np.shape(instance.mitigated)):
                 cells = ["unknown" if column is None else f"{np.asarray(column)[index]:.5f}" for column in columns]
-                rows.append([str(number), *[place_of(one, index)] * has_axis, *cells])
+                rows.append([str(number), *[place_of(instance, index)] * has_axis, *cells])
         return rows
 
     def _shots(self) -> int:
@@ -103,8 +108,10 @@ class Solution:
 
     def _remarks(self) -> list[tuple[str, str]]:
         numbered = enumerate(self.instances, 1)
-        warnings = [(f"warning, instance {number}", warning) for number, one in numbered for warning in one.warnings]
-        return unmeasured_note([result for one in self.instances for result in one.results]) + warnings
+        warnings = [
+            (f"warning, instance {number}", warning) for number, instance in numbered for warning in instance.warnings
+        ]
+        return unmeasured_note([result for instance in self.instances for result in instance.results]) + warnings
 
 
 def place_of(instance: InstanceResult, index: tuple[int, ...]) -> str:

@@ -46,17 +46,17 @@ class Table:
     @cached_property
     def values(self) -> FloatArray:
         """The mitigated values."""
-        return self._array(lambda one: one.value)
+        return self._array(lambda result: result.value)
 
     @cached_property
     def stds(self) -> FloatArray:
         """Their standard deviations: the 95% interval's half-width over 1.96."""
-        return self._array(lambda one: (one.interval[1] - one.value) / NORMAL_QUANTILE)
+        return self._array(lambda result: (result.interval[1] - result.value) / NORMAL_QUANTILE)
 
     @cached_property
     def noisy(self) -> FloatArray:
         """The values as measured."""
-        return self._array(lambda one: one.noisy)
+        return self._array(lambda result: result.noisy)
 
     @cached_property
     def covariance(self) -> FloatArray:
@@ -69,8 +69,8 @@ class Table:
     def warnings(self) -> tuple[str, ...]:
         """Each warning of its results once, with the circuits that it is about."""
         rows: dict[str, dict[Hashable, None]] = defaultdict(dict)
-        for name, own in zip(self.circuits, self.results, strict=True):
-            for warning in (warning for result in own for warning in result.warnings):
+        for name, row in zip(self.circuits, self.results, strict=True):
+            for warning in (warning for result in row for warning in result.warnings):
                 rows[warning][name] = None
         return tuple(f"{self._about(list(names))}: {warning}" for warning, names in rows.items())
 
@@ -85,8 +85,8 @@ class Table:
         except ImportError:
             raise CDRError("to_frame needs pandas. Install the extra `pandas`, or use to_dict.") from None
         rows = [
-            (circuit, observable, one.value, std, *one.interval, one.noisy, one.shots, one.warnings)
-            for (circuit, observable, one), std in zip(self._cells(), self.stds.ravel(), strict=True)
+            (circuit, observable, result.value, std, *result.interval, result.noisy, result.shots, result.warnings)
+            for (circuit, observable, result), std in zip(self._cells(), self.stds.ravel(), strict=True)
         ]
         names = ["circuit", "observable", "value", "std", "low", "high", "noisy", "circuit_shots", "warnings"]
         return pandas.DataFrame(rows, columns=names)
@@ -121,9 +121,9 @@ class Table:
 
     def _cells(self) -> list[tuple[Hashable, Hashable, Result]]:
         return [
-            (circuit, observable, one)
+            (circuit, observable, result)
             for circuit, row in zip(self.circuits, self.results, strict=True)
-            for observable, one in zip(self.observables, row, strict=True)
+            for observable, result in zip(self.observables, row, strict=True)
         ]
 
     def _rows(self) -> list[list[str]]:

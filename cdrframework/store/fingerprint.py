@@ -70,10 +70,10 @@ class _Describer:
         if _is_from_qiskit(thing):
             return _qiskit_parts(thing)
         if attrs.has(kind):
-            fields = {one.name: _value(one, thing) for one in attrs.fields(kind) if _counts(one, thing)}
+            fields = {field.name: _value(field, thing) for field in attrs.fields(kind) if _counts(field, thing)}
             return fields if "frozen" in kind.__setattr__.__name__ else self._settled(fields)
         if dataclasses.is_dataclass(kind):
-            fields = {one.name: getattr(thing, one.name) for one in dataclasses.fields(kind) if one.compare}
+            fields = {field.name: getattr(thing, field.name) for field in dataclasses.fields(kind) if field.compare}
             return fields if thing.__dataclass_params__.frozen else self._settled(fields)
         if isinstance(thing, functools.partial):
             return [thing.func, self._settled({**dict(enumerate(thing.args)), **thing.keywords})]
@@ -173,7 +173,7 @@ def _qiskit_parts(thing: Any) -> Any:
         # A real device is the same one after a new calibration. A made-up one is its calibration.
         if "fake_provider" in module:
             gates = sorted(thing.target.operation_names)
-            errors = [getattr(one, "error", None) for gate in gates for one in thing.target[gate].values()]
+            errors = [getattr(entry, "error", None) for gate in gates for entry in thing.target[gate].values()]
             return [thing.name, digest(errors)]
         return [thing.name, getattr(thing.options, "noise_model", None) if module.startswith("qiskit_aer") else None]
     if module.startswith(("qiskit_aer.primitives", "qiskit.primitives", "qiskit_ibm_runtime")):

@@ -91,18 +91,18 @@ def _versions() -> dict[str, str]:
 def encode_measurements(measurements: Mapping[str, Measurement]) -> Document:
     entries = []
     bits = [np.zeros(0, np.uint8)]
-    for key, one in measurements.items():
+    for key, measurement in measurements.items():
         entry = {
             "key": key,
-            "shots": int(one.shots),
-            "has_shot_noise": one.has_shot_noise,
-            "warnings": one.warnings,
+            "shots": int(measurement.shots),
+            "has_shot_noise": measurement.has_shot_noise,
+            "warnings": measurement.warnings,
         }
-        if one.packed_bits is not None:
-            entry["qubits"] = len(one.packed_bits)
-            bits.append(one.packed_bits.ravel())
+        if measurement.packed_bits is not None:
+            entry["qubits"] = len(measurement.packed_bits)
+            bits.append(measurement.packed_bits.ravel())
         else:
-            entry["means"] = np.asarray(one.means).tolist()
+            entry["means"] = np.asarray(measurement.means).tolist()
         entries.append(entry)
     return Document(entries, {"bits": np.concatenate(bits)})
 

@@ -5,9 +5,12 @@ import shutil
 from pathlib import Path
 
 import pytest
+from qiskit.quantum_info import SparsePauliOp
 
-from cdrframework import NoisyExecutor, list_runs, load_run
+from cdrframework import CDRError, NoisyExecutor, list_runs, load_run, mitigate, mitigate_data
+from cdrframework.store.files import Document, read_document, write_document
 from cdrplugins.executors import NoisyMPS
+from tests.references import exact
 from tests.release import calls
 from tests.release.later_calls import LATER_CALLS
 from tests.release.service import RecordingService
@@ -136,3 +139,45 @@ def test_the_later_kinds_of_run_open_and_pay_nothing(stores, ordered, kind):
     assert_as_released(LATER_CALLS[kind](store), expected)
     assert not ordered
     assert list_runs(store) == names
+
+
+@every_call
+def test_a_finished_run_answers_a_new_observable(stores, way_in, executor):
+    """Z on qubit 1 was never asked for, and only bits show it."""
+    observable = SparsePauliOp(["IZ" if executor == "function" else "ZI", "XI"], [1.0, -2.0])
+    data = load_run(stores / f"{way_in}-{executor}" / "finished").data
+    table = mitigate_data(data, observable)
+    angles = {"mitigate": [0.4], "solve": [0.4, 0.7], "estimator": [0.4, 0.45]}[way_in]
+    truths = [exact(calls.circuit_at(angle), observable) for angle in angles]
+    assert table.values.ravel() == pytest.approx(truths, abs=3 * table.stds.max())
+    assert table.stds.max() < 0.25
+    with pytest.raises(CDRError, match="No setting measured the term Y0"):
+        mitigate_data(data, "IY")
+
+
+def as_format_3(store):
+    """Its designs had the terms on the wires, and did not say where each qubit is."""
+    (path,) = store.glob("runs/*/circuits/0/design.npz")
+    content, arrays = read_document(path)
+    wires = content.pop("qubits")["wires"]
+    placed = SparsePauliOp(content["labels"]).apply_layout(wires, content["num_qubits"]).paulis.to_labels()
+    write_document(path, Document(content | {"placed_labels": placed}, arrays))
+
+
+def test_qubits_that_an_old_store_cannot_tell_apart_are_not_guessed_and_the_same_call_tells(tmp_path, ordered):
+    def call():
+        return mitigate(calls.circuit_at(0.4), "ZZ", NoisyMPS("fake_manila", layout=(3, 2)), seed=1, store=tmp_path)
+
+    first = mitigate_data(call().data, "IZ").values
+    as_format_3(tmp_path), ordered.clear()
+    with pytest.raises(CDRError, match=r"which of the qubits \[0, 1\] is which.*Make the same call again"):
+        mitigate_data(load_run(tmp_path).data, "IZ")
+    call()
+    assert mitigate_data(load_run(tmp_path).data, "IZ").values == first and not ordered
+
+
+def test_where_they_look_unmoved_they_are_taken_so_with_a_warning(tmp_path):
+    first = mitigate_data(mitigate(calls.circuit_at(0.4), "ZZ", "noisy-mps", seed=1, store=tmp_path).data, "IZ")
+    as_format_3(tmp_path)
+    table = mitigate_data(load_run(tmp_path).data, "IZ")
+    assert table.values == first.values and "taken to be unmoved" in table.warnings[0] and not first.warnings

@@ -35,9 +35,9 @@ def divided(designs: Mapping[int, Design], cohorts: Sequence[Cohort], points: Se
         if is_one_bill or cohort.is_shared:
             wishes |= _wishes(cohort, designs, weights, is_one_bill)
     for bill in bills:
-        if own := [point for point in bill.points if point in wishes]:
-            factor = bill.shots / sum(wishes[point].total for point in own)
-            wishes |= {point: wishes[point]._replace(shots=factor * wishes[point].shots) for point in own}
+        if payers := [point for point in bill.points if point in wishes]:
+            factor = bill.shots / sum(wishes[point].total for point in payers)
+            wishes |= {point: wishes[point]._replace(shots=factor * wishes[point].shots) for point in payers}
     return in_one_unit(wishes, bills)
 
 
@@ -79,9 +79,9 @@ def _weights(designs: Mapping[int, Design], bills: Sequence[Bill]) -> dict[int, 
     weights: dict[int, float] = {}
     for bill in bills:
         if points := [point for point in bill.points if point in designs]:
-            own = np.array([designs[point].deviation for point in points]) ** (2 / 3)
-            own = np.clip(own / np.median(own), 1 / _WIDEST_WEIGHTS, _WIDEST_WEIGHTS)
-            weights |= dict(zip(points, (bill.shots * own / own.sum()).tolist(), strict=True))
+            worth = np.array([designs[point].deviation for point in points]) ** (2 / 3)
+            worth = np.clip(worth / np.median(worth), 1 / _WIDEST_WEIGHTS, _WIDEST_WEIGHTS)
+            weights |= dict(zip(points, (bill.shots * worth / worth.sum()).tolist(), strict=True))
     return weights
 
 
@@ -89,7 +89,7 @@ def _wishes(
     cohort: Cohort, designs: Mapping[int, Design], weights: Mapping[int, float], is_one_bill: bool
 ) -> Iterator[tuple[int, Wish]]:
     budgets = {point: designs[point].budget for point in cohort.points}
-    targets = {point: weights[point] * one.target_total / one.shots for point, one in budgets.items()}
+    targets = {point: weights[point] * budget.target_total / budget.shots for point, budget in budgets.items()}
     unknown = [point for part in cohort.parts if part.earlier is None for point in part.points]
     training = float(np.linalg.norm([weights[point] - targets[point] for point in unknown]))
     if cohort.is_shared:
@@ -98,14 +98,14 @@ def _wishes(
     # With a bill each, no circuit pays for more than its share.
     worth = sizes * [designs[part.points[0]].teaches or 1 for part in cohort.parts] if is_one_bill else sizes
     for part, size, share in zip(cohort.parts, sizes, worth / worth.sum(), strict=True):
-        own = share * training
-        trainers = _trainers(part, 0.0 if is_one_bill else own / (own + size))
+        of_training = share * training
+        trainers = _trainers(part, 0.0 if is_one_bill else of_training / (of_training + size))
         circuits = _circuits(part, budgets[part.points[0]].circuits, share, len(trainers))
         for point in part.points:
             budget = _with_circuits(budgets[point], circuits * (point in trainers))
-            target, others = targets[point], own / len(trainers) * (point in trainers)
+            target, others = targets[point], of_training / len(trainers) * (point in trainers)
             if not is_one_bill:
-                whole = target * (own + size) / size
+                whole = target * (of_training + size) / size
                 others = min(others, _MOST_OF_A_TRAINER * whole)
                 target = whole - others
             yield point, _wish(budgets[point], budget, target, others)

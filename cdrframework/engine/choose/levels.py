@@ -23,17 +23,17 @@ class Twirls(NamedTuple):
 
     def half_turns(self, rows: FloatArray, of_all_levels: BoolArray) -> BoolArray:
         """This level's own. An rzz needs some even where nothing is twirled."""
-        own = of_all_levels[: len(rows), self.columns]
+        of_level = of_all_levels[: len(rows), self.columns]
         return self.twirler.steered(
-            rows, own if own.size else np.zeros((len(rows), len(self.twirler.template.angles)), bool)
+            rows, of_level if of_level.size else np.zeros((len(rows), len(self.twirler.template.angles)), bool)
         )
 
     def tuned(self, running_rows: FloatArray, gains: FloatArray) -> FloatArray:
         """With each rzz's angle divided by the gain of its slot, or of the slot that it folds."""
         native, slots = list(self.twirler.template.rzz_slots), self.twirler.original_slots
         angles, rows = running_rows[:, native], running_rows.copy()
-        own = gains[np.searchsorted(slots, native, side="right") - 1]
-        rows[:, native] = np.where(is_clifford(angles), angles, np.minimum(angles / own, QUARTER_TURN))
+        by_gate = gains[np.searchsorted(slots, native, side="right") - 1]
+        rows[:, native] = np.where(is_clifford(angles), angles, np.minimum(angles / by_gate, QUARTER_TURN))
         return rows
 
 
@@ -79,8 +79,8 @@ def draw_half_turns(template: Template, budget: Budget, rng: np.random.Generator
     return np.block(
         [
             [
-                balanced_half_turns(_code(_Gates(one.running.digest, one.running), block), block, blocks, rng)
-                for one in levels
+                balanced_half_turns(_code(_Gates(level.running.digest, level.running), block), block, blocks, rng)
+                for level in levels
             ]
             for block, blocks in parts
         ]

@@ -45,8 +45,12 @@ def reason_against(native: Compiled, point: Point, plugins: Plugins) -> str | No
     requests = ROWS * len(Trains(native.template(point.values)).layers)
     if _SHARES[0] * options.bill < requests * max(_ENOUGH_SHOTS, 3 * executor.fewest_shots()):
         return "the shots are too few to tune their angles"
-    own, otherwise = _errors(native, executor)
-    return None if own <= (1 - _LEAST_SAVING) * otherwise else "they would save less than a quarter of the gates' error"
+    with_rzz, otherwise = _errors(native, executor)
+    return (
+        None
+        if with_rzz <= (1 - _LEAST_SAVING) * otherwise
+        else "they would save less than a quarter of the gates' error"
+    )
 
 
 def notices_of_rewriting(source: Source, reason: str | None) -> tuple[str, ...]:
@@ -81,12 +85,12 @@ def _errors(native: Compiled, executor: NoisyExecutor) -> tuple[float, float]:
         reports = (reported_error(executor, Gate(name, order)) for order in (qubits, qubits[::-1]))
         return next((report for report in reports if report is not None), usual)
 
-    own = otherwise = 0.0
+    with_rzz = otherwise = 0.0
     for (name, qubits), count in Counter((gate.name, gate.qubits) for gate in native.gates).items():
         if name == "rzz":
             error = error_of("rzz", qubits, error_of("cz", qubits, USUAL_ERRORS["cz"]))
-            own, otherwise = own + count * error, otherwise + 2 * count * error_of("cz", qubits, error)
+            with_rzz, otherwise = with_rzz + count * error, otherwise + 2 * count * error_of("cz", qubits, error)
         elif name in USUAL_ERRORS:
             error = count * error_of(name, qubits, USUAL_ERRORS[name])
-            own, otherwise = own + error, otherwise + error
-    return own, otherwise
+            with_rzz, otherwise = with_rzz + error, otherwise + error
+    return with_rzz, otherwise

@@ -47,9 +47,9 @@ class Standing(NamedTuple):
 
     def again(self, target: FloatArray | float, others: float) -> Wish:
         """The shots so far, times these factors."""
-        own, training = np.sum([[one.target_shots, one.training_shots] for one in self.rounds], axis=0)
-        readout, first = sum(one.readout_shots for one in self.rounds), attrs.evolve(self.rounds[0], probes=0)
-        return Wish.of(first, target * own, others * training, others * readout)
+        of_target, training = np.sum([[budget.target_shots, budget.training_shots] for budget in self.rounds], axis=0)
+        readout, first = sum(budget.readout_shots for budget in self.rounds), attrs.evolve(self.rounds[0], probes=0)
+        return Wish.of(first, target * of_target, others * training, others * readout)
 
 
 class Decision(NamedTuple):
@@ -64,7 +64,7 @@ def topped_up(standings: Mapping[int, Standing], bills: Sequence[Bill]) -> dict[
     wishes: dict[int, Wish] = {}
     for bill, left in zip(bills, rooms := _rooms(standings, bills), strict=True):
         if bill.shots >= 1.02 * (bill.shots - left.shots) > 0:
-            factor = left.shots / sum(one.shots for point in left.points for one in standings[point].rounds)
+            factor = left.shots / sum(budget.shots for point in left.points for budget in standings[point].rounds)
             wishes |= {point: standings[point].again(factor, factor) for point in left.points}
     return in_one_unit(wishes, rooms)
 
@@ -76,8 +76,14 @@ def towards(
     bills: Sequence[Bill],
 ) -> Decision:
     """The fewest shots that meet the precisions. Points that a cap stops are given up, the dearest first."""
-    warnings = {point: _biased(one) for point, one in shortfalls.items() if _is_biased(one, _NOISE_TAKEN_FOR_BIAS)}
-    needs = {point: _Need.of(one, standings[point]) for point, one in shortfalls.items() if point not in warnings}
+    warnings = {
+        point: _biased(shortfall)
+        for point, shortfall in shortfalls.items()
+        if _is_biased(shortfall, _NOISE_TAKEN_FOR_BIAS)
+    }
+    needs = {
+        point: _Need.of(shortfall, standings[point]) for point, shortfall in shortfalls.items() if point not in warnings
+    }
     rooms = _rooms(standings, bills)
     while True:
         wishes = {point: wish for cohort in cohorts for point, wish in _wishes(cohort, needs, standings).items()}
@@ -92,16 +98,18 @@ def towards(
             break
         # The training that one point needs can be what stops the others of its cohort.
         for cohort in cohorts:
-            own = sorted((point for point in cohort.points if point in stopped), key=lambda point: -needs[point].excess)
-            for point in own[: -(-len(own) // 2)]:
+            dearest_first = sorted(
+                (point for point in cohort.points if point in stopped), key=lambda point: -needs[point].excess
+            )
+            for point in dearest_first[: -(-len(dearest_first) // 2)]:
                 warnings[point] = stopped[point]
                 del needs[point]
     for bill, room in zip(bills, rooms, strict=True):
-        if own := [point for point in room.points if point in wishes]:
-            is_in_doubt = any(point in needs and _is_biased(shortfalls[point], 0) for point in own)
+        if growing := [point for point in room.points if point in wishes]:
+            is_in_doubt = any(point in needs and _is_biased(shortfalls[point], 0) for point in growing)
             most = min(room.shots, (_GROWTH_IN_DOUBT - 1) * (bill.shots - room.shots)) if is_in_doubt else room.shots
-            factor = min(1, max(most, 0) / sum(wishes[point].total for point in own))
-            wishes |= {point: wishes[point]._replace(shots=factor * wishes[point].shots) for point in own}
+            factor = min(1, max(most, 0) / sum(wishes[point].total for point in growing))
+            wishes |= {point: wishes[point]._replace(shots=factor * wishes[point].shots) for point in growing}
     budgets = in_one_unit(wishes, rooms)
     warnings |= {point: f"{shortfalls[point]}. {_NO_ROOM}" for point in needs if point not in budgets}
     return Decision(budgets if needs.keys() & budgets.keys() else {}, warnings)
@@ -123,8 +131,8 @@ class _Need(NamedTuple):
         shots = (wish.shots * wish.requests)[: shortfall.errors[0].target.size]
         # Early rounds overrate the bias, and would buy far too much if it left them next to no room.
         least_room = max(0.7 - 0.2 * standing.made, 1 - _MOST_BIAS) * squared
-        rooms = [_AIM * max(squared - one.lasting, least_room) for one in shortfall.errors]
-        parts = np.array([np.append(one.target, one.training) for one in shortfall.errors]) / np.c_[rooms]
+        rooms = [_AIM * max(squared - errors.lasting, least_room) for errors in shortfall.errors]
+        parts = np.array([np.append(errors.target, errors.training) for errors in shortfall.errors]) / np.c_[rooms]
         excess = float(parts.sum(axis=1).max())
         variances = parts.max(axis=0) * excess / max(parts.max(axis=0).sum(), 1e-300)
         least = max(_LEAST_GROWTH, _LEAST_SHARE * (excess - 1))
@@ -190,11 +198,11 @@ def _obstacle(shortfall: Shortfall, made: int, bill: Bill, left: int, more: floa
 def _is_biased(shortfall: Shortfall, allowance: float) -> bool:
     """Beyond an `allowance`, which is a share of the error that falls with shots."""
     most = _MOST_BIAS * shortfall.precision**2
-    return any(one.lasting > most + allowance * (one.total - one.lasting) for one in shortfall.errors)
+    return any(errors.lasting > most + allowance * (errors.total - errors.lasting) for errors in shortfall.errors)
 
 
 def _biased(shortfall: Shortfall) -> str:
-    lasting = math.sqrt(max(one.lasting for one in shortfall.errors))
+    lasting = math.sqrt(max(errors.lasting for errors in shortfall.errors))
     return (
         f"{shortfall}. Bias is in the way, so no more was spent: about {lasting:.2g} of the error "
         "does not fall with shots. It would take a shallower circuit, better qubits, more twirls or more "

@@ -56,16 +56,16 @@ def in_one_unit(wishes: Mapping[int, Wish], bills: Sequence[Bill]) -> dict[int, 
     """
     floor = max((wish.budget.shot_floor for wish in wishes.values()), default=1)
     accounts = [
-        _Account.of(own, bill.shots)
+        _Account.of(of_bill, bill.shots)
         for bill in bills
-        if (own := {point: wishes[point] for point in bill.points if point in wishes})
+        if (of_bill := {point: wishes[point] for point in bill.points if point in wishes})
     ]
-    if not (accounts := [one for one in accounts if one.most >= floor * one.requests.sum()]):
+    if not (accounts := [account for account in accounts if account.most >= floor * account.requests.sum()]):
         return {}
-    used = np.concatenate([one.wanted[one.requests > 0] for one in accounts])
+    used = np.concatenate([account.wanted[account.requests > 0] for account in accounts])
     step = max(used.min(), used.max() / _WIDEST_RATIO, floor)
-    totals = [one.total(step) for one in accounts]
-    while (unit := min(one.unit(step, total) for one, total in zip(accounts, totals, strict=True))) < floor:
+    totals = [account.total(step) for account in accounts]
+    while (unit := min(account.unit(step, total) for account, total in zip(accounts, totals, strict=True))) < floor:
         step *= 1.2
     budgets = {}
     for account, total in zip(accounts, totals, strict=True):

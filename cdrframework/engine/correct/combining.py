@@ -67,7 +67,7 @@ class Combination:
             exact=None if self.about["exact"] is None else _plain(self.about["exact"]),
             noisy=_plain(noisy),
             mitigated=_plain(mitigated),
-            error_bar=_plain(np.sqrt(self.jacobian**2 @ [one.error_bar**2 for one in results])),
+            error_bar=_plain(np.sqrt(self.jacobian**2 @ [result.error_bar**2 for result in results])),
             interval=(_plain(mitigated - half_width), _plain(mitigated + half_width)),
             axis=None if self.about["axis"] is None else np.array(self.about["axis"]),
             details=self.about["details"],
@@ -126,11 +126,11 @@ def _checked_combine(problem: ProblemSpec, instance: Instance) -> Callable[[Floa
 
 
 def _independent(jacobian: FloatArray, results: Sequence[Result]) -> FloatArray:
-    return np.asarray(np.sqrt(jacobian**2 @ [(one.interval[1] - one.value) ** 2 for one in results]))
+    return np.asarray(np.sqrt(jacobian**2 @ [(result.interval[1] - result.value) ** 2 for result in results]))
 
 
 def _values_and_noisy(results: Sequence[Result]) -> tuple[FloatArray, FloatArray]:
-    return np.array([one.value for one in results]), np.array([one.noisy for one in results])
+    return np.array([result.value for result in results]), np.array([result.noisy for result in results])
 
 
 def _plain(values: Any) -> float | FloatArray:

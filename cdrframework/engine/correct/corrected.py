@@ -82,13 +82,13 @@ class Corrected:
             is_measured = question.learnt_coefficients[observable].any()
             terms = (
                 TermResult(
-                    question.terms.labels[t],
-                    float(coefficients[t]),
-                    float(values[t]),
-                    float(noisy[t]),
-                    parameters.get(t),
+                    question.terms.labels[term],
+                    float(coefficients[term]),
+                    float(values[term]),
+                    float(noisy[term]),
+                    parameters.get(term),
                 )
-                for t in np.flatnonzero(coefficients).tolist()
+                for term in np.flatnonzero(coefficients).tolist()
             )
             result = Result(
                 value=value,

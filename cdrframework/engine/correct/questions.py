@@ -19,7 +19,12 @@ _MOST_FACTORS = 12
 
 def question_for(recordings: Sequence[Recording], observables: Sequence[Any]) -> Question:
     qubits, template = recordings[0].setup.qubits, recordings[0].setup.template
-    terms = collect_terms([label_for_widths(o, qubits.widths) if isinstance(o, str) else o for o in observables])
+    terms = collect_terms(
+        [
+            label_for_widths(observable, qubits.widths) if isinstance(observable, str) else observable
+            for observable in observables
+        ]
+    )
     doubts = dict.fromkeys(doubt for recording in recordings for doubt in recording.setup.qubits.doubts(terms))
     fixed = values_fixed_in(rotating_part(template), qubits.placed(terms))
     fixed[qubits.off_the_map(terms)] = np.nan

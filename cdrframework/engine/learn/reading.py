@@ -87,7 +87,11 @@ class Measured:
         if not (rounds := [recording for recording in self.recordings if recording.outcomes]):
             return {}
         ordered = sum(recording.ordered_shots for recording in rounds)
-        return {**rounds[0].diagnostics, "rounds": len({r.round for r in rounds}), "target_shots": ordered}
+        return {
+            **rounds[0].diagnostics,
+            "rounds": len({recording.round for recording in rounds}),
+            "target_shots": ordered,
+        }
 
 
 class _Cohort(NamedTuple):
@@ -111,7 +115,9 @@ class Reader:
         prior, notices = self._usable_prior()
         maker = SetMaker(self.questions, self.classical_seconds, prior)
         wanted = [
-            label for label, entries in self._cohorts.items() if any(e.circuit in self.questions for e in entries)
+            label
+            for label, entries in self._cohorts.items()
+            if any(entry.circuit in self.questions for entry in entries)
         ]
         wholes, stretches, cohorts = defaultdict(list), defaultdict(list), defaultdict(dict)  # type: ignore[var-annotated]
         for label in counted(progress, "reading", wanted, len(wanted)):
@@ -145,7 +151,7 @@ class Reader:
         """The digests of the recordings that train."""
         idle = {*self.questions, *self.set_aside, *self._known.unknown}
         entries = (entry for entries in self._cohorts.values() for entry in entries)
-        return {r.digest for circuit, r in entries if len(r.training) or circuit not in idle}
+        return {recording.digest for circuit, recording in entries if len(recording.training) or circuit not in idle}
 
     def left_out(self) -> tuple[str, ...]:
         """A notice of the circuits that were to train, and could not."""

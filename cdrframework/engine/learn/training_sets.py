@@ -59,7 +59,8 @@ class _Part:
     @classmethod
     def of(cls, entries: Sequence[Entry], seconds: float) -> "_Part":
         trainers = [entry.recording for entry in entries if len(entry.recording.training)]
-        earlier, latest = ([r.training for r in trainers if r.is_earlier == flag] for flag in (True, False))
+        earlier = [recording.training for recording in trainers if recording.is_earlier]
+        latest = [recording.training for recording in trainers if not recording.is_earlier]
         training = Training.pooled(earlier, latest) if trainers else entries[0].recording.training
         # With no later ones to compare them with, earlier circuits are taken as they are.
         return cls(entries, training, sum(map(len, earlier)) if latest else 0, seconds)
@@ -71,11 +72,11 @@ class _Part:
             readings = [read_terms(row, selection.settings, selection.groups) for row in outcomes]
             shape = len(outcomes), len(selection.setup.noise_scales), len(selection.paulis)
             levels, shots = (
-                np.reshape([r.means for r in readings], shape),
-                np.reshape([r.shots for r in readings], shape),
+                np.reshape([row.means for row in readings], shape),
+                np.reshape([row.shots for row in readings], shape),
             )
             has_pairs = {len(twirls) for row in outcomes for level in row for twirls in level} == {2}
-            halves = np.array([(r.copies[0] - r.copies[1]) / 2 for r in readings]) if has_pairs else None
+            halves = np.array([(row.copies[0] - row.copies[1]) / 2 for row in readings]) if has_pairs else None
             self._rows[key] = _Rows(self._exact(selection), outcomes, levels, shots, halves)
         return self._rows[key]
 

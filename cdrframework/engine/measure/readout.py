@@ -57,7 +57,7 @@ class ReadoutSweep:
             [measurements[key] for key in self.keys()],
         )
         levelled = without_offsets(copies, self.setting, flips, [0] * self.twirls)
-        return tuple(untwirled(copy, self.setting, own) for copy, own in zip(levelled, flips, strict=True))
+        return tuple(untwirled(copy, self.setting, of_copy) for copy, of_copy in zip(levelled, flips, strict=True))
 
     def _ones(self, twirl: int) -> BoolArray:
         """In four twirls each qubit is twice in 1, and two neighbours are in each of their four states."""

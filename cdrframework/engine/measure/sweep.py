@@ -153,8 +153,8 @@ class Sweep:
                 flips = np.column_stack(
                     [reversing[basis][:, qubit] for qubit, basis in zip(setting.qubits, setting.bases, strict=True)]
                 )
-                own = self._addresses[at * len(settings) + number :: len(self.levels) * len(settings)]
-                copies: Sequence[Measurement] = [measurements[address.key] for address in own]
+                addresses = self._addresses[at * len(settings) + number :: len(self.levels) * len(settings)]
+                copies: Sequence[Measurement] = [measurements[address.key] for address in addresses]
                 if self.budget.is_twirled and self.budget.twirls_after_folding:
                     copies = without_offsets(copies, setting, flips, rows)
                 for row, copy, own_flips in zip(rows, copies, flips, strict=True):

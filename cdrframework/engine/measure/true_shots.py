@@ -14,11 +14,11 @@ _FEWEST_VALUES, _FEWEST_SHOTS, _MOST_SHOTS = 6, 16, 200_000
 
 def with_true_shots(measurements: Mapping[str, Measurement]) -> Mapping[str, Measurement]:
     """A mean of n shots is a multiple of 2/n away from 1. Where all are, and n is below what was asked, n counts."""
-    claims = {key: one for key, one in measurements.items() if one.means is not None and one.has_shot_noise}
+    claims = {key: claim for key, claim in measurements.items() if claim.means is not None and claim.has_shot_noise}
     if not claims:
         return measurements
-    chances = np.unique(np.round((1 - np.concatenate([np.asarray(one.means) for one in claims.values()])) / 2, 13))
-    most, shots = min(max(one.shots for one in claims.values()) - 1, _MOST_SHOTS), 1
+    chances = np.unique(np.round((1 - np.concatenate([np.asarray(claim.means) for claim in claims.values()])) / 2, 13))
+    most, shots = min(max(claim.shots for claim in claims.values()) - 1, _MOST_SHOTS), 1
     if len(chances) < _FEWEST_VALUES or most < _FEWEST_SHOTS:
         return measurements
     while (misfits := np.abs(chances * shots - np.round(chances * shots)) > 1e-12 * shots).any():
@@ -33,8 +33,8 @@ def with_true_shots(measurements: Mapping[str, Measurement]) -> Mapping[str, Mea
         "only those. Have the executor use the shots that it is given."
     )
     corrected = {
-        key: attrs.evolve(one, shots=shots, warnings=(*one.warnings, warning))
-        for key, one in claims.items()
-        if one.shots > shots
+        key: attrs.evolve(claim, shots=shots, warnings=(*claim.warnings, warning))
+        for key, claim in claims.items()
+        if claim.shots > shots
     }
     return {**measurements, **corrected}

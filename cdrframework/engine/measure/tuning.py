@@ -63,10 +63,10 @@ class Tuning:
     def read(self, measurements: Mapping[str, Measurement]) -> Excess:
         keys, phases, variances = iter(self.keys()), [], []
         for _, _, flips, setting in self._circuits:
-            copies = [untwirled(measurements[next(keys)], setting, own[list(setting.qubits)]) for own in flips]
+            copies = [untwirled(measurements[next(keys)], setting, of_copy[list(setting.qubits)]) for of_copy in flips]
             # Z (1 + Z) / 2 leaves out shots in which the second qubit was flipped, and turned the first backwards.
-            cosines, sines = np.reshape([one.term_means(setting) for one in copies], (2, 2 * TWIRLS, -1)).mean(axis=1)
-            inverse_shots = sum(one.has_shot_noise / one.shots for one in copies) / (2 * TWIRLS**2)
+            cosines, sines = np.reshape([copy.term_means(setting) for copy in copies], (2, 2 * TWIRLS, -1)).mean(axis=1)
+            inverse_shots = sum(copy.has_shot_noise / copy.shots for copy in copies) / (2 * TWIRLS**2)
             contrasts = np.maximum(cosines**2 + sines**2 - 2 * inverse_shots, 1e-9)
             phases.append(np.arctan2(sines, cosines))
             of_shots = inverse_shots * (1 / contrasts - np.sin(2 * phases[-1]) ** 2 / 2)
@@ -108,7 +108,7 @@ class Tuning:
         circuits, rng = [], np.random.default_rng(0)
         for layer in self.trains.layers if self.shots else ():
             first, second = np.eye(self.trains.template.num_qubits, dtype=bool)[
-                np.transpose([one.qubits for one in layer])
+                np.transpose([train.qubits for train in layer])
             ]
             z = np.vstack([first, first | second])
             circuits.append((*self.trains.circuit(layer, rng), Setting(PauliList.from_symplectic(z, z & False))))

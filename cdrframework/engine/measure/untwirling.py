@@ -27,15 +27,15 @@ def without_offsets(
 
     It would average out over many twirls. The twirls of each row show it, and a training circuit has only few.
     """
-    if any(one.means is None for one in copies):
+    if any(copy.means is None for copy in copies):
         return copies
-    means, signs = np.array([one.means for one in copies]), _signs(setting, flips)
+    means, signs = np.array([copy.means for copy in copies]), _signs(setting, flips)
     totals = np.zeros((max(rows) + 1, signs.shape[1]))
     np.add.at(totals, list(rows), signs)
     varying = signs - (totals / np.bincount(rows)[:, np.newaxis])[list(rows)]
-    weighted = np.array([one.shots for one in copies])[:, np.newaxis] * varying
+    weighted = np.array([copy.shots for copy in copies])[:, np.newaxis] * varying
     offsets = (weighted * signs * means).sum(axis=0) / np.maximum((weighted * varying).sum(axis=0), 1e-9)
-    return [attrs.evolve(one, means=own - offsets) for one, own in zip(copies, means, strict=True)]
+    return [attrs.evolve(copy, means=of_copy - offsets) for copy, of_copy in zip(copies, means, strict=True)]
 
 
 def _signs(setting: Setting, flips: BoolArray) -> FloatArray:

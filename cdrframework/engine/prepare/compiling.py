@@ -134,10 +134,10 @@ class Compiled:
         if self._states is None:
             return
         largest = np.argsort(-np.abs(terms.coefficients).max(axis=0), kind="stable")[:_MOST_TERMS_COMPARED]
-        own = paulis[largest]
+        as_given = paulis[largest]
         if terms.num_qubits < self.source.flat.num_qubits:
-            own = SparsePauliOp(own).apply_layout(self.source.flat.layout).paulis
-        given, compiled = self._states[0].values(own), self._states[1].values(placed[largest])
+            as_given = SparsePauliOp(as_given).apply_layout(self.source.flat.layout).paulis
+        given, compiled = self._states[0].values(as_given), self._states[1].values(placed[largest])
         if abs(given - compiled)[worst := int(abs(given - compiled).argmax())] > _TOLERANCE:
             where = ", at trial values of its parameters" * bool(self.source.parameters)
             raise CDRError(
@@ -151,7 +151,7 @@ def _rewriting(answer: QuantumCircuit, gates: Sequence[Gate], kept: set[str], ex
     foreign = [f"{count} {name}" for name, count in answer.count_ops().items() if name not in kept]
     if not foreign:
         return ()
-    before = sum(len(one.qubits) > 1 and one.name != "barrier" for one in answer.data)
+    before = sum(len(step.qubits) > 1 and step.name != "barrier" for step in answer.data)
     return (
         f"{executor}.compile returned {', '.join(foreign)}, which had to be rewritten in rz, sx, x and cx. The circuit "
         f"that runs has {sum(gate.is_entangling for gate in gates)} entangling gates, where that one had {before}. "

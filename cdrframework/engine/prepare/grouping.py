@@ -31,7 +31,7 @@ def group(paulis: PauliList, coefficients: FloatArray, shots: int | None, precis
         bounds = np.cumsum(np.abs(coefficients[:, rising]), axis=1)
         is_small[rising[:-1]] = (bounds <= _NEGLIGIBLE * noise[:, np.newaxis]).all(axis=0)[:-1]
     letters, large = paulis.x + 2 * paulis.z.astype(np.uint8), np.flatnonzero(~is_small)
-    bases = [letters[large[list(own)]].max(axis=0) for own in group_terms(paulis[large], sizes[large])]
+    bases = [letters[large[list(members)]].max(axis=0) for members in group_terms(paulis[large], sizes[large])]
     measures = np.array([((letters == 0) | (letters == basis)).all(axis=1) for basis in bases])
     is_measured = np.asarray(measures.any(axis=0))
     measures = measures[:, is_measured]

@@ -16,7 +16,7 @@ class _Shape(NamedTuple):
     @classmethod
     def of(cls, source: Source) -> Self:
         wire_of = {qubit: wire for wire, qubit in enumerate(source.flat.qubits)}
-        joined = {one.qubits for one in source.flat.data if len(one.qubits) > 1 and one.name != "barrier"}
+        joined = {step.qubits for step in source.flat.data if len(step.qubits) > 1 and step.name != "barrier"}
         return cls(source, frozenset(frozenset(map(wire_of.__getitem__, qubits)) for qubits in joined))
 
     def covers(self, other: "_Shape") -> bool:
@@ -33,12 +33,12 @@ def leaders_of(points: Sequence[Point]) -> Iterator[tuple[Source, list[int]]]:
         return
     shapes = sorted(
         map(_Shape.of, sources.values()),
-        key=lambda one: (-one.source.flat.num_qubits, -len(one.couplings), -len(one.source.flat.data)),
+        key=lambda shape: (-shape.source.flat.num_qubits, -len(shape.couplings), -len(shape.source.flat.data)),
     )
     leaders = [_covering(shapes)] if points[0].sharers > 1 else shapes
-    leader_of = {one.source.digest: next(other for other in leaders if other.covers(one)) for one in shapes}
+    leader_of = {shape.source.digest: next(other for other in leaders if other.covers(shape)) for shape in shapes}
     for leader in leaders:
-        digests = {digest for digest, own in leader_of.items() if own is leader}
+        digests = {digest for digest, followed in leader_of.items() if followed is leader}
         if len(digests) > 1:
             yield leader.source, [index for index, point in enumerate(points) if point.source.digest in digests]
 
@@ -46,9 +46,9 @@ def leaders_of(points: Sequence[Point]) -> Iterator[tuple[Source, list[int]]]:
 def _covering(shapes: Sequence[_Shape]) -> _Shape:
     """The first, followed by a gate for each coupling that only others have."""
     first = shapes[0]
-    if not (lacking := frozenset().union(*(one.couplings for one in shapes)) - first.couplings):
+    if not (lacking := frozenset().union(*(shape.couplings for shape in shapes)) - first.couplings):
         return first
     whole = QuantumCircuit(first.source.flat.num_qubits).compose(first.source.flat)
-    for own, *others in sorted(map(sorted, lacking)):
-        whole.cx(own, others)
+    for control, *others in sorted(map(sorted, lacking)):
+        whole.cx(control, others)
     return _Shape(Source.of(whole), first.couplings | lacking)

@@ -53,10 +53,10 @@ def echo_of(target: Point) -> list[Reference]:
     terms, flat = target.terms, target.source.flat
     if not terms.labels or not is_mirrored(flat):
         return []
-    own, wires = paulis_of(terms.labels, terms.num_qubits), target.source.wires_of(terms)
-    if (found := without_kick(flat, placed_on(own, wires, flat.num_qubits))) is None:
+    paulis, wires = paulis_of(terms.labels, terms.num_qubits), target.source.wires_of(terms)
+    if (found := without_kick(flat, placed_on(paulis, wires, flat.num_qubits))) is None:
         return []
-    coefficients, is_measured = terms.coefficients[0], (own.x | own.z).any(axis=1)
+    coefficients, is_measured = terms.coefficients[0], (paulis.x | paulis.z).any(axis=1)
     if abs(coefficients @ (found[1] * is_measured)) < _LEAST_SIGNAL * np.abs(coefficients) @ is_measured:
         return []
     source = attrs.evolve(target.source, flat=found[0], digest=digest([target.source.digest, "echo"]))
@@ -66,13 +66,13 @@ def echo_of(target: Point) -> list[Reference]:
 def on_the_same_gates(target: Point, references: Sequence[Reference], options: Options) -> list[Point]:
     """With a parameter for each angle in which they differ, so that one compilation serves all."""
     points = [target, *(reference.point for reference in references)]
-    angles = np.array([[angle for one in point.source.flat.data for angle in one.params] for point in points], float)
+    angles = np.array([[angle for step in point.source.flat.data for angle in step.params] for point in points], float)
     differs = (angles != angles[0]).any(axis=0)
     parameters = ParameterVector("reference", int(differs.sum()))
     free, choices, flat = iter(parameters), iter(differs), target.source.flat.copy_empty_like()
-    for one in target.source.flat.data:
-        own = [next(free) if next(choices) else angle for angle in one.params]
-        flat._append(one if own == list(one.params) else at_angles(one, own))
+    for step in target.source.flat.data:
+        its_angles = [next(free) if next(choices) else angle for angle in step.params]
+        flat._append(step if its_angles == list(step.params) else at_angles(step, its_angles))
     name = digest([point.source.digest for point in points])
     source = attrs.evolve(target.source, flat=flat, parameters=tuple(parameters), digest=name)
     sharers = 1 if options.shots_per_circuit else len(points)
@@ -93,13 +93,13 @@ def _checked_value(value: Any, point: Point) -> float:
 
 
 def _require_same_gates(reference: Point, target: Point) -> None:
-    own, wanted = reference.source.flat, target.source.flat
+    given, wanted = reference.source.flat, target.source.flat
     cure = "A reference has the target's gates on the same qubits. Keep a gate that it does not need, at the angle 0."
-    if _wires(own) != _wires(wanted):
+    if _wires(given) != _wires(wanted):
         raise CDRError(f"It has other qubits than the target, or another layout. {cure}")
-    for place, (one, other) in enumerate(zip_longest(_gates(own), _gates(wanted), fillvalue="nothing")):
-        if one != other:
-            raise CDRError(f"As gate {place} it has {one}, where the target has {other}. {cure}")
+    for place, (gate, other) in enumerate(zip_longest(_gates(given), _gates(wanted), fillvalue="nothing")):
+        if gate != other:
+            raise CDRError(f"As gate {place} it has {gate}, where the target has {other}. {cure}")
     if reference.source.digest == target.source.digest and reference.terms.labels == target.terms.labels:
         raise CDRError("It is the target itself, whose value would then be known. Give it other angles.")
 
@@ -111,7 +111,7 @@ def _wires(flat: QuantumCircuit) -> list[int]:
 def _gates(flat: QuantumCircuit) -> list[str]:
     wire_of = {qubit: wire for wire, qubit in enumerate(flat.qubits)}
     return [
-        f"{f'a delay of {one.params[0]} {one.operation.unit}' if one.name == 'delay' else one.name} on "
-        f"{[wire_of[qubit] for qubit in one.qubits]}"
-        for one in flat.data
+        f"{f'a delay of {step.params[0]} {step.operation.unit}' if step.name == 'delay' else step.name} on "
+        f"{[wire_of[qubit] for qubit in step.qubits]}"
+        for step in flat.data
     ]

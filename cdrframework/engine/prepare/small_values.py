@@ -28,8 +28,8 @@ class SmallState:
     def of_circuit(cls, flat: QuantumCircuit) -> Self | None:
         """By Qiskit's matrices for its standard gates. None if it is not small."""
         wire_of = {qubit: wire for wire, qubit in enumerate(flat.qubits)}
-        gates = [(one, [wire_of[qubit] for qubit in one.qubits]) for one in flat.data if one.name not in _IDLE]
-        return cls._after(gates, lambda one: one.operation.to_matrix() if one.matrix is None else one.matrix)
+        gates = [(step, [wire_of[qubit] for qubit in step.qubits]) for step in flat.data if step.name not in _IDLE]
+        return cls._after(gates, lambda step: step.operation.to_matrix() if step.matrix is None else step.matrix)
 
     @classmethod
     def of_template(cls, template: Template) -> Self | None:
@@ -42,17 +42,17 @@ class SmallState:
 
     @classmethod
     def _after(cls, gates: Sequence[tuple[Any, Iterable[int]]], matrix_of: Callable[[Any], Any]) -> Self | None:
-        wires = sorted({wire for _, own in gates for wire in own}) or [0]
+        wires = sorted({wire for _, its_wires in gates for wire in its_wires}) or [0]
         if len(wires) > WIDEST_CHECKED:
             return None
         axis_of = {wire: axis for axis, wire in enumerate(wires)}
-        steps = ((matrix_of(gate), [axis_of[wire] for wire in own]) for gate, own in gates)
+        steps = ((matrix_of(gate), [axis_of[wire] for wire in its_wires]) for gate, its_wires in gates)
         return cls(wires, Statevector(evolved(steps, zero_state(len(wires))).T.ravel()))
 
     def values(self, paulis: PauliList) -> FloatArray:
         flips_an_idle_wire = np.delete(paulis.x, self.wires, axis=1).any(axis=1)
-        own = PauliList.from_symplectic(paulis.z[:, self.wires], paulis.x[:, self.wires])
-        return np.where(flips_an_idle_wire, 0.0, [self.state.expectation_value(pauli).real for pauli in own])
+        restricted = PauliList.from_symplectic(paulis.z[:, self.wires], paulis.x[:, self.wires])
+        return np.where(flips_an_idle_wire, 0.0, [self.state.expectation_value(pauli).real for pauli in restricted])
 
 
 @cache

@@ -31,14 +31,14 @@ class Source:
         flat = flatten(circuit)
         wire_of = {qubit: wire for wire, qubit in enumerate(flat.qubits)}
         content = [
-            (one.name, [wire_of[qubit] for qubit in one.qubits], [str(value) for value in one.params])
-            for one in flat.data
+            (step.name, [wire_of[qubit] for qubit in step.qubits], [str(value) for value in step.params])
+            for step in flat.data
         ]
         # A delay's unit is not among its parameters.
-        units = [one.operation.unit for one in flat.data if one.name == "delay"]
+        units = [step.operation.unit for step in flat.data if step.name == "delay"]
         layout = final_wires(flat) if flat.layout else None
         names = [parameter.name for parameter in circuit.parameters]
-        values = misprinted((angle for one in flat.data for angle in one.params), circuit.parameters)
+        values = misprinted((angle for step in flat.data for angle in step.params), circuit.parameters)
         described = (flat.num_qubits, layout, names, content, *units, *values)
         digest = hashlib.sha256(repr(described).encode()).hexdigest()[:24]
         timed = _without_open_delays(flat) if units else flat
@@ -67,8 +67,8 @@ class Source:
 def _without_open_delays(flat: QuantumCircuit) -> QuantumCircuit:
     """A template's gates are the same for every row, and idle time changes no exact value."""
     timed = flat.copy_empty_like()
-    for one in flat.data:
-        length = one.params[0] if one.name == "delay" else 0
+    for step in flat.data:
+        length = step.params[0] if step.name == "delay" else 0
         if isinstance(length, Real) or (isinstance(length, ParameterExpression) and not length.parameters):
-            timed._append(one)
+            timed._append(step)
     return timed
