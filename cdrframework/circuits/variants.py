@@ -5,7 +5,9 @@ gate on each qubit by itself. It is followed as a list of Pauli rotations, in wh
 """
 
 import cmath
+import copy
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -66,12 +68,10 @@ class Original:
 
         None if the two differ in more than twirls, folds and final bases.
         """
-        rest = _Product(len(variant.endings))
-        if variant.steps != self._split.steps:
-            for step in reversed(self._split.steps):
-                rest.add(step._replace(angle=-step.angle), may_cancel=False)
-            for step in variant.steps:
-                rest.add(step, may_cancel=True)
+        is_alike = variant.steps == self._split.steps
+        rest = _Product(len(variant.endings)) if is_alike else self._inverse.copy()
+        for step in () if is_alike else variant.steps:
+            rest.add(step)
         turns = [rest.turn_of(wire) for wire in range(len(variant.endings))]
         if rest.rotations or any(turn is None for turn in turns):
             return None
@@ -84,6 +84,13 @@ class Original:
             measured[wire] = "XYZ"[letter], bool(axis[letter] < 0)
         return measured
 
+    @cached_property
+    def _inverse(self) -> "_Product":
+        product = _Product(len(self._split.endings))
+        for step in reversed(self._split.steps):
+            product.add(step._replace(angle=-step.angle))
+        return product
+
 
 class _Product:
     """Pauli rotations, each as its axis and angle, followed by a Clifford gate."""
@@ -94,7 +101,12 @@ class _Product:
         self.rotations: list[tuple[int, int, float]] = []
         self._undo, self._inverses = stim.Tableau(width), inverse_tableaus()
 
-    def add(self, step: _Step, *, may_cancel: bool) -> None:
+    def copy(self) -> "_Product":
+        other = copy.copy(self)
+        other.rotations, other._undo = list(self.rotations), self._undo.copy()
+        return other
+
+    def add(self, step: _Step) -> None:
         if step.name not in "XZ":
             self._undo.prepend(self._inverses[step.name], step.qubits)
             return
@@ -102,7 +114,7 @@ class _Product:
         if _quarter_turns(angle) is None:
             axis = from_stim((self._undo.x_output if step.name == "X" else self._undo.z_output)(step.qubits[0]))
             sign = 1 - (axis.phase - (axis.x & axis.z).bit_count()) % 4
-            angle += sign * self._taken(axis) if may_cancel else 0
+            angle += sign * self._taken(axis)
         if (turns := _quarter_turns(angle)) is None:
             self.rotations.append((axis.x, axis.z, sign * angle))
         for _ in range(turns or 0):

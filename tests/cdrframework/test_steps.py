@@ -76,16 +76,17 @@ def test_the_command_answers_them_too(store):
 
 def test_a_term_that_no_setting_measured_is_named_with_its_basis_and_the_advice_works(store):
     data, observable = load_run(store).data, SparsePauliOp(["IIZ", "ZIX"])
-    with pytest.raises(CDRError, match="Circuit 0: No setting measured the term X0 Z2. It needs the basis ZIX"):
+    with pytest.raises(CDRError, match=r"Circuit 0: No setting measured the term X0 Z2\. It needs the basis ZIX"):
         mitigate_data(data, observable)
     more = mitigate(small_circuit(), "ZIX", NoisyMPS("fake_manila", layout=(0, 1, 2)), seed=2).data
-    assert_corrected(mitigate_data(data + more, observable), [small_circuit()], [observable])
+    table = mitigate_data(data + more, observable)
+    assert table.values.item() == pytest.approx(exact(small_circuit(), observable), abs=3 * table.stds.item())
 
 
 def test_means_answer_only_the_terms_that_they_were_taken_for():
     data = mitigate(small_circuit(), OBSERVABLE, Depolarising(), shots=8000, seed=1).data
     assert mitigate_data(data, "ZZI").values.item() == pytest.approx(exact(small_circuit(), "ZZI"), abs=0.01)
-    with pytest.raises(CDRError, match="term Z2. Its basis ZII was measured, but the executor gave only the means"):
+    with pytest.raises(CDRError, match=r"term Z2\. Its basis ZII was measured, but the executor gave only the means"):
         mitigate_data(data, "ZII")
 
 
@@ -178,15 +179,18 @@ def test_what_cannot_be_corrected_is_refused(depths, options, message):
         mitigate_data(**{"data": depths, "observables": "IIZ"} | options)
 
 
-def test_a_circuit_that_no_simulator_follows_does_not_train(depths):
-    options = {"classical_seconds": 1e-9}
-    with pytest.raises(CDRError, match="No simulator found the exact values of 1, 2, 3, 4, 7"):
-        mitigate_data(depths, "IIZ", [8], **options)
+def test_a_circuit_that_no_simulator_follows_does_not_train():
+    circuits = {depth: hardware_efficient(24, depth, np.random.default_rng(0)) for depth in (0, 14, 15)}
+    shallow, deep = (
+        Dataset.from_counts({depth: (measured(circuits[depth]), {"0" * 24: 100}) for depth in depths})
+        for depths in ([0], [14, 15])
+    )
+    with pytest.raises(CDRError, match=r"nothing to correct .* No simulator found the exact values of 14"):
+        mitigate_data(deep, "I" * 23 + "Z", [15], classical_seconds=0.05)
     with pytest.raises(CDRError, match="no training circuit to learn from"):
-        learn_noise(depths, **options)
-    clifford = hardware_efficient(3, 2, np.random.default_rng(0), spread=0)
-    with pytest.warns(CDRWarning, match="No simulator found"):
-        learn_noise(depths + Dataset.from_counts({"clifford": pair(clifford, device())}), classical_seconds=2e-5)
+        learn_noise(deep, classical_seconds=0.05)
+    with pytest.warns(CDRWarning, match="exact values of 14, 15"):
+        assert len(learn_noise(shallow + deep, classical_seconds=0.05).sources) == 1
 
 
 def test_learnt_noise_corrects_counts_that_have_no_training():
@@ -234,6 +238,6 @@ def test_a_problem_and_a_table_give_a_sum_the_same_error(tmp_path):
     (answer,) = Mitigator("noisy-mps", ansatz=twin, seed=1).solve(Total()).instances
     total = mitigate_data(answer.results[0].data, terms, ansatz=twin).derive(np.sum)
     assert (answer.mitigated, answer.interval[1] - answer.mitigated) == pytest.approx(
-        (total.values, 1.959964 * total.stds)
+        (total.values.item(), 1.959964 * total.stds.item())
     )
     assert total.stds > 1.1 * np.linalg.norm([np.diff(result.interval) / 3.92 for result in answer.results])

@@ -36,9 +36,9 @@ def test_each_basis_has_its_counts_over_the_qubits_that_it_measured():
     assert data.bases(0) == ("ZZZ", "XIX") and data.counts(0) == data.counts(0, "ZZZ")
     in_x = measured(small_circuit(), "XZX").remove_final_measurements(inplace=False)
     assert distance(data.counts(0, "XIX"), Statevector(in_x).probabilities_dict([0, 2])) < 0.03
-    with pytest.raises(CDRError, match="'ZZZ', 'XIX'. Give one of these"):
+    with pytest.raises(CDRError, match=r"'ZZZ', 'XIX'\. Give one of these"):
         data.counts(0, "YYY")
-    with pytest.raises(CDRError, match="no circuit named 'a'. Its names are 0"):
+    with pytest.raises(CDRError, match=r"no circuit named 'a'\. Its names are 0"):
         data.counts("a")
 
 
