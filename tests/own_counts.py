@@ -23,16 +23,16 @@ def native(circuit, level=0):
 
 
 def folded(circuit, scale):
-    """Each CX as `scale` of them."""
+    """Of a native circuit: each CX as `scale` of them."""
     longer = circuit.copy_empty_like()
-    for step in native(circuit).data:
+    for step in circuit.data:
         for _ in range(scale if step.name == "cx" else 1):
             longer.append(step)
     return longer
 
 
 def twirled(circuit, rng):
-    return pauli_twirl_2q_gates(native(circuit), seed=int(rng.integers(2**31)))
+    return pauli_twirl_2q_gates(circuit, seed=int(rng.integers(2**31)))
 
 
 def measured(circuit, basis=None, flips=()):

@@ -28,7 +28,7 @@ from cdrframework.cli import main
 from cdrplugins.ansatzes import Twin
 from cdrplugins.executors import NoisyMPS
 from tests.circuits import hardware_efficient
-from tests.own_counts import BASIS, device, folded, measured, pair, twirled
+from tests.own_counts import BASIS, device, folded, measured, native, pair, twirled
 from tests.references import OBSERVABLE, Depolarising, Sampling, chain, exact, never, small_circuit
 
 NEW = ["ZII", "ZZZ", "XII", SparsePauliOp(["IZI", "IIX", "III"], [0.5, -1, 3])]
@@ -131,7 +131,7 @@ def test_training_circuits_with_the_targets_gates_serve_a_line():
 
 
 def test_a_users_twirls_folds_and_bases_are_enough():
-    rng, backend, circuit = np.random.default_rng(1), device(0.01), chain(4)
+    rng, backend, circuit = np.random.default_rng(1), device(0.01), native(chain(4))
     pairs = [pair(circuit, backend, 100)]
     for scale in (1, 3):
         for basis in ["ZZZ", "YYY"] * (3 + scale):

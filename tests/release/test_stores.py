@@ -151,7 +151,7 @@ def test_a_finished_run_answers_a_new_observable(stores, way_in, executor):
     truths = [exact(calls.circuit_at(angle), observable) for angle in angles]
     assert table.values.ravel() == pytest.approx(truths, abs=3 * table.stds.max())
     if executor != "function":
-        in_z, in_x = (data.counts(0, basis) for basis in ("ZZ", "XI"))
+        in_z, in_x = (data.counts(0, basis) for basis in ("ZZ", "XZ"))
         z, x = (sum((-1) ** int(key[0]) * n for key, n in by.items()) / sum(by.values()) for by in (in_z, in_x))
         assert table.noisy[0, 0] == pytest.approx(z - 2 * x)
     with pytest.raises(CDRError, match="No setting measured the term Y0"):

@@ -1,5 +1,6 @@
 """Exact values of circuits that ran without being chosen for their simulation."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -52,10 +53,7 @@ class ExactValues:
         if rotations > _FEW_ROTATIONS and not is_required and (values := self._propagated(row, rotations)) is not None:
             return values
         if rotations not in self._costs:
-            asked = (
-                cost_of(simulator, self.template, self.paulis, rotations, is_only=False) for simulator in self._all
-            )
-            self._costs[rotations] = list(asked)
+            self._costs[rotations] = [self._cost(simulator, rotations, is_required) for simulator in self._all]
         cheapest = int(np.argmin(costs := self._costs[rotations]))
         if costs[cheapest] <= self.seconds or (is_required and np.isfinite(costs[cheapest])):
             if cheapest not in self._evaluators:
@@ -67,6 +65,15 @@ class ExactValues:
     @cached_property
     def _all(self) -> Sequence[ClassicalSimulator]:
         return simulators_on_offer(registry.installed())
+
+    def _cost(self, simulator: ClassicalSimulator, rotations: int, is_required: bool) -> float:
+        """A count that is far too high can take a simulator long to turn down, so lower ones are asked first."""
+        kept = rotations if is_required else min(rotations, _FEW_ROTATIONS)
+        while (seconds := cost_of(simulator, self.template, self.paulis, kept, is_only=False)) <= self.seconds:
+            if kept == rotations:
+                break
+            kept = min(2 * kept, rotations)
+        return seconds if kept == rotations else math.inf
 
     def _propagated(self, row: FloatArray, rotations: int) -> FloatArray | None:
         trial = self.paulis[np.unique(np.linspace(0, len(self.paulis) - 1, _TRIAL_TERMS).astype(int))]

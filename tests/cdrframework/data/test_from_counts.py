@@ -72,7 +72,7 @@ def test_a_routed_circuit_gives_counts_on_the_original_qubits():
 def test_twirls_folds_and_bases_are_undone(seed, folding, is_merged):
     """Each variant gives the chances that the first circuit has in its basis."""
     rng = np.random.default_rng(seed)
-    circuit, basis = random_circuit(3, 14, rng), "".join(rng.choice(list("XYZ"), 3))
+    circuit, basis = native(random_circuit(3, 14, rng)), "".join(rng.choice(list("XYZ"), 3))
     circuit.cx(0, 1)
     longer = {
         "plain": circuit,
@@ -150,8 +150,8 @@ THREE, ZEROS = measured(chain(1)), {"000": 5}
         ([(THREE, ZEROS), (measured(chain(2)), ZEROS)], "Pair 1: .* more than Pauli twirls"),
         ([(THREE, ZEROS), (tilted(), ZEROS)], "Pair 1: .* more than Pauli twirls"),
         ([(THREE, ZEROS), (THREE, {"0": 1})], "Pair 1: Its counts have 1 bits"),
-        ([(measured(folded(chain(1), 3)), ZEROS), (THREE, ZEROS)], "not folded first"),
-        ([(THREE, ZEROS), (measured(folded(chain(1), 3), "XXX"), ZEROS)], "only with folds"),
+        ([(measured(folded(native(chain(1)), 3)), ZEROS), (THREE, ZEROS)], "not folded first"),
+        ([(THREE, ZEROS), (measured(folded(native(chain(1)), 3), "XXX"), ZEROS)], "only with folds"),
     ],
 )
 def test_what_does_not_fit_is_refused_by_name(pairs, message):
