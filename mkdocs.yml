@@ -13,6 +13,7 @@ nav:
       - guides/native-gates.md
       - guides/references.md
       - guides/store.md
+      - guides/data.md
       - guides/report.md
       - guides/vqa.md
       - guides/noise.md
