@@ -53,7 +53,9 @@ class Corrected:
         stated = np.array([found.variance - found.lasting for found in assessments])
         falling = np.maximum(stated, np.square(shared, dtype=float).sum(axis=1))
         of_training = np.array([found.of_training for found in assessments])
-        figures = {"variances": variances, "lasting": (variances - falling).clip(0), "shared": shared}
+        of_model = np.array([found.variance for found in assessments]) - falling
+        lasting = (np.sqrt(of_model.clip(0)) + self.measured.question.bounds / NORMAL_QUANTILE) ** 2
+        figures = {"variances": variances, "lasting": lasting, "shared": shared}
         shares = (of_training / np.maximum(stated, 1e-300)).clip(0, 1)
         return budget_of(self.measured, figures, self.estimate.values, self.estimate.slopes, shares)
 

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from cdrframework import Ansatz, Fit, FloatArray, TrainingSet
-from cdrplugins.ansatzes.near_circuits import weights_of_near_circuits
+from cdrplugins.ansatzes.near_circuits import weights_of_near_circuits, without_drift
 from cdrplugins.ansatzes.pooled_lines import fit_lines, shot_variances
 
 _WEAKEST_DAMPING = 0.02
@@ -35,7 +35,7 @@ class Calibration(Ansatz):
         ]
         dampings, offsets, errors = np.array(lines).transpose(1, 0, 2)
         if training.experiment is not None:
-            misses = training.levels - dampings * training.exact[:, np.newaxis] - offsets
+            misses = without_drift(training.levels - dampings * training.exact[:, np.newaxis] - offsets, training.exact)
             target_angles = training.experiment.templates[0].angles
             weights = weights_of_near_circuits(training.angles, target_angles, misses[:, 0] * training.coefficients)
             offsets = offsets + np.tensordot(weights, misses, axes=1)

@@ -15,6 +15,16 @@ _RIDGES = np.array([0.01, 0.1, 1.0])
 _SURE_GAIN = 12.0
 
 
+def without_drift(misses: FloatArray, exact: FloatArray) -> FloatArray:
+    """Less a damping that changes steadily from the first circuit to the last. Both arrays are by circuit first.
+
+    Circuits run in their order, and like ones often follow each other, so drift would pass for an effect of the angles.
+    """
+    drift = np.linspace(-1, 1, len(exact))[:, np.newaxis] * exact
+    rates = np.einsum("kt,klt->l", drift, misses) / (np.square(drift).sum() + 1e-300)
+    return np.asarray(misses - rates[:, np.newaxis] * drift[:, np.newaxis])
+
+
 def weights_of_near_circuits(angles: FloatArray, target_angles: FloatArray, misses: FloatArray) -> FloatArray:
     """Weights (K,) of the training circuits' `misses` (K, T) that predict the target's. Zero unless that pays."""
     weights = np.zeros(len(angles))

@@ -39,10 +39,12 @@ def test_values_stay_with_their_circuits_in_one_batch():
 def test_a_nonlinear_answer_is_stored_but_not_refitted_wrongly(tmp_path):
     (answer,) = Mitigator(Depolarising(), seed=1, store=tmp_path).solve(Product()).instances
     assert (answer.mitigated, answer.noisy) == pytest.approx((np.sin(1.8) / 2, 0.64 * np.sin(1.8) / 2))
-    widths = [result.interval[1] - result.value for result in answer.results]
-    assert answer.interval[1] - answer.mitigated == pytest.approx(
-        np.hypot(np.cos(0.9) * widths[0], np.sin(0.9) * widths[1]), rel=0.01
-    )
+    # The two values share the bias of the ansatz, and nothing else.
+    parts = [
+        (result.interval[1] - result.value) * slope
+        for result, slope in zip(answer.results, (np.cos(0.9), np.sin(0.9)), strict=True)
+    ]
+    assert np.hypot(*parts) < answer.interval[1] - answer.mitigated < sum(parts)
     assert load_run(tmp_path).solution.instances[0].noisy == answer.noisy
     with pytest.raises(CDRError, match="not linear"):
         _ = load_run(tmp_path).refit("linear").solution

@@ -1,5 +1,6 @@
 import copy
 
+import attrs
 import numpy as np
 from qiskit.circuit.library import efficient_su2
 
@@ -19,5 +20,6 @@ def test_a_later_point_reads_only_its_new_circuits_and_gets_what_a_new_twin_gets
         estimator.run([(ansatz, ising(3), point)]).result()
     twin, training = fits[-1]
     assert 0 < len(read) == len(training.angles) - training.experiment.earlier < training.experiment.earlier
+    training = attrs.evolve(training, experiment=attrs.evolve(training.experiment, noise=None))
     used, new = (fit(one, training).predict(training.target) for one in (twin, copy.deepcopy(twin)))
     assert np.array_equal(used, new) and len(read) > len(training.angles)
