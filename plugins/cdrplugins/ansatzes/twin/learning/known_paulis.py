@@ -124,16 +124,25 @@ def _mean_paths(
     """A circuit that keeps rotations is damped like its mean path at half of the noise, by the midpoint rule."""
     from scipy import sparse
 
-    paths = Frame.of(model.program, row, letters).paths(0.1 / _PAULIS_FOR_A_ROW, _PAULIS_FOR_A_ROW)
+    values, chosen = np.zeros(len(exact)), np.flatnonzero(np.abs(exact) > _LEAST_SIGNAL)
+    if not len(chosen):
+        return values, []
+    paths = Frame.of(model.program, row, letters[chosen]).paths(0.1 / _PAULIS_FOR_A_ROW, _PAULIS_FOR_A_ROW)
+    is_converged = np.abs(paths.values() - exact[chosen]) < 0.1 * np.abs(exact[chosen])
     fidelities = np.exp(-by_code / 2)
-    halfway = np.array([paths.values(of_level) for of_level in fidelities])
-    is_known = (np.abs(paths.values() - exact) < 0.1 * np.abs(exact)) & (halfway * exact > 0).all(axis=0)
-    by_term = [
-        sparse.csr_array(paths.of_terms(term).with_gradients(fidelities, np.asarray)[1][:, 0] / values[:, np.newaxis])
-        for term, values in zip(np.arange(len(letters))[:, np.newaxis], np.where(halfway, halfway, 1).T, strict=True)
-    ]
-    passes = sparse.vstack(by_term, "csr")
-    return exact * is_known, [passes[level :: len(by_code)] for level in range(len(by_code))]
+    # Each entry has its level, term, code and count. One sparse matrix for each term would take longer than its paths.
+    entries = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
+    for number in np.flatnonzero(is_converged):
+        term, of_term = chosen[number], paths.of_terms(np.array([number]))
+        halfway, gradients = (part[:, 0] for part in of_term.with_gradients(fidelities, np.asarray))
+        if (halfway * exact[term] > 0).all():
+            values[term] = exact[term]
+            level, code = np.nonzero(gradients != 0)
+            entries.append((level, np.full(len(code), term), code, gradients[level, code] / halfway[level]))
+    levels, terms, codes, counts = map(np.concatenate, zip(*entries, strict=True))
+    places = (levels * len(exact) + terms).astype(np.int32), codes.astype(np.int32)
+    passes = sparse.csr_array((counts, places), shape=(len(by_code) * len(exact), by_code.shape[1]))
+    return values, [passes[first : first + len(exact)] for first in range(0, passes.shape[0], len(exact))]
 
 
 def means_of(copies: Sequence[Measurement], setting: Setting, terms: IntArray, letters: IntArray) -> Means:
