@@ -19,6 +19,7 @@ from cdrframework import (
 from cdrframework.validators import number, whole_number
 from cdrplugins.ansatzes.calibration import Calibration
 from cdrplugins.ansatzes.twin.correcting.correction import Correction
+from cdrplugins.ansatzes.twin.correcting.held_out import misjudgement_of
 from cdrplugins.ansatzes.twin.correcting.unlearnt import at_measured_strength
 from cdrplugins.ansatzes.twin.demand import demand_for, shot_noise
 from cdrplugins.ansatzes.twin.learning.joint_model import TrainedCircuit
@@ -86,7 +87,8 @@ class Twin(Ansatz):
                 terms = at_measured_strength(terms)
             elif can_be_tried(learnt, experiment):
                 terms = attrs.evolve(terms, typical=usual_path(learnt, experiment))
-                misjudged = self._trials.of(learnt, self._learnt, self._refined).of(terms)
+                trials = self._trials.of(learnt, self._learnt, self._refined)
+                misjudged = misjudgement_of(terms.replay, training.labels, trials)
             teachers = [training] if len(training.angles) else trained
             correction = Correction(
                 terms=terms,

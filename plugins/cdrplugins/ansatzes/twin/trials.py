@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from cdrframework import Experiment, FloatArray, TrainingSet, is_clifford
-from cdrplugins.ansatzes.twin.correcting.held_out import HeldOut, Trial, mean_dropped
+from cdrplugins.ansatzes.twin.correcting.held_out import Trial
 from cdrplugins.ansatzes.twin.learning.joint_model import TrainedCircuit
 from cdrplugins.ansatzes.twin.learning.observations import path_on_one_qubit
 from cdrplugins.ansatzes.twin.learning.twin_noise import TwinNoise
@@ -61,22 +61,22 @@ def usual_path(noise: TwinNoise, experiment: Experiment) -> FloatArray:
 class RecentTrials:
     """Targets that share their noise share its trials. They are dear, so they wait until a target needs them."""
 
-    _recent: list[tuple[ref[TwinNoise], HeldOut]] = attrs.field(factory=list)
+    _recent: list[tuple[ref[TwinNoise], list[Trial]]] = attrs.field(factory=list)
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         """A copy starts empty."""
         return RecentTrials, ()
 
-    def of(self, noise: TwinNoise, learn: Learn, refine: Refine) -> HeldOut:
-        for tried, held_out in self._recent:
+    def of(self, noise: TwinNoise, learn: Learn, refine: Refine) -> list[Trial]:
+        for tried, trials in self._recent:
             if tried() is noise:
-                return held_out
-        held_out = _tried(noise, learn, refine)
-        self._recent = [*(entry for entry in self._recent if entry[0]() is not None), (ref(noise), held_out)]
-        return held_out
+                return trials
+        trials = _tried(noise, learn, refine)
+        self._recent = [*(entry for entry in self._recent if entry[0]() is not None), (ref(noise), trials)]
+        return trials
 
 
-def _tried(noise: TwinNoise, learn: Learn, refine: Refine) -> HeldOut:
+def _tried(noise: TwinNoise, learn: Learn, refine: Refine) -> list[Trial]:
     rows = sorted(_rows_with_rotations(noise), key=lambda row: len(row.circuit.experiment.templates[0].gates))
     chosen = np.linspace(0, len(rows) - 1, min(len(rows), _MOST_TRIALS)).round().astype(int)
     trials = []
@@ -91,18 +91,8 @@ def _tried(noise: TwinNoise, learn: Learn, refine: Refine) -> HeldOut:
                 Terms(training, letters, learnt.of(experiment), truncations, usual_path(learnt, experiment))
                 for learnt in (noise, blind)
             )
-            trials.append(
-                Trial(
-                    labels=training.labels,
-                    is_asked=(training.coefficients != 0).astype(float),
-                    exact=training.exact[row.number],
-                    fitted=fitted.prediction,
-                    held_out=held_out.prediction,
-                    exposures=fitted.typical_exponents,
-                    dropped=mean_dropped(fitted),
-                )
-            )
-    return HeldOut(trials)
+            trials.append(Trial(training.labels, training.exact[row.number], fitted.replay, held_out.replay))
+    return trials
 
 
 def _rows_with_rotations(noise: TwinNoise) -> list[Row]:

@@ -136,7 +136,7 @@ class Correction:
 
     @cached_property
     def _lines(self) -> Lines:
-        return self.misjudged.lines if self.misjudged else lines_of(self.terms.prediction)
+        return self.misjudged.lines if self.misjudged else lines_of(self.terms.replay.prediction)
 
     @cached_property
     def _leading(self) -> _Sum:
@@ -190,23 +190,23 @@ class Correction:
         # The gap is signal that the twin lacks, as far as it stands above the noise and can have been dropped.
         gap, most = float(gaps[0].sum()), dropped_norm(truncations[-1], coefficients)
         share = max(0.0, min(1 - (of_shots[0, 0] + of_rates[0, 0]) / (gap**2 + 1e-300), most / (abs(gap) + 1e-300)))
-        beyond_shots = gaps[0] ** 2 - weights[0] ** 2 * terms.prediction.of_shots[0]
+        beyond_shots = gaps[0] ** 2 - weights[0] ** 2 * terms.replay.of_shots[0]
         of_terms = np.minimum(beyond_shots, coefficients**2 * truncations[-1].paths.dropped)
         seen = math.sqrt(max((share * gap) ** 2, float(of_terms.sum())))
         # What held-out circuits lacked as well is in the common miss, and must not be corrected twice.
         untested = self.misjudged.untested_share if self.misjudged else 1.0
         likely = truncation_error(truncations, coefficients)
-        missing = Missing(untested * share, seen, likely, untested * terms.borrowed_share, most)
+        missing = Missing(untested * share, seen, likely, untested * terms.replay.borrowed_share, most)
         # Missing signal u is corrected by k where 1 / d would do, which leaves u (k d - 1).
         lost = np.abs(coefficients) * np.sqrt(truncations[-1].paths.dropped)
-        left = np.sqrt((self._lines.factors * terms.prediction.dampings - 1) ** 2 @ lost / (lost.sum() + 1e-300))
+        left = np.sqrt((self._lines.factors * terms.replay.prediction.dampings - 1) ** 2 @ lost / (lost.sum() + 1e-300))
         left *= max(seen, likely)
 
         corrected = coefficients * self._ideal + gaps[0]
         of_misses = self.misjudged.doubt(coefficients, float(corrected.sum())) if self.misjudged else 0 * levels
         scales = 1 + np.maximum(noise.fold_factors, 0.3) * (np.array(noise.model.scales) - 1)
-        exponent = float(terms.exponents[0])
-        depth = max(exponent, float(terms.typical_exponents[0]))
+        exponent = float(terms.replay.exponents[0])
+        depth = max(exponent, float(terms.replay.typical_exponents[0]))
         signal = math.hypot(corrected.sum(), np.linalg.norm(corrected))
         doubts = Doubts(scales, exponent, depth, signal, float(np.abs(coefficients).sum()), self._unseen, missing)
         return _Sum(gaps.sum(axis=1), errors, of_shots, of_rates, np.outer(left, left), of_misses, doubts)

@@ -4,7 +4,7 @@ A corrected term is z = O exp(r) + E e + noise, where O is its exact value and E
 miss r is one for all terms, and is taken out of the target. The term's *own* miss e only widens the interval.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,24 +15,33 @@ from cdrframework import FloatArray
 from cdrplugins.ansatzes.twin import constants
 from cdrplugins.ansatzes.twin.correcting.lines import Lines, in_proportion
 from cdrplugins.ansatzes.twin.correcting.trend import Trend, learnt_variance
-from cdrplugins.ansatzes.twin.predicting.terms import Prediction, Terms
+from cdrplugins.ansatzes.twin.predicting.prediction import Prediction, Replay
 
 _LARGEST_RATIO, _LEAST_EXPONENT = 5.0, 1e-3
+# The weight of a term that the target is not asked for.
+_UNASKED = 0.1
 
 
 class Trial(NamedTuple):
-    """One training circuit, as the twin predicts it from all of them (`fitted`) and from the others (`held_out`).
-
-    `exposures` are the exponents of the typical path, by level. `dropped` is as `mean_dropped` gives it.
-    """
+    """One training circuit, as the twin predicts it from all of them (`fitted`) and from the others (`held_out`)."""
 
     labels: tuple[str, ...]
-    is_asked: FloatArray
     exact: FloatArray
-    fitted: Prediction
-    held_out: Prediction
-    exposures: FloatArray
-    dropped: float
+    fitted: Replay
+    held_out: Replay
+
+    def asked_like(self, sizes_by_label: Mapping[str, float]) -> "Trial":
+        """For the target's terms, as far as it has them: the pooled damping depends on which they are."""
+        sizes = np.array([sizes_by_label.get(label, 0.0) for label in self.labels])
+        if not sizes.any():
+            return self
+        fitted, held_out = (attrs.evolve(replay, sizes=sizes) for replay in (self.fitted, self.held_out))
+        return self._replace(fitted=fitted, held_out=held_out)
+
+    @property
+    def counts(self) -> FloatArray:
+        """How much each term says of the target's."""
+        return np.where(self.fitted.sizes > 0, 1, _UNASKED)
 
 
 class Misses(NamedTuple):
@@ -44,8 +53,13 @@ class Misses(NamedTuple):
     term_noise: FloatArray
 
 
+def misjudgement_of(target: Replay, labels: Sequence[str], trials: Sequence[Trial]) -> "Misjudged":
+    sizes_by_label = dict(zip(labels, target.sizes.tolist(), strict=True))
+    return _HeldOut([trial.asked_like(sizes_by_label) for trial in trials]).of(target, labels)
+
+
 @attrs.frozen(eq=False)
-class HeldOut:
+class _HeldOut:
     trials: Sequence[Trial]
 
     @cached_property
@@ -60,61 +74,61 @@ class HeldOut:
     @cached_property
     def term_variance(self) -> float:
         """Of e. It blurs the twin, which changes e, so it is found twice."""
-        variance, weights = 0.0, [trial.is_asked + np.abs(trial.exact) for trial in self.trials]
+        variance = 0.0
         for _ in range(2):
             misses = [self._misses_of(trial, variance) for trial in self.trials]
             columns = [
-                np.reshape(np.broadcast_arrays(miss.of_terms, miss.term_noise, weight / weight.max()), (3, -1))
-                for miss, weight in zip(misses, weights, strict=True)
+                np.reshape(np.broadcast_arrays(miss.of_terms, miss.term_noise, trial.counts), (3, -1))
+                for miss, trial in zip(misses, self.trials, strict=True)
             ]
             residuals, noise, counts = np.hstack(columns)
             variance = learnt_variance(residuals, noise, counts, constants.UNTWIRLED, constants.MISS_DOUBT)
         return variance
 
-    def of(self, terms: Terms) -> "Misjudged":
-        """What all this means for a target."""
-        misses = self._misses
+    def of(self, target: Replay, labels: Sequence[str]) -> "Misjudged":
+        misses = [self._misses_of(trial, self.term_variance) for trial in self.trials]
+        exposures = np.concatenate([trial.fitted.typical_exponents for trial in self.trials])
+        # A twin that blames readout for nearly everything has not shown that the gates are harmless.
+        exponents = np.concatenate([_exponents(trial.fitted.prediction) for trial in self.trials])
+        stretch = max(1.0, exponents.mean() / 2 / max(exposures.mean(), 1e-12))
         trend = Trend(
-            np.concatenate([trial.exposures for trial in self.trials]),
+            stretch * exposures,
             np.concatenate([miss.common for miss in misses]),
             np.concatenate([miss.common_noise for miss in misses]),
         )
-        common, covariance = trend.at(terms.typical_exponents)
-        lines = in_proportion(self._blurred(terms.prediction, self.term_variance), np.exp(-common))
+        common, covariance = trend.at(stretch * target.typical_exponents)
+        lines = in_proportion(self._blurred(target.prediction, self.term_variance), np.exp(-common))
         # The trials have tested the lack of paths as far as they had it themselves.
-        tested = max(trial.dropped for trial in self.trials) / (mean_dropped(terms) + 1e-300)
+        tested = max(_mean_dropped(trial.fitted) for trial in self.trials) / (_mean_dropped(target) + 1e-300)
         return Misjudged(
             lines=lines,
             common=common,
             covariance=covariance,
-            exponents=_exponents(terms.prediction),
-            residuals=self._on_terms(terms.training.labels, [miss.of_terms for miss in misses]),
-            noise=self._on_terms(terms.training.labels, [miss.term_noise for miss in misses]),
+            exponents=_exponents(target.prediction),
+            residuals=self._on_terms(labels, [miss.of_terms for miss in misses]),
+            noise=self._on_terms(labels, [miss.term_noise for miss in misses]),
             term_variance=self.term_variance,
             model_weight=self.model_weight,
             untested_share=max(0.0, 1 - tested),
             circuits=len(self.trials),
         )
 
-    @cached_property
-    def _misses(self) -> list[Misses]:
-        return [self._misses_of(trial, self.term_variance) for trial in self.trials]
-
     def _misses_of(self, trial: Trial, term_variance: float) -> Misses:
         """r is that of the twin which has learnt from all circuits, since that one corrects the target.
 
         Whatever it has fitted by chance shows in e, which is the held-out twin's.
         """
-        exact, exponents = trial.exact, _exponents(trial.fitted)[:, np.newaxis]
-        fitted = in_proportion(self._blurred(trial.fitted, term_variance), np.ones(len(exponents)))
+        exact, seen, unseen = trial.exact, trial.fitted.prediction, trial.held_out.prediction
+        exponents = _exponents(seen)[:, np.newaxis]
+        fitted = in_proportion(self._blurred(seen, term_variance), np.ones(len(exponents)))
         # exp(r) = sum of O z / sum of O^2
-        weights = exact / (exact @ exact)
-        ratios = np.clip((trial.fitted.ideal + fitted.gaps) @ weights, 1 / _LARGEST_RATIO, _LARGEST_RATIO)
-        of_ratios = (fitted.factors**2 * trial.fitted.of_shots) @ weights**2
-        held_out = in_proportion(self._blurred(trial.held_out, term_variance), 1 / ratios)
-        of_terms = (trial.held_out.ideal + held_out.gaps - exact) / exponents
-        noise = held_out.factors**2 * (trial.held_out.of_shots + trial.held_out.of_rates) / exponents**2
-        return Misses(np.log(ratios), of_ratios, of_terms, noise + 1e-18)
+        weights = trial.counts * exact / (trial.counts @ exact**2)
+        ratios = np.clip((seen.ideal + fitted.gaps) @ weights, 1 / _LARGEST_RATIO, _LARGEST_RATIO)
+        of_ratios = (fitted.factors**2 * seen.of_shots) @ weights**2
+        held_out = in_proportion(self._blurred(unseen, term_variance), 1 / ratios)
+        of_terms = (unseen.ideal + held_out.gaps - exact) / exponents
+        noise = held_out.factors**2 * (unseen.of_shots + unseen.of_rates) / exponents**2
+        return Misses(np.log(ratios), of_ratios + 1e-12, of_terms, noise + 1e-18)
 
     def _blurred(self, prediction: Prediction, term_variance: float) -> Prediction:
         """N moves towards d I, and the terms' own misses add to its doubt."""
@@ -166,19 +180,19 @@ class Misjudged:
         return np.asarray(value**2 * self.covariance + variance * np.outer(*2 * [self.exponents]) * correlations)
 
 
-def mean_dropped(terms: Terms) -> float:
-    """The squared norm that the truncation has dropped from a typical term."""
-    return float(np.average(terms.truncations[-1].paths.dropped, weights=np.abs(terms.training.coefficients) + 1e-300))
+def _mean_dropped(replay: Replay) -> float:
+    return float(np.average(replay.dropped, weights=replay.sizes + 1e-300))
 
 
 def _exponents(prediction: Prediction) -> FloatArray:
     """E of gates and readout together, by level."""
-    return np.asarray(np.maximum(-np.log(prediction.dampings).mean(axis=1), _LEAST_EXPONENT))
+    exponents = np.average(-np.log(prediction.dampings), axis=1, weights=prediction.sizes + 1e-300)
+    return np.asarray(np.maximum(exponents, _LEAST_EXPONENT))
 
 
 def _beyond_one_damping(trial: Trial) -> FloatArray:
     """What the held-out twin expects beyond the best single damping, and what was measured beyond it, over d E."""
-    twin, exact = trial.held_out, trial.exact
+    twin, exact = trial.held_out.prediction, trial.exact
     expected = twin.noisy / twin.dampings + exact - twin.ideal
     both = np.array([expected, twin.measured / twin.dampings]) / _exponents(twin)[:, np.newaxis]
     return np.reshape(both - (both @ exact / (exact @ exact))[..., np.newaxis] * exact, (2, -1))

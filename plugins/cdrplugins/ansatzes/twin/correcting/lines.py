@@ -6,7 +6,7 @@ import numpy as np
 
 from cdrframework import FloatArray
 from cdrplugins.ansatzes.twin import constants
-from cdrplugins.ansatzes.twin.predicting.terms import Prediction
+from cdrplugins.ansatzes.twin.predicting.prediction import Prediction
 
 
 class Lines(NamedTuple):

@@ -14,6 +14,7 @@ from cdrplugins.ansatzes.twin.learning.posterior import LearntNoise
 CANNOT_FOLLOW = 0.02
 # Beyond these, held-out circuits speak against the model: its weight, and its miss in the logarithm of the damping.
 _LEAST_WEIGHT, _LARGEST_MISS = 0.5, 0.2
+_LARGEST_MISFIT = 0.5
 
 
 class Findings(NamedTuple):
@@ -78,12 +79,13 @@ def _of_the_model(found: Findings) -> list[str]:
         )
     if found.misjudged:
         figures = held_out_figures(found.misjudged)
+        miss = math.hypot(figures["common_miss"], figures["common_error"], figures["term_error"])
         if figures["model_weight"] < _LEAST_WEIGHT:
             warnings.append(
                 "A model of Pauli noise predicts held-out training circuits no better than one damping does, so it "
                 "is not trusted, and the correction is rough. Twirl the circuits, or look for drift."
             )
-        elif math.hypot(figures["common_miss"], figures["common_error"], figures["term_error"]) > _LARGEST_MISS:
+        elif miss > _LARGEST_MISS or found.misfit > _LARGEST_MISFIT:
             warnings.append(
                 "Held-out training circuits show that a model of Pauli noise is not to be trusted this far, so the "
                 "correction is rough. Twirl the circuits, or add training circuits nearer to the target's depth."
@@ -93,7 +95,7 @@ def _of_the_model(found: Findings) -> list[str]:
             "The twin assumes Pauli noise, but the run was not twirled, so nothing bounds the effect of coherent "
             "errors and of uneven readout. Leave twirls at its default."
         )
-    elif found.misfit > 0.5 or not found.has_settled:
+    elif found.misfit > _LARGEST_MISFIT or not found.has_settled:
         warnings.append(
             "The training circuits do not fit a model of Pauli noise on each pair, so the correction is rough. "
             "Look for drift, leakage, or an executor that changes the gates."
