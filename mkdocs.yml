@@ -17,6 +17,7 @@ nav:
       - guides/report.md
       - guides/vqa.md
       - guides/noise.md
+      - guides/learnt-noise.md
       - guides/stacks.md
       - guides/mitiq.md
       - guides/problems.md

@@ -102,6 +102,17 @@ def test_rates_of_another_gate_are_not_used_in_silence():
     assert abs(error) < 3 * std
 
 
+def test_a_cz_has_the_same_rates_with_its_qubits_in_either_order():
+    noise = PauliNoise(device(letters=("IX", "YZ")).rates, entangler="cz")
+    training, learnt = untrained(measured(noise)), saved(noise)
+    for prior in (noise, learnt):
+        content = prior.to_dict()
+        swapped = [[kind, qubits[::-1], letters[::-1], *sizes] for kind, qubits, letters, *sizes in content["rates"]]
+        error, std, _ = fitted(training, prior)
+        assert abs(error) < 3 * std
+        assert fitted(training, PauliNoise.from_dict(content | {"rates": swapped}))[:2] == pytest.approx((error, std))
+
+
 def test_what_is_learnt_with_a_prior_keeps_what_that_knew():
     def information(prior):
         noise = Twin().learn([with_experiment(measured(device()), prior=prior)])
