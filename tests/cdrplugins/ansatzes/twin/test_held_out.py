@@ -129,3 +129,9 @@ def test_on_a_cut_of_a_real_chain():
     cost = exact @ [weight for *_, weight in edges]
     assert abs(table.values[0, 0] - cost) < min(1.96 * table.stds[0, 0], abs(table.noisy[0, 0] - cost) / 3)
     assert (np.abs(table.values[0, 1:] - exact) < 1.96 * table.stds[0, 1:]).mean() > 0.8
+
+
+def test_noise_that_lifts_the_training_circuits_terms_does_not_blow_up_the_interval():
+    series = Series.drawn(100007)
+    table = mitigate_data(with_early_depths(series, 10), series.observables[0], [10])
+    assert abs(table.values[0, 0] - series.exact(10)[0]) < 1.96 * table.stds[0, 0] < 0.5

@@ -185,9 +185,9 @@ def _mean_dropped(replay: Replay) -> float:
 
 
 def _exponents(prediction: Prediction) -> FloatArray:
-    """E of gates and readout together, by level."""
+    """E of gates and readout together, by level. Noise that lifts the terms leaves d at 1, and still does harm."""
     exponents = np.average(-np.log(prediction.dampings), axis=1, weights=prediction.sizes + 1e-300)
-    return np.asarray(np.maximum(exponents, _LEAST_EXPONENT))
+    return np.asarray(np.maximum(exponents, np.maximum(prediction.typical_exponents / 2, _LEAST_EXPONENT)))
 
 
 def _beyond_one_damping(trial: Trial) -> FloatArray:

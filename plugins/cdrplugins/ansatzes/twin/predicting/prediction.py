@@ -12,7 +12,7 @@ _WEAKEST_DAMPING = 1e-4
 
 
 class Prediction(NamedTuple):
-    """I, N, d and y. Those that depend on the noise are by level and term, and the others by term.
+    """I by term, and N, d and y by level and term.
 
     `of_shots` is the variance of y, and `of_rates` that of N. The rest is as in `Replay`.
     """
@@ -26,6 +26,7 @@ class Prediction(NamedTuple):
     of_rates: FloatArray
     sizes: FloatArray
     backing: float
+    typical_exponents: FloatArray
 
     @property
     def weights(self) -> FloatArray:
@@ -63,6 +64,7 @@ class Replay:
             of_rates=self.of_rates * (dampings / dampings[0]) ** 2,
             sizes=self.sizes,
             backing=self.backing,
+            typical_exponents=self.typical_exponents,
         )
 
     @cached_property
