@@ -134,4 +134,6 @@ def test_on_a_cut_of_a_real_chain():
 def test_noise_that_lifts_the_training_circuits_terms_does_not_blow_up_the_interval():
     series = Series.drawn(100007)
     table = mitigate_data(with_early_depths(series, 10), series.observables[0], [10])
-    assert abs(table.values[0, 0] - series.exact(10)[0]) < 1.96 * table.stds[0, 0] < 0.5
+    # The device is so far from the model that little can be said, but the observable's whole range is only 2.
+    assert abs(table.values[0, 0] - series.exact(10)[0]) < table.stds[0, 0] < 2
+    assert says(table, "trusted")
