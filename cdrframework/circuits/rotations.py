@@ -39,7 +39,8 @@ class PauliRotations:
 
     Attributes:
         axes: One Pauli operator for each slot.
-        terms: One for each term, or None where the term leads out of those qubits and is always zero.
+        terms: One for each term, or None where a symmetry makes it zero at all angles: it leads out of those
+            qubits, or it is imaginary in a basis in which the state stays real.
         reached: For j from 0 to M, how many qubits the first j rotations reach.
     """
 
@@ -74,13 +75,16 @@ def _rotations(
         from_stim(undo(stim.PauliString(("-" if phase else "+") + label[::-1])))
         for label, phase in zip(labels, phases, strict=True)
     ]
-    span = _Span()
+    # A turn adds the axis's X to the Pauli's, and 1 more than the axis's count of Y to its own, modulo 2.
+    span, with_parity = _Span(), _Span()
     reached = [0]
     for axis in axes:
         span.extend(axis.x)
+        with_parity.extend(axis.x << 1 | ~axis.phase & 1)
         reached.append(span.dimension)
     inside = tuple(axis for axis in map(span.express, axes) if axis is not None)
-    return PauliRotations(inside, tuple(map(span.express, terms)), tuple(reached))
+    possible = [span.express(term) if with_parity.has(term.x << 1 | term.phase & 1) else None for term in terms]
+    return PauliRotations(inside, tuple(possible), tuple(reached))
 
 
 @lru_cache(maxsize=1)
@@ -122,6 +126,9 @@ class _Span:
             for qubit in BitPauli.qubits_of(x):
                 self._basis_vectors_on_qubit[qubit] = self._basis_vectors_on_qubit.get(qubit, 0) | new
             self.dimension += 1
+
+    def has(self, x: int) -> bool:
+        return not self._reduce(x)[0]
 
     def express(self, pauli: BitPauli) -> BitPauli | None:
         rest, x = self._reduce(pauli.x)

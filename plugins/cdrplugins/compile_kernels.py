@@ -14,7 +14,7 @@ from qiskit.quantum_info import SparsePauliOp
 
 from cdrframework import Template, mitigate
 from cdrplugins.executors import NoisyMPS
-from cdrplugins.generators import MCMC, SteeredSwap
+from cdrplugins.generators import MCMC, CliffordPaths, SteeredSwap
 from cdrplugins.kernels import interpreter
 from cdrplugins.kernels.cache_folder import cache_folder
 from cdrplugins.kernels.noise_learning.gram import congruent, congruent_diagonal, gram_matrix
@@ -33,6 +33,7 @@ def _example(qubits: int, layers: int) -> tuple[QuantumCircuit, SparsePauliOp]:
 
 def _the_twin() -> None:
     mitigate(*_example(3, 2), "noisy-pauli", shots=10_000, seed=1)
+    mitigate(*_example(3, 2), "noisy-pauli", generator=CliffordPaths(max_paulis=1), shots=10_000, seed=1)
 
 
 def _near_clifford_training() -> None:

@@ -4,8 +4,8 @@ import attrs
 import numpy as np
 
 from cdrframework import Ansatz, Assessment, Fit, Needs, TrainingSetGenerator
-from cdrplugins.generators.clifford_paths import paths_of_term
 from cdrplugins.generators.replacement import Replacements
+from cdrplugins.generators.term_paths import paths_of_term
 from cdrplugins.kernels.propagation.circuit.program import Program, letters_of
 from cdrplugins.kernels.propagation.clifford.stabilisers import unpacked, values_of
 from cdrplugins.kernels.propagation.frame import Frame

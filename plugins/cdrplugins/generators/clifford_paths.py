@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import attrs
@@ -10,16 +10,20 @@ import numpy as np
 
 from cdrframework import USUAL_ERRORS, FloatArray, IntArray, Needs, Search, TrainingSetGenerator
 from cdrframework.validators import whole_number
+from cdrplugins.generators.term_paths import TermPaths
 from cdrplugins.kernels.noise_learning.error_model import KINDS, ErrorModel
 from cdrplugins.kernels.noise_learning.information import times_covariance
-from cdrplugins.kernels.propagation.circuit.program import letters_of
+from cdrplugins.kernels.propagation.circuit.program import Program, letters_of
 from cdrplugins.kernels.propagation.clifford.stabilisers import Stabilisers, unpacked, values_of
 from cdrplugins.kernels.propagation.frame import Frame
-from cdrplugins.kernels.propagation.paths.paths import Paths
 from cdrplugins.kernels.target_paths import TargetPaths, Truncation
 from cdrplugins.kernels.threads import each, single_threaded_blas
 
 _CANDIDATES, _PATHS_FOR_A_CANDIDATE, _MOST_STEPS, _MOST_CARRIED = 4, 8, 3e8, 256
+# Any term may be this large, whatever tracing says.
+_LEAST_VALUE = 0.1
+# Terms with this share of the largest coefficient may claim that share of the circuits, while they have no signal.
+_LEAST_WEIGHT, _SHARE_TO_GIVE_WAY = 0.1, 0.25
 # The device that the choice is made for: the damping's exponent at most and a circuit's shots.
 _DEEPEST, _USUAL_SHOTS = 1.2, 3000
 _USUAL_READOUT, _MINOR_SHARE, _SPREAD = 0.02, 0.05, 0.5
@@ -36,7 +40,8 @@ class CliffordPaths(TrainingSetGenerator):
 
     Attributes:
         circuits: The number of training circuits. By default chosen from the shots.
-        max_paulis: The most that are held for one term while its paths are traced.
+        max_paulis: The most that are held for one term while its paths are traced. Where that loses paths, the term
+            is also followed back as a single Pauli.
     """
 
     circuits: int | None = attrs.field(default=None, validator=whole_number(2, optional=True))
@@ -50,54 +55,65 @@ class CliffordPaths(TrainingSetGenerator):
         affordable = _MOST_STEPS / len(letters) / max(1, len(target.frame.slots))
         # A power of four, as the twin has traced already.
         traced = target.truncation(min(self.max_paulis, 4 ** max(2, round(math.log(affordable, 4)))))
-        importance, count = np.abs(search.coefficients), _CANDIDATES * search.circuits
-        candidates = _candidates(target.frame, traced, importance, count, rng)
+        source, importance = TermPaths(target.frame, traced.paths, rng), np.abs(search.coefficients)
+        shares, count = importance * (_LEAST_VALUE + np.abs(traced.values)), _CANDIDATES * search.circuits
+        drawn = source.draw_by_shares(shares, _PATHS_FOR_A_CANDIDATE * count)
+        candidates = _candidates(target.frame, drawn, count, rng)
         with single_threaded_blas():
-            chosen = _most_telling(target.model, letters, search.coefficients, traced, candidates, search.circuits)
-        return np.asarray(candidates[chosen] * (np.pi / 2), dtype=float)
+            chosen = _most_telling(target.model, search, traced, sorted(source.walked), candidates)
+        wanted = shares * (importance >= _LEAST_WEIGHT * importance.max())
+        rows = _with_every_term(candidates[chosen], target.model.program, letters, source, wanted, drawn)
+        return np.asarray(rows * (np.pi / 2), dtype=float)
 
 
-def _candidates(
-    frame: Frame, traced: Truncation, importance: FloatArray, count: int, rng: np.random.Generator
-) -> IntArray:
-    """Each takes the drawn paths in an order of its own, and keeps those that agree with the ones before."""
-    drawn, size = _drawn_paths(traced, importance, _PATHS_FOR_A_CANDIDATE * count, rng), len(frame.slots)
+def _candidates(frame: Frame, drawn: IntArray, count: int, rng: np.random.Generator) -> IntArray:
+    """Each takes the drawn paths in an order of its own."""
+    size = len(frame.slots)
     orders, strays = np.empty((count, len(drawn)), np.int64), np.empty((count, size), dtype=bool)
     for number in range(count):
         orders[number] = rng.permutation(len(drawn))
         # A few turns that no path needs lead other Paulis through letters that the paths have missed.
         strays[number] = rng.random(size) < (number % 2) * min(0.3, 10 / max(1, size))
+    return _rows_along(frame, drawn, orders, strays)
+
+
+def _rows_along(frame: Frame, paths: IntArray, orders: IntArray, strays: Any) -> IntArray:
+    """In quarter turns, for each order: a row that carries every path which agrees with the ones before it."""
+    count, size = len(orders), len(frame.slots)
     # A path that was drawn again changes nothing, so only its first place in an order counts.
-    drawn, kinds = np.unique(drawn, axis=0, return_inverse=True)
-    firsts = np.full((count, len(drawn)), orders.shape[1])
+    paths, kinds = np.unique(paths, axis=0, return_inverse=True)
+    firsts = np.full((count, len(paths)), orders.shape[1])
     np.minimum.at(firsts, (np.arange(count)[:, np.newaxis], kinds.ravel()[orders]), np.arange(orders.shape[1]))
-    needs, opposites = np.zeros((count, *drawn.shape[1:]), np.int64), drawn[:, ::-1].copy()
+    needs, opposites = np.zeros((count, *paths.shape[1:]), np.int64), paths[:, ::-1].copy()
     for step in np.argsort(firsts).T:
         agreeing = np.flatnonzero(~(needs & opposites[step]).any(axis=(1, 2)))
-        needs[agreeing] |= drawn[step[agreeing]]
+        needs[agreeing] |= paths[step[agreeing]]
     stays, turns = unpacked(needs, size).swapaxes(0, 1)
     rows = np.tile(frame.turns, (count, 1))
     rows[:, frame.slots] += np.where(frame.rotations.sines > 0, 1, 3) * (turns | (strays & ~stays))
     return rows % 4
 
 
-def _drawn_paths(traced: Truncation, importance: FloatArray, count: int, rng: np.random.Generator) -> IntArray:
-    paths = traced.paths
-    shares = importance * np.array([graph.sign != 0 for graph in paths.graphs]) * (0.1 + np.abs(traced.values))
-    numbers = rng.multinomial(count, shares / shares.sum()) if shares.any() else ()
-    parts = [paths_of_term(paths, term, number, rng) for term, number in enumerate(numbers) if number]
-    return np.concatenate([np.zeros((0, 2, len(paths.rotations.axes) // 64 + 1), np.int64), *parts])
+def _with_every_term(
+    rows: IntArray, program: Program, letters: IntArray, source: TermPaths, shares: FloatArray, drawn: IntArray
+) -> IntArray:
+    """While a term has a value in no row, the least telling row gives way to one that begins with such terms."""
+    without_sites, by_share = attrs.evolve(program, anchors=program.anchors[:0]), np.argsort(-shares, kind="stable")
+    has_value = values_of(without_sites, rows, letters).values.reshape(len(rows), -1) != 0
+    path_of = cache(lambda term: source.draw(term, 1))
 
+    def lacking() -> list[int]:
+        terms = by_share[((shares > 0) & source.may_have_paths & ~has_value.any(axis=0))[by_share]]
+        return [term for term in terms[:_MOST_CARRIED].tolist() if len(path_of(term))]
 
-def paths_of_term(paths: Paths, term: int, count: int, rng: np.random.Generator) -> IntArray:
-    """What each of so many random paths needs of a row."""
-    from cdrplugins.generators.path_kernel import draw_paths
-
-    given, arrival = paths.replayed(term, np.zeros((1, 0)))
-    # Paths may cancel exactly at their end, where only their Pauli shows that they have arrived.
-    sizes = np.abs(arrival.coefficients[0]) + 1e-300 * arrival.words.any(axis=0)
-    ends = rng.choice(len(sizes), count, p=sizes / sizes.sum())
-    return draw_paths(paths.graphs[term], paths.rotations, given, arrival, ends, rng)
+    for place in reversed(range(int(len(rows) * (1 - _SHARE_TO_GIVE_WAY)), len(rows))):
+        if not lacking():
+            break
+        has_value[place] = False
+        paths = np.concatenate([*map(path_of, lacking()), drawn[source.rng.permutation(len(drawn))[:_MOST_CARRIED]]])
+        rows[place] = _rows_along(source.frame, paths, np.arange(len(paths))[np.newaxis], False)[0]
+        has_value[place] = values_of(without_sites, rows[place], letters).values != 0
+    return rows
 
 
 def _carried(
@@ -125,24 +141,30 @@ def _sample_of_carried(
 
 
 def _most_telling(
-    model: ErrorModel, letters: IntArray, coefficients: FloatArray, traced: Truncation, candidates: IntArray, count: int
+    model: ErrorModel, search: Search, traced: Truncation, walked: list[int], candidates: IntArray
 ) -> list[int]:
     from scipy import sparse
 
-    counts, final = model.counts[0], model.final_counts(letters)
-    sensitivity = traced.paths.sensitivity(coefficients) @ counts
-    depth = abs(sensitivity[model.spans["pair"]].sum()) / (np.abs(coefficients * traced.values).sum() + 1e-12)
-    rate = min(USUAL_ERRORS["cx"], _DEEPEST / max(depth, 1))
-    prior, rates = _usual_device(model, rate)
-
+    letters, coefficients, count = letters_of(search.paulis), search.coefficients, search.circuits
     groups = np.array_split(candidates, min(len(candidates), 1 + len(candidates) * len(letters) // _PAULIS_AT_ONCE))
     are_dear = len(groups) * len(model.program.operations) > _OPERATIONS_WORTH_THREADS
     found = each(lambda rows: _carried(model, rows, letters, coefficients), groups, are_dear)
     by_group, passed = zip(*found, strict=True)
     carried = list(itertools.chain(*by_group))
     owners, terms = np.repeat(np.arange(len(candidates)), [len(own) for own in carried]), np.concatenate(carried)
-    errors = sparse.vstack(passed, format="csr") + final[terms]
-    shots = _USUAL_SHOTS * np.maximum(np.abs(coefficients) / np.abs(coefficients).max(), 0.1)[terms]
+    of_gates = sparse.vstack(passed, format="csr")
+
+    # What tracing has lost of a term is taken to be damped like its mean path in the candidates.
+    lost = np.zeros(len(letters))
+    lost[walked] = _LEAST_VALUE * np.abs(coefficients[walked]) * np.sqrt(traced.paths.dropped[walked])
+    sensitivity = traced.paths.sensitivity(coefficients) @ model.counts[0]
+    sensitivity += (lost[terms] / np.bincount(terms)[terms]) @ of_gates
+    signal = np.abs(coefficients * traced.values).sum() + lost.sum()
+    depth = abs(sensitivity[model.spans["pair"]].sum()) / (signal + 1e-12)
+    prior, rates = _usual_device(model, min(USUAL_ERRORS["cx"], _DEEPEST / max(depth, 1)))
+
+    errors = of_gates + model.final_counts(letters)[terms]
+    shots = _USUAL_SHOTS * np.maximum(np.abs(coefficients) / np.abs(coefficients).max(), _LEAST_WEIGHT)[terms]
     weights = shots / np.expm1(np.clip(2 * (errors @ rates), 0.02, 40))
     design: Any = errors @ prior
     squares = sparse.csr_array((design.data**2, design.indices, design.indptr), design.shape).sum(axis=1)

@@ -7,7 +7,7 @@ from qiskit.quantum_info import SparseObservable, SparsePauliOp, pauli_basis
 
 from cdrframework import Template, is_clifford
 from cdrplugins.generators import CliffordPaths
-from cdrplugins.generators.clifford_paths import paths_of_term
+from cdrplugins.generators.term_paths import paths_of_term
 from cdrplugins.kernels.propagation.clifford.stabilisers import unpacked
 from cdrplugins.kernels.target_paths import TargetPaths
 from tests.benchmarks.rivals import drawn_paths

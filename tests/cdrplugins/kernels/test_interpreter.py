@@ -14,11 +14,13 @@ from qiskit.quantum_info import SparsePauliOp
 import cdrplugins
 from cdrframework import Template, mitigate
 from cdrplugins import compile_kernels
+from cdrplugins.generators import CliffordPaths
 from cdrplugins.kernels import interpreter, jit
 from cdrplugins.kernels.propagation.circuit.program import Program, letters_of
 from cdrplugins.kernels.propagation.clifford.stabilisers import light_stabilisers, values_of
 from cdrplugins.kernels.propagation.frame import Frame
 from cdrplugins.simulators import PauliPropagation
+from tests.cdrplugins.generators.test_generators import search_for
 from tests.circuits import hardware_efficient, ising, random_template
 
 
@@ -41,7 +43,9 @@ def interpreting(monkeypatch, steps):
 def small_run():
     circuit = hardware_efficient(3, 2, np.random.default_rng(0))
     result = mitigate(circuit, ising(3), "noisy-mps", shots=3000, seed=1)
-    return result.value, result.interval
+    search = search_for(circuit, ising(3).paulis, circuits=4, kept=0)
+    walked = CliffordPaths(max_paulis=1).generate(search, np.random.default_rng(0))
+    return result.value, result.interval, walked.tolist()
 
 
 def test_a_run_is_the_same_interpreted_compiled_or_switching_midway(monkeypatch):

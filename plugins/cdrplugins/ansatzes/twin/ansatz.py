@@ -62,8 +62,7 @@ class Twin(Ansatz):
         return demand_for(outline, self._refinements.of(outline.template, letters_of(outline.paulis), self.max_paulis))
 
     def preferred_generator(self) -> TrainingSetGenerator:
-        generator = CliffordPaths()
-        return attrs.evolve(generator, max_paulis=min(generator.max_paulis, self.max_paulis or generator.max_paulis))
+        return CliffordPaths()
 
     def learn(self, sets: Sequence[TrainingSet]) -> PauliNoise | None:
         return self._learnt(sets) if any(training.experiment for training in sets) else None
