@@ -153,6 +153,7 @@ class Fit:
         assess: From an observable's coefficients (T,) to its `Assessment`. Without it, the interval comes from
             fitting again on subsets of the circuits.
         is_outdated: Whether the `Experiment.earlier` circuits no longer fit the device. They are then forgotten.
+        kept_norm: For a fit that simulates the target, the share of its terms' squared norm that truncation kept.
     """
 
     predict: Callable[[FloatArray], FloatArray]
@@ -160,6 +161,7 @@ class Fit:
     warnings: tuple[str, ...] = ()
     assess: Callable[[FloatArray], Assessment] | None = None
     is_outdated: bool = False
+    kept_norm: float = attrs.field(default=1.0, validator=number(0, 1))
 
 
 class Ansatz(ABC):

@@ -40,6 +40,8 @@ class Experiment:
             them with the very same `outcomes`. All get the same sets in the same order. See `Demand.teaches`.
         prior: The caller's `noise`: what was known of the device before these shots.
         noise: What `Ansatz.learn` made of the `related` sets, if anything.
+        most_kept_norm: The most that `Fit.kept_norm` may be. It is below 1 for a check of `validate=True`, which must
+            be no easier for a simulation than the target was.
     """
 
     qubits: tuple[int, ...]
@@ -58,6 +60,7 @@ class Experiment:
     related: "Sequence[TrainingSet]" = ()
     prior: PauliNoise | None = None
     noise: PauliNoise | None = None
+    most_kept_norm: float = 1.0
     _workers: LentPool = attrs.field(factory=lambda: LentPool(None))
 
     @property

@@ -27,7 +27,7 @@ from cdrplugins.ansatzes.twin.learning.known_paulis import RecentCliffords
 from cdrplugins.ansatzes.twin.learning.twin_noise import TwinNoise, learn
 from cdrplugins.ansatzes.twin.predicting.angles import effects_of_angles
 from cdrplugins.ansatzes.twin.predicting.terms import Terms
-from cdrplugins.ansatzes.twin.predicting.truncations import RecentRefinements
+from cdrplugins.ansatzes.twin.predicting.truncations import RecentRefinements, kept_norm
 from cdrplugins.ansatzes.twin.trials import RecentTrials, can_be_tried, usual_path
 from cdrplugins.generators.clifford_paths import CliffordPaths
 from cdrplugins.kernels.noise_learning.error_model import ErrorModel
@@ -105,12 +105,14 @@ class Twin(Ansatz):
             warnings=learnt.warnings,
             assess=correction.assess,
             is_outdated=learnt.is_outdated,
+            kept_norm=kept_norm(truncations[-1], training.coefficients),
         )
 
     def _refined(self, training: TrainingSet, experiment: Experiment) -> list[Truncation]:
         refinement = self._refinements.of(experiment.templates[0], letters_of(experiment.paulis), self.max_paulis)
         tolerance = shot_noise(training.coefficients, min(float(training.target_shots.sum(axis=0).mean()), 1e10))
-        return refinement.refine(training.coefficients, tolerance, experiment.classical_seconds, experiment.pool)
+        seconds, most_kept = experiment.classical_seconds, experiment.most_kept_norm
+        return refinement.refine(training.coefficients, tolerance, seconds, experiment.pool, most_kept)
 
     def _learnt(self, sets: Sequence[TrainingSet]) -> TwinNoise:
         circuits = [

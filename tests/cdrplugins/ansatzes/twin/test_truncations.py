@@ -96,3 +96,20 @@ def test_a_sample_of_dear_terms_gives_the_length_of_all_paths(monkeypatch):
     monkeypatch.setattr(paths, "_SECONDS_WORTH_SAMPLING", 0)
     rough = found.rough_sensitivity(weights)
     assert rough.sum() == pytest.approx(whole.sum(), rel=0.1) and not np.allclose(rough, whole)
+
+
+@pytest.mark.parametrize("most_kept", [0.999, 0.9, 0.5])
+def test_a_limit_on_the_norm_is_kept_and_nearly_used(most_kept):
+    refinement = truncations.RecentRefinements().of(grid(0.4, 0.35)[0], letters_of(MEAN.paulis), None)
+    last = refinement.refine(COEFFICIENTS, 1e-9, 5, most_kept=most_kept)[-1]
+    finer = refinement.target.truncation(2 * last.paulis)
+    assert truncations.kept_norm(last, COEFFICIENTS) <= most_kept < truncations.kept_norm(finer, COEFFICIENTS)
+
+
+def test_under_any_limit_a_clifford_circuit_has_no_paths():
+    template = grid(0.4, 0.35)[0]
+    clifford = template.with_angles(0 * template.angles)
+    refinement = truncations.RecentRefinements().of(clifford, letters_of(MEAN.paulis), None)
+    (last,) = refinement.refine(COEFFICIENTS, 1e-3, 5, most_kept=0.99)
+    assert [*last.values, *last.paths.values(), *last.paths.dropped] == [0] * 32 + [1] * 16
+    assert refinement.refine(COEFFICIENTS, 1e-3, 5)[-1].values == pytest.approx(1)

@@ -33,15 +33,24 @@ class Refinement:
     _growths: dict[int, float] = attrs.field(factory=dict, init=False)
 
     def refine(
-        self, coefficients: FloatArray, tolerance: float, seconds: float, pool: Executor | None = None
+        self,
+        coefficients: FloatArray,
+        tolerance: float,
+        seconds: float,
+        pool: Executor | None = None,
+        most_kept: float = 1.0,
     ) -> list[Truncation]:
-        """Up to a truncation at which the sum is steady to `tolerance`, or the last that `seconds` can pay for."""
+        """Up to a truncation at which the sum is steady to `tolerance`, or the last that `seconds` can pay for.
+
+        The last keeps no more of the squared norm than `most_kept`.
+        """
         first = _FEWEST_PAULIS if self.max_paulis is None else -(-self.max_paulis // _STEP)
         while first > _FEWEST_PAULIS:
             first = -(-first // _STEP)
         truncations = [self.target.truncation(first)]
-        while _is_worth_refining(truncations, coefficients, tolerance):
-            last = truncations[-1]
+        while kept_norm(last := truncations[-1], coefficients) <= most_kept:
+            if not _is_worth_refining(truncations, coefficients, tolerance):
+                break
             left = _CORES * seconds - sum(truncation.paths.seconds.sum() for truncation in truncations)
             room = min(left / last.paths.seconds.sum(), _MOST_BYTES / _peak_bytes(last.paths))
             if _is_hopeless(last, coefficients, room):
@@ -55,7 +64,18 @@ class Refinement:
             if step < _SMALLEST_STEP or paulis == last.paulis:
                 break
             truncations.append(self.target.truncation(paulis, pool, step * last.paths.seconds.sum()))
+        else:
+            return self._held_back(last.paulis, coefficients, most_kept)
         return truncations
+
+    def _held_back(self, paulis: int, coefficients: FloatArray, most_kept: float) -> list[Truncation]:
+        """With half as many Paulis, again and again. Where even one keeps too much, no path is left."""
+        while paulis > 1:
+            if kept_norm(self.target.truncation(paulis := paulis // 2), coefficients) <= most_kept:
+                return [self.target.truncation(count) for count in sorted({-(-paulis // _STEP), paulis})]
+        paths = self.target.truncation(1).paths
+        graphs = [graph._replace(sign=0.0) for graph in paths.graphs]
+        return [Truncation(1, paths._replace(graphs=graphs, dropped=np.ones(len(graphs))), np.zeros(len(graphs)))]
 
     def _growth(self, last: Truncation) -> float:
         """How much dearer the next one is, from a few terms. Far less than four times, if they need no more Paulis."""
@@ -88,8 +108,12 @@ def _is_worth_refining(truncations: list[Truncation], coefficients: FloatArray, 
 
 def _is_hopeless(last: Truncation, coefficients: FloatArray, room: float) -> bool:
     """The squared norm that is kept grows about as the Paulis do, of which `room` times as many can be paid for."""
-    kept = 1 - np.average(last.paths.dropped, weights=np.abs(coefficients) + 1e-300)
-    return bool(room < _ROOM_FOR_A_TRIAL and kept * room < _NORM_WORTH_KEEPING)
+    return bool(room < _ROOM_FOR_A_TRIAL and kept_norm(last, coefficients) * room < _NORM_WORTH_KEEPING)
+
+
+def kept_norm(truncation: Truncation, coefficients: FloatArray) -> float:
+    """The share of the squared norm that is left of a typical term."""
+    return float(np.clip(1 - np.average(truncation.paths.dropped, weights=np.abs(coefficients) + 1e-300), 0, 1))
 
 
 def _changes(truncations: list[Truncation]) -> FloatArray:
