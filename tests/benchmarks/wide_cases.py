@@ -51,12 +51,13 @@ def on_edges(gate, angle, edges):
         gate(angle, *edge)
 
 
-def circuit_and_observable(name, rng):
+def circuit_and_observable(name, rng, spread=0.1):
+    """The angles differ from the family's usual ones by up to the share `spread`."""
     family, lattice, size, depth = name.split()
     edges, depth = edges_of(lattice, int(size)), int(depth)
     width = 1 + max(map(max, edges))
     circuit, every = QuantumCircuit(width), range(width)
-    first, second = rng.uniform(0.9, 1.1, 2)
+    first, second = rng.uniform(1 - spread, 1 + spread, 2)
     if family in ("free-ising", "one-site"):
         for _ in range(depth):
             on_edges(circuit.rxx, 0.5 * first, edges)

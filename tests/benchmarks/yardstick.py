@@ -14,13 +14,13 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from cdrframework import CDRError, Mitigator, Task, Template, mitigate, noisy_values
+from cdrframework import CDRError, Mitigator, Task, mitigate, noisy_values
 from cdrframework.zne import extrapolate
 from cdrplugins.ansatzes import Twin
 from cdrplugins.generators import MCMC
-from cdrplugins.simulators import PauliPropagation
 from tests.benchmarks.cases import CIRCUITS, NOISES, SEEDS, case_of, device_for
 from tests.benchmarks.floor import floor_for_one_shot
+from tests.benchmarks.judge.caps import useless_cap
 from tests.benchmarks.rivals import ImportanceCliffordSampling, QuEPP
 from tests.benchmarks.workers import pool_of
 from tests.shared_data import ROOT
@@ -40,16 +40,9 @@ def twin_for(name, max_paulis):
     return Twin(max_paulis=max_paulis)
 
 
-def useless_cap(case, executor):
-    """The largest power of two before the twin's own value first beats the raw one; 1 if it always does."""
+def coarse_cap(case, executor):
     raw_error = abs(noisy_values([Task(case.circuit, case.observable)], executor, shots=10**5, seed=0)[0] - case.exact)
-    template = Template.from_circuit(case.circuit)
-    for cap in 2 ** np.arange(1, 14):
-        simulator = PauliPropagation(cutoff=0.1 / max(cap, 16), max_paulis=int(cap))
-        means = simulator.prepare(template, case.observable.paulis)(template.angles[np.newaxis])[0]
-        if abs(means @ case.observable.coeffs.real - case.exact) < raw_error:
-            break
-    return int(cap) // 2
+    return useless_cap(case.circuit, case.observable, case.exact, raw_error)
 
 
 def through_us(ansatz, case, executor, shots, seed):
@@ -73,7 +66,7 @@ def paper(case, executor, shots, seed):
 
 def run_case(split, options, name, noise, seed):
     case, executor = case_of(name, seed), device_for(name, noise, seed)
-    floor, cap = cache(lambda: floor_for_one_shot(case, executor)), cache(lambda: useless_cap(case, executor))
+    floor, cap = cache(lambda: floor_for_one_shot(case, executor)), cache(lambda: coarse_cap(case, executor))
     ansatzes = {
         "default": lambda: twin_for(name, None),
         "useless-twin": lambda: twin_for(name, cap()),

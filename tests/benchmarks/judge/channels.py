@@ -1,14 +1,15 @@
 """A device's gates and errors as transfer matrices, in the basis I, X, Y, Z and, where qubits leak, a fifth state."""
 
+import itertools
 from collections import defaultdict
 from functools import cache, reduce
 from typing import NamedTuple
 
 import numpy as np
 from qiskit.circuit.library import CXGate, RXGate, RZGate, RZXGate, RZZGate, SXGate, XGate
-from qiskit.quantum_info import PTM, Operator, Pauli, pauli_basis
+from qiskit.quantum_info import PTM, Operator
 
-from tests.benchmarks.judge.noise import PAIR_LABELS
+from tests.benchmarks.judge.noise import PAIR_LABELS, clashes
 
 LEAKED, _SEEPAGE = 4, 0.05
 
@@ -18,13 +19,16 @@ def transfer(gate):
     return PTM(Operator(gate).reverse_qargs()).data.real
 
 
+_CX = transfer(CXGate())
+
+
 @cache
-def _clashes(label):
-    return Pauli(label).anticommutes(pauli_basis(len(label)))
+def _excess(angle):
+    return transfer(RZXGate(angle))
 
 
 def pauli_channel(labels, rates):
-    return np.diag(np.exp(-2 * np.asarray(rates) @ [_clashes(label) for label in labels]))
+    return np.diag(np.exp(-2 * np.asarray(rates) @ [clashes(label) for label in labels]))
 
 
 def damping_channel(chance):
@@ -48,8 +52,10 @@ class Channels:
 
     def in_time_order(self, gates):
         """(qubits, a matrix, a `Mixed` or a slot's number), in layers of CX that run as early as they can."""
-        depths, layers = defaultdict(int), defaultdict(list)
+        depths, layers, counts = defaultdict(int), defaultdict(list), itertools.count()
         for gate in gates:
+            if gate.name == "cx" and self.noise.heating:
+                gate = gate._replace(value=next(counts))
             depth = max(depths[qubit] for qubit in gate.qubits)
             layers[depth].append(gate)
             depths.update(dict.fromkeys(gate.qubits, depth + gate.is_entangling))
@@ -77,13 +83,15 @@ class Channels:
             return self._widened(pauli_channel("XYZ", noise.pulses[qubit]) @ excess @ ideal)
         pair = tuple(sorted(gate.qubits))
         labels = PAIR_LABELS if pair == gate.qubits else [label[::-1] for label in PAIR_LABELS]
-        whole = pauli_channel(labels, noise.gates[pair]) @ transfer(RZXGate(noise.cx_excess.get(pair, 0)))
-        whole = self._widened(whole @ transfer(CXGate()), beside_a_leak=np.diag([1, 0, 0, 1]))
+        # On a device that heats up, its value is the count of those before it.
+        rates = noise.gates[pair] * (noise.heating.factor(gate.value) if noise.heating else 1)
+        whole = pauli_channel(labels, rates) @ _excess(noise.cx_excess.get(pair, 0))
+        whole = self._widened(whole @ _CX, beside_a_leak=np.diag([1, 0, 0, 1]))
         return np.kron(*map(self._leaking, gate.qubits)) @ whole if noise.leakage else whole
 
     def _around_rzz(self, pair):
         """What comes before and after the rz that stands for it: perfect CX with the steady noise, and the growing."""
-        own, cx = self.noise.rzz[pair], transfer(CXGate())
+        own, cx = self.noise.rzz[pair], _CX
         before, after, early, late = (
             pauli_channel(PAIR_LABELS, share * rates)
             for rates in (own.steady, own.growing)

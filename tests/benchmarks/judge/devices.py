@@ -31,13 +31,22 @@ class DenseDevice(NoisyExecutor):
 
     def __init__(self, noise):
         self.noise, self.width = noise, len(noise.readout)
-        self.channels = {state: Channels(noise, state) for state in (False, True)}
+        self.channels = {state: self._channels(state) for state in (False, True)}
 
-    def fingerprint(self):
-        return self.noise.readout.tolist()
+    def _channels(self, has_defect):
+        """For each kind of shot, with its share."""
+        return [
+            (share, Channels(self.noise.amplified(factor), has_defect)) for share, factor in self.noise.kinds_of_shots
+        ]
+
+    def compile(self, circuit):
+        return self.noise.compiled(super().compile(circuit))
 
     def compile_with_rzz(self, circuit):
         return with_rzz_kept(circuit) if self.noise.rzz else None
+
+    def fingerprint(self):
+        return self.noise.readout.tolist()
 
     def most_twirls(self, template):
         return twirls_of_a_sweep(template)
@@ -60,7 +69,9 @@ class DenseDevice(NoisyExecutor):
 
     def states(self, template, rows, has_defect=False):
         """By row, and by each qubit's letter."""
-        channels = self.channels[has_defect]
+        return sum(share * self._states(channels, template, rows) for share, channels in self.channels[has_defect])
+
+    def _states(self, channels, template, rows):
         start = reduce(np.kron, map(channels.start, range(self.width)))
         program = _program(channels.in_time_order(template.gates), self.width, channels.size)
         padded = np.resize(rows, (-(-len(rows) // LANES) * LANES, rows.shape[1]))
@@ -71,7 +82,7 @@ class DenseDevice(NoisyExecutor):
 
     def chances(self, states, setting):
         """By row and outcome. The setting's first qubit is the highest bit."""
-        channels, noise = self.channels[False], self.noise
+        (_, channels), noise = self.channels[False][0], self.noise
         for qubit in range(self.width):
             turns = [channels.of_gate(gate) for gate in setting.basis_change if gate.qubits == (qubit,)]
             states = _applied(reduce(np.matmul, turns[::-1], _OUTCOMES[:, : channels.size]), states, qubit)
@@ -166,6 +177,9 @@ class AsOffered(NoisyExecutor):
 
     def fingerprint(self):
         return [self.gives_bits, self.takes_sweeps]
+
+    def compile(self, circuit):
+        return self.device.compile(circuit)
 
     def compile_with_rzz(self, circuit):
         return self.device.compile_with_rzz(circuit)

@@ -1,14 +1,36 @@
 """Draws a device's noise. None of it comes from the twin's priors, and part of it lies outside the twin's model."""
 
+from collections import defaultdict
+from functools import cache
+from typing import NamedTuple
+
 import attrs
 import numpy as np
-from qiskit.quantum_info import pauli_basis
+from qiskit.quantum_info import Pauli, pauli_basis
+
+from cdrframework import Gate
 
 PAIR_LABELS = pauli_basis(2).to_labels()[1:]
 PATTERNS = ("even", "uneven", "sparse", "biased", "heavy-tailed")
 FAULTS = ("decay", "over-rotation", "coupling", "leakage", "preparation", "defect")
 # Dephasing, bit flips, Y errors, ZZ, and cross-resonance. The first letter is on the pair's first qubit.
 _BIASES = (("IZ", "ZI", "ZZ"), ("IX", "XI", "XX"), ("IY", "YI", "YY"), ("ZZ",), ("ZX", "IX", "ZI"))
+
+
+@cache
+def clashes(label):
+    """Whether each Pauli anticommutes with this one."""
+    return Pauli(label).anticommutes(pauli_basis(len(label)))
+
+
+class Heating(NamedTuple):
+    """Each entangling gate is worse than the one before, as in an ion trap: twice as bad after `doubling` of them."""
+
+    doubling: float
+    power: float = 1.0
+
+    def factor(self, gates_before):
+        return 1 + (gates_before / self.doubling) ** self.power
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -43,6 +65,7 @@ class DeviceNoise:
     a qubit in each layer of CX that it sits out. `readout` has the chances of misreading 0 and 1, `joint_flips` those
     of misreading two neighbours at once, and `pulls` those that a qubit in 1 makes its neighbour read 1.
     `decay`, `couplings` and `detunings` act after every layer. The `defect` is on for a share of the time.
+    Each of the `kinds_of_shots` is a share of them, and the factor by which their noise is `amplified`.
     """
 
     tags: tuple
@@ -63,6 +86,8 @@ class DeviceNoise:
     defect: tuple | None = None
     reported: dict | None = None
     rzz: dict = attrs.field(factory=dict)
+    heating: Heating | None = None
+    kinds_of_shots: tuple = ((1.0, 1.0),)
 
     def amplified(self, factor):
         """With the Pauli rates of its fixed gates multiplied, and what is reported of them."""
@@ -70,9 +95,49 @@ class DeviceNoise:
             self,
             gates={pair: factor * rates for pair, rates in self.gates.items()},
             pulses=factor * self.pulses,
+            idle={qubit: factor * rates for qubit, rates in self.idle.items()},
             crosstalk={pair: [(*one[:2], factor * one[2]) for one in own] for pair, own in self.crosstalk.items()},
             reported=self.reported and {at: error * factor ** (len(at) - 1) for at, error in self.reported.items()},
         )
+
+    @property
+    def pair_error(self):
+        return np.mean([rates.sum() for rates in self.gates.values()])
+
+    def compiled(self, circuit):
+        """In the device's own gates, from rz, sx, x and cx."""
+        return circuit
+
+    def with_carriers(self, gates):
+        """With an id for each crosstalk, which has its rate and label, and for each wait, which has its layers."""
+        depths, carried = defaultdict(int), []
+
+        def wait(qubits, depth):
+            waiting = [qubit for qubit in qubits if qubit in self.idle and depths[qubit] < depth]
+            return [Gate("id", (qubit,), depth - depths[qubit]) for qubit in waiting]
+
+        for gate in gates:
+            if len(gate.qubits) == 1:
+                carried.append(gate)
+                continue
+            depth = max(depths[qubit] for qubit in gate.qubits)
+            beside = self.crosstalk.get(tuple(sorted(gate.qubits)), ())
+            carried += [
+                *wait(gate.qubits, depth),
+                gate,
+                *(Gate("id", at, rate, unit=label) for at, label, rate in beside),
+            ]
+            depths.update(dict.fromkeys(gate.qubits, depth + 1))
+        return carried + wait(list(depths), max(depths.values(), default=0))
+
+    def exponents(self, gate):
+        """Of the Pauli error after a gate or a carrier, by 16 letters, with the first qubit's as the low index."""
+        if len(gate.qubits) == 1:
+            rates = gate.value * self.idle[gate.qubits[0]] if gate.name == "id" else self.pulses[gate.qubits[0]]
+            return np.tile(2 * rates @ [clashes(letter) for letter in "XYZ"], 4)
+        pair = tuple(sorted(gate.qubits))
+        labels, rates = ([gate.unit], np.array([gate.value])) if gate.name == "id" else (PAIR_LABELS, self.gates[pair])
+        return 2 * rates @ [clashes(label[::-1] if pair == gate.qubits else label) for label in labels]
 
 
 def draw_noise(width, pairs, rng, *, is_pauli, error=None, pattern=None, faults=None):

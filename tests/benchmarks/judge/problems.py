@@ -1,5 +1,6 @@
 """Draws a problem from a seed: a circuit, an observable, a device, a kind of executor and a bill."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +10,21 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 from cdrframework import Task, Template
 from cdrframework.circuits.rotations import PauliRotations
 from cdrframework.circuits.twirling import Twirler
-from cdrframework.engine.prepare.fixed_terms import fixed_values
 from cdrframework.raw import measure_all, place
 from tests import circuits
+from tests.benchmarks.judge.device_kinds import DEVICE_KINDS, draw_noise_of_kind
 from tests.benchmarks.judge.devices import AsOffered, DenseDevice, bits_of, pauli_device
+from tests.benchmarks.judge.hard import SCRAMBLING_FAMILIES, WIDE_FAMILIES, hard_circuit, hard_device
 from tests.benchmarks.judge.noise import FAULTS, draw_noise
 from tests.benchmarks.judge.scrambling import FAMILIES, sampled, scrambling_problem
+from tests.benchmarks.judge.willow import WillowDevice
 from tests.benchmarks.wide_cases import circuit_and_observable, edges_of, exact_means, mean_of, on_edges
+
+try:
+    from cdrframework.engine.prepare.fixed_terms import fixed_values
+except ImportError:
+    # Where the releases have it, which the judge is run on too.
+    from cdrframework.engine.design.fixed_terms import fixed_values
 
 SMALL_FAMILIES = ("ising", "xxz", "qaoa", "ansatz", "fourier", "echo", "arithmetic")
 # With the lattice, and the depths at 8 to 16 qubits and at 50 to 150.
@@ -36,13 +45,19 @@ SETS = {
     "wide": {"size": "50 to 150"},
     "few-letters": {"width": 6, "shots": 10**5, "noise": {"error": 0.01, "pattern": "biased", "faults": ()}},
     "all-faults": {"width": 5, "shots": 10**6, "noise": {"error": 0.007, "faults": FAULTS}},
+    "small-devices": {"size": "3 to 6", "devices": DEVICE_KINDS[1:]},
+    "hard-scrambling": {"hard": SCRAMBLING_FAMILIES, "devices": DEVICE_KINDS},
+    "hard-wide": {"hard": WIDE_FAMILIES, "devices": DEVICE_KINDS},
     **{f"scrambling-{width}": {"scrambles": width} for width in (6, 10, 12, 14, 16, 20, 24)},
 }
 _LEAST_SIGNAL, _LEAST_DAMPING, _MOST_CX = 0.15, 0.1, 120
 
 
 class Problem(NamedTuple):
-    """`bias` is that of the twirled device. `scatter` is the raw value's standard deviation for one shot in all."""
+    """`bias` is that of the twirled device. `scatter` is the raw value's standard deviation for one shot in all.
+
+    `exact_terms` are in the observable's order, and without its coefficients.
+    """
 
     circuit: QuantumCircuit
     observable: SparsePauliOp
@@ -53,11 +68,22 @@ class Problem(NamedTuple):
     scatter: float
     damping: float
     strata: dict
+    exact_terms: np.ndarray
 
 
+def device_kind_of(seed, name):
+    """Or None, for a set that has only its own. Families and kinds take turns, so that all of them meet."""
+    kinds, families = SETS[name].get("devices", [None]), len(SETS[name].get("hard", [None]))
+    return kinds[sum(divmod(seed, families)) % len(kinds)]
+
+
+@lru_cache(maxsize=1)
 def draw_problem(seed, name="any"):
     """Circuits with next to no signal, before or after the noise, are drawn again."""
     rng, fixed = np.random.default_rng([seed, len(name)]), SETS[name]
+    device_kind = device_kind_of(seed, name)
+    if "hard" in fixed:
+        return _hard(fixed["hard"][seed % len(fixed["hard"])], name == "hard-wide", device_kind, rng)
     if "scrambles" in fixed:
         return _scrambling(FAMILIES[seed % len(FAMILIES)], fixed["scrambles"], seed)
     size = "3 to 6" if "width" in fixed else fixed.get("size") or str(rng.choice([*SIZES], p=[*SIZES.values()]))
@@ -76,22 +102,43 @@ def draw_problem(seed, name="any"):
         if is_small and (len(entanglers) > _MOST_CX or _needs_no_device(circuit, observable)):
             continue
         pairs = sorted({tuple(sorted(gate.qubits)) for gate in entanglers})
-        noise = draw_noise(circuit.num_qubits, pairs, rng, is_pauli=not is_small, **fixed.get("noise", {}))
-        device = DenseDevice(noise) if is_small else pauli_device(noise)
+        if device_kind:
+            entangled = [gate.qubits for gate in entanglers]
+            noise = draw_noise_of_kind(device_kind, circuit.num_qubits, entangled, rng, is_pauli=False)
+        else:
+            noise = draw_noise(circuit.num_qubits, pairs, rng, is_pauli=not is_small, **fixed.get("noise", {}))
+        device = (WillowDevice if device_kind == "willow" else DenseDevice if is_small else pauli_device)(noise)
         noisy, scatter = _twirled(device, circuit, observable, rng)
         damping = float(weights**2 @ (exact * noisy) / (weights**2 @ exact**2))
         if damping > _LEAST_DAMPING:
             break
     power = min(int(np.log10(shots)), 6)
     strata = {
-        "noise": [*noise.tags, *["no fault"] * (not {*noise.tags} & {*FAULTS})],
+        "noise": [*noise.tags, *["no fault"] * (not {*noise.tags} & {*FAULTS} and device_kind != "willow")],
+        "device": [device_kind] * bool(device_kind),
         "family": [family],
         "qubits": [size],
         "shots": [f"1e{power} to 1e{power + 1}"],
         "executor": [kind],
     }
     executor, bias = AsOffered(device, kind, noise.reported), float(weights @ (noisy - exact))
-    return Problem(circuit, observable, executor, shots, float(weights @ exact), bias, scatter, damping, strata)
+    return Problem(circuit, observable, executor, shots, float(weights @ exact), bias, scatter, damping, strata, exact)
+
+
+def _hard(family, is_wide, device_kind, rng):
+    """Its `scatter` is that of terms that are not correlated."""
+    circuit, observable, exact = hard_circuit(family, is_wide, rng)
+    device, noisy = hard_device(device_kind, circuit, observable, exact, rng)
+    kind, weights, width = (
+        str(rng.choice(["bits", "means"], p=[0.75, 0.25])),
+        observable.coeffs.real,
+        circuit.num_qubits,
+    )
+    qubits = ("50 to 99" if width < 100 else "100 to 150") if is_wide else str(width)
+    strata = {"device": [device_kind], "family": [family], "qubits": [qubits], "executor": [kind]}
+    value, raw, scatter = float(weights @ exact), float(weights @ noisy), float(np.sqrt(weights**2 @ (1 - noisy**2)))
+    executor = AsOffered(device, kind, device.noise.reported)
+    return Problem(circuit, observable, executor, 10**6, value, raw - value, scatter, raw / value, strata, exact)
 
 
 def _scrambling(family, width, seed):
@@ -101,7 +148,9 @@ def _scrambling(family, width, seed):
     shots = sampled(circuit, observable, device, 10**6)
     strata = {"noise": [*device.noise.tags], "family": [family], "qubits": [str(width)], "executor": [kind]}
     executor, noisy = AsOffered(device, kind, device.noise.reported), shots.mean()
-    return Problem(circuit, observable, executor, 10**6, value, noisy - value, shots.std(), noisy / value, strata)
+    return Problem(
+        circuit, observable, executor, 10**6, value, noisy - value, shots.std(), noisy / value, strata, exact
+    )
 
 
 def _needs_no_device(circuit, observable):

@@ -22,7 +22,7 @@ def scrambling_problem(family, width, rng):
     """The circuit, its observable, the terms' exact values, and a device that damps them to within DAMPINGS."""
     value = 0
     while abs(value) < _LEAST_SIGNAL:
-        circuit, observable = _circuit(family, width, rng)
+        circuit, observable = scrambling_circuit(family, width, rng)
         chances = Statevector(circuit).probabilities()
         masks = observable.paulis.z @ 2 ** np.arange(width)
         exact = np.array([chances @ (1 - 2.0 * (np.bitwise_count(np.arange(2**width) & one) % 2)) for one in masks])
@@ -63,6 +63,11 @@ def _grid(rows, columns):
     return in_layers(along)
 
 
+def _ring(width):
+    edges = [(at, (at + 1) % width) for at in range(width)]
+    return edges if width % 2 else in_layers(edges)
+
+
 def _heavy_hex(width):
     """A ring of 12, with a tail on every second site. From 21 sites on, a second ring shares three of them."""
     edges = [(at, (at + 1) % 12) for at in range(12)]
@@ -72,7 +77,8 @@ def _heavy_hex(width):
     return in_layers(edges + list(zip(roots, range(21 if width >= 21 else 12, width), strict=False)))
 
 
-def _circuit(family, width, rng):
+def scrambling_circuit(family, width, rng, small_hex=None):
+    """Under 12 qubits, the edges of `small_hex` stand for the heavy-hex lattice, or else a ladder does."""
     circuit, every, half = QuantumCircuit(width), range(width), width // 2
     rows = max(count for count in (2, 3, 4) if width % count == 0 and count**2 <= width)
     grid, ladder = _grid(rows, width // rows), _grid(2, half)
@@ -101,8 +107,13 @@ def _circuit(family, width, rng):
         return circuit, mean_of("Z", every, width, signs)
     edges, couplings, fields, depths = {
         "grid quench": (grid, (0.4, 0.8), (0.5, 0.9), (6, 10)),
-        "heavy-hex quench": (_heavy_hex(max(width, 12)) if width >= 12 else ladder, (0.6, 1.3), (0.5, 0.9), (8, 14)),
-        "floquet": (in_layers([(at, (at + 1) % width) for at in every]), (0.9, 1.2), (0.4, 0.8), (10, 17)),
+        "heavy-hex quench": (
+            _heavy_hex(width) if width >= 12 else small_hex or ladder,
+            (0.6, 1.3),
+            (0.5, 0.9),
+            (8, 14),
+        ),
+        "floquet": (_ring(width), (0.9, 1.2), (0.4, 0.8), (10, 17)),
         "echo": (ladder, (0.5, 1.2), (0.6, 1.2), (3, 6)),
     }[family]
     coupling, field, tilt = rng.uniform(*couplings), rng.uniform(*fields), rng.uniform(0, 0.3)

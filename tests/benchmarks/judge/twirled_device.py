@@ -1,7 +1,6 @@
 """A device of up to 24 qubits with Pauli noise and a faulty rzz. All twirls of a row are simulated as one."""
 
 import hashlib
-import os
 from collections import defaultdict
 from functools import cache
 
@@ -18,12 +17,11 @@ from cdrplugins.kernels.gate_program import GateProgram
 from cdrplugins.kernels.propagation.circuit.operations import NONE, operations_of
 from tests.benchmarks.judge.channels import pauli_channel, transfer
 from tests.benchmarks.judge.devices import really_turned, with_rzz_kept
+from tests.benchmarks.judge.folder import remembered
 from tests.benchmarks.judge.noise import PAIR_LABELS
 from tests.benchmarks.judge.trajectories import mean_chances
-from tests.shared_data import ROOT
 
-# The chances of the outcomes take far longer than any method, and every method needs them.
-_KNOWN, _NOT_WORTH_KEEPING = ROOT / "output" / "judge" / "chances", 8
+_NOT_WORTH_KEEPING = 8
 
 
 class TwirledDevice(NoisyExecutor):
@@ -88,19 +86,14 @@ class TwirledDevice(NoisyExecutor):
         if state.is_clifford:
             return state.sampler(2 * np.isin(np.arange(self.width), qubits))(shots, rng)
         key = hashlib.sha256(operations.tobytes() + tables.tobytes() + row.round(7).tobytes()).hexdigest()
-        path = _KNOWN / f"{key}-{self.trajectories}.npy"
-        if self.width > _NOT_WORTH_KEEPING and path.exists():
-            chances = np.load(path)
-        elif self.trajectories:
+
+        def compute():
+            if not self.trajectories:
+                return self._chances_of_density_matrix(template, errors, row)
             luck = np.random.default_rng(int(key, 16))
-            chances = mean_chances(operations, row, [*rates.values()], self.width, self.trajectories, luck)
-        else:
-            chances = self._chances_of_density_matrix(template, errors, row)
-        if self.width > _NOT_WORTH_KEEPING and not path.exists():
-            _KNOWN.mkdir(parents=True, exist_ok=True)
-            # Another process may be reading it.
-            np.save(draft := path.with_suffix(f".{os.getpid()}.npy"), chances)
-            draft.replace(path)
+            return mean_chances(operations, row, [*rates.values()], self.width, self.trajectories, luck)
+
+        chances = remembered(f"{key}-{self.trajectories}", compute) if self.width > _NOT_WORTH_KEEPING else compute()
         counts = rng.multinomial(shots, chances)
         outcomes = rng.permutation(np.repeat(np.arange(len(counts), dtype=np.int32), counts))
         return np.column_stack([outcomes >> qubit & 1 == 1 for qubit in qubits])
