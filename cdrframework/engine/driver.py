@@ -232,9 +232,9 @@ class Driver:
         if (stand_in := returned(executor, "executor.stand_in", executor.stand_in(designs[index].template))) is None:
             return None
         point = self._designer.preparer.placed(named.points)[index]
-        if (rehearsal := rehearse(point, self._designer, stand_in)) is None:
-            return None
         sharers, whole = named.points[index].sharers, named.whole
+        if (rehearsal := rehearse(point, self._designer, stand_in, sharers)) is None:
+            return None
         share = (
             designs[index].budget.shots / sum(design.budget.shots for design in designs.values())
             if sharers > 1
@@ -242,7 +242,7 @@ class Driver:
         )
         tasks = whole.tasks_at(index) if isinstance(whole, Answers) else {}
         cells = whole.cells_at(index, named.places) if isinstance(whole, Grid) else {}
-        return forecast_from(rehearsal.outcome, rehearsal.shots * sharers, share, tasks=tasks, cells=cells)
+        return forecast_from(rehearsal, share, tasks=tasks, cells=cells)
 
     def _course(self, named: _Named, records: Records, entropy: int, memory: Memory, progress: Progress) -> Course:
         return Course(

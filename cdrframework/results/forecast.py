@@ -25,8 +25,8 @@ class Forecast:
         cell: For a table, the row and column that they are for: the least sure value of the circuit with the most
             gates. `shots` is then the table's, and `error` leaves out the gain from sharing the training.
         is_signal_known: False where simulation has lost the circuit's signal. `damping` is then that of Clifford
-            circuits on its shortest paths, and `raw_error` is for the largest value that the observable can have.
-            `error` and `bias` leave out what extrapolating a large value adds.
+            circuits on its largest paths, and `raw_error` is for the largest value that the observable can have.
+            `error` and `bias` are for a value of at least half that size.
     """
 
     damping: float

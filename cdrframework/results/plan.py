@@ -78,7 +78,7 @@ class Plan:
         # A problem's precision is that of its answer, and the forecast is of one task.
         precision = (not forecast.task and self.precision) or float(f"{forecast.error / 2:.1g}") or 1e-3
         shots, is_known = forecast.shots_for(precision), forecast.is_signal_known
-        at_best = "" if is_known else "at best "
+        roughly = "" if is_known else "roughly "
         needed = (
             f"takes about {shots:.2g} shots" if shots is not None else f"is out of reach: bias is {forecast.bias:.2g}"
         )
@@ -89,8 +89,8 @@ class Plan:
         )
         return [
             *([("forecast", subject)] if forecast.task or forecast.cell else []),
-            ("damping", f"{at_best}{forecast.damping:.2g}"),
+            ("damping", f"{roughly}{forecast.damping:.2g}"),
             ("raw error", f"{forecast.raw_error:.2g}" if is_known else "not known"),
-            ("error", f"{at_best}{forecast.error:.2g} with {forecast.shots:,} shots; {precision:g} {needed}"),
+            ("error", f"{roughly}{forecast.error:.2g} with {forecast.shots:,} shots; {precision:g} {needed}"),
             ("verdict", forecast.verdict),
         ]

@@ -5,9 +5,11 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from cdrframework import CDRError, CDRWarning, Mitigator, Task, noisy_values
+from cdrplugins.ansatzes import Twin
 from cdrplugins.executors import NoisyMPS
-from cdrplugins.executors.simulated import noisy_mps
+from cdrplugins.executors.simulated import noisy_mps, noisy_pauli
 from tests.circuits import hardware_efficient, ising, trotter_ising
+from tests.hard_circuits import swap_test
 from tests.references import OBSERVABLE, Depolarising, exact, small_circuit
 
 
@@ -85,3 +87,16 @@ def test_a_simulation_that_has_lost_the_signal_says_what_is_not_known():
     assert raw < plan.forecast.damping < raw**0.3
     assert "raw error     not known" in str(plan)
     assert "hardly shows" not in str(plan)
+
+
+@pytest.mark.parametrize("max_paulis", [None, 4])
+def test_a_stand_in_that_has_lost_its_paths_promises_no_more_than_a_run_gives(max_paulis, monkeypatch):
+    monkeypatch.setattr(noisy_pauli, "ROUGH_PAULIS", 4)
+    circuit, observable = swap_test(5, np.random.default_rng(0))
+    mitigator = Mitigator("noisy-pauli", ansatz=Twin(max_paulis=max_paulis), twirls=2, seed=1)
+    forecast, result = mitigator.plan(circuit, observable).forecast, mitigator.mitigate(circuit, observable)
+    truth = np.cos(0.15) ** 10
+    assert forecast.is_signal_known == (max_paulis is None)
+    assert forecast.damping == pytest.approx(result.noisy / truth, abs=0.05)
+    assert forecast.raw_error == pytest.approx(truth - result.noisy, abs=0.06)
+    assert 0.5 < 1.96 * forecast.error / (result.interval[1] - result.value) < 2

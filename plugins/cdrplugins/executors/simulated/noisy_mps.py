@@ -107,4 +107,4 @@ def stand_in_for(noise: Noise, template: Template) -> NoisyExecutor:
     """What a forecast is rehearsed on: exact where that is quick, and else twirled and truncated."""
     if len(template.active_qubits) <= _MOST_QUBITS_REHEARSED_EXACTLY:
         return NoisyMPS(noise)
-    return NoisyPauli(noise, max_paulis=ROUGH_PAULIS)
+    return NoisyPauli(noise, max_paulis=ROUGH_PAULIS, tolerance=1)

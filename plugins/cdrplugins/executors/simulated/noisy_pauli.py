@@ -42,7 +42,8 @@ from cdrplugins.executors.simulated.twirled_noise import (
 from cdrplugins.executors.simulated.twirled_states import TwirledState
 from cdrplugins.kernels.propagation.circuit.program import letters_of
 
-_TRUNCATION_THAT_MATTERS = 2e-3
+# A warning names the largest of these that the error exceeds, so that all circuits of a run share a few texts.
+_ERRORS_THAT_MATTER = (0.002, 0.01, 0.05, 0.2)
 _REMEMBERED_TEMPLATES, _REMEMBERED_MEANS, _DELIVERY = 8, 256, 500
 ROUGH_PAULIS = 4000
 
@@ -59,7 +60,7 @@ class NoisyPauli(NoisyExecutor):
 
     Every error is replaced by its Pauli twirl, and readout is symmetric. A Clifford circuit gives exact single
     shots. Any other gives the mean of each term with its own shot noise, and so no correlations between terms.
-    It warns when truncation may have moved the means by more than 0.002.
+    It warns when truncation may have moved the means by more than 0.002, and refuses beyond its `tolerance`.
 
     Attributes:
         noise: As for `noisy-mps`, or None for perfect gates.
@@ -70,6 +71,7 @@ class NoisyPauli(NoisyExecutor):
         layout: With a backend, the device's qubit for each of the circuit's.
         cutoff: Paulis with a smaller coefficient are dropped.
         max_paulis: The most that are held for one term.
+        tolerance: The largest error of truncation that it accepts, as the root mean square over a setting's terms.
     """
 
     noise: Noise = attrs.field(default="ourense", converter=_or_perfect)  # type: ignore[assignment]
@@ -79,6 +81,7 @@ class NoisyPauli(NoisyExecutor):
     layout: tuple[int, ...] | None = attrs.field(default=None, kw_only=True, converter=as_layout)
     cutoff: float = attrs.field(default=1e-6, kw_only=True, validator=number(0, 1))
     max_paulis: int = attrs.field(default=30_000, kw_only=True, validator=[whole_number(1), number(1, 1e8)])
+    tolerance: float = attrs.field(default=0.15, kw_only=True, validator=number(0, 1), eq=False)
     _noise: Noise = attrs.field(init=False, alias="mixed_noise", repr=False, eq=False)
     _operations: dict[str, tuple[NoisyOperations, tuple[str, ...]]] = attrs.field(
         init=False, factory=dict, repr=False, eq=False
@@ -108,7 +111,7 @@ class NoisyPauli(NoisyExecutor):
         self._operations_of(template)
 
     def stand_in(self, template: Template) -> NoisyExecutor:
-        return attrs.evolve(self, max_paulis=min(self.max_paulis, ROUGH_PAULIS), infinite_shots=False)
+        return attrs.evolve(self, max_paulis=min(self.max_paulis, ROUGH_PAULIS), infinite_shots=False, tolerance=1)
 
     def run(self, order: Order) -> None:
         """Under twirled noise all twirls of a row differ only in signs, so they are simulated once."""
@@ -163,12 +166,7 @@ class NoisyPauli(NoisyExecutor):
         means = np.clip(known[0], -1, 1) * np.append(self._contrasts(setting), 1)[setting.supports].prod(axis=1)
         if shared := shared_flips_of(self._noise, setting):
             means *= shared.contrasts(setting)
-        warnings = self._operations_of(twirls[0][0].template)[1]
-        if np.sqrt(np.mean(known[1] ** 2)) > _TRUNCATION_THAT_MATTERS:
-            warnings += (
-                f"Truncation in noisy-pauli may have moved the simulated means by over {_TRUNCATION_THAT_MATTERS}. "
-                "Raise its max_paulis, or lower its cutoff.",
-            )
+        warnings = self._operations_of(twirls[0][0].template)[1] + self._doubts(known[1])
         measurements = {}
         for request, frame in twirls:
             signed = means * (1 - 2 * (_reversed(frame, letters).sum(axis=1) % 2))
@@ -178,6 +176,21 @@ class NoisyPauli(NoisyExecutor):
                 signed, request.shots, has_shot_noise=not self.infinite_shots, warnings=warnings
             )
         return measurements
+
+    def _doubts(self, errors: FloatArray) -> tuple[str, ...]:
+        if (error := min(float(np.sqrt(np.mean(errors**2))), 1)) > self.tolerance:
+            raise CDRError(
+                f"noisy-pauli has lost this circuit's paths: with {self.max_paulis} Paulis for a term, its means may "
+                f"be off by {error:.2g}. Raise its max_paulis, lower its cutoff, or try noisy-mps or a smaller "
+                "circuit. With tolerance=1 it returns the truncated means."
+            )
+        if error <= _ERRORS_THAT_MATTER[0]:
+            return ()
+        size = max(size for size in _ERRORS_THAT_MATTER if size < errors.max())
+        return (
+            f"Truncation in noisy-pauli may have moved simulated means by over {size}. "
+            "Raise its max_paulis, or lower its cutoff.",
+        )
 
     def _contrasts(self, setting: Setting) -> FloatArray:
         """What the change of basis and the readout leave of each measured qubit's Pauli."""

@@ -6,8 +6,10 @@ from qiskit.quantum_info import DensityMatrix, Operator, Pauli, PauliLindbladMap
 from qiskit_aer.noise import NoiseModel, ReadoutError, amplitude_damping_error, coherent_unitary_error, pauli_error
 
 from cdrframework import CDRError, Request, Setting, Task, mitigate, noisy_values
+from cdrplugins.ansatzes import Twin
 from cdrplugins.executors import AerDensityMatrix, NoisyMPS, NoisyPauli
 from tests.circuits import hardware_efficient, ising, random_template
+from tests.hard_circuits import swap_test
 from tests.references import OBSERVABLE, small_circuit
 
 LABELS = ["XIZY", "IIZY", "XIII", "IZZI", "IIIY"]
@@ -101,7 +103,8 @@ def test_rotations_keep_their_angles_where_layers_change_their_order(seed):
 def test_truncation_that_matters_is_reported():
     circuit = hardware_efficient(7, 5, np.random.default_rng(0), spread=0.6)
     for most, warns in ((30, True), (20_000, False)):
-        result = mitigate(circuit, ising(7), NoisyPauli(max_paulis=most), ansatz="linear", shots=2500, seed=1)
+        device = NoisyPauli(max_paulis=most, tolerance=1)
+        result = mitigate(circuit, ising(7), device, ansatz="linear", shots=2500, seed=1)
         assert any("Truncation in noisy-pauli" in warning for warning in result.warnings) == warns
 
 
@@ -122,3 +125,13 @@ def test_bad_maps_are_refused(make, message):
 def test_other_rates_are_another_device():
     first, again, other = (NoisyPauli(lindblad=PauliLindbladMap.from_list([("XI", rate)])) for rate in (0.1, 0.1, 0.2))
     assert first.fingerprint() == again.fingerprint() != other.fingerprint()
+
+
+def test_a_simulation_that_has_lost_its_paths_is_refused_unless_that_is_tolerated():
+    task = Task(*swap_test(12, np.random.default_rng(0)))
+    with pytest.raises(CDRError, match=r"noisy-pauli has lost this circuit's paths.*max_paulis"):
+        noisy_values([task], NoisyPauli(max_paulis=1000), shots=1)
+    tolerant = NoisyPauli(max_paulis=1000, tolerance=1)
+    result = mitigate(task.circuit, task.observable, tolerant, ansatz=Twin(max_paulis=4), shots=5000, twirls=1, seed=1)
+    assert any("moved simulated means by over 0.2" in warning for warning in result.warnings)
+    assert tolerant.fingerprint() == NoisyPauli(max_paulis=1000).fingerprint()
