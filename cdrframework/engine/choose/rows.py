@@ -1,5 +1,6 @@
 """Runs the generator for a batch of designs: their training circuits, exact values and twirls."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 
 import attrs
@@ -11,10 +12,13 @@ from cdrframework.engine.choose.designer import Designer
 from cdrframework.engine.choose.generating import Generation, Rows, generate
 from cdrframework.engine.choose.levels import draw_half_turns
 from cdrframework.engine.parallel import spread
+from cdrframework.engine.plugins import learns_noise
 from cdrframework.engine.progress import Progress, counted
+from cdrframework.errors import CDRWarning
 from cdrframework.extension.simulator import Evaluator
 
 _TRAINING_STREAM = 1
+_NO_SIGNAL = 1e-6
 
 
 @attrs.frozen
@@ -39,11 +43,30 @@ class RowChooser:
                 yield point, _twirls_alone(design, seed)
         points, pool = list(generations), self.designer.pool
         if len(points) == 1:
-            yield points[0], self._generate_alone(generations[points[0]])
+            yield points[0], self._checked(self._generate_alone(generations[points[0]]), designs[points[0]])
             return
         outcomes = spread(self._generate_here if pool is None else generate, list(generations.values()), pool)
         for position, outcome in counted(self.progress, "training", outcomes, len(points)):
-            yield points[position], outcome
+            yield points[position], self._checked(outcome, designs[points[position]])
+
+    def _checked(self, outcome: Rows | FloatArray, design: Design) -> Rows | FloatArray:
+        """With a warning where the rows cannot show the damping. Learnt noise serves all terms, and a line its own."""
+        if not isinstance(outcome, Rows):
+            return outcome
+        plugins, weights = self.designer.plugins, design.question.learnt_coefficients**2
+        ansatz, is_blank = plugins.ansatz_for(design.default_ansatz), (np.abs(outcome.exact) < _NO_SIGNAL).all(axis=0)
+        is_mostly_blank = (weights @ is_blank > weights.sum(axis=1) / 2).any()
+        if not (is_blank.all() if learns_noise(ansatz) else is_mostly_blank):
+            return outcome
+        warning = (
+            f"No training circuit of {type(plugins.generator_for(ansatz)).__name__} has signal in {is_blank.sum()} of "
+            f"{is_blank.size} terms: their exact values are all zero, so nothing shows how noise damps them. Unless a "
+            "symmetry makes them zero in the target too, neither the value nor its interval can be trusted. The twin's "
+            "own generator, clifford-paths, searches furthest for signal."
+        )
+        # Results say so too, but by then the shots are spent. Where some terms have signal, each is diagnosed apart.
+        warnings.warn(warning, CDRWarning, stacklevel=2)
+        return attrs.evolve(outcome, warnings=(*outcome.warnings, warning)) if is_blank.all() else outcome
 
     def _generation(self, design: Design, seed: Sequence[int], answers: Sequence[FloatArray]) -> Generation:
         plugins = self.designer.plugins

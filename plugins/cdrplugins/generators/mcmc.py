@@ -20,6 +20,7 @@ _WIDTHS = {"gaussian": 0.05 / 3, "exponential": 0.02 / 3, "noisy": 0.1}
 _TYPICAL_AUTOCORRELATION_LENGTH = 100
 _MEASURED_PROPOSALS = 2
 _TRACE_POINTS = 500
+_NO_SIGNAL, _SWAPS_TRIED = 1e-6, 200
 _USUAL_CAP = 1_000_000
 
 
@@ -143,9 +144,10 @@ class MCMC(SizedGenerator):
 
         replacements = Replacements.of(search.template.angles, self.sigma)
         scouts = replacements.rows(replacements.draw(search.circuits - 1, search.kept, rng))
+        exact = self._values_of_scouts(search, replacements, scouts)
         measured = observed(search.noisy(np.vstack([search.template.angles, scouts])))
         true_likelihood = _gaussian(measured[0], width)
-        exact, noisy = observed(search.exact(scouts)), measured[1:]
+        exact, noisy = observed(exact), measured[1:]
         slope = np.cov(exact, noisy)[0, 1] / exact.var(ddof=1) if np.ptp(exact) > width / 10 else 1.0
         # Widened by the line's scatter, so that the proposals cover all that the true likelihood favours.
         wide_likelihood = _gaussian(measured[0], math.hypot(width, 2 * (noisy - slope * exact).std()))
@@ -164,6 +166,17 @@ class MCMC(SizedGenerator):
             visited.append(proposal if math.log(draw) + ratios[visited[-1]] <= ratios[proposal] else visited[-1])
         search.diagnostics["noisy_acceptance"] = float(np.mean(np.diff(visited) != 0))
         return np.asarray(proposals[visited[_MEASURED_PROPOSALS::_MEASURED_PROPOSALS]])
+
+    def _values_of_scouts(self, search: Search, replacements: Replacements, scouts: FloatArray) -> FloatArray:
+        """A few may be zero by chance. Where hundreds more are too, measuring them would teach nothing."""
+        if (np.abs(values := search.exact(scouts)) < _NO_SIGNAL).all():
+            more = replacements.draw(max(self.starts, _SWAPS_TRIED), search.kept, np.random.default_rng(0))
+            if (np.abs(search.exact(replacements.rows(more))) < _NO_SIGNAL).all():
+                raise CDRError(
+                    f"MCMC: none of {len(more)} Clifford swaps has signal. Their exact values are all zero, so the "
+                    "chain has nothing to follow. Keep more rotations, or use the generator steered-swap or the twin."
+                )
+        return values
 
 
 def _gaussian(centre: float, width: float) -> LogLikelihood:

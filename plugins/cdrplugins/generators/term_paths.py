@@ -68,7 +68,7 @@ class TermPaths:
     def _walks(self, term: int, count: int) -> IntArray:
         from cdrplugins.generators.walk_kernel import walk_paths
 
-        steps = np.count_nonzero(self.traced.dropped) * len(self.frame.slots)
+        steps = int(np.count_nonzero(self.traced.dropped)) * len(self.frame.slots)
         affordable = int(np.clip(_MOST_STEPS / max(1, steps), _FEWEST_WALKS, _MOST_WALKS))
         usual = min(max(_WALKS_FOR_A_PATH * count, _FEWEST_WALKS), _USUAL_WALKS, affordable)
         for walks, (weakest, strongest) in ((usual, _USUAL_PULLS), (affordable, _ANY_PULLS)):

@@ -7,9 +7,10 @@ from hypothesis import strategies as st
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import PauliList, StabilizerState
 
-from cdrframework import Template
+from cdrframework import CDRError, CDRWarning, Template, mitigate
 from cdrplugins.ansatzes import Twin
-from cdrplugins.generators import CliffordPaths
+from cdrplugins.executors import NoisyPauli
+from cdrplugins.generators import MCMC, CliffordPaths, CliffordSwap
 from cdrplugins.kernels.propagation.circuit.program import letters_of
 from cdrplugins.kernels.propagation.clifford.stabilisers import values_of
 from cdrplugins.kernels.target_paths import TargetPaths
@@ -96,3 +97,40 @@ def test_single_walks_pass_the_targets_letters_and_about_as_many(family, sizes):
 
 def test_the_generator_does_not_take_the_twins_cap():
     assert Twin(max_paulis=2).preferred_generator() == CliffordPaths()
+
+
+def test_a_swap_test_is_corrected_though_the_twin_has_no_path():
+    circuit, observable = hard.swap_test(6, np.random.default_rng(0))
+    device, truth = NoisyPauli(max_paulis=300_000), np.cos(0.15) ** 12
+    result = mitigate(circuit, observable, device, ansatz=Twin(max_paulis=1), twirls=2, seed=1)
+    assert result.training.exact.all() and result.interval[0] < truth < result.interval[1]
+    assert abs(result.value - truth) < (truth - result.noisy) / 3
+
+
+def blind_device(calls):
+    return lambda circuit, paulis, shots: calls.append(shots) or np.zeros(len(paulis))
+
+
+@pytest.mark.filterwarnings("error::cdrframework.CDRWarning")
+@pytest.mark.parametrize("ansatz", ["linear", "calibration", "twin"])
+def test_circuits_without_signal_are_named_before_any_shot(ansatz):
+    circuit, observable = hard.swap_test(12, np.random.default_rng(0))
+    options = {"generator": CliffordSwap(circuits=4, kept=2), "ansatz": ansatz, "classical_seconds": 0.01, "seed": 1}
+    with pytest.raises(CDRWarning, match="No training circuit of CliffordSwap has signal in 1 of 1"):
+        mitigate(circuit, observable, blind_device(calls := []), **options)
+    assert not calls
+
+
+def test_the_result_keeps_that_warning():
+    circuit, observable = hard.scrambler("line", 12, 8, np.random.default_rng(0))
+    options = {"generator": CliffordSwap(circuits=3, kept=0), "ansatz": Twin(max_paulis=1), "twirls": 1, "seed": 1}
+    with pytest.warns(CDRWarning, match="has signal"):
+        result = mitigate(circuit, observable, NoisyPauli(max_paulis=16, tolerance=1), shots=5000, **options)
+    assert any("No training circuit" in warning for warning in result.warnings)
+
+
+def test_a_chain_does_not_pay_for_swaps_without_signal():
+    circuit, observable = hard.swap_test(12, np.random.default_rng(0))
+    with pytest.raises(CDRError, match="MCMC: none of 200 Clifford swaps has signal"):
+        mitigate(circuit, observable, blind_device(calls := []), generator=MCMC(circuits=4, kept=2), seed=1)
+    assert not calls
