@@ -71,6 +71,8 @@ if TYPE_CHECKING:
     from cdrframework.results.solution import InstanceResult as InstanceResult
     from cdrframework.results.solution import Solution as Solution
     from cdrframework.results.table import Table as Table
+    from cdrframework.results.validation import Check as Check
+    from cdrframework.results.validation import Validation as Validation
     from cdrframework.steps import learn_noise as learn_noise
     from cdrframework.steps import mitigate_data as mitigate_data
     from cdrframework.store.fingerprint import describe as describe
@@ -95,6 +97,7 @@ _NAMES_BY_MODULE = {
     "mitigator": ("Mitigator", "mitigate", "mitigate_many"),
     "results.derived": ("Derived",),
     "results.table": ("Table",),
+    "results.validation": ("Check", "Validation"),
     "engine.parallel": ("spread",),
     "results.forecast": ("Forecast",),
     "results.plan": ("Plan",),

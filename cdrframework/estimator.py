@@ -25,7 +25,7 @@ from cdrframework.extension.generator import TrainingSetGenerator
 from cdrframework.extension.returns import returned
 from cdrframework.extension.simulator import ClassicalSimulator
 from cdrframework.measuring.observables import collect_terms
-from cdrframework.mitigator import ExecutorLike
+from cdrframework.mitigator import ExecutorLike, References
 from cdrframework.noise.pauli_noise import PauliNoise
 from cdrframework.per_process import PerProcess
 from cdrframework.primitive.calls import Calls
@@ -44,6 +44,8 @@ class CDREstimator(BaseEstimatorV2):  # type: ignore[misc]
     Args:
         reuse_radius: If given, a point whose angles are all within this many radians of a point that was
             trained for uses that point's training data, and only its own target is measured.
+        references: As for `Mitigator.mitigate_many`. Each call measures them beside its points with the same gates,
+            out of those points' shots.
     """
 
     def __init__(
@@ -51,6 +53,7 @@ class CDREstimator(BaseEstimatorV2):  # type: ignore[misc]
         executor: ExecutorLike,
         *,
         reuse_radius: float | None = None,
+        references: References | None = None,
         generator: TrainingSetGenerator | str | None = None,
         simulator: ClassicalSimulator | str | None = None,
         ansatz: Ansatz | str | None = None,
@@ -62,6 +65,7 @@ class CDREstimator(BaseEstimatorV2):  # type: ignore[misc]
         noise_scales: Sequence[float] | None = None,
         twirls: int | None = None,
         native_rzz: bool | None = None,
+        validate: bool | float = False,
         classical_seconds: float = DEFAULT_CLASSICAL_SECONDS,
         seed: int | None = None,
         store: str | PathLike[str] | None = None,
@@ -76,6 +80,7 @@ class CDREstimator(BaseEstimatorV2):  # type: ignore[misc]
             noise_scales=noise_scales,
             twirls=twirls,
             native_rzz=native_rzz,
+            validate=validate,
             classical_seconds=classical_seconds,
             seed=seed,
         )
@@ -86,7 +91,7 @@ class CDREstimator(BaseEstimatorV2):  # type: ignore[misc]
             pool=pool,
             progress=progress,
         )
-        self._calls = Calls(self._driver, Memory(reuse_radius))
+        self._calls = Calls(self._driver, Memory(reuse_radius), references)
         self._warner = Warner()
         # One thread, so that jobs run in the order of their calls.
         self._background = PerProcess(partial(ThreadPoolExecutor, 1, "cdr-estimator"))

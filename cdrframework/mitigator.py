@@ -33,7 +33,9 @@ from cdrframework.results.solution import Solution
 from cdrframework.results.table import Table
 
 ExecutorLike: TypeAlias = NoisyExecutor | str | BackendV2 | Callable[[QuantumCircuit, PauliList, int], ArrayLike]
-References: TypeAlias = Sequence[tuple[QuantumCircuit, float] | tuple[QuantumCircuit, ObservableLike, float]]
+References: TypeAlias = Sequence[
+    tuple[QuantumCircuit, float | Sequence[float]] | tuple[QuantumCircuit, ObservableLike, float]
+]
 One = TypeVar("One")
 Several: TypeAlias = Sequence[One] | Mapping[Any, One] | One
 
@@ -60,6 +62,8 @@ class Mitigator:
             and the executor.
         native_rzz: Whether each rotation of two qubits runs as one gate of a free angle, on a device that has it. By
             default it does where the twin expects a smaller error from it.
+        validate: Also run the method blind on circuits with known values, for `Result.validation`. They take a sixth
+            of the bill, or the share that is given. A check that fails warns, and widens the interval.
         classical_seconds: The estimated simulation time that one training set or the twin may take. It limits
             the twin's Paulis, and the rotations kept unless the generator fixes their number.
         seed: Makes the result repeatable, on any number of workers.
@@ -83,6 +87,7 @@ class Mitigator:
         noise_scales: Sequence[float] | None = None,
         twirls: int | None = None,
         native_rzz: bool | None = None,
+        validate: bool | float = False,
         classical_seconds: float = DEFAULT_CLASSICAL_SECONDS,
         seed: int | None = None,
         store: str | PathLike[str] | None = None,
@@ -97,6 +102,7 @@ class Mitigator:
             noise_scales=noise_scales,
             twirls=twirls,
             native_rzz=native_rzz,
+            validate=validate,
             classical_seconds=classical_seconds,
             seed=seed,
         )
@@ -119,16 +125,23 @@ class Mitigator:
         gets one, without its kick.
         """
         (point,) = points_of([task := in_qiskit(Task(circuit, observable))], self._driver.options)
-        return self._driver_for(task).mitigate_one(point, references_of(references, point, observable))
+        return self._driver_for(task).mitigate_one(point, references_of(references, [point], [observable]))
 
-    def mitigate_many(self, circuits: Several[QuantumCircuit], observables: Several[ObservableLike]) -> Table:
+    def mitigate_many(
+        self,
+        circuits: Several[QuantumCircuit],
+        observables: Several[ObservableLike],
+        *,
+        references: References | None = None,
+    ) -> Table:
         """Every observable after every circuit, on one bill. Each is a list, or a mapping from names.
 
         The circuits keep one layout, take turns on the device, and learn its noise together. A `precision` is asked
-        of every value.
+        of every value. Each of the `references` serves the circuits with its gates, and has a list of exact values in
+        the observables' order, or else an observable of its own.
         """
         grid = Grid.of(circuits, observables)
-        return self._driver_for(*grid.tasks).tabulate(grid)
+        return self._driver_for(*grid.tasks).tabulate(grid, references)
 
     def solve(self, problem: ProblemSpec | str) -> Solution:
         """Mitigates every task of a problem, in one batch, and combines the values."""
@@ -147,15 +160,15 @@ class Mitigator:
         """
         is_problem = observable is None and isinstance(circuit, ProblemSpec | str)
         is_grid = are_circuits(circuit) or (are_observables(observable) and not registry.installed().converts(circuit))
-        if references is not None and (is_problem or is_grid):
-            raise CDRError("references are for one circuit and one observable. Leave them out.")
+        if references is not None and is_problem:
+            raise CDRError("A problem makes its own circuits, so it takes no references. Leave them out.")
         if is_problem:
             return self._driver.plan(registry.installed().resolve("problem", circuit))
         if is_grid:
             grid = Grid.of(circuit, observable)
-            return self._driver_for(*grid.tasks).plan(grid)
+            return self._driver_for(*grid.tasks).plan(grid, references)
         (point,) = points_of([task := in_qiskit(Task(circuit, observable))], self._driver.options)
-        return self._driver_for(task).plan(point, references_of(references, point, observable))
+        return self._driver_for(task).plan(point, references_of(references, [point], [observable]))
 
     def _driver_for(self, *tasks: Task) -> Driver:
         plugins = self._driver.plugins
@@ -180,6 +193,7 @@ def mitigate(
     noise_scales: Sequence[float] | None = None,
     twirls: int | None = None,
     native_rzz: bool | None = None,
+    validate: bool | float = False,
     classical_seconds: float = DEFAULT_CLASSICAL_SECONDS,
     seed: int | None = None,
     store: str | PathLike[str] | None = None,
@@ -209,6 +223,7 @@ def mitigate(
         noise_scales=noise_scales,
         twirls=twirls,
         native_rzz=native_rzz,
+        validate=validate,
         classical_seconds=classical_seconds,
         seed=seed,
         store=store,
@@ -233,11 +248,13 @@ def mitigate_many(
     noise_scales: Sequence[float] | None = None,
     twirls: int | None = None,
     native_rzz: bool | None = None,
+    validate: bool | float = False,
     classical_seconds: float = DEFAULT_CLASSICAL_SECONDS,
     seed: int | None = None,
     store: str | PathLike[str] | None = None,
     pool: Executor | None = None,
     progress: bool | Progress = False,
+    references: References | None = None,
 ) -> Table:
     """`Mitigator(executor, ...).mitigate_many(circuits, observables)` in one call. `shots` is the whole bill.
 
@@ -262,9 +279,10 @@ def mitigate_many(
         noise_scales=noise_scales,
         twirls=twirls,
         native_rzz=native_rzz,
+        validate=validate,
         classical_seconds=classical_seconds,
         seed=seed,
         store=store,
         pool=pool,
         progress=progress,
-    ).mitigate_many(circuits, observables)
+    ).mitigate_many(circuits, observables, references=references)

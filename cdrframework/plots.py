@@ -36,12 +36,18 @@ def plot_training(result: "Result", ax: "Axes | None" = None, *, term: str | Non
         raise CDRError("This value is exact, so it has no training data to plot.")
     if term is not None and term not in fitted:
         raise unknown_name("fitted term", term, fitted)
-    chosen = fitted[term] if term else max(fitted.values(), key=lambda one: abs(one.coefficient * one.value))
+    trained = [fitted[label] for label in training.labels if label in fitted]
+    if not trained or (term is not None and term not in training.labels):
+        raise CDRError(
+            f"The term {term or next(iter(fitted))} was measured apart from those in this result's training set. "
+            "Ask mitigate_data for it alone, and plot that result."
+        )
+    chosen = fitted[term] if term else max(trained, key=lambda found: abs(found.coefficient * found.value))
     column = training.labels.index(chosen.label)
     ax = _axes(ax)
     noisy = training.noisy[:, column]
     ax.plot(noisy, training.exact[:, column], "o", color="tab:gray", markersize=4, label="training circuits")
-    ends = np.array([min(noisy.min(), chosen.noisy), max(noisy.max(), chosen.noisy)])
+    ends = np.array([noisy.min(initial=chosen.noisy), noisy.max(initial=chosen.noisy)])
     fit = chosen.fit or {}
     if "constant" in fit:
         ax.plot(ends, [fit["constant"]] * 2, color=_COLOURS["mitigated"], label="fit")

@@ -17,6 +17,7 @@ from cdrframework.engine.correct.mitigating import mitigate_targets
 from cdrframework.engine.documents import design_from, schedule_from
 from cdrframework.engine.learn.reading import Measured, Reader
 from cdrframework.engine.point import by_task
+from cdrframework.engine.prepare.references import KnownValues
 from cdrframework.engine.progress import silent
 from cdrframework.engine.records import Records
 from cdrframework.engine.tabulating import Grid
@@ -28,6 +29,7 @@ from cdrframework.results.error_budget import ErrorBudget, Place
 from cdrframework.results.result import Result, TermResult
 from cdrframework.results.solution import Solution
 from cdrframework.results.table import Table
+from cdrframework.results.validation import Validation, validation_from
 from cdrframework.store.files import Document
 from cdrframework.store.folder import reading
 from cdrframework.store.legacy import documents as any_format
@@ -39,6 +41,10 @@ class _Evidence(NamedTuple):
 
     data: Dataset
     targets: Mapping[int, Measured]
+
+    @property
+    def shots_of_checks(self) -> int:
+        return sum(check.measured.shots for target in self.targets.values() for check in target.checks)
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -62,7 +68,7 @@ class StoredRun:
     _places: Sequence[Place] | None = attrs.field(default=None, repr=False)
     _names: Mapping[str, Any] | None = attrs.field(default=None, repr=False)
     _errors: Sequence[ErrorBudget] = attrs.field(default=(), repr=False)
-    _references: Sequence[float] = attrs.field(default=(), repr=False)
+    _references: Sequence[KnownValues] = attrs.field(default=(), repr=False)
 
     @property
     def data(self) -> Dataset:
@@ -99,7 +105,9 @@ class StoredRun:
         data, targets = self._evidence
         corrected = mitigate_targets(targets, dict.fromkeys(targets, chosen), self._references).values()
         by_point = [target.results(data, self.results[0].provenance) for target in corrected]
-        results = _in_order(by_point, self._places, is_table=self._names is not None)
+        results = _in_order(
+            by_point[: len(by_point) - len(self._references)], self._places, is_table=self._names is not None
+        )
         errors = [target.budget for target in corrected] if self._names else ()
         return attrs.evolve(self, results=results, stored_instances=None, errors=errors)
 
@@ -132,18 +140,21 @@ class _Opening(NamedTuple):
         outcome, inputs = any_format.outcome(self._required("result.json")), self._required("run.json").content
         places, names, provenance = outcome["places"], outcome["table"], self.records.provenance()
         evidence = self._evidence(len(outcome["results"]), names and _grid(names).points_by_name(places))
+        references, validations = self.records.references(), list(map(validation_from, outcome["validations"]))
+        if sum(validation.shots for validation in validations) > evidence.shots_of_checks:
+            raise self._lost("its checks. Restore them, or make the same call again.")
         results = [
-            [_stored_result(content, measured, evidence.data, provenance) for content in of_point]
+            [_stored_result(content, measured, evidence.data, provenance, validations) for content in of_point]
             for of_point, measured in zip(outcome["results"], evidence.targets.values(), strict=True)
         ]
         return StoredRun(
             name=self.records.run.name,
             inputs=inputs,
-            results=_in_order(results, places, is_table=names is not None),
+            results=_in_order(results[: len(results) - len(references)], places, is_table=names is not None),
             names=names,
             errors=[self._budget(point, measured) for point, measured in evidence.targets.items()] if names else [],
             places=places,
-            references=self.records.references(),
+            references=references,
             measurements=self.records.run.measurements,
             evidence=evidence,
             combinations=[
@@ -197,7 +208,11 @@ def _in_order(
 
 
 def _stored_result(
-    content: Mapping[str, Any], measured: Measured, data: Dataset, provenance: Mapping[str, Any]
+    content: Mapping[str, Any],
+    measured: Measured,
+    data: Dataset,
+    provenance: Mapping[str, Any],
+    validations: Sequence[Validation],
 ) -> Result:
     return Result(
         value=content["value"],
@@ -210,5 +225,6 @@ def _stored_result(
         training=measured.training,
         diagnostics=content["diagnostics"],
         provenance={**provenance, "ansatz": content["ansatz"]},
+        validation=None if content["validation"] is None else validations[content["validation"]],
         data=data,
     )

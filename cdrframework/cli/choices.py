@@ -38,6 +38,7 @@ class Choices:
     noise_scales: str | None = None
     twirls: int | None = None
     native_rzz: bool | None = None
+    validate: bool = False
     classical_seconds: float | None = None
     seed: int | None = None
     store: Path | None = None
@@ -115,6 +116,7 @@ class Choices:
                 noise_scales=(1,) if recipe and scales is None else scales,
                 twirls=0 if recipe and self.twirls is None else self.twirls,
                 native_rzz=self.native_rzz,
+                validate=self.validate,
                 classical_seconds=DEFAULT_CLASSICAL_SECONDS
                 if self.classical_seconds is None
                 else self.classical_seconds,

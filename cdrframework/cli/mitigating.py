@@ -4,15 +4,28 @@ from typing import Any
 
 import click
 
-from cdrframework.cli.shared_options import more_observables, qubit_zero_option, running_options, with_options
+from cdrframework.cli.shared_options import (
+    more_observables,
+    qubit_zero_option,
+    references_option,
+    running_options,
+    with_options,
+)
+from cdrframework.errors import CDRError
 
 
 @with_options(running_options())
-@click.command(params=[more_observables()])
+@click.command(params=[more_observables(), references_option()])
 @click.argument("circuit", type=click.Path(), nargs=-1, required=True)
 @click.argument("observable")
 @qubit_zero_option
-def mitigate(circuit: tuple[str, ...], observable: str, more: tuple[str, ...], qubit_zero: str) -> None:
+def mitigate(
+    circuit: tuple[str, ...],
+    observable: str,
+    more: tuple[str, ...],
+    references: tuple[tuple[str, str], ...],
+    qubit_zero: str,
+) -> None:
     """Mitigate one expectation value, or a table of them on one bill.
 
     Each CIRCUIT is an OpenQASM 2, OpenQASM 3 or QPY file, or OpenQASM text. OBSERVABLE is a file, or text such as
@@ -30,7 +43,15 @@ def mitigate(circuit: tuple[str, ...], observable: str, more: tuple[str, ...], q
         asked: tuple[Any, Any] = named(circuit, circuits, by_text=False), named(texts, operators, by_text=True)
     else:
         asked = circuits[0], on_all_wires(circuits[0], operators[0])
+    known = [(read_circuit(reference), _numbers(values)) for reference, values in references] or None
     with chatter_to_stderr(), choices.mitigator(None) as mitigator:
         run = mitigator.mitigate_many if is_table else mitigator.mitigate
-        outcome = mitigator.plan(*asked) if choices.dry_run else run(*asked)
+        outcome = mitigator.plan(*asked, references=known) if choices.dry_run else run(*asked, references=known)
     report(outcome, choices, choices.describe_executor())
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(number) for number in text.split(",")]
+    except ValueError:
+        raise CDRError(f"--reference takes a circuit and its exact values, such as 0.5,-0.25, not {text!r}.") from None

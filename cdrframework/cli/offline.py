@@ -10,14 +10,14 @@ from typing import Any
 import click
 
 from cdrframework.cli.mitigating import mitigate
-from cdrframework.cli.shared_options import more_observables, output_options, running_options
+from cdrframework.cli.shared_options import more_observables, output_options, references_option, running_options
 from cdrframework.errors import CDRError, CountsNeeded
 
 _CALL = "call.json"
 # What names a run, and so has to be said again to finish it.
 _REMEMBERED = (
     *("--backend", "--generator", "--simulator", "--ansatz", "--set", "--shots", "--shots-per-circuit"),
-    *("--noise-scales", "--twirls", "--native-rzz", "--classical-seconds", "--seed", "--precision"),
+    *("--noise-scales", "--twirls", "--native-rzz", "--classical-seconds", "--seed", "--precision", "--validate"),
 )
 _FLAGS = (*_REMEMBERED, "--qubit-zero")
 
@@ -32,6 +32,7 @@ def _export_options() -> list[click.Parameter]:
         *options,
         click.Option(["--qubit-zero"], type=ends, help="The end of a dense label that is qubit 0."),
         more_observables(),
+        references_option(),
     ]
 
 
@@ -41,7 +42,13 @@ def _export_options() -> list[click.Parameter]:
 @click.argument("folder", type=click.Path(path_type=Path, file_okay=False))
 @click.option("--format", "kind", type=click.Choice(["qasm2", "qasm3", "qpy"]), default="qasm3", show_default=True)
 def export(
-    circuit: tuple[Path, ...], observable: str, folder: Path, more: tuple[str, ...], kind: str, **_: Any
+    circuit: tuple[Path, ...],
+    observable: str,
+    folder: Path,
+    more: tuple[str, ...],
+    references: tuple[tuple[str, str], ...],
+    kind: str,
+    **_: Any,
 ) -> None:
     """Write a run's circuits into FOLDER, to be run anywhere. 'cdr finish' takes their counts.
 
@@ -56,6 +63,10 @@ def export(
         call["observables"] = [
             {"file": _copied(Path(one), folder, f"observable-{place}")} if os.path.isfile(one) else one
             for place, one in enumerate((observable, *more))
+        ]
+        call["references"] = [
+            [_copied(Path(file), folder, f"reference-{place}"), values]
+            for place, (file, values) in enumerate(references)
         ]
         try:
             _mitigate(folder, call, _given(["--quiet"]))
@@ -78,8 +89,9 @@ def finish(folder: Path, lenient: bool, **_: Any) -> None:
         if not all(isinstance(call[part], list) and call[part] for part in ("circuits", "observables")):
             raise ValueError("it has been changed")
         texts = [*call["circuits"], *(one["file"] if isinstance(one, dict) else one for one in call["observables"])]
-        texts += [value for _, value in call["options"]]
-        if not all(isinstance(text, str) for text in texts) or any(flag not in _FLAGS for flag, _ in call["options"]):
+        texts += [value for _, *values in call["options"] for value in values]
+        texts += [text for file, values in call.setdefault("references", []) for text in (file, values)]
+        if not all(isinstance(text, str) for text in texts) or any(flag not in _FLAGS for flag, *_ in call["options"]):
             raise ValueError("it has been changed")
     except (OSError, ValueError, LookupError, TypeError) as error:
         raise CDRError(
@@ -94,9 +106,12 @@ def _given(flags: Sequence[str]) -> list[list[str]]:
     """The running command's options among `flags`, as words again."""
     context, words = click.get_current_context(), []
     for option in context.command.params:
-        if option.opts[0] in flags and (value := context.params[str(option.name)]) is not None and value is not False:
-            values = value if option.multiple else [value]
-            words += [[option.opts[0]] if one is True else [option.opts[0], str(one)] for one in values]
+        if (flag := option.opts[0]) not in flags or (value := context.params[str(option.name)]) is None:
+            continue
+        if getattr(option, "is_flag", False):
+            words += [[flag]] * value
+        else:
+            words += [[flag, str(given)] for given in (value if option.multiple else [value])]
     return words
 
 
@@ -112,6 +127,7 @@ def _mitigate(folder: Path, call: dict[str, Any], more: list[list[str]]) -> None
     first, *others = (str(folder / one["file"]) if isinstance(one, dict) else one for one in call["observables"])
     inputs = [*(str(folder / one) for one in call["circuits"]), first]
     options = [*call["options"], *more, *(["--observable", one] for one in others)]
+    options += [["--reference", str(folder / file), values] for file, values in call["references"]]
     options.append(["--executor", "files", "--set", f"executor.folder={folder}", "--store", str(folder)])
     with mitigate.make_context(
         "mitigate", [*(word for option in options for word in option), "--", *inputs]

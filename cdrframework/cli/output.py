@@ -20,6 +20,7 @@ from cdrframework.results.plan import Plan
 from cdrframework.results.result import Result
 from cdrframework.results.solution import Solution
 from cdrframework.results.table import Table
+from cdrframework.results.validation import joined_validations
 
 
 def chatter_to_stderr() -> AbstractContextManager[Any]:
@@ -37,11 +38,21 @@ def report(
             attrs.asdict(outcome) if isinstance(outcome, Plan) else outcome.to_dict(),
             str(outcome),
         )
-    click.echo(json.dumps(content | ({"executor": executor} if executor else {})) if choices.as_json else text)
+    click.echo(
+        json.dumps(content | ({"executor": executor} if executor else {}))
+        if choices.as_json
+        else text + _checks(outcome)
+    )
     if choices.report and not isinstance(outcome, Plan):
         report_on(outcome, choices.report)
     if choices.plot and not isinstance(outcome, Plan):
         _save(outcome[0] if isinstance(outcome, Sequence) else outcome, choices.plot)
+
+
+def _checks(outcome: Plan | Result | Solution | Table | Sequence[Result]) -> str:
+    parts = outcome if isinstance(outcome, Sequence) else [outcome]
+    validation = joined_validations(part.validation for part in parts if not isinstance(part, Plan))
+    return f"\n\n{validation}" if validation else ""
 
 
 def _save(outcome: Result | Solution | Table, path: Path) -> None:

@@ -68,6 +68,16 @@ def more_observables() -> click.Option:
     return click.Option(["--observable", "more"], multiple=True, help="One more observable, as a column of a table.")
 
 
+def references_option() -> click.Option:
+    return click.Option(
+        ["--reference", "references"],
+        type=(click.Path(), str),
+        multiple=True,
+        metavar="CIRCUIT VALUES",
+        help="The same gates at other angles, with the exact value of each observable, separated by commas.",
+    )
+
+
 def running_options() -> list[click.Option]:
     return [
         click.Option(["--executor"], metavar="NAME", help="By default noisy-mps: simulated noise."),
@@ -82,6 +92,7 @@ def running_options() -> list[click.Option]:
         click.Option(["--noise-scales"], metavar="1,3", help="Noise levels by gate folding; 1 for none."),
         click.Option(["--twirls"], type=int, help="Pauli twirls of the target; 0 for none."),
         click.Option(["--native-rzz"], type=bool, metavar="yes|no", help="Run rotations as the device's own rzz."),
+        click.Option(["--validate"], is_flag=True, help="Spend a sixth of the bill on blind checks of the method."),
         click.Option(["--classical-seconds"], type=float, help="Simulation time for a training set.  [default: 5]"),
         click.Option(["--seed"], type=int, help="Makes the run repeatable."),
         click.Option(["--store"], type=click.Path(path_type=Path), help="Keep the run in this folder, and resume it."),

@@ -75,8 +75,9 @@ class Dataset:
 
     @property
     def shots(self) -> int:
-        """All that it cost, training included."""
-        return sum(recording.shots for circuit in self._circuits for recording in circuit.recordings)
+        """All that it cost, training and checks included."""
+        recordings = (recording for circuit in self._circuits for recording in circuit.recordings)
+        return sum(recording.shots + sum(check.shots for check in recording.checks) for recording in recordings)
 
     def bases(self, name: Hashable) -> tuple[str, ...]:
         """What was measured after this circuit, as labels with qubit 0 on the right. I marks a qubit that was not."""

@@ -12,6 +12,7 @@ from qiskit.quantum_info import PauliList
 from cdrframework.arrays import FloatArray
 from cdrframework.circuits.lowering import Gate
 from cdrframework.circuits.template import Template
+from cdrframework.data.checks import CheckShots
 from cdrframework.data.qubit_map import QubitMap
 from cdrframework.measuring.measurement import Measurement, Outcomes
 from cdrframework.measuring.observables import on_wires, wires_in_use
@@ -103,8 +104,9 @@ class Recording:
         part: Within a cohort, the same for those whose training circuits serve each other.
         round: Within a cohort, the order in time.
         is_earlier: Whether it only has training circuits, which an earlier call has paid for.
-        shots: All that it cost.
+        shots: All that it cost, but for its checks.
         ordered_shots: Those that were ordered for the circuit itself.
+        checks: The circuits that ran beside it to validate the method. They never train.
     """
 
     setup: Setup
@@ -120,6 +122,7 @@ class Recording:
     is_earlier: bool = False
     shots: int = 0
     ordered_shots: int = 0
+    checks: tuple[CheckShots, ...] = ()
     warnings: tuple[str, ...] = ()
     diagnostics: Mapping[str, Any] = attrs.field(factory=dict)
 

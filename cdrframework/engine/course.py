@@ -4,13 +4,15 @@ from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property, partial
-from itertools import count
+from itertools import chain, count
 from typing import NamedTuple
 
 import attrs
+import numpy as np
 
 from cdrframework.arrays import FloatArray
 from cdrframework.data.dataset import Dataset, circuits_of
+from cdrframework.engine.choose.checks import NO_CHECK, Checks, Offer, host_among, offer_for
 from cdrframework.engine.choose.cohorts import Cohort, cohorts_of
 from cdrframework.engine.choose.design import Design, designs_among
 from cdrframework.engine.choose.designer import Designer
@@ -30,20 +32,26 @@ from cdrframework.engine.measure.sweep import Schedule, Sweep, interleaved
 from cdrframework.engine.plugins import DEFAULT_ANSATZ
 from cdrframework.engine.point import Point, bills_of
 from cdrframework.engine.prepare.prepared import Prepared
-from cdrframework.engine.progress import Progress, in_one_step
+from cdrframework.engine.prepare.references import KnownValues
+from cdrframework.engine.progress import Progress, counted, in_one_step
 from cdrframework.engine.records import Records
 from cdrframework.errors import CDRError
 from cdrframework.extension.executor import NoisyExecutor
 from cdrframework.results.result import Result
 
+_CHECKS_STREAM = 7
 _FINISHED = "The stored run is finished, so no more was spent. To go on from it, give top_up=True and a larger shots."
 
 
 class Chosen(NamedTuple):
-    """Each point, prepared; with a design and a cohort, where it has terms to measure."""
+    """Each point, prepared; with a design and a cohort, where it has terms to measure.
+
+    `offers` are by host, for the cohorts whose checks the run does not have yet.
+    """
 
     circuits: Sequence[Prepared]
     cohorts: Sequence[Cohort]
+    offers: Mapping[int, Offer] = {}
 
     @property
     def designs(self) -> Mapping[int, Design]:
@@ -59,7 +67,10 @@ class Outcome(NamedTuple):
 
 @attrs.frozen(kw_only=True)
 class Course:
-    """With `answers`, a precision is theirs, and not each observable's. `names` are a table's, with their points."""
+    """With `answers`, a precision is theirs, and not each observable's. `names` are a table's, with their points.
+
+    The last of the points are the `references`.
+    """
 
     points: Sequence[Point]
     designer: Designer
@@ -70,12 +81,13 @@ class Course:
     progress: Progress
     answers: Answers | None = None
     names: Mapping[Hashable, int] | None = None
+    references: Sequence[KnownValues] = ()
 
     def chosen(self) -> Chosen:
         """A stored design wins: compiling again, after a new calibration, could choose other qubits."""
         stored = [self.records.design(point) for point in range(len(self.points))]
         if len(circuits := list(filter(None, stored))) == len(stored):
-            return Chosen(self._with_qubits_found(circuits), self._cohorts(designs_among(circuits)))
+            return self._with_offers(self._with_qubits_found(circuits), self._cohorts(designs_among(circuits)))
         points = self.answers.with_first_precisions(self.points) if self.answers else self.points
         designs = designs_among(circuits := self.designer.designs(points, self.progress))
         cohorts = self._cohorts(designs)
@@ -84,7 +96,23 @@ class Course:
         )
         for point, budget in budgets.items():
             circuits[point] = attrs.evolve(designs[point], budget=budget)
-        return Chosen([kept or fresh for kept, fresh in zip(stored, circuits, strict=True)], cohorts)
+        return self._with_offers([kept or fresh for kept, fresh in zip(stored, circuits, strict=True)], cohorts)
+
+    def checks(self, chosen: Chosen, schedules: Mapping[int, Schedule]) -> dict[int, Checks]:
+        """By host. None of them is a target, or one of the training circuits that are known so far."""
+        designs = chosen.designs
+        checks = self.records.checks(designs)
+        for host, offer in chosen.offers.items():
+            (cohort,) = (cohort for cohort in chosen.cohorts if host in cohort.points)
+            trainings = [schedules[point].rows.angles for point in cohort.points if point in schedules]
+            trainings += [part.earlier.angles for part in cohort.parts if part.earlier is not None]
+            seen = [*(designs[point].template.angles for point in cohort.points), *chain.from_iterable(trainings)]
+            rng = np.random.default_rng((self.entropy, _CHECKS_STREAM, host))
+            if taken := offer.taken(designs[host].template, seen, rng):
+                checks[host] = taken
+        if chosen.offers and not checks:
+            raise CDRError(NO_CHECK)
+        return checks
 
     def run(self, chosen: Chosen) -> Outcome:
         records, designs = self.records, chosen.designs
@@ -92,10 +120,13 @@ class Course:
         if records.cohorts(designs) is None:
             records.keep_cohorts(chosen.cohorts)
         schedules = self._schedules(designs)
+        for host, checks in self.checks(chosen, schedules).items():
+            if host in chosen.offers:
+                records.keep_checks(host, checks)
         while True:
             with in_one_step(self.progress, "preparing"):
                 sweeps = records.sweeps(designs, schedules)
-                requests = interleaved([sweep for rounds in sweeps.values() for sweep in rounds], self.entropy)
+                requests = interleaved([*chain(*sweeps.values()), *records.check_sweeps(sweeps)], self.entropy)
             # A later round follows from the data of this one, so nobody may leave before those are there.
             self._order(must_wait=any(point.options.precision for point in self.points))(requests)
             del requests
@@ -109,6 +140,22 @@ class Course:
                 point for cohort in chosen.cohorts if budgets.keys() & set(cohort.points) for point in cohort.points
             ]
             records.add_round({point: budgets.get(point) for point in growing})
+
+    def _with_offers(self, circuits: Sequence[Prepared], cohorts: Sequence[Cohort]) -> Chosen:
+        if not cohorts or not (share := self.points[0].options.checks_share):
+            return Chosen(circuits, cohorts)
+        designs, count, offers = designs_among(circuits), len(circuits) - len(self.references), {}
+        stored = self.records.checks(designs)
+        for cohort in counted(self.progress, "choosing checks", cohorts, len(cohorts)):
+            payers = {point: designs[point] for point in cohort.points}
+            targets = {point: design for point, design in payers.items() if point < count}
+            if targets and not stored.keys() & targets.keys():
+                host = host_among(targets)
+                if offer := offer_for(designs[host], payers, share, self.designer.simulations):
+                    offers[host] = offer
+        if not stored and not offers:
+            raise CDRError(NO_CHECK)
+        return Chosen(circuits, cohorts, offers)
 
     def _with_qubits_found(self, stored: list[Prepared]) -> list[Prepared]:
         """Where a store does not say which qubit is which, compiling to the very same gates shows it."""
@@ -168,16 +215,16 @@ class Course:
         ansatzes = {point: plugins.ansatz_for(default) for point, default in defaults.items()}
         seconds = max((design.classical_seconds for design in designs.values()), default=0.0)
         targets = Reader(data, questions, seconds, plugins.prior).targets(self.progress)
-        return list(
-            mitigate_targets(targets, ansatzes, self.records.references(), self.designer.pool, self.progress).values()
-        )
+        return list(mitigate_targets(targets, ansatzes, self.references, self.designer.pool, self.progress).values())
 
     def _results(
         self, data: Dataset, corrected: Sequence[Corrected], warnings: Mapping[int, str]
     ) -> list[list[Result]]:
         provenance = self.records.provenance()
         return [
-            target.results(data, provenance, (warnings[point],) if point in warnings else ())
+            target.results(
+                data, provenance, (self.points[point].options.on_shots(warnings[point]),) if point in warnings else ()
+            )
             for point, target in enumerate(corrected)
         ]
 

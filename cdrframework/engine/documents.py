@@ -4,11 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 import attrs
+import numpy as np
 
 from cdrframework.circuits.lowering import Gate
 from cdrframework.circuits.template import Template
+from cdrframework.data.checks import KnownRow
 from cdrframework.data.qubit_map import QubitMap
 from cdrframework.engine.choose.budget import Budget
+from cdrframework.engine.choose.checks import Checks
 from cdrframework.engine.choose.design import Design
 from cdrframework.engine.choose.generating import Rows
 from cdrframework.engine.measure.sweep import Schedule
@@ -75,6 +78,20 @@ def schedule_from(document: Document) -> Schedule:
         arrays["angles"], arrays["exact"], arrays["half_turns"], content["diagnostics"], tuple(content["warnings"])
     )
     return Schedule(rows, tuple(content["probe_keys"]), arrays.get("gains"))
+
+
+def checks_document(checks: Checks) -> Document:
+    kinds, names, angles, exact = zip(*checks.rows, strict=True)
+    content = {"payers": checks.payers, "share": checks.share, "budget": attrs.asdict(checks.budget)}
+    arrays = {"angles": np.array(angles), "exact": np.array(exact), "half_turns": np.array(checks.half_turns)}
+    return Document(content | {"kinds": kinds, "names": names}, arrays)
+
+
+def checks_from(document: Document) -> Checks:
+    content, arrays = document
+    rows = list(map(KnownRow, content["kinds"], content["names"], arrays["angles"], arrays["exact"]))
+    budget = Budget(**content["budget"])
+    return Checks(tuple(content["payers"]), content["share"], budget, rows, list(arrays["half_turns"]))
 
 
 def _qubits_from(content: Mapping[str, Any]) -> QubitMap:

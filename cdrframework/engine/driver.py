@@ -22,13 +22,13 @@ from cdrframework.engine.options import Options
 from cdrframework.engine.planning import make_plan
 from cdrframework.engine.plugins import Plugins, learns_noise
 from cdrframework.engine.point import Point, bills_of, instances_of, merged, points_of
-from cdrframework.engine.prepare.prepared import Prepared
-from cdrframework.engine.prepare.references import Reference, echo_of, on_the_same_gates
+from cdrframework.engine.prepare.references import KnownValues, Reference, references_of
 from cdrframework.engine.progress import Progress, counted, in_one_step, reporting
 from cdrframework.engine.records import Records
+from cdrframework.engine.referring import require_measured, with_references
 from cdrframework.engine.tabulating import Grid
 from cdrframework.engine.topping_up import base_for
-from cdrframework.errors import CDRError
+from cdrframework.errors import CDRError, TooFewShots
 from cdrframework.extension.problem import ProblemSpec
 from cdrframework.extension.returns import returned
 from cdrframework.per_process import LentPool, PerProcess
@@ -88,7 +88,7 @@ class _Named(NamedTuple):
     """The inputs that name a run, its points, each task's place among them, and the device's variant.
 
     The `references` of a single point are None while they may still be found in its circuit. `whole` is the
-    problem or the table that the points are for.
+    problem or the table that the points are for. Once the references are among the points, their values are `known`.
     """
 
     inputs: Mapping[str, Any]
@@ -97,6 +97,7 @@ class _Named(NamedTuple):
     variant: str | None
     references: Sequence[Reference] | None = ()
     whole: Answers | Grid | None = None
+    known: Sequence[KnownValues] = ()
 
 
 @attrs.frozen(kw_only=True)
@@ -122,18 +123,21 @@ class Driver:
                 f"progress must be True, False or a function of (stage, done, total), not {self.progress!r}."
             )
 
-    def mitigate(self, points: Sequence[Point], *, call: int = 0, memory: Memory | None = None) -> list[list[Result]]:
+    def mitigate(
+        self, points: Sequence[Point], *, call: int = 0, memory: Memory | None = None, references: Any = None
+    ) -> list[list[Result]]:
         """A result for each observable of each point."""
         with self._at_work() as progress, writing(self.store) as store, _naming_a_lack_of_memory():
-            named = self._name(store, points, {"call": call, "reuse_radius": memory.radius if memory else None})
+            context = {"call": call, "reuse_radius": memory.radius if memory else None}
+            named = self._name(store, points, context, references_of(references if points else None, points) or ())
             records, (_, results) = self._run(store, named, memory or Memory(), progress)
             records.finish(results)
-            return results
+            return results[: len(points)]
 
     def mitigate_one(self, point: Point, references: Sequence[Reference] | None) -> Result:
         with self._at_work() as progress, writing(self.store) as store, _naming_a_lack_of_memory():
             records, (_, results) = self._run(store, self._name_one(store, point, references), Memory(), progress)
-            records.finish(results, None, [(0, 0)] if len(results) > 1 else None)
+            records.finish(results)
             return results[0][0]
 
     def solve(self, problem: ProblemSpec) -> Solution:
@@ -151,44 +155,47 @@ class Driver:
             records.finish(outcome.results, solution, named.places)
             return solution
 
-    def tabulate(self, grid: Grid) -> Table:
+    def tabulate(self, grid: Grid, references: Any) -> Table:
         with self._at_work() as progress, writing(self.store) as store, _naming_a_lack_of_memory():
-            named = self._name_grid(store, grid)
+            named = self._name_grid(store, grid, references)
             records, (corrected, results) = self._run(store, named, Memory(), progress)
             records.keep_errors(corrected)
             records.finish(results, None, named.places, grid.names())
             return grid.table(results, [point.budget for point in corrected], named.places, results[0][0].data.shots)
 
-    def plan(self, question: Point | Grid | ProblemSpec, references: Sequence[Reference] | None = None) -> Plan:
+    def plan(self, question: Point | Grid | ProblemSpec, references: Any = None) -> Plan:
         is_stored = self.store is not None and (self.store / "store.json").exists()
         store = reading(self.store) if self.store and is_stored else Store(None, 0)
         with self._at_work() as progress, _naming_a_lack_of_memory():
             if isinstance(question, Point):
                 named = self._name_one(store, question, references)
             elif isinstance(question, Grid):
-                named = self._name_grid(store, question)
+                named = self._name_grid(store, question, references)
             else:
                 named = self._pose(question, store, progress)[1]
             records = Records(Run(store, digest(named.inputs)))
             if is_stored and (base := self._base(store, named, records)):
                 records = Records(Run(store, base))
-            points, values = _with_references(named.points, named.references, records, self._designer)
-            circuits = self._course(named._replace(points=points), records, 0, Memory(), progress).chosen().circuits
-            _require_measured(circuits[: 1 + len(values)])
+            named = self._with_references(named, records)
+            chosen = (course := self._course(named, records, 0, Memory(), progress)).chosen()
+            require_measured(circuits := chosen.circuits, named.known)
             stored_shots = sum(measurement.shots for measurement in records.run.measurements.values())
             is_open_ended = bool(self.options.precision) or (self.options.top_up and stored_shots > 0)
             with in_one_step(progress, "counting"):
-                plan = make_plan(
-                    circuits, self.plugins.executor, stored_shots, bills_of(points) if is_open_ended else []
-                )
+                bills = bills_of(named.points) if is_open_ended else []
+                plan = make_plan(circuits, course.checks(chosen, {}), self.plugins.executor, stored_shots, bills)
             with in_one_step(progress, "rehearsing"):
-                forecast = self._forecast(named._replace(points=points), designs_among(circuits))
+                forecast = self._forecast(named, designs_among(circuits))
             return attrs.evolve(plan, precision=self.options.precision, forecast=forecast)
 
     @contextmanager
     def _at_work(self) -> Iterator[Progress]:
         with self._lock.held, reporting(self.progress) as progress:
-            yield progress
+            try:
+                yield progress
+            except TooFewShots as error:
+                error.args = (self.options.on_shots(str(error)),)
+                raise
 
     @property
     def _designer(self) -> Designer:
@@ -206,15 +213,21 @@ class Driver:
         announce(store, records.run, {**inputs, "variant": named.variant})
         records.run.begin({**inputs, "entropy": str(entropy)}, named.variant)
         begun = Records(Run(store, base)) if base else records
-        points, values = _with_references(named.points, named.references, begun, self._designer)
-        records.keep_references(values)
+        named = self._with_references(named, begun)
+        records.keep_references(named.known)
         if base:
             begun.run.claim(named.variant)
-            records.build_on(base, begun, len(points))
-        course = self._course(named._replace(points=points), records, entropy, memory, progress)
-        _require_measured((chosen := course.chosen()).circuits[: 1 + len(values)])
+            records.build_on(base, begun, len(named.points))
+        course = self._course(named, records, entropy, memory, progress)
+        require_measured((chosen := course.chosen()).circuits, named.known)
         records.keep_prior(self.plugins.prior)
         return records, course.run(chosen)
+
+    def _with_references(self, named: _Named, records: Records) -> _Named:
+        """An estimator's calls are numbered from 1, and only their points have a bill each."""
+        is_one_bill = not named.inputs["call"]
+        points, known = with_references(named.points, named.references, records, self._designer, is_one_bill)
+        return named._replace(points=points, known=known)
 
     def _base(self, store: Store, named: _Named, records: Records) -> str | None:
         """The run to copy from. A copy that was cut short is made again; a run that has paid for itself goes on."""
@@ -242,7 +255,9 @@ class Driver:
         )
         tasks = whole.tasks_at(index) if isinstance(whole, Answers) else {}
         cells = whole.cells_at(index, named.places) if isinstance(whole, Grid) else {}
-        return forecast_from(rehearsal, share, tasks=tasks, cells=cells)
+        of_targets = 1 - self.options.checks_share
+        whole_bill = rehearsal._replace(shots=round(rehearsal.shots / of_targets))
+        return forecast_from(whole_bill, share * of_targets, tasks=tasks, cells=cells)
 
     def _course(self, named: _Named, records: Records, entropy: int, memory: Memory, progress: Progress) -> Course:
         return Course(
@@ -255,6 +270,7 @@ class Driver:
             progress=progress,
             answers=named.whole if isinstance(named.whole, Answers) else None,
             names=named.whole.points_by_name(named.places) if isinstance(named.whole, Grid) else None,
+            references=named.known,
         )
 
     def _pose(self, problem: ProblemSpec, store: Store, progress: Progress) -> tuple[Answers, _Named]:
@@ -267,19 +283,25 @@ class Driver:
         return answers, named._replace(whole=answers)
 
     def _name_one(self, store: Store, point: Point, references: Sequence[Reference] | None) -> _Named:
-        given = (
-            inputs_of(self.plugins, [reference.point for reference in references], {})["circuits"] if references else []
-        )
-        context = {"references": [[named["circuit"], named["observables"]] for named in given]}
-        return self._name(store, [point], {} if references is None else context)._replace(references=references)
+        """An empty list of references tells the call from one whose echo may get one."""
+        return self._name(store, [point], {} if references is None else {"references": []}, references)
 
-    def _name_grid(self, store: Store, grid: Grid) -> _Named:
-        return self._name(store, points_of(grid.tasks, self.options, grid.cell), {"one_bill": True})._replace(
-            whole=grid
-        )
+    def _name_grid(self, store: Store, grid: Grid, given: Any) -> _Named:
+        points = points_of(grid.tasks, self.options, grid.cell)
+        references = None if given is None else references_of(given, merged(points, is_one_bill=True)[0], grid.as_given)
+        return self._name(store, points, {"one_bill": True}, references or ())._replace(whole=grid)
 
-    def _name(self, store: Store, points: Sequence[Point], context: dict[str, Any]) -> _Named:
+    def _name(
+        self,
+        store: Store,
+        points: Sequence[Point],
+        context: dict[str, Any],
+        references: Sequence[Reference] | None = (),
+    ) -> _Named:
         """As this release names the call, unless the store has it only under an earlier name."""
+        if references:
+            given = circuits_as_named([reference.point for reference in references])
+            context = context | {"references": [[named["circuit"], named["observables"]] for named in given]}
         apart, is_one_bill = [(index, 0) for index in range(len(points))], "one_bill" in context
         together, places = (
             merged(points, is_one_bill=is_one_bill) if is_one_bill or "problem" in context else (list(points), apart)
@@ -291,33 +313,7 @@ class Driver:
             by_task = inputs | {"circuits": circuits_as_named(points)}
             if earlier := earlier_call(store, by_task, [point.terms for point in points], variant):
                 inputs, together, places = dict(earlier.inputs), list(map(_with_shots, points, earlier.shots)), apart
-        return _Named(settled(store, inputs, self.plugins.executor, self._taken_up), together, places, variant)
-
-
-def _with_references(
-    points: list[Point], given: Sequence[Reference] | None, records: Records, designer: Designer
-) -> tuple[list[Point], list[float]]:
-    """The run's points, and the exact values of those that are references. A run that has begun keeps its own."""
-    if given is not None and not given:
-        return points, []
-    target, has_begun = points[0], records.has_designs()
-    if (has_begun and not records.references()) or not (references := given or echo_of(target)):
-        return points, []
-    options = target.options
-    if not has_begun:
-        alone = designer.design(target)
-        if not isinstance(alone, Design) or not (given or alone.gains_from_references):
-            return points, []
-        # They take the noise levels and the kind of gate that the target would have by itself.
-        options = attrs.evolve(options, noise_scales=alone.budget.noise_scales, native_rzz=alone.native_rzz)
-    return on_the_same_gates(target, references, options), [reference.value for reference in references]
-
-
-def _require_measured(circuits: Sequence[Prepared]) -> None:
-    """Those of the target, and then of its references."""
-    for number, reference in enumerate(circuits[1:]):
-        if circuits[0].groups and not reference.groups:
-            raise CDRError(
-                f"references[{number}] is Clifford, or no rotation can change its observable. The training circuits "
-                "are of that kind already, so leave it out."
-            )
+        targets = [point.with_share(1 - self.options.checks_share) for point in together]
+        return _Named(
+            settled(store, inputs, self.plugins.executor, self._taken_up), targets, places, variant, references
+        )

@@ -58,4 +58,5 @@ def _described(options: Options) -> dict[str, Any]:
         "classical_seconds": float(options.classical_seconds),
         **({"precision": float(options.precision)} if options.precision else {}),
         **({} if options.native_rzz is None else {"native_rzz": bool(options.native_rzz)}),
+        **({"validate": options.checks_share} if options.validate else {}),
     }

@@ -1,5 +1,6 @@
 """The numeric keywords of `Mitigator`, checked."""
 
+from numbers import Real
 from typing import Any
 
 import attrs
@@ -12,6 +13,7 @@ DEFAULT_SHOTS = 100_000
 DEFAULT_CAP = 10**7
 DEFAULT_CLASSICAL_SECONDS = 5.0
 MOST_SHOTS = 10**13
+_USUAL_CHECKS_SHARE, _MOST_CHECKS_SHARE = 1 / 6, 0.5
 
 
 def _count(value: Any) -> Any:
@@ -34,13 +36,31 @@ class Options:
     precision: float | None = attrs.field(default=None, validator=number(positive=True, optional=True))
     top_up: bool = attrs.field(default=False, validator=true_or_false())
     native_rzz: bool | None = attrs.field(default=None, validator=attrs.validators.optional(true_or_false()))
+    validate: bool | float = False
 
     @property
     def bill(self) -> int:
         """The most shots for one point."""
         return int(self.shots or (DEFAULT_CAP if self.precision else DEFAULT_SHOTS))
 
+    @property
+    def checks_share(self) -> float:
+        """The share of the bill that validation may take."""
+        return _USUAL_CHECKS_SHARE if self.validate is True else float(self.validate)
+
+    def on_shots(self, message: str) -> str:
+        """A message whose counts of shots are the targets' alone."""
+        note = f" These counts leave out the checks of validate, which take {self.checks_share:.0%} of the bill."
+        return message + note * bool(self.validate and "shots" in message)
+
     def __attrs_post_init__(self) -> None:
+        if not isinstance(self.validate, bool) and not (
+            isinstance(self.validate, Real) and 0 < self.validate <= _MOST_CHECKS_SHARE
+        ):
+            raise CDRError(
+                f"validate must be True, False, or the checks' share of the bill, up to {_MOST_CHECKS_SHARE}, "
+                f"not {self.validate!r}."
+            )
         if self.shots_per_circuit is not None and (self.precision or self.top_up):
             raise CDRError("precision and top_up divide a whole bill. Give shots in place of shots_per_circuit.")
         if self.shots is not None and self.shots_per_circuit is not None:

@@ -1,12 +1,14 @@
 """Counts what a batch of designs would spend."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from cdrframework.engine.choose.checks import Checks
 from cdrframework.engine.choose.design import designs_among
 from cdrframework.engine.choose.dividing import in_full
 from cdrframework.engine.choose.levels import draw_half_turns
+from cdrframework.engine.measure.check_sweeps import sweeps_beside
 from cdrframework.engine.measure.sweep import Sweep, interleaved
 from cdrframework.engine.measure.tuning import Tuning
 from cdrframework.engine.point import Bill
@@ -16,13 +18,19 @@ from cdrframework.extension.returns import returned
 from cdrframework.results.plan import Plan
 
 
-def make_plan(points: Sequence[Prepared], executor: NoisyExecutor, stored_shots: int, bills: Sequence[Bill]) -> Plan:
+def make_plan(
+    points: Sequence[Prepared],
+    checks: Mapping[int, Checks],
+    executor: NoisyExecutor,
+    stored_shots: int,
+    bills: Sequence[Bill],
+) -> Plan:
     """From the very requests that a run makes, with the target's angles standing in for every row.
 
-    Where more rounds may follow, the `bills` are given, and each is counted in full.
+    Where more rounds may follow, the `bills` are given, and each is counted in full. `checks` are by host.
     """
     probing: list[Sweep] = []
-    sweeps: list[Sweep] = []
+    sweeps: dict[int, Sweep] = {}
     circuits, designs = 0, designs_among(points)
     tunings = interleaved([Tuning.before(point, design) for point, design in designs.items()], 0)
     of_whole_bills = in_full(designs, bills)
@@ -30,11 +38,15 @@ def make_plan(points: Sequence[Prepared], executor: NoisyExecutor, stored_shots:
         budget = of_whole_bills.get(point, design.budget)
         rows = np.tile(design.template.angles, (1 + max(budget.circuits, budget.probes), 1))
         half_turns = draw_half_turns(design.template, budget, np.random.default_rng(0))
-        sweeps.append(Sweep(str(point), design, budget, rows[: 1 + budget.circuits], half_turns))
+        sweeps[point] = Sweep(str(point), design, budget, rows[: 1 + budget.circuits], half_turns)
         if budget.probes:
             probing.append(Sweep.of_probes(point, 0, design, rows[: budget.probes]))
         circuits += (1 + budget.circuits) * len(budget.noise_scales) + budget.probes + bool(budget.readout_twirls)
-    probes, requests = interleaved(probing, 0), interleaved(sweeps, 0)
+    checking: list[Sweep] = []
+    for host, of_host in checks.items():
+        spent = [sweeps[payer].budget for payer in of_host.payers]
+        checking += sweeps_beside(sweeps[host], of_host, of_host.budget_beside(spent) if bills else of_host.budget)
+    probes, requests = interleaved(probing, 0), interleaved([*sweeps.values(), *checking], 0)
     budgets = [design.budget for design in designs.values()]
     # What follows from probes, or from a first round, is not known beforehand.
     jobs = None if probes or bills else executor.jobs_for(requests) if requests else []
@@ -47,7 +59,7 @@ def make_plan(points: Sequence[Prepared], executor: NoisyExecutor, stored_shots:
         if order
     ]
     return Plan(
-        circuits=circuits,
+        circuits=circuits + sum(len(sweep.levels) for sweep in checking),
         settings=max((len(design.groups) for design in designs.values()), default=0),
         shots=sum(request.shots for request in probes + tunings + requests) if jobs is None else sum(map(sum, jobs)),
         jobs=None if jobs is None else len(jobs),
@@ -58,4 +70,6 @@ def make_plan(points: Sequence[Prepared], executor: NoisyExecutor, stored_shots:
         noise_scales=max((budget.noise_scales for budget in budgets), default=(1.0,)),
         twirls=max((budget.target_twirls for budget in budgets), default=0),
         native_rzz=max((point.native_rzz for point in points if point.native_rzz is not None), default=None),
+        checks=len(checking),
+        validation_shots=sum(sweep.budget.shots for sweep in checking),
     )

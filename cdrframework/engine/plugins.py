@@ -24,6 +24,8 @@ DEFAULT_ANSATZ = "twin"
 # For runs whose circuits, or lack of twirls, the caller has chosen.
 PLAIN_ANSATZ = "calibration"
 PLAIN_GENERATOR = "steered-swap"
+# It finds the Clifford rows that checks are made from.
+CLIFFORD_GENERATOR = "clifford-paths"
 
 
 @attrs.frozen(kw_only=True)

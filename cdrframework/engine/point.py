@@ -58,6 +58,12 @@ class Point:
         options = attrs.evolve(self.options, shots=max(self.options.bill // self.sharers, 1))
         return attrs.evolve(self, options=options, sharers=1)
 
+    def with_share(self, share: float) -> "Point":
+        """With this share of its bill, if it has one. The rest is for circuits that serve it."""
+        if share == 1 or self.options.shots_per_circuit:
+            return self
+        return attrs.evolve(self, options=attrs.evolve(self.options, shots=max(int(share * self.options.bill), 1)))
+
     @property
     def warnings(self) -> tuple[str, ...]:
         return (*self.source.warnings, *placement_warnings(self.source.flat, self.terms))

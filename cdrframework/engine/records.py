@@ -1,6 +1,6 @@
 """What each step has made, kept in the run, so that resuming is replay."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from itertools import zip_longest
 from typing import Any
 
@@ -10,18 +10,29 @@ import numpy as np
 from cdrframework.data.dataset import Dataset, RecordedCircuit
 from cdrframework.data.recording import Recording
 from cdrframework.engine.choose.budget import Budget
+from cdrframework.engine.choose.checks import Checks
 from cdrframework.engine.choose.cohorts import Cohort, Part
 from cdrframework.engine.choose.design import Design
 from cdrframework.engine.correct.combining import Combination
 from cdrframework.engine.correct.corrected import Corrected
-from cdrframework.engine.documents import design_document, design_from, schedule_document, schedule_from
+from cdrframework.engine.documents import (
+    checks_document,
+    checks_from,
+    design_document,
+    design_from,
+    schedule_document,
+    schedule_from,
+)
+from cdrframework.engine.measure.check_sweeps import check_rounds, with_checks
 from cdrframework.engine.measure.recordings import never_run, recordings_of
 from cdrframework.engine.measure.sweep import Schedule, Sweep
 from cdrframework.engine.prepare.prepared import Prepared
+from cdrframework.engine.prepare.references import KnownValues
 from cdrframework.noise.pauli_noise import PauliNoise
 from cdrframework.results.error_budget import Place
 from cdrframework.results.result import Result
 from cdrframework.results.solution import Solution
+from cdrframework.results.validation import Validation
 from cdrframework.store.files import Document
 from cdrframework.store.fingerprint import digest
 from cdrframework.store.legacy import documents as any_format
@@ -54,6 +65,14 @@ class Records:
     def keep_schedule(self, point: int, schedule: Schedule) -> Schedule:
         self.run.write(f"circuits/{point}/training.npz", schedule_document(schedule))
         return schedule
+
+    def checks(self, points: Iterable[int]) -> dict[int, Checks]:
+        """By host."""
+        stored = {point: self.run.read(f"circuits/{point}/checks.npz") for point in points}
+        return {host: checks_from(document) for host, document in stored.items() if document}
+
+    def keep_checks(self, host: int, checks: Checks) -> None:
+        self.run.write(f"circuits/{host}/checks.npz", checks_document(checks))
 
     def later_rounds(self, point: int) -> list[Budget | None]:
         """None stands for a round of its cohort that the point sat out."""
@@ -99,6 +118,13 @@ class Records:
             for point, design in designs.items()
         }
 
+    def check_sweeps(self, sweeps: Mapping[int, Sequence[Sweep]]) -> list[Sweep]:
+        """All that run beside the points' `sweeps`."""
+        rounds = (
+            beside for host, checks in self.checks(sweeps).items() for beside in check_rounds(host, checks, sweeps)
+        )
+        return [sweep for beside in rounds for sweep in beside]
+
     def dataset(
         self,
         circuits: Sequence[Prepared],
@@ -111,26 +137,32 @@ class Records:
         recordings: dict[int, list[Recording]] = {}
         for cohort in cohorts:
             recordings |= recordings_of(cohort, schedules, sweeps, self.run.measurements)
+        for host, checks in self.checks(sweeps).items():
+            for number, beside in enumerate(check_rounds(host, checks, sweeps)):
+                recordings[host][number] = with_checks(recordings[host][number], checks, beside, self.run.measurements)
         recorded = tuple(
             RecordedCircuit(self._identity(point, prepared), tuple(recordings.get(point) or [never_run(prepared)]))
             for point, prepared in enumerate(circuits)
         )
-        references: dict[Hashable, int] = {
-            f"reference {number}": 1 + number for number in range(len(self.references()))
-        }
-        targets = names or {point: point for point in range(len(circuits) - len(references))}
+        count = len(circuits) - len(references := self.references())
+        numbers = dict(targets := names or {point: point for point in range(count)})
+        for point, known in enumerate(references, count):
+            name = f"reference {known.number}"
+            while name in numbers:
+                name += "'"
+            numbers[name] = point
         is_numbered = list(targets) == list(range(len(targets)))
-        return Dataset(recorded, {**targets, **references}, tuple(targets), is_numbered)
+        return Dataset(recorded, numbers, tuple(targets), is_numbered)
 
-    def references(self) -> list[float]:
-        """The exact values of the points after the first, where those are references."""
-        stored = self.run.read("references.json")
-        return [] if stored is None else list(stored.content)
+    def references(self) -> list[KnownValues]:
+        """Those of the run's last points."""
+        stored = any_format.references(self.run)
+        return [KnownValues(entry["number"], tuple(entry["targets"]), tuple(entry["values"])) for entry in stored]
 
-    def keep_references(self, values: Sequence[float]) -> None:
-        """They do not name the run, so a value can be corrected at no cost."""
-        if list(values) != self.references():
-            self.run.write("references.json", Document(list(values)))
+    def keep_references(self, references: Sequence[KnownValues]) -> None:
+        """Their values do not name the run, so one can be corrected at no cost."""
+        if list(references) != self.references():
+            self.run.write("references.json", Document([known._asdict() for known in references]))
 
     def prior(self) -> PauliNoise | None:
         stored = self.run.read("prior.json")
@@ -157,8 +189,9 @@ class Records:
         for point in range(points):
             if design := any_format.design(base.run, point):
                 self.run.write(f"circuits/{point}/design.npz", design)
-            if schedule := base.run.read(f"circuits/{point}/training.npz"):
-                self.run.write(f"circuits/{point}/training.npz", schedule)
+            for path in (f"circuits/{point}/training.npz", f"circuits/{point}/checks.npz"):
+                if document := base.run.read(path):
+                    self.run.write(path, document)
         by_point = [
             [(str(point), budget) for budget in any_format.later_rounds(base.run, point)] for point in range(points)
         ]
@@ -200,8 +233,11 @@ class Records:
         places: Sequence[Place] | None = None,
         names: Mapping[str, Any] | None = None,
     ) -> None:
+        shared = dict.fromkeys(of_point[0].validation for of_point in results)
+        validations = [validation for validation in shared if validation is not None]
         content = {
-            "results": [list(map(_as_stored, of_point)) for of_point in results],
+            "results": [[_as_stored(result, validations) for result in of_point] for of_point in results],
+            "validations": [validation.to_dict() for validation in validations],
             "instances": [instance.to_dict() for instance in solution.instances] if solution else None,
             "places": places,
             "table": names,
@@ -216,7 +252,8 @@ class Records:
         return digest([given[point]["circuit"], given[point]["parameter_values"]])
 
 
-def _as_stored(result: Result) -> dict[str, Any]:
-    """Without what the run has elsewhere."""
+def _as_stored(result: Result, validations: Sequence[Validation]) -> dict[str, Any]:
+    """Without what the run has elsewhere. Results share their validations, so each has only its place."""
     content = attrs.asdict(result, recurse=False, filter=attrs.filters.exclude("training", "provenance", "_data"))
+    content["validation"] = None if result.validation is None else validations.index(result.validation)
     return content | {"terms": list(map(attrs.asdict, result.terms)), "ansatz": result.provenance.get("ansatz")}

@@ -18,11 +18,15 @@ from cdrframework.results.table import Table
 
 
 class Grid(NamedTuple):
-    """The names of a table's rows and columns, and a task for each cell, row by row."""
+    """The names of a table's rows and columns, and a task for each cell, row by row.
+
+    `as_given` are the observables, before any circuit has had its say in what they mean.
+    """
 
     circuits: tuple[Hashable, ...]
     observables: tuple[Hashable, ...]
     tasks: Sequence[Task] = ()
+    as_given: Sequence[Any] = ()
 
     @classmethod
     def of(cls, circuits: Any, observables: Any) -> Self:
@@ -35,7 +39,7 @@ class Grid(NamedTuple):
                 tasks += [in_qiskit(Task(circuit, observable)) for observable in columns.values()]
             except CDRError as error:
                 raise CDRError(f"Circuit {name!r}: {error}") from error
-        return cls(tuple(rows), tuple(columns), tasks)
+        return cls(tuple(rows), tuple(columns), tasks, list(columns.values()))
 
     def cell(self, task: int) -> str:
         row, column = divmod(task, len(self.observables))

@@ -9,7 +9,7 @@ import shutil
 import tempfile
 from collections.abc import Callable, Hashable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 
@@ -32,13 +32,14 @@ class Calls:
 
     driver: Driver
     memory: Memory
+    references: Any = None
     _count: int = 0
     _interrupted: dict[Hashable, _Call] = attrs.field(factory=dict)
 
     def make(self, points: Sequence[Point]) -> list[list[Result]]:
         if call := self._interrupted.pop(_identity(points), None):
             return self._collect(call, points)
-        results = self.driver.mitigate(points, call=self._count + 1, memory=self.memory)
+        results = self.driver.mitigate(points, call=self._count + 1, memory=self.memory, references=self.references)
         self._count += 1
         return results
 
@@ -49,7 +50,7 @@ class Calls:
             with without_waiting():
                 # A copy, so that both passes choose the same points to borrow from.
                 memory = copy.deepcopy(call.memory)
-                results = call.driver.mitigate(points, call=call.number, memory=memory)
+                results = call.driver.mitigate(points, call=call.number, memory=memory, references=self.references)
         except StillRunning:
             return partial(self._collect, call, points)
         except BaseException as failure:
@@ -68,7 +69,7 @@ class Calls:
     def _collect(self, call: _Call, points: Sequence[Point]) -> list[list[Result]]:
         try:
             memory = copy.deepcopy(call.memory)
-            results = call.driver.mitigate(points, call=call.number, memory=memory)
+            results = call.driver.mitigate(points, call=call.number, memory=memory, references=self.references)
         except BaseException as failure:
             self._keep(call, points, failure)
             raise

@@ -7,6 +7,7 @@ import attrs
 
 if TYPE_CHECKING:
     from cdrframework.results.result import Result
+    from cdrframework.results.validation import Validation
 
 
 class Value(NamedTuple):
@@ -46,6 +47,7 @@ class Content:
     shots: int
     warnings: Sequence[str]
     notes: Sequence[tuple[str, str]] = ()
+    validation: "Validation | None" = None
 
     @property
     def points(self) -> list["Result"]:

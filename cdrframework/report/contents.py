@@ -14,6 +14,7 @@ from cdrframework.report.page import write_report
 from cdrframework.results.result import Result, classical_note, unmeasured_note
 from cdrframework.results.solution import InstanceResult, Solution, place_of
 from cdrframework.results.table import Table, notes_on
+from cdrframework.results.validation import joined_validations
 
 
 def report_on(outcome: Result | Table | Solution | Sequence[Result], path: str | PathLike[str]) -> Path:
@@ -35,6 +36,7 @@ def _of_results(results: Sequence[Result]) -> Content:
         shots=sum({id(result.training): result.shots for result in results if result.shots}.values()),
         warnings=[text if is_single else f"{name}: {text}" for name, result in named for text in result.warnings],
         notes=[*unmeasured_note(results), *(classical_note(results[0]) if is_single else ())],
+        validation=joined_validations(result.validation for result in results),
     )
 
 
@@ -56,6 +58,7 @@ def _of_table(table: Table) -> Content:
         shots=table.shots,
         warnings=table.warnings,
         notes=notes_on(table),
+        validation=table.validation,
     )
 
 
@@ -81,6 +84,7 @@ def _of_solution(solution: Solution) -> Content:
         shots=sum(instance.shots for instance in solution.instances),
         warnings=[f"{name}: {warning}" for name, instance in named for warning in instance.warnings],
         notes=[*unmeasured_note([result for _, result in results]), *details],
+        validation=solution.validation,
     )
 
 

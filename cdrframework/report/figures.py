@@ -3,7 +3,7 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,7 @@ from cdrframework import plots
 from cdrframework.arrays import FloatArray
 from cdrframework.report.content import Series
 from cdrframework.report.markup import Markup, block, element
+from cdrframework.results.validation import Check, Validation, worst_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,13 +22,23 @@ if TYPE_CHECKING:
 
 # Text stays text, for the browser's fonts, and is never read as mathematics.
 _STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "report", "text.parse_math": False, "font.size": 9.5}
-_NOISY, _MITIGATED, _TWIN = "tab:red", "tab:blue", "tab:green"
+_NOISY, _MITIGATED, _TWIN, _FAILED = "tab:red", "tab:blue", "tab:green", "darkorange"
 _MOST_TICKS, _LONGEST_LABEL, _MOST_PAIRS_IN_A_COLUMN = 12, 16, 24
+_MOST_CHECKS, _LONGEST_CHECK = 24, 56
 _TO_95_PERCENT = 1.96
 
 
 def of_series(series: Series) -> Markup:
     return _figure(partial(_draw_series, series), series.name, width=7.5)
+
+
+def of_validation(validation: Validation) -> Markup:
+    shown = list(worst_of(validation, _MOST_CHECKS))
+    caption = (
+        "How far each check is from its truth, as measured and as mitigated. It fails if the grey bar misses zero."
+    )
+    caption += f" These {len(shown)} of {len(validation)} miss by most." * (len(shown) < len(validation))
+    return _figure(partial(_draw_checks, shown, validation.limit), caption, width=7.5, height=1.2 + 0.3 * len(shown))
 
 
 def of_result(result: "Result") -> list[Markup]:
@@ -68,13 +79,13 @@ def measured_levels(result: "Result") -> tuple[FloatArray, FloatArray]:
     return result.noisy + (training.target - training.target[0]) @ coefficients, np.sqrt(variances)
 
 
-def _figure(draw: Callable[["Axes"], object], caption: str, width: float) -> Markup:
+def _figure(draw: Callable[["Axes"], object], caption: str, width: float, height: float = 3.5) -> Markup:
     from matplotlib import style
     from matplotlib.figure import Figure
 
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=(width, 3.5), layout="constrained")
+        figure = Figure(figsize=(width, height), layout="constrained")
         draw(figure.subplots())
         figure.savefig(picture := io.BytesIO(), format="svg", metadata=dict.fromkeys(("Creator", "Date")))
     source = "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()
@@ -95,6 +106,26 @@ def _draw_series(series: Series, ax: "Axes") -> None:
         ax.set_xticks(places[::step], labels, rotation=30 * is_crowded, ha="right" if is_crowded else "center")
         ax.set_xlim(-0.5, len(names) - 0.5)
     ax.set(ylabel="value")
+    _legend(ax)
+
+
+def _draw_checks(shown: Sequence[tuple[str, Check]], limit: float, ax: "Axes") -> None:
+    labels, checks = zip(*shown, strict=True)
+    figures = [(check.value - check.truth, check.interval[1] - check.value, check.passed) for check in checks]
+    (errors, half_widths, passed), places = np.transpose(figures), np.arange(len(checks))
+    ax.axvline(0, color="black", linewidth=1)
+    ax.barh(places, 2 * (reach := limit / _TO_95_PERCENT * half_widths), 0.5, errors - reach, color="0.85")
+    ax.plot([check.noisy - check.truth for check in checks], places, "o", markersize=4, color=_NOISY, label="noisy")
+    for is_drawn, marker, colour, label in (
+        (passed == 1, "o", _MITIGATED, "passed"),
+        (passed == 0, "s", _FAILED, "failed"),
+    ):
+        if is_drawn.any():
+            bars, label = half_widths[is_drawn], f"{label}, 95% interval"
+            ax.errorbar(errors[is_drawn], places[is_drawn], xerr=bars, fmt=marker, capsize=3, color=colour, label=label)
+    ax.set_yticks(places, [_as_label(label, _LONGEST_CHECK) for label in labels])
+    ax.use_sticky_edges = False
+    ax.set(xlabel="value minus truth", ylim=(len(checks) - 0.5, -0.5))
     _legend(ax)
 
 
@@ -141,7 +172,7 @@ def _legend(ax: "Axes") -> None:
     )
 
 
-def _as_label(name: str) -> str:
+def _as_label(name: str, longest: int = _LONGEST_LABEL) -> str:
     """SVG cannot hold every character."""
     label = "".join(letter if letter.isprintable() else " " for letter in name)
-    return label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 1] + "…"
+    return label if len(label) <= longest else label[: longest - 1] + "…"

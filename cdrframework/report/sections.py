@@ -8,6 +8,7 @@ from cdrframework import __citation__, __version__
 from cdrframework.report import figures
 from cdrframework.report.content import Content, Value
 from cdrframework.report.markup import Markup, block, element, facts, folded, joined, table
+from cdrframework.results.validation import Validation, rows_of, validation_note
 
 if TYPE_CHECKING:
     from cdrframework.results.result import Result
@@ -25,6 +26,8 @@ def sections(content: Content) -> Iterator[tuple[str, Markup]]:
     """Each with its heading."""
     yield "Values", _values(content)
     yield "Warnings", _warnings(content.warnings)
+    if content.validation:
+        yield "Validation", _validation(content.validation)
     if content.points:
         yield "Where the error comes from", _causes(content.results)
         if any("references" in result.diagnostics for _, result in content.results):
@@ -70,6 +73,16 @@ def _warnings(warnings: Sequence[str]) -> Markup:
         return element("p", "None. The interval is empirical, and not a bound.")
     listed = element("ul", *(element("li", warning) for warning in warnings))
     return block("warnings", block("rows", listed) if len(warnings) > _MOST_WARNINGS_OPEN else listed)
+
+
+def _validation(validation: Validation) -> Markup:
+    about = (
+        "Each check has the gates of one of your circuits, at other angles whose exact value is known. It was measured "
+        "and corrected as yours were, and that value was withheld. A miss is in standard deviations."
+    )
+    header, *rows = rows_of(validation, len(validation))
+    verdict, picture = facts(validation_note(validation)), figures.of_validation(validation)
+    return joined([element("p", about), verdict, picture, table(header, rows)])
 
 
 def _known_values(results: Sequence[tuple[str, "Result"]]) -> Markup:
@@ -147,7 +160,10 @@ def _bill(content: Content) -> Markup:
     entries, points = [("shots", f"{content.shots:,}")], content.points
     if points and all("target_shots" in one.diagnostics for one in points):
         asked = sum(one.diagnostics["target_shots"] for one in points)
-        entries.append(("ordered for your own circuits", f"{asked:,}; the rest went to training and readout"))
+        others = "checks, training and readout" if content.validation else "training and readout"
+        entries.append(("ordered for your own circuits", f"{asked:,}; the rest went to {others}"))
+    if content.validation:
+        entries.append(("spent on checks", f"{content.validation.shots:,}"))
     if points:
         entries += [
             ("your circuits that were measured", f"{len(points):,}"),

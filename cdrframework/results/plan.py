@@ -16,7 +16,7 @@ class Plan:
     """What a run would spend. For a problem, sums over its circuits, or else the largest of any.
 
     Attributes:
-        circuits: Targets and training circuits at every noise level, and those that the generator measures.
+        circuits: Targets, training circuits and checks at every noise level, and those that the generator measures.
         settings: The measurement settings of each.
         shots: The whole bill.
         stored_shots: How much of it the store already has for this very call.
@@ -29,6 +29,8 @@ class Plan:
         precision: What was asked for. `shots` and `qpu_seconds` are then those of the cap.
         forecast: What to expect, for the point with the most gates. None without the twin or a calibration.
         native_rzz: Whether rotations run as the device's own rzz. None where there is nothing to choose.
+        checks: How many circuits `validate` runs. One that turns out to be a training circuit is left out.
+        validation_shots: Their part of `shots`.
     """
 
     circuits: int
@@ -44,6 +46,8 @@ class Plan:
     jobs: int | None = None
     sent_circuits: int | None = None
     native_rzz: bool | None = None
+    checks: int = 0
+    validation_shots: int = 0
 
     def __str__(self) -> str:
         return "\n".join(f"{name:<14}{text}" for name, text in self._summary())
@@ -61,6 +65,7 @@ class Plan:
                 + f"{self.shots:,}"
                 + f", of which {self.stored_shots:,} are stored" * bool(self.stored_shots),
             ),
+            *([("validation", self._validation())] if self.checks else []),
             *([("jobs", f"{self.jobs:,}, with {self.sent_circuits:,} circuits in all")] if self.jobs else []),
             (
                 "QPU time",
@@ -73,6 +78,10 @@ class Plan:
             ("twirls", f"{self.twirls}"),
             *(self._expected(self.forecast) if self.forecast else ()),
         ]
+
+    def _validation(self) -> str:
+        share, circuits = self.validation_shots / self.shots, f"{self.checks} circuit" + "s" * (self.checks > 1)
+        return f"{self.validation_shots:,} of those shots ({share:.1%}), on {circuits} with known values"
 
     def _expected(self, forecast: Forecast) -> list[tuple[str, str]]:
         # A problem's precision is that of its answer, and the forecast is of one task.

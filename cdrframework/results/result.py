@@ -11,6 +11,7 @@ from cdrframework.data.dataset import Dataset
 from cdrframework.errors import CDRError
 from cdrframework.extension.training_set import TrainingSet
 from cdrframework.results.notebook import html_summary
+from cdrframework.results.validation import Validation, validation_note
 
 NORMAL_QUANTILE = 1.959964
 
@@ -51,6 +52,8 @@ class Result:
         diagnostics: Figures from the plugins, such as the twin's `classical_value` and learnt `noise`; and the
             `variance` by its causes.
         provenance: The run's name, start, executor, seed and library versions.
+        validation: The checks of the circuits that learnt the noise with this one. None without `validate`, and for a
+            call that needed no shots.
     """
 
     value: float
@@ -63,6 +66,7 @@ class Result:
     training: TrainingSet
     diagnostics: Mapping[str, Any]
     provenance: Mapping[str, Any] = attrs.field(factory=dict)
+    validation: Validation | None = None
     _data: Dataset | None = None
 
     @property
@@ -96,6 +100,7 @@ class Result:
                 "noisy": self.training.noisy.tolist(),
             },
             "diagnostics": dict(self.diagnostics),
+            **({} if self.validation is None else {"validation": self.validation.to_dict()}),
         }
 
     def __str__(self) -> str:
@@ -130,6 +135,7 @@ class Result:
                 )
                 for known in self.diagnostics.get("references", ())
             ),
+            *validation_note(self.validation),
             ("error bar", f"{self.error_bar:.3g} ({origin})"),
             ("shots", f"{self.shots:,}"),
             ("training", training if measured else "none"),

@@ -12,6 +12,7 @@ import numpy as np
 from cdrframework.arrays import FloatArray
 from cdrframework.results.notebook import html_summary, html_table
 from cdrframework.results.result import Result, unmeasured_note
+from cdrframework.results.validation import Validation, joined_validations, validation_note
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -69,9 +70,15 @@ class Solution:
 
     instances: tuple[InstanceResult, ...]
 
+    @property
+    def validation(self) -> Validation | None:
+        """All checks of `validate=True`. None without it, or if no shot was needed."""
+        return joined_validations(result.validation for instance in self.instances for result in instance.results)
+
     def to_dict(self) -> dict[str, Any]:
-        """The answers as JSON data."""
-        return {"instances": [instance.to_dict() for instance in self.instances]}
+        """The answers and any validation, as JSON data."""
+        checks = {} if (validation := self.validation) is None else {"validation": validation.to_dict()}
+        return {"instances": [instance.to_dict() for instance in self.instances], **checks}
 
     def report(self, path: str | PathLike[str]) -> Path:
         """Writes one HTML file that opens offline, with the answers, their warnings and all that they rest on."""
@@ -111,7 +118,8 @@ class Solution:
         warnings = [
             (f"warning, instance {number}", warning) for number, instance in numbered for warning in instance.warnings
         ]
-        return unmeasured_note([result for instance in self.instances for result in instance.results]) + warnings
+        results = [result for instance in self.instances for result in instance.results]
+        return [*unmeasured_note(results), *validation_note(self.validation), *warnings]
 
 
 def place_of(instance: InstanceResult, index: tuple[int, ...]) -> str:

@@ -17,6 +17,7 @@ from cdrframework.results.derived import Cells, Derived, derived
 from cdrframework.results.error_budget import Covariance
 from cdrframework.results.notebook import html_summary, html_table
 from cdrframework.results.result import NORMAL_QUANTILE, Result, unmeasured_note
+from cdrframework.results.validation import Validation, joined_validations, validation_note
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_NAMED, _MOST_WARNINGS = 60, 5, 6, 10
 
@@ -65,6 +66,18 @@ class Table:
 
         return self._errors.of(sparse.eye_array(self.values.size))
 
+    @cached_property
+    def validation(self) -> Validation | None:
+        """All checks of `validate=True`, with the table's names. None without it, or if no shot was needed."""
+        if (found := joined_validations(row[0].validation for row in self.results)) is None:
+            return None
+        cells: dict[Hashable, Any] = dict(zip(map(tuple, self._errors.places), self._cells(), strict=True))
+        checks = []
+        for check in found:
+            circuit, observable, _ = cells[check.circuit, check.observable]
+            checks.append(attrs.evolve(check, circuit=circuit, observable=observable))
+        return attrs.evolve(found, checks=tuple(checks))
+
     @property
     def warnings(self) -> tuple[str, ...]:
         """Each warning of its results once, with the circuits that it is about."""
@@ -92,10 +105,11 @@ class Table:
         return pandas.DataFrame(rows, columns=names)
 
     def to_dict(self) -> dict[str, Any]:
-        """The names as text, the arrays, the bill and the warnings, as JSON data."""
+        """The names as text, the arrays, the bill, the warnings and any validation, as JSON data."""
         names = {"circuits": list(map(str, self.circuits)), "observables": list(map(str, self.observables))}
         arrays = {"values": self.values.tolist(), "stds": self.stds.tolist(), "noisy": self.noisy.tolist()}
-        return {**names, **arrays, "shots": self.shots, "warnings": list(self.warnings)}
+        checks = {} if self.validation is None else {"validation": self.validation.to_dict()}
+        return {**names, **arrays, "shots": self.shots, "warnings": list(self.warnings), **checks}
 
     def report(self, path: str | PathLike[str]) -> Path:
         """Writes one HTML file that opens offline, with the values, their warnings and all that they rest on."""
@@ -142,6 +156,7 @@ class Table:
             ("errors", "one standard deviation"),
             ("shots", f"{self.shots:,}"),
             *(note for note in notes_on(self) if note[0] != "noisy"),
+            *validation_note(self.validation),
             *(("warning", text) for text in warnings[:_MOST_WARNINGS]),
             *[("warning", f"{len(warnings) - _MOST_WARNINGS} more are in warnings")] * (len(warnings) > _MOST_WARNINGS),
         ]

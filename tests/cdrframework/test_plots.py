@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from cdrframework import CDRError, Mitigator, mitigate, plots
+from cdrframework import CDRError, Mitigator, mitigate, mitigate_data, plots
 from cdrplugins.executors import NoisyMPS
 from cdrplugins.generators import MCMC
 from cdrplugins.problems import IsingQAOA, SommaQPE
@@ -28,6 +28,18 @@ def test_training_data_fit_and_target(ax):
         plots.plot_trace(result, ax)
     with pytest.raises(CDRError, match="exact"):
         plots.plot_training(mitigate(small_circuit(), "III", never), ax)
+
+
+def test_terms_that_were_measured_in_different_runs(ax):
+    wide, narrow = (
+        mitigate(small_circuit(), terms, "noisy-mps", shots=4000, seed=1) for terms in ({"IIZ": 1, "ZZI": 1}, "XIX")
+    )
+    ((alone, mixed),) = mitigate_data(wide.data + narrow.data, ["XIX", {"XIX": 1, "IIZ": 0.6, "ZZI": 0.6}]).results
+    lines = drawn(plots.plot_training(alone, ax))
+    assert lines["training circuits"][:, 1] == pytest.approx(narrow.training.exact[:, 0])
+    assert plots.plot_training(mixed, ax).get_title() == "Z0"
+    with pytest.raises(CDRError, match="XIX was measured apart"):
+        plots.plot_training(mixed, ax, term="XIX")
 
 
 def test_instances_and_trace(ax):

@@ -4,13 +4,14 @@ import attrs
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import Operator, SparsePauliOp
 
-from cdrframework import CDRError, Mitigator, Task, load_run, mitigate
+from cdrframework import CDRError, CDREstimator, Mitigator, Task, load_run, mitigate, mitigate_many
 from cdrframework.engine.options import Options
 from cdrframework.engine.point import points_of
-from cdrframework.engine.prepare.references import Reference, on_the_same_gates
+from cdrframework.engine.prepare.references import on_the_same_gates
 from cdrplugins.ansatzes import Twin
 from tests.benchmarks.judge.noise import draw_noise, with_rzz
 from tests.benchmarks.references import WeakenedDevice, turns_by
@@ -128,6 +129,43 @@ def test_references_run_on_native_gates_and_with_another_ansatz():
         assert result.diagnostics["references"][0]["weight"] > 0
 
 
+def test_a_tables_reference_serves_the_circuits_with_its_gates_in_each_observable(tmp_path):
+    circuits, observables = {"short": steps(0.45, 2), "weak": steps(0.45), "strong": steps(0.48)}, [MEAN_Z, "IIIIZZ"]
+    known, device = [exact(steps(0.4), observable) for observable in observables], device_with()
+    options = {"ansatz": BLIND, "shots": 10**6, "seed": 1, "store": tmp_path}
+    table = mitigate_many(circuits, observables, device, references=[(steps(0.4), known)], **options)
+    assert table.shots == sum(row[0].shots for row in table.results) <= 10**6
+    assert table.shots == sum(request.shots for order in device.orders for request in order)
+    assert not any("references" in result.diagnostics for result in table.results[0])
+    for row in table.results[1:]:
+        assert [result.diagnostics["references"][0]["exact"] for result in row] == pytest.approx(known)
+    truths = [[exact(circuit, observable) for observable in observables] for circuit in circuits.values()]
+    assert (np.abs(table.values - truths) < 3 * table.stds).all()
+    assert load_run(tmp_path).refit(BLIND).table.values == pytest.approx(table.values)
+    device, miscalculated = device_with(), [(steps(0.4), [known[0], known[1] - 0.4])]
+    wrong = mitigate_many(circuits, observables, device, references=miscalculated, **options)
+    is_warned = [[any("reference 0" in text for text in result.warnings) for result in row] for row in wrong.results]
+    assert is_warned == [[False, False], [False, True], [False, True]]
+    assert not device.orders
+    for references, message in (
+        ([(steps(0.4), 0.5)], "each of the 2"),
+        ([(steps(0.4, 3), known)], "None of the circuits"),
+    ):
+        with pytest.raises(CDRError, match=message):
+            Mitigator(device).plan(circuits, observables, references=references)
+
+
+def test_an_estimator_measures_its_reference_beside_a_circuit_with_parameters():
+    known, device, circuit = exact(steps(0.4), MEAN_Z), device_with(), steps(Parameter("field"))
+    estimator = CDREstimator(device, ansatz=BLIND, shots=300_000, seed=1, references=[(steps(0.4), known)])
+    (pub,) = estimator.run([(circuit, MEAN_Z, [[0.43], [0.46]])]).result()
+    assert (np.abs(pub.data.evs - [exact(steps(field), MEAN_Z) for field in (0.43, 0.46)]) < 3 * pub.data.stds).all()
+    assert [result.diagnostics["references"][0]["exact"] for result in pub.metadata["results"]] == [known] * 2
+    assert 500_000 < pub.metadata["shots"] == sum(one.shots for order in device.orders for one in order) <= 600_000
+    with pytest.raises(CDRError, match="different observables"):
+        estimator.run([(circuit, MEAN_Z, [0.43]), (circuit, "IIIIIZ", [0.46])]).result()
+
+
 def test_every_standard_gate_takes_the_references_angles():
     gates = [
         one
@@ -140,7 +178,7 @@ def test_every_standard_gate_takes_the_references_angles():
             circuit.append(gate.base_class(*rng.uniform(0.1, 1, len(gate.params))), range(gate.num_qubits))
         circuit.crx(rng.uniform(), 1, 2, ctrl_state=0)
     target, other = points_of([Task(one, "XYZ") for one in circuits], Options())
-    for circuit, point in zip(circuits, on_the_same_gates(target, [Reference(other, 0)], target.options), strict=True):
+    for circuit, point in zip(circuits, on_the_same_gates([target, other]), strict=True):
         rebuilt = QuantumCircuit(3)
         for one in point.source.flat.data:
             rebuilt.append(one.operation, one.qubits)

@@ -53,7 +53,7 @@ class Designer:
             if (sharers := points[0].sharers) == 1:
                 raise
             bill = points[0].options.bill
-            raise CDRError(f"{bill} shots are too few for {sharers} circuits. For each of them: {error}") from None
+            raise TooFewShots(f"{bill} shots are too few for {sharers} circuits. For each of them: {error}") from None
         return [designs[index] for index in range(len(points))]
 
     def _as_they_come(self, points: Sequence[Point]) -> Iterator[tuple[int, Prepared]]:

@@ -17,6 +17,8 @@ from cdrframework.extension.ansatz import Ansatz, Demand, Outline
 from cdrframework.extension.returns import returned
 
 _FEWEST_FOR_A_SETTING = 2000
+# A pilot of this bill can pay for its checks.
+_FEWEST_TO_VALIDATE = 4000
 
 
 class Draft(NamedTuple):
@@ -72,4 +74,5 @@ def _likely_shots(options: Options, prepared: Prepared) -> int:
     groups = prepared.groups
     shared = prepared.question.learnt_coefficients / np.sqrt(np.bincount(np.concatenate(groups)))
     scatter = np.sum([np.linalg.norm(shared[:, list(group)], axis=1) for group in groups], axis=0).max()
-    return int(min(max((scatter / options.precision) ** 2, _FEWEST_FOR_A_SETTING * len(groups)), options.bill))
+    fewest = max(_FEWEST_FOR_A_SETTING * len(groups), options.validate and _FEWEST_TO_VALIDATE / options.checks_share)
+    return int(min(max((scatter / options.precision) ** 2, fewest), options.bill))

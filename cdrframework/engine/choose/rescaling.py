@@ -82,6 +82,11 @@ def scaled(budget: Budget, factor: float) -> Budget | None:
     return in_one_unit({0: wish}, [Bill((0,), int(wish.total + 1e-6))]).get(0)
 
 
+def in_units_of(unit: int, wish: Wish, shots: int) -> Budget:
+    """With up to so many `shots`, which must pay a `unit` for each request."""
+    return wish.granted(unit * _Account.of({0: wish}, shots).filled(shots // unit))
+
+
 def pilot_of(budget: Budget) -> Budget:
     """The first round towards a precision."""
     shots = max(min(_PILOT_SHARE * budget.shots, _LARGEST_PILOT), 2 * budget.fewest_shots)

@@ -14,6 +14,8 @@ from cdrframework.extension.returns import returned
 from cdrframework.extension.simulator import ClassicalSimulator, Evaluator
 
 _HOPELESS_SECONDS = 3600.0
+# Of a value that counts as exact. It is below the noise of a million shots.
+EXACT_WITHIN = 5e-4
 
 
 @attrs.frozen

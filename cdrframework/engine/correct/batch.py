@@ -1,7 +1,6 @@
 """Estimates many targets: in the pool if they are slow, and without holding all their fits in memory."""
 
 from collections.abc import Iterator, Mapping
-from concurrent.futures import Executor
 from copy import deepcopy
 from typing import NamedTuple
 
@@ -17,7 +16,7 @@ class Unfitted(NamedTuple):
     ansatz: Ansatz
 
 
-def estimates(targets: Mapping[int, Unfitted], pool: Executor | None) -> Iterator[tuple[int, Estimate]]:
+def estimates(targets: Mapping[int, Unfitted], learner: Learner) -> Iterator[tuple[int, Estimate]]:
     """By circuit, as each is ready."""
     may_leave = len(targets) > 1 and all(may_run_in_pool(target.ansatz) for target in targets.values())
     first_of = {targets[circuit].measured.cohorts: circuit for circuit in sorted(targets, reverse=True)}
@@ -25,7 +24,7 @@ def estimates(targets: Mapping[int, Unfitted], pool: Executor | None) -> Iterato
     order = sorted(
         targets, key=lambda circuit: (first_of[targets[circuit].measured.cohorts], circuit), reverse=may_leave
     )
-    ordered, learner, is_joint = [targets[circuit] for circuit in order], Learner(pool), len(first_of) < len(targets)
+    ordered, pool, is_joint = [targets[circuit] for circuit in order], learner.pool, len(first_of) < len(targets)
     # Each worker would learn shared noise again. With as many terms as targets, the ansatz can keep as many busy.
     has_many_terms = is_joint and min(len(target.measured.question.learnt) for target in ordered) >= len(ordered)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import attrs
@@ -17,6 +18,7 @@ from cdrframework.engine.prepare.question import NOTHING_SPENT
 from cdrframework.extension.ansatz import Assessment
 from cdrframework.results.error_budget import ErrorBudget, ErrorParts, ShotSource
 from cdrframework.results.result import NORMAL_QUANTILE, Result, TermResult
+from cdrframework.results.validation import Validation
 
 _UNMEASURED = (
     "Much of the interval is the bound on terms that were too small for the first budget to measure. A new run of this "
@@ -40,6 +42,12 @@ class Corrected:
     measured: Measured
     estimate: Estimate
     judged: Sequence[Judged]
+    validation: Validation | None = None
+
+    @property
+    def shots(self) -> int:
+        """With its part of those that references and checks took."""
+        return self.measured.shots + max(judged.shots for judged in self.judged)
 
     @cached_property
     def half_widths(self) -> FloatArray:
@@ -100,9 +108,10 @@ class Corrected:
                 shots=self.measured.shots + self.judged[observable].shots if is_measured else 0,
                 warnings=self._warnings(observable, notices),
                 terms=tuple(terms),
-                training=self.measured.training,
+                training=self.measured.training_for(question.learnt_coefficients[observable]),
                 diagnostics=self._diagnostics(observable),
                 provenance=provenance,
+                validation=self.validation,
                 data=data,
             )
             results.append(result)
@@ -144,6 +153,12 @@ class Corrected:
         if self.estimate.error_bars[observable] is None:
             diagnostics["is_self_assessed"] = True
         return diagnostics
+
+
+def apportioned(shots: int, weights: Sequence[int]) -> list[int]:
+    """Whole parts that add up to the `shots`, each within 1 of its share."""
+    whole = max(sum(weights), 1)
+    return [end - start for start, end in pairwise(shots * total // whole for total in accumulate(weights, initial=0))]
 
 
 def budget_of(

@@ -36,6 +36,7 @@ class Estimate:
 
     `values` and `parameters` are by term to learn, `assessments` and `error_bars` by observable, and `slopes` by
     stretch, level and term. `is_outdated` says that training circuits from earlier calls no longer fit the device.
+    `kept_norm` is the least of the fits'.
     """
 
     ansatz: str | None
@@ -45,6 +46,7 @@ class Estimate:
     error_bars: Sequence[float | None]
     slopes: Sequence[FloatArray]
     is_outdated: bool
+    kept_norm: float
     conserved: Known | None
 
 
@@ -68,6 +70,7 @@ def estimate_of(measured: Measured, ansatz: Ansatz, learner: Learner) -> Estimat
         error_bars=list(map(fits.error_bar, observables)),
         slopes=[weights * fit.slopes for fit, weights in fits.weighted],
         is_outdated=any(fit.fit.is_outdated for fit, _ in fits.weighted),
+        kept_norm=min((fit.fit.kept_norm for fit, _ in fits.weighted), default=1.0),
         conserved=_conserved(measured, fits, values) if has_unsettled else None,
     )
 

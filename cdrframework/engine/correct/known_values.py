@@ -5,15 +5,16 @@ docs/guides/references.md has the formulas.
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from cdrframework.arrays import FloatArray
-from cdrframework.engine.correct.corrected import Corrected, Judged
+from cdrframework.engine.correct.corrected import Corrected, Judged, apportioned
 from cdrframework.engine.correct.estimate import Known
+from cdrframework.engine.prepare.references import KnownValues
 from cdrframework.extension.ansatz import Assessment
 from cdrframework.results.error_budget import Covariance
 
@@ -22,17 +23,58 @@ _LIKENESS_WIDTH = 0.15
 _SURE_MISS = 3.0
 
 
-def with_known_values(targets: Mapping[int, Corrected], references: Sequence[float]) -> dict[int, Corrected]:
-    """`references` are the exact values of the circuits after the first, if they have any."""
-    if references and targets[0].measured.stretches:
-        beside = [(targets[number], exact) for number, exact in enumerate(references, 1)]
-        judged = {circuit: _checked(target, None) for circuit, target in targets.items() if circuit}
-        return {0: Corrected(targets[0].measured, targets[0].estimate, [_referred(targets[0], beside)]), **judged}
+class _Beside(NamedTuple):
+    """A reference, with the part of its shots that one target pays."""
+
+    circuit: Corrected
+    known: KnownValues
+    shots: int
+
+
+class _Value(NamedTuple):
+    """One observable of a circuit."""
+
+    circuit: Corrected
+    observable: int
+
+    @property
+    def coefficients(self) -> FloatArray:
+        return np.asarray(self.circuit.measured.question.learnt_coefficients[self.observable])
+
+    @property
+    def mitigated(self) -> float:
+        return float(self.coefficients @ self.circuit.estimate.values)
+
+    @property
+    def bias(self) -> FloatArray:
+        return np.asarray(self.circuit.budget.common_bias[self.observable])
+
+
+def with_known_values(circuits: Mapping[int, Corrected], references: Sequence[KnownValues]) -> dict[int, Corrected]:
+    """The last of the `circuits` are the `references`."""
+    count, beside = len(circuits) - len(references), defaultdict(list)
+    for reference, known in enumerate(references, count):
+        payers = [int(bool(circuits[target].measured.stretches)) for target in known.targets]
+        for target, shots in zip(known.targets, apportioned(circuits[reference].measured.shots, payers), strict=True):
+            beside[target].append(_Beside(circuits[reference], known, shots))
     cohorts: dict[Hashable, list[Corrected]] = defaultdict(list)
-    for target in targets.values():
-        cohorts[target.measured.cohorts].append(target)
+    for circuit in list(circuits.values())[:count]:
+        cohorts[circuit.measured.cohorts].append(circuit)
     excesses = {label: _Excess.among(members) for label, members in cohorts.items() if len(members) > 1}
-    return {circuit: _checked(target, excesses.get(target.measured.cohorts)) for circuit, target in targets.items()}
+    return {
+        number: _judged(circuit, excesses.get(circuit.measured.cohorts), beside[number])
+        for number, circuit in circuits.items()
+    }
+
+
+def widened(assessment: Assessment, variance: float, warning: str) -> Assessment:
+    """By a bias that known values have shown. It lasts, so the error budget shares it out over the cohort."""
+    return attrs.evolve(
+        assessment,
+        variance=assessment.variance + variance,
+        lasting=assessment.lasting + variance,
+        warnings=(*assessment.warnings, warning),
+    )
 
 
 class _Excess(NamedTuple):
@@ -52,7 +94,7 @@ class _Excess(NamedTuple):
         for circuit, target in enumerate(cohort):
             values = target.measured.question.learnt_coefficients @ target.estimate.values
             for observable, found in enumerate(target.estimate.assessments):
-                has_unsettled |= _is_unsettled(found)
+                has_unsettled |= is_unsettled(found)
                 if (
                     found.classical_converged
                     and found.classical_value is not None
@@ -71,23 +113,17 @@ class _Excess(NamedTuple):
         return cls(float(weights @ gaps), deviation, len({circuit for circuit, _ in places}))
 
     def applied(self, assessment: Assessment, value: float) -> Assessment:
-        diagnostics = {**assessment.diagnostics, "check": self._asdict()}
-        is_sure = abs(self.excess) > _SURE_MISS * self.deviation
-        more = (self.excess * value * _exponent(assessment)) ** 2 * is_sure
+        assessment = attrs.evolve(assessment, diagnostics={**assessment.diagnostics, "check": self._asdict()})
+        if abs(self.excess) <= _SURE_MISS * self.deviation:
+            return assessment
         warning = (
             f"On the circuits whose values simulation settles, the correction was {abs(self.excess):.0%} too "
             f"{'large' if self.excess > 0 else 'small'}. It is likely off here too, and the interval allows for that."
         )
-        return attrs.evolve(
-            assessment,
-            variance=assessment.variance + more,
-            lasting=assessment.lasting + more,
-            warnings=(*assessment.warnings, *(warning,) * is_sure),
-            diagnostics=diagnostics,
-        )
+        return widened(assessment, (self.excess * value * _exponent(assessment)) ** 2, warning)
 
 
-def _is_unsettled(assessment: Assessment) -> bool:
+def is_unsettled(assessment: Assessment) -> bool:
     return (
         assessment.classical_converged is not None
         and not assessment.classical_converged
@@ -99,70 +135,68 @@ def _exponent(assessment: Assessment) -> float:
     return -math.log(max(assessment.damping or 0.0, 1e-12))
 
 
-def _checked(target: Corrected, excess: _Excess | None) -> Corrected:
+def _judged(target: Corrected, excess: _Excess | None, references: Sequence[_Beside]) -> Corrected:
     """What was read from the target's own shots only checks it, lest it hide a fault of theirs."""
-    if excess is None and target.estimate.conserved is None:
+    if excess is None and target.estimate.conserved is None and not references:
         return target
-    judged = []
-    for found, coefficients in zip(
-        target.estimate.assessments, target.measured.question.learnt_coefficients, strict=True
-    ):
-        if excess and _is_unsettled(found):
-            found = excess.applied(found, float(coefficients @ target.estimate.values))
-        if target.estimate.conserved and coefficients.any():
-            found = _in_the_light_of([target.estimate.conserved], np.zeros(1), found, found.variance)
-        judged.append(Judged(found))
+    judged, shots = [], sum(reference.shots for reference in references)
+    for observable, found in enumerate(target.estimate.assessments):
+        value, shift = _Value(target, observable), 0.0
+        if excess and is_unsettled(found):
+            found = excess.applied(found, value.mitigated)
+        if value.coefficients.any():
+            found, shift = _referred(value, found, dict(_known_beside(observable, references)))
+        judged.append(Judged(found, shift, shots))
     return Corrected(target.measured, target.estimate, judged)
 
 
-def _referred(target: Corrected, references: Sequence[tuple[Corrected, float]]) -> Judged:
-    """The target's one observable, moved by the best linear estimate of its error from those of the references."""
-    known = [
-        Known(
-            f"reference {number}",
-            exact - float(reference.measured.question.offsets[0]),
-            _value(reference),
-            float(reference.budget.variances[0]),
-        )
-        for number, (reference, exact) in enumerate(references)
-    ]
-    circuits, (assessment,) = [target, *(reference for reference, _ in references)], target.estimate.assessments
-    covariance = np.array([[_covariance(first, second) for second in circuits] for first in circuits])
-    # A reference that misses by far may have been given a wrong value, so it counts for less.
-    doubted = [reference.variance * max(reference.miss / _SURE_MISS, 1) ** 2 for reference in known]
-    np.fill_diagonal(covariance, [assessment.variance, *doubted])
-    weights = np.linalg.lstsq(covariance[1:, 1:], covariance[0, 1:])[0]
-    variance = max(assessment.variance - float(weights @ covariance[0, 1:]), target.budget.of_shots(0))
-    shift = float(weights @ [reference.exact - reference.value for reference in known])
-    if target.estimate.conserved:
-        known, weights = [*known, target.estimate.conserved], np.append(weights, 0)
-    shots = sum(reference.measured.shots for reference, _ in references)
-    return Judged(_in_the_light_of(known, weights, assessment, variance), shift, shots)
+def _known_beside(observable: int, references: Sequence[_Beside]) -> Iterator[tuple[_Value, Known]]:
+    """Of each reference the same observable, or its only one."""
+    for circuit, known, _ in references:
+        value = _Value(circuit, column := observable % len(known.values))
+        exact = known.values[column] - float(circuit.measured.question.offsets[column])
+        variance = float(circuit.budget.variances[column])
+        if value.coefficients.any():
+            yield value, Known(f"reference {known.number}", exact, value.mitigated, variance)
 
 
-def _value(target: Corrected) -> float:
-    return float(target.measured.question.learnt_coefficients[0] @ target.estimate.values)
+def _referred(target: _Value, assessment: Assessment, references: Mapping[_Value, Known]) -> tuple[Assessment, float]:
+    """With the shift of the value: the best linear estimate of its error, from those of the references."""
+    known, weights, variance, shift = list(references.values()), np.zeros(0), assessment.variance, 0.0
+    if known:
+        values = [target, *references]
+        covariance = np.array([[_covariance(first, second) for second in values] for first in values])
+        # A reference that misses by far may have been given a wrong value, so it counts for less.
+        doubted = [reference.variance * max(reference.miss / _SURE_MISS, 1) ** 2 for reference in known]
+        np.fill_diagonal(covariance, [assessment.variance, *doubted])
+        weights = np.linalg.lstsq(covariance[1:, 1:], covariance[0, 1:])[0]
+        of_shots = target.circuit.budget.of_shots(target.observable)
+        variance = max(variance - float(weights @ covariance[0, 1:]), of_shots)
+        shift = float(weights @ [reference.exact - reference.value for reference in known])
+    if conserved := target.circuit.estimate.conserved:
+        known, weights = [*known, conserved], np.append(weights, 0)
+    return _in_the_light_of(known, weights, assessment, variance) if known else assessment, shift
 
 
-def _covariance(first: Corrected, second: Corrected) -> float:
+def _covariance(first: _Value, second: _Value) -> float:
     """As the error budgets have it. But to move a value, the models' errors count only as far as the two are alike."""
-    budgets = first.budget, second.budget
-    shares_noise = budgets[0].cohort == budgets[1].cohort and budgets[0].shared.shape == budgets[1].shared.shape
-    of_noise = float(budgets[0].shared[0] @ budgets[1].shared[0]) if shares_noise else 0.0
-    return of_noise + _likeness(first, second) * float(budgets[0].common_bias[0] @ budgets[1].common_bias[0])
+    shared = [value.circuit.budget.shared[value.observable] for value in (first, second)]
+    shares_noise = first.circuit.budget.cohort == second.circuit.budget.cohort and shared[0].shape == shared[1].shape
+    of_noise = float(shared[0] @ shared[1]) if shares_noise else 0.0
+    return of_noise + _likeness(first, second) * float(first.bias @ second.bias)
 
 
-def _likeness(first: Corrected, second: Corrected) -> float:
+def _likeness(first: _Value, second: _Value) -> float:
     """From 0 to 1, by how alike the two are damped, and how alike the sizes of their models' errors are."""
-    values = np.array([_value(first), _value(second)])
-    levels = [pair.measured.training.target @ pair.measured.question.learnt_coefficients[0] for pair in (first, second)]
+    values = np.array([first.mitigated, second.mitigated])
+    levels = [value.circuit.measured.training.target @ value.coefficients for value in (first, second)]
     if len(levels[0]) != len(levels[1]) or not values.all():
         return 0.0
     dampings = np.array(levels) / values[:, np.newaxis]
     if not ((dampings > 0) & (dampings < 1)).all():
         return 0.0
     differences = np.diff(np.log(-np.log(dampings)), axis=0)
-    biases = np.array([np.linalg.norm(circuit.budget.common_bias[0]) for circuit in (first, second)]) / np.abs(values)
+    biases = np.linalg.norm([first.bias, second.bias], axis=1) / np.abs(values)
     return float(np.exp(-np.mean(differences**2) / (2 * _LIKENESS_WIDTH**2)) * biases.min() / (biases.max() + 1e-300))
 
 

@@ -12,6 +12,7 @@ from qiskit.quantum_info import PauliList
 from cdrframework.arrays import FloatArray, checked_floats
 from cdrframework.circuits.angles import is_clifford
 from cdrframework.circuits.template import Template
+from cdrframework.engine.choose.simulations import EXACT_WITHIN
 from cdrframework.engine.plugins import cost_of, simulators_on_offer
 from cdrframework.errors import CDRError
 from cdrframework.extension import registry
@@ -23,8 +24,6 @@ _PROPAGATION, _CAPS, _TRIAL_TERMS = "pauli-propagation", (256, 2048, 16384, 1310
 # Nominal, for one Pauli of one term at one rotation.
 _SECONDS_OF_A_STEP = 1e-9
 _FEW_ROTATIONS = 24
-# Of a value that counts as exact. It is below the noise of a million shots.
-_TOLERANCE = 5e-4
 
 
 @attrs.frozen(eq=False)
@@ -93,4 +92,4 @@ class ExactValues:
     @staticmethod
     def _checked(evaluator: Evaluator, row: FloatArray, paulis: PauliList) -> FloatArray | None:
         (values,) = checked_floats(evaluator(row[np.newaxis]), (1, len(paulis)), "A simulator's values")
-        return values if getattr(evaluator, "truncation", 0.0) <= _TOLERANCE else None
+        return values if getattr(evaluator, "truncation", 0.0) <= EXACT_WITHIN else None

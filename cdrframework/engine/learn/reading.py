@@ -14,6 +14,7 @@ from cdrframework.data.recording import Recording
 from cdrframework.engine.learn.known_circuits import KnownCircuits, on_common_templates
 from cdrframework.engine.learn.rounds import Entry, joined_rounds, stretches_of
 from cdrframework.engine.learn.training_sets import Evidence, SetMaker
+from cdrframework.engine.learn.withheld import Withheld, withheld_beside
 from cdrframework.engine.prepare.question import Question
 from cdrframework.engine.progress import Progress, counted
 from cdrframework.extension.training_set import TrainingSet
@@ -44,10 +45,11 @@ class Measured:
     cohorts: tuple[Hashable, ...] = ()
     can_train: bool = True
     notices: tuple[str, ...] = ()
+    checks: "Sequence[MeasuredCheck]" = ()
 
     @cached_property
     def training(self) -> TrainingSet:
-        """What a result shows: the set with the most terms."""
+        """The set with the most terms."""
         if self.wholes:
             return max((whole.training for whole in self.wholes), key=lambda training: len(training.labels))
         return TrainingSet(
@@ -60,6 +62,13 @@ class Measured:
             target=np.zeros((1, 0)),
             target_shots=np.zeros((1, 0)),
         )
+
+    def training_for(self, coefficients: FloatArray) -> TrainingSet:
+        """Where the terms to learn were measured in several experiments, the set that has most of this sum."""
+        if len(self.wholes) < 2:
+            return self.training
+        shown = max(self.wholes, key=lambda whole: (np.abs(coefficients[whole.columns]).sum(), len(whole.columns)))
+        return shown.training
 
     @cached_property
     def noisy(self) -> FloatArray:
@@ -94,6 +103,15 @@ class Measured:
         }
 
 
+class MeasuredCheck(NamedTuple):
+    """It is asked its target's question. `truths` are the exact values of the terms to learn, which no fit sees."""
+
+    kind: str
+    name: str
+    measured: Measured
+    truths: FloatArray
+
+
 class _Cohort(NamedTuple):
     wholes: Sequence[tuple[int, Evidence]]
     stretches: Sequence[tuple[int, Evidence]]
@@ -113,7 +131,7 @@ class Reader:
 
     def targets(self, progress: Progress) -> dict[int, Measured]:
         prior, notices = self._usable_prior()
-        maker = SetMaker(self.questions, self.classical_seconds, prior)
+        maker = SetMaker(self._asked, self.classical_seconds, prior)
         wanted = [
             label
             for label, entries in self._cohorts.items()
@@ -127,18 +145,26 @@ class Reader:
                 cohorts[circuit][label] = cohort
             for circuit, evidence in cohort.stretches:
                 stretches[circuit].append(evidence)
-        return {
-            circuit: Measured(
-                question,
-                circuits_of(self.data)[circuit].recordings,
+
+        def measured(circuit: int, notices: tuple[str, ...], checks: Sequence[MeasuredCheck]) -> Measured:
+            return Measured(
+                self._asked[circuit],
+                self._recordings[circuit],
                 wholes[circuit],
                 stretches[circuit],
                 tuple(cohorts[circuit]),
                 all(cohort.can_train for cohort in cohorts[circuit].values()),
-                (*notices[circuit], *(notice for cohort in cohorts[circuit].values() for notice in cohort.notices)),
+                (*notices, *(notice for cohort in cohorts[circuit].values() for notice in cohort.notices)),
+                checks,
             )
-            for circuit, question in self.questions.items()
-        }
+
+        checks = defaultdict(list)
+        for number, check in self._checks.items():
+            if wholes[number] and (truths := check.truths(self._asked[number], self.classical_seconds)) is not None:
+                checks[check.host].append(
+                    MeasuredCheck(check.row.kind, check.row.name, measured(number, (), ()), truths)
+                )
+        return {circuit: measured(circuit, notices[circuit], checks[circuit]) for circuit in self.questions}
 
     def training_sets(self) -> tuple[TrainingSet, ...]:
         """Of all cohorts together."""
@@ -149,7 +175,7 @@ class Reader:
 
     def sources(self) -> set[str]:
         """The digests of the recordings that train."""
-        idle = {*self.questions, *self.set_aside, *self._known.unknown}
+        idle = {*self._asked, *self.set_aside, *self._known.unknown}
         entries = (entry for entries in self._cohorts.values() for entry in entries)
         return {recording.digest for circuit, recording in entries if len(recording.training) or circuit not in idle}
 
@@ -163,16 +189,32 @@ class Reader:
         )
 
     @cached_property
+    def _checks(self) -> dict[int, Withheld]:
+        """Those of the targets, numbered on from the dataset's circuits."""
+        circuits = circuits_of(self.data)
+        found = (check for host in self.questions for check in withheld_beside(host, circuits[host].recordings))
+        return dict(enumerate(found, len(circuits)))
+
+    @cached_property
+    def _asked(self) -> dict[int, Question]:
+        return {**self.questions, **{number: self.questions[check.host] for number, check in self._checks.items()}}
+
+    @cached_property
+    def _recordings(self) -> list[Sequence[Recording]]:
+        of_circuits = [circuit.recordings for circuit in circuits_of(self.data)]
+        return [*of_circuits, *(check.recordings for check in self._checks.values())]
+
+    @cached_property
     def _cohorts(self) -> dict[int | None, list[Entry]]:
         cohorts = defaultdict(list)
-        for number, circuit in enumerate(circuits_of(self.data)):
-            for recording in (recording for recording in circuit.recordings if recording.setup.groups):
+        for number, recordings in enumerate(self._recordings):
+            for recording in (recording for recording in recordings if recording.setup.groups):
                 cohorts[recording.cohort].append(Entry(number, recording))
         return dict(cohorts)
 
     @cached_property
     def _known(self) -> KnownCircuits:
-        return KnownCircuits({*self.questions, *self.set_aside}, self.classical_seconds)
+        return KnownCircuits({*self._asked, *self.set_aside}, self.classical_seconds)
 
     def _read(self, label: int | None, maker: SetMaker) -> _Cohort:
         earlier = [entry for entry in self._cohorts[label] if entry.recording.is_earlier]

@@ -89,10 +89,19 @@ def earlier_training(document: Document, groups: Sequence[Sequence[int]]) -> Tra
     return Training(document.arrays["angles"], document.arrays["exact"], outcomes)
 
 
+def references(run: Run) -> list[Any]:
+    """Format 3 kept only the value of each, since all served the first point."""
+    stored = run.read("references.json")
+    return [
+        entry if isinstance(entry, dict) else {"number": number, "targets": [0], "values": [entry]}
+        for number, entry in enumerate(stored.content if stored else ())
+    ]
+
+
 def outcome(document: Document) -> dict[str, Any]:
     """The content of result.json."""
     results = [list(map(_result, of_point)) for of_point in document.content["results"]]
-    return {"places": None, "table": None, **document.content, "results": results}
+    return {"places": None, "table": None, "validations": [], **document.content, "results": results}
 
 
 def combination(document: Document) -> Document:
@@ -100,7 +109,7 @@ def combination(document: Document) -> Document:
 
 
 def _result(content: Mapping[str, Any]) -> dict[str, Any]:
-    result, diagnostics = {"ansatz": None, **content}, content["diagnostics"]
+    result, diagnostics = {"ansatz": None, "validation": None, **content}, content["diagnostics"]
     if "classical_converged" in diagnostics and "is_self_assessed" not in diagnostics:
         # Format 2 stored the residuals of the twin's factor on circuits that it is not meant for.
         result["diagnostics"] = {**diagnostics, "is_self_assessed": True}

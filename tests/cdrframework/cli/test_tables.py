@@ -38,3 +38,22 @@ def test_an_export_of_an_earlier_release_is_still_taken_up(tmp_path):
     call = {"circuit": "given-circuit.qasm", "observable": "Z0", "options": [["--shots", "400"], ["--twirls", "0"]]}
     (tmp_path / "call.json").write_text(json.dumps(call))
     assert "manifest.json" in CliRunner().invoke(main, ["finish", str(tmp_path)]).output
+
+
+def test_an_export_remembers_its_references_its_validation_and_its_kind_of_gate(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    target, reference = chain(2), chain(2)
+    for circuit, angle, name in (target, 2.6, "target.qasm"), (reference, 2.5, "reference.qasm"):
+        circuit.rx(angle, 0)
+        qasm2.dump(circuit, name)
+    known, options = exact(reference, "IIZ"), ["--shots", "2e4", "--twirls", "2", "--noise-scales", "1", "--seed", "1"]
+    words = ["export", "target.qasm", "Z0", "job", *options, "--format", "qasm2", "--validate", "--native-rzz", "no"]
+    assert "0.5,-0.25" in CliRunner().invoke(main, [*words, "--reference", "reference.qasm", "half"]).output
+    assert CliRunner().invoke(main, [*words, "--reference", "reference.qasm", str(known)]).exit_code == 0
+    (tmp_path / "reference.qasm").unlink()
+    (batch,) = tmp_path.glob("job/batch-*")
+    bring_back(batch, run_elsewhere(batch))
+    result = json.loads(CliRunner().invoke(main, ["finish", "job", "--json"]).stdout)
+    assert result["diagnostics"]["references"][0]["exact"] == known < 0
+    assert result["validation"]["passed"]
+    assert ["--native-rzz", "False"] in json.loads((tmp_path / "job" / "call.json").read_text())["options"]
