@@ -11,6 +11,7 @@ nav:
       - guides/precision.md
       - guides/hardware.md
       - guides/native-gates.md
+      - guides/validation.md
       - guides/references.md
       - guides/store.md
       - guides/data.md

@@ -1,6 +1,6 @@
 """Finds angles for a target's gates at which the exact values are known, and large enough to test the method on.
 
-No random choice depends on the run's seed, so a plan has the run's checks, and no seed picks easier ones.
+No random choice depends on the run's seed, so trying seeds cannot find easier ones.
 """
 
 from collections import defaultdict

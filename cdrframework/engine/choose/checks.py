@@ -27,10 +27,9 @@ from cdrframework.errors import CDRError
 _FEWEST_SHOTS = 300
 _FEWEST_TWIRLS, _ENOUGH_TWIRLS = 4, 16
 NO_CHECK = (
-    "validate found no circuit to check the method on, so nothing was measured. A check has the target's gates, at "
-    "most half of its rotations, and a known value that is not near zero, and it is no training circuit. This circuit "
-    "has too few rotations for that, or the simulator cannot solve them in time. Leave validate out, or raise "
-    "classical_seconds."
+    "validate found no circuit to check the method on. A check has the target's gates, at most half of its rotations, "
+    "and a known value that is not near zero, and it is no training circuit. This circuit has too few rotations for "
+    "that, or the simulator cannot solve them in time. Leave validate out, or raise classical_seconds."
 )
 
 
