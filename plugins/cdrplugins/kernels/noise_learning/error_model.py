@@ -17,8 +17,10 @@ from cdrframework import FloatArray, Gate, IntArray, Template
 from cdrplugins.kernels.noise_learning.layers import first_gates_by_qubit, layers_of, waits_of
 from cdrplugins.kernels.noise_learning.rzz_noise import GROWING_KINDS, RzzNoise, folds_of
 from cdrplugins.kernels.propagation.circuit.operations import (
+    CX,
     FIRST,
     IDLE,
+    KIND,
     NOISE,
     NONE,
     PAIR_IDLE,
@@ -66,6 +68,14 @@ class Places(ABC):
     @property
     def size(self) -> int:
         return int(self.spans["constant"].stop)
+
+    @property
+    def is_of_entanglers(self) -> Any:
+        """By exponent."""
+        is_theirs = np.zeros(self.size, dtype=bool)
+        for kind in ("pair", *GROWING_KINDS):
+            is_theirs[self.spans[kind]] = True
+        return is_theirs
 
     def to_exponents(self, then_unchanged: int = 0) -> Any:
         """The sparse matrix from the rates to the letters' exponents. Further numbers pass through it."""
@@ -129,6 +139,23 @@ class ErrorModel(Places):
         if not self.templates[0].rzz_slots:
             return self._fixed_counts
         return [own + self._rzz_counts(self.templates[0].angles, level) for level, own in enumerate(self._fixed_counts)]
+
+    @property
+    def entanglers(self) -> int:
+        """How many gates the unfolded circuit has for `ages` to count."""
+        return self._once(("size", self.templates[0].digest), partial(_size_of, self.templates[0]))
+
+    @cached_property
+    def ages(self) -> FloatArray:
+        """By level and site: how many entangling gates have run before those of the site, on average."""
+        return np.array([self._once(("ages", one.digest), partial(self._ages_at, one)) for one in self.templates])
+
+    def _ages_at(self, template: Template) -> FloatArray:
+        program, order = self._of_gates(template)[0], self._layout.order
+        sites = program.sites[program.operations[:, KIND] >= CX]
+        is_real = np.array([gate.unit != "virtual" for gate in template.gates if gate.is_entangling], dtype=float)
+        totals, gates = (np.bincount(sites, part, len(order)) for part in (np.cumsum(is_real) - is_real / 2, None))
+        return np.asarray((totals / np.maximum(gates, 1))[order])
 
     def counts_of(self, passes: Any, sizes: Sequence[int], rows: FloatArray, level: int) -> Any:
         """Those of the paths of some rows, which have `sizes` each. The noise of an rzz depends on the row."""

@@ -68,7 +68,7 @@ CASES = {
     "converged": (drawn, None, "PAIR_ERROR READOUT_ERROR MINOR_SHARE KIND_WIDTH USUAL_WIDTH UNSEEN_PER_MISFIT"),
     "many shots": (with_many_shots, None, "UNSEEN OWN_NOISE"),
     "cancelling": (with_paths_that_cancel, None, "CLEARANCE"),
-    "capped": (drawn, 8, "MISSING_WIDTH CHANCE_SHARE ROUGHNESS DROPPED_SHARE FOLD_FACTOR_WIDTH"),
+    "capped": (drawn, 8, "MISSING_WIDTH CHANCE_SHARE ROUGHNESS DROPPED_SHARE"),
     "lost": (with_many_shots, 1, "MISSING_WIDTH LOST_WIDTH BEND BEND_DOUBT ROUGHNESS"),
     "untwirled": (partial(drawn, twirls=0), None, "UNTWIRLED STRAY"),
     "faulty rzz": (with_faulty_rzz, None, "GROWING_SHARE OUTLIER_SHARE"),

@@ -44,7 +44,7 @@ def test_the_saved_sums_are_those_of_the_true_rates_and_far_surer_than_single_ra
     true, stds = np.array([device().rates.get(key, 0) for key in noise.rates]), np.array([*noise.stds.values()])
     assert 0.3 < np.mean((noise.sum_weights @ true - noise.sum_values) ** 2) < 2
     # Were the rates independent, the best known sum would be this uncertain, and not by 1.
-    assert np.linalg.norm(noise.sum_weights * stds, axis=1).max() > 5
+    assert np.linalg.norm(noise.sum_weights * stds, 2) > 6.5
     assert noise.entangler == "cx"
 
 

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from cdrframework import Experiment, Gate, TrainingSet
+from cdrframework import Experiment, Gate, TrainingSet, is_clifford
+from cdrplugins.ansatzes.twin.learning import heating
 from cdrplugins.kernels.noise_learning.error_model import KINDS, ErrorModel, Places
 
 Key: TypeAlias = tuple[str, tuple[int, ...], str]
@@ -61,6 +62,17 @@ class JointModel(Places):
         ]
 
     @property
+    def longest(self) -> int:
+        """The most entangling gates of an unfolded circuit."""
+        return max(model.entanglers for model in self.models)
+
+    @property
+    def shows_heating(self) -> bool:
+        """Only twirled Clifford circuits do. In others, coherent errors and cancelling paths would pass for it."""
+        twirled = (circuit.training for circuit in self.circuits if circuit.experiment.is_twirled)
+        return any(is_clifford(training.angles).all(axis=1).any() for training in twirled)
+
+    @property
     def idle_seconds(self) -> float:
         return max(model.usual_wait for model in self.models)
 
@@ -108,9 +120,9 @@ class JointModel(Places):
         return matrices
 
     def to_circuit_theta(self, circuit: int, unknowns: int) -> Any:
-        """The same from all `unknowns`, with the conditions: the fold factors of its levels, and the two changes."""
+        """The same from all `unknowns`, with the conditions: its levels' fold factors, heating and the two changes."""
         from scipy import sparse
 
-        conditions = [*self.levels[circuit][1:] - 1, len(self.scales) - 1, len(self.scales)]
-        chosen = np.eye(len(self.scales) + 1, unknowns - self.size)[conditions]
+        shared = len(self.scales) - 1 + np.arange(heating.FACTORS + 2)
+        chosen = np.eye(shared[-1] + 1, unknowns - self.size)[[*self.levels[circuit][1:] - 1, *shared]]
         return sparse.block_diag([self.to_circuit[circuit], sparse.csr_array(chosen)], "csr")

@@ -6,10 +6,12 @@ import numpy as np
 
 from cdrframework import FloatArray
 from cdrplugins.ansatzes.twin import constants
+from cdrplugins.ansatzes.twin.learning import heating
 from cdrplugins.ansatzes.twin.learning.observations import Observations
 from cdrplugins.kernels.noise_learning.gram import gram_matrix
 
-_MISFITS = np.geomspace(1e-8, 2, 84)
+# Heating times a rate is not linear. With no misfit at all, exact means would be fitted to the error of its tangent.
+_MISFITS = np.geomspace(1e-4, 2, 44)
 _FADED, _FAINTEST, _DEVIATIONS, _SMALLEST_VARIANCE = 15.0, 4.0, 5.0, 1e-13
 
 
@@ -24,16 +26,20 @@ def tangent_at(theta: FloatArray, seen: Observations, further: int) -> Tangent:
     """No observation depends on the `further` unknowns at the end of theta."""
     from scipy import sparse
 
-    # E = g_gates (plain + g_level added) . exponents + g_final final . exponents, where g is 1 for the latest data
+    # E = g_gates (plain + g_level added + weights . heated) . exponents + g_final final . exponents,
+    # where g_gates and g_final are 1 for the latest data
     size, theta = seen.plain.shape[1], theta[: len(theta) - further]
-    exponents, fold_factors, changes = theta[:size], np.append(1, theta[size:-2]), theta[-2:]
+    exponents, fold_factors, factors, changes = np.split(theta, [size, -2 - heating.FACTORS, -2])
+    fold_factors, weights = np.append(1, fold_factors), factors - 1
     of_gates, of_final = np.where(seen.is_earlier, changes[:, np.newaxis], 1.0)
-    plain, added, final = (counts @ exponents for counts in (seen.plain, seen.added, seen.final))
-    gates = plain + fold_factors[seen.levels] * added
-    of_fold_factors = np.eye(len(fold_factors))[seen.levels, 1:] * (of_gates * added)[:, np.newaxis]
-    of_conditions = sparse.csr_array(np.hstack([of_fold_factors, (np.array([gates, final]) * seen.is_earlier).T]))
-    of_added = _rows_scaled(seen.added, of_gates * fold_factors[seen.levels])
-    counts = _rows_scaled(seen.plain, of_gates) + of_added + _rows_scaled(seen.final, of_final)
+    plain, added, final, *heated = (counts @ exponents for counts in (seen.plain, seen.added, seen.final, *seen.heated))
+    gates = plain + fold_factors[seen.levels] * added + weights @ heated
+    of_fold_factors = np.eye(len(fold_factors))[seen.levels, 1:].T * added
+    of_changes = np.array([gates, final]) * seen.is_earlier
+    of_conditions = sparse.csr_array(np.vstack([of_gates * of_fold_factors, of_gates * heated, of_changes]).T)
+    counts = seen.plain + _rows_scaled(seen.added, fold_factors[seen.levels])
+    counts += weights[0] * seen.heated[0] + weights[1] * seen.heated[1]
+    counts = _rows_scaled(counts, of_gates) + _rows_scaled(seen.final, of_final)
     slopes = sparse.hstack([counts, of_conditions], format="csr")
     slopes.resize(len(plain), len(theta) + further)
     return Tangent(np.clip(of_gates * gates + of_final * final, -1, _FADED), slopes)

@@ -1,12 +1,13 @@
 """What the training circuits show of the noise: for each Pauli with a known value, its damping and its path."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cdrframework import Experiment, FloatArray, IntArray, TrainingSet, is_clifford
+from cdrplugins.ansatzes.twin.learning import heating
 from cdrplugins.ansatzes.twin.learning.joint_model import JointModel
 from cdrplugins.ansatzes.twin.learning.known_paulis import KnownPaulis, means_of, thinned
 from cdrplugins.kernels.noise_learning.error_model import ErrorModel
@@ -19,9 +20,10 @@ _USUAL_PATH_WIDTH = 1.5
 class Observations(NamedTuple):
     """Each is a measured value over the exact one, whose size is `signals`.
 
-    Its path's counts are `plain` in the unfolded circuit, `added` by folding, and `final` in readout. `passes` has
-    where each block of shared shots starts, where each path's codes start, and the codes, which `counts` takes to
-    counts. `typical` has the codes of an average path.
+    Its path's counts are `plain` in the unfolded circuit, `added` by folding, and `final` in readout. `heated` has
+    those of its entangling gates, weighted by each shape of heating. `passes` has where each block of shared shots
+    starts, where each path's codes start, and the codes, which `counts` takes to counts. `typical` has the codes of an
+    average path.
     """
 
     dampings: FloatArray
@@ -32,6 +34,7 @@ class Observations(NamedTuple):
     plain: Any
     added: Any
     final: Any
+    heated: Sequence[Any]
     passes: tuple[IntArray, IntArray, IntArray]
     counts: Any
     has_bits: bool
@@ -39,7 +42,11 @@ class Observations(NamedTuple):
 
 
 def observe(
-    training: TrainingSet, experiment: Experiment, model: ErrorModel, by_circuit: Sequence[list[KnownPaulis]]
+    training: TrainingSet,
+    experiment: Experiment,
+    model: ErrorModel,
+    by_circuit: Sequence[list[KnownPaulis]],
+    longest: int,
 ) -> Observations:
     from scipy import sparse
 
@@ -73,6 +80,10 @@ def observe(
     plain = [model.counts_of(paths[0], *of_rows, 0)]
     plain += [plain[0] if passed is paths[0] else model.counts_of(passed, *of_rows, 0) for passed in paths[1:]]
     folded = [plain[0], *(model.counts_of(paths[at], *of_rows, at) for at in levels[1:])]
+    heated = [
+        [model.counts_of(passed @ sparse.diags_array(shape), *of_rows, at) for shape in shapes]
+        for at, (passed, shapes) in enumerate(zip(paths, heating.shapes_of(model, longest), strict=True))
+    ]
     final = [ends[: len(level) - len(alone)] @ at_the_end, ends[len(level) - len(alone) :] @ model.at_the_end(True)]
     gates = [passed.astype(bool, copy=False) for passed in (*paths, sparse.csr_array((len(alone), codes)))]
     passes = sparse.hstack([sparse.vstack(gates), ends.astype(bool)], "csr")
@@ -95,6 +106,9 @@ def observe(
             [*(whole - part for whole, part in zip(folded, plain, strict=True)), nothing], format="csr"
         ),
         final=sparse.vstack(final, format="csr") + model.constant_counts(len(level)),
+        heated=[
+            heating.of_entanglers(sparse.vstack([*parts, nothing], "csr"), model) for parts in zip(*heated, strict=True)
+        ],
         passes=(np.cumsum([0, *sizes]), passes.indptr.astype(np.int64), np.add(passes.indices, shifts, dtype=np.int32)),
         counts=sparse.vstack([part for parts in counts for part in parts], format="csr"),
         has_bits=all(
@@ -132,9 +146,9 @@ def joined(parts: Sequence[Observations], joint: JointModel) -> Observations:
     def in_turn(name: str) -> Any:
         return np.concatenate([getattr(part, name) for part in parts])
 
-    def stacked(name: str) -> Any:
+    def stacked(matrices: Iterable[Any]) -> Any:
         return sparse.vstack(
-            [getattr(part, name) @ to_part for part, to_part in zip(parts, joint.to_circuit, strict=True)], "csr"
+            [matrix @ to_part for matrix, to_part in zip(matrices, joint.to_circuit, strict=True)], "csr"
         )
 
     def end_to_end(starts: Sequence[IntArray]) -> IntArray:
@@ -148,11 +162,12 @@ def joined(parts: Sequence[Observations], joint: JointModel) -> Observations:
         shots=in_turn("shots"),
         levels=np.concatenate([levels[part.levels] for part, levels in zip(parts, joint.levels, strict=True)]),
         is_earlier=in_turn("is_earlier"),
-        plain=stacked("plain"),
-        added=stacked("added"),
-        final=stacked("final"),
+        plain=stacked(part.plain for part in parts),
+        added=stacked(part.added for part in parts),
+        final=stacked(part.final for part in parts),
+        heated=list(map(stacked, zip(*(part.heated for part in parts), strict=True))),
         passes=(end_to_end(blocks), end_to_end(paths), np.concatenate(list(map(np.add, codes, shifts)))),
-        counts=stacked("counts"),
+        counts=stacked(part.counts for part in parts),
         has_bits=all(part.has_bits for part in parts),
         typical=np.zeros(0),
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from cdrframework import FloatArray
 from cdrplugins.ansatzes.twin import constants
+from cdrplugins.ansatzes.twin.learning import heating
 from cdrplugins.ansatzes.twin.learning.joint_model import JointModel
 from cdrplugins.ansatzes.twin.learning.likelihood import Tangent, misfit_of, normal_equations, tangent_at
 from cdrplugins.ansatzes.twin.learning.observations import Observations
@@ -174,20 +175,22 @@ class Posterior:
 
 
 class CodeSlopes(NamedTuple):
-    """How the codes' exponents change with theta, by level: with the letters' exponents, and with the fold factor.
+    """How the codes' exponents change with theta, by level: with the letters' exponents, the fold factor and heating.
 
     It is small enough to be sent to a worker.
     """
 
     counts: list[Any]
     added: FloatArray
+    of_heating: FloatArray
 
     def in_theta(self, sensitivities: FloatArray) -> FloatArray:
         """From a gradient in the codes' exponents, for each level."""
         levels = len(self.counts)
         of_letters = [gradient @ counts for gradient, counts in zip(sensitivities, self.counts, strict=True)]
         of_fold_factors = np.diag((sensitivities * self.added).sum(axis=1))[:, 1:]
-        return np.hstack([of_letters, of_fold_factors, np.zeros((levels, 2))])
+        of_heating = np.einsum("lc,lfc->lf", sensitivities, self.of_heating)
+        return np.hstack([of_letters, of_fold_factors, of_heating, np.zeros((levels, 2))])
 
 
 class LearntNoise:
@@ -198,7 +201,7 @@ class LearntNoise:
     ) -> None:
         self.posterior, self.model, self.typical = posterior, model, typical
         self.misfit, self.has_settled = posterior.misfit, posterior.has_settled
-        self._to_circuit = joint.to_circuit_theta(circuit, len(posterior.theta))
+        self._longest, self._to_circuit = joint.longest, joint.to_circuit_theta(circuit, len(posterior.theta))
         self.theta: FloatArray = self._to_circuit @ posterior.theta
         self.is_seen = joint.to_circuit[circuit] @ posterior.is_seen > 0
 
@@ -208,8 +211,17 @@ class LearntNoise:
 
     @property
     def fold_factors(self) -> FloatArray:
-        """By level: the noise that folding adds, over that of as many plain gates."""
-        return np.append(1, self.theta[self.model.size : -2])
+        """By level: the noise that folding adds to a typical path, over that of as many plain gates."""
+        counted = np.array([self.typical @ (counts @ self.exponents) for counts in self.model.counts])
+        found = self.by_code @ self.typical
+        is_damped = (counted > counted[0]) & (min(counted[0], found[0]) > 0)
+        added, expected = (found - found[0]) * counted[0], (counted - counted[0]) * found[0]
+        return np.asarray(np.divide(added, expected, out=self._level_factors, where=is_damped))
+
+    @property
+    def _level_factors(self) -> FloatArray:
+        """The same, apart from heating."""
+        return np.append(1, self.theta[self.model.size : -2 - heating.FACTORS])
 
     @cached_property
     def by_code(self) -> FloatArray:
@@ -218,10 +230,17 @@ class LearntNoise:
 
     @cached_property
     def slopes(self) -> CodeSlopes:
-        plain, *folded = self.model.counts
-        counts = [plain + factor * (whole - plain) for factor, whole in zip(self.fold_factors[1:], folded, strict=True)]
-        by_code = np.array([counts @ self.exponents for counts in self.model.counts])
-        return CodeSlopes([plain, *counts], by_code - by_code[0])
+        from scipy import sparse
+
+        model, plain = self.model, self.model.counts[0]
+        weights = self.theta[-2 - heating.FACTORS : -2] - 1
+        counts, of_heating, by_level = [], [], heating.shapes_of(model, self._longest)
+        for whole, factor, shapes in zip(model.counts, self._level_factors, by_level, strict=True):
+            entanglers = heating.of_entanglers(whole, model)
+            counts.append(plain + factor * (whole - plain) + sparse.diags_array(weights @ shapes) @ entanglers)
+            of_heating.append(shapes * (entanglers @ self.exponents))
+        by_code = np.array([whole @ self.exponents for whole in model.counts])
+        return CodeSlopes(counts, by_code - by_code[0], np.array(of_heating))
 
     def errors(self, gradients: FloatArray) -> FloatArray:
         """As the posterior's, so that all circuits have the same columns."""

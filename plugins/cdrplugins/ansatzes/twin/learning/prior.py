@@ -8,9 +8,10 @@ import numpy as np
 
 from cdrframework import FloatArray, IntArray
 from cdrplugins.ansatzes.twin import constants
+from cdrplugins.ansatzes.twin.learning import heating
 from cdrplugins.ansatzes.twin.learning.joint_model import OF_READOUT, JointModel
 from cdrplugins.ansatzes.twin.learning.saved_noise import OVERALL_DRIFT, PLACE_DRIFT, SavedNoise
-from cdrplugins.ansatzes.twin.learning.widths import WIDTHS, Gaussians, updated
+from cdrplugins.ansatzes.twin.learning.widths import WIDTHS, Gaussians, belief_in, updated
 from cdrplugins.kernels.noise_learning.error_model import KINDS
 from cdrplugins.kernels.noise_learning.rzz_noise import GROWING_KINDS
 
@@ -27,16 +28,17 @@ def believable(reported: Sequence[float], usual: float) -> FloatArray:
 class Factors:
     """In order: each rate's own, the `conditions`, and the shared ones.
 
-    The conditions are the fold factor of each folded level, then the gates' and the readout's noise in earlier calls,
-    and then the `changes` since a saved noise was learnt. The other factors are then those of that time, so that
-    a place which was bad is not taken to have recovered.
+    The conditions are the fold factor of each folded level, the factors of heating, the gates' and the readout's
+    noise in earlier calls, and then the `changes` since a saved noise was learnt. The other factors are then those of
+    that time, so that a place which was bad is not taken to have recovered.
     """
 
     def __init__(self, model: JointModel, saved: SavedNoise | None) -> None:
         changes, self._drifts = (saved.changes, saved.drifts) if saved else ([], np.zeros((model.size, 0)))
-        self._model, self._families, self._widths = model, list[int](), list[float]()
+        self._model, self._families, self._widths = model, list[int](), list[float | None]()
         of_rates = [self._family(span.stop - span.start, constants.USUAL_WIDTH) for span in model.spans.values()]
-        self._family(len(model.scales) - 1, constants.FOLD_FACTOR_WIDTH)
+        self._family(len(model.scales) - 1, None)
+        self._family(heating.FACTORS, None)
         self._family(2, constants.CHANGE_WIDTH)
         first_change = len(self._families)
         for (_, is_of_a_place), alike in groupby(changes, lambda change: (change.is_of_readout, bool(change.qubits))):
@@ -45,7 +47,9 @@ class Factors:
         self.conditions = slice(model.size, len(self._families))
         # Folds alone show an rzz's noise at the target's angle, so they cannot also show their own fold factor.
         # That is 1 where every gate is folded alike. Otherwise qubits wait longer than the count of gates says.
-        self.is_free = np.append(~model.is_folded_alike[1:], np.ones(2 + len(changes)))
+        self.is_free = np.r_[
+            ~model.is_folded_alike[1:], [model.shows_heating] * heating.FACTORS, np.ones(2 + len(changes))
+        ]
         kinds = dict(zip(KINDS, self._family(len(KINDS), constants.KIND_WIDTH), strict=True))
         figures = {(_KIND_OF.get(gate.name), gate.qubits): error for gate, error in model.reported_errors.items()}
         links, nominal = [], []
@@ -65,19 +69,19 @@ class Factors:
         self._links = links
         self._rate, self._factor = np.concatenate(links, axis=1)
         self._nominal = np.concatenate(nominal)
-        self.families, self.usual_widths = np.array(self._families), np.array(self._widths)
+        self.families, self._beliefs = np.array(self._families), np.array([*map(belief_in, self._widths)])
 
-    def _family(self, members: int, width: float) -> IntArray:
+    def _family(self, members: int, width: float | None) -> IntArray:
         self._families += [len(self._widths)] * members
         self._widths.append(width)
         return np.arange(len(self._families) - members, len(self._families))
 
     def updated(self, cavities: Gaussians) -> tuple[Gaussians, FloatArray]:
         """The sites of all factors, and the widths of their families."""
-        sites, widths = updated(cavities, self.families, self.usual_widths, _WIDTH_OF_BAD_PLACES)
+        sites, widths = updated(cavities, self.families, self._beliefs, _WIDTH_OF_BAD_PLACES)
         if len(families := self.families[self.changes]):
             of_changes = Gaussians(*(part[self.changes] for part in cavities))
-            changed, their_widths = updated(of_changes, families, self.usual_widths, _WIDTH_OF_JUMPS)
+            changed, their_widths = updated(of_changes, families, self._beliefs, _WIDTH_OF_JUMPS)
             sites.means[self.changes], sites.variances[self.changes] = changed
             widths[families] = their_widths[families]
         return sites, widths

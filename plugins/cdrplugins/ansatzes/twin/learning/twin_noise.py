@@ -130,6 +130,6 @@ def _learnt(joint: JointModel, known: KnownCliffords, saved: SavedNoise | None) 
 
 def _observed(joint: JointModel, known: KnownCliffords, by_code: Sequence[Any]) -> list[Observations]:
     return [
-        observe(*circuit, known.by_circuit(*circuit, exponents))
+        observe(*circuit, known.by_circuit(*circuit, exponents), joint.longest)
         for circuit, exponents in zip(joint.circuits, by_code, strict=True)
     ]

@@ -13,6 +13,10 @@ from cdrframework import FloatArray, IntArray
 from cdrplugins.ansatzes.twin import constants
 
 WIDTHS = 0.02 * 2.0 ** np.arange(9)
+# A hypothesis is a width, without outliers and then with them.
+_HYPOTHESES = np.tile(WIDTHS, 2)
+# Data that no other hypothesis can explain at all must still find one.
+_ALL_BUT_RULED_OUT = -100.0
 
 
 class Gaussians(NamedTuple):
@@ -34,12 +38,23 @@ def _mixtures() -> tuple[FloatArray, FloatArray, FloatArray]:
     return shares, means, np.maximum(values**2 @ slices.T - means**2, 0)
 
 
+def belief_in(usual_width: float | None) -> FloatArray:
+    """The logarithm of each hypothesis's prior odds.
+
+    With no usual width, all below 1 are equally likely, and there are no outliers. Wider ones would put most
+    factors at 0.
+    """
+    if usual_width is None:
+        return np.where(np.append(WIDTHS < 1, np.zeros(len(WIDTHS))), 0.0, _ALL_BUT_RULED_OUT)
+    return np.asarray(-((np.log(_HYPOTHESES / usual_width) / constants.WIDTH_DOUBT) ** 2) / 2)
+
+
 def updated(
-    cavities: Gaussians, families: IntArray, usual_widths: FloatArray, width_of_outliers: float
+    cavities: Gaussians, families: IntArray, beliefs: FloatArray, width_of_outliers: float
 ) -> tuple[Gaussians, FloatArray]:
     """The Gaussian *sites* that stand in for the priors, and the families' widths.
 
-    A factor's cavity is what the data and all other priors say of it.
+    A factor's cavity is what the data and all other priors say of it. `beliefs` are by family and hypothesis.
     """
     shares, means, variances = _mixtures()
     # Z[j, w, k] = share_k N(m_j; mean_wk, u_j + variance_wk), for a cavity N(m_j, u_j)
@@ -52,12 +67,12 @@ def updated(
     odds *= np.sqrt(precisions)
     odds *= shares
 
-    # A hypothesis h is a width, with outliers or without. p(h | data) ~ p(h) times the product of Z[j, h].
+    # p(h | data) ~ p(h) times the product of Z[j, h], for a hypothesis h
     plain = np.eye(len(WIDTHS))
     mixing = np.vstack([plain, plain + constants.OUTLIER_SHARE * (np.isclose(WIDTHS, width_of_outliers) - plain)])
     by_width = odds @ np.ones(len(shares))
     evidence = by_width @ mixing.T + 1e-300
-    belief = -((np.log(np.tile(WIDTHS, 2) / usual_widths[:, np.newaxis]) / constants.WIDTH_DOUBT) ** 2) / 2
+    belief = beliefs.copy()
     np.add.at(belief, families, np.log(evidence))
     belief = np.exp(belief - belief.max(axis=1, keepdims=True))
     belief /= belief.sum(axis=1, keepdims=True)
