@@ -78,7 +78,7 @@ class Twirler:
         halves = np.round(angles / math.pi)
         rest, is_free = angles - math.pi * halves, is_clifford(angles)
         kinds = (halves % 2 == 1, rest < 0, ~is_free, is_free & (np.abs(rest) > 1))
-        needs, turns = zip(*map(_packed, kinds), strict=True), _packed(half_turns)
+        needs, turns = zip(*map(packed_columns, kinds), strict=True), packed_columns(half_turns)
         x, z, last_slot = ([0] * self.template.num_qubits for _ in range(3))
         levers: dict[int, int] = {}
         for gate in self.template.gates:
@@ -96,13 +96,13 @@ class Twirler:
             if gate.is_entangling:
                 levers.pop(first, None), levers.pop(last, None)
             _step(gate, turns, x, z)
-        return _unpacked(turns, len(rows))
+        return unpacked_columns(turns, len(rows))
 
     def twirl(self, rows: FloatArray, half_turns: BoolArray) -> FloatArray:
         """The same in random frames, from `steered` half turns. `frames` tells which outcomes those reverse."""
         angles = self.untwirled(rows)
         for row, is_reversed, turns in zip(
-            angles, _unpacked(self._follow(half_turns)[0], len(rows)), half_turns, strict=True
+            angles, unpacked_columns(self._follow(half_turns)[0], len(rows)), half_turns, strict=True
         ):
             row *= 1 - 2 * is_reversed.view(np.int8)
             row += math.pi * turns
@@ -113,11 +113,11 @@ class Twirler:
     def frames(self, half_turns: BoolArray) -> tuple[BoolArray, BoolArray]:
         """The X and the Z that are left on each qubit at the end, by twirl."""
         _, x, z = self._follow(half_turns)
-        return _unpacked(x, len(half_turns)), _unpacked(z, len(half_turns))
+        return unpacked_columns(x, len(half_turns)), unpacked_columns(z, len(half_turns))
 
     def _follow(self, half_turns: BoolArray) -> tuple[list[int], list[int], list[int]]:
         """The frame's X at each slot, and its X and Z at the end, with a bit for each twirl."""
-        turns = _packed(half_turns)
+        turns = packed_columns(half_turns)
         x, z = [0] * self.template.num_qubits, [0] * self.template.num_qubits
         reversed_slots = []
         for gate in self.template.gates:
@@ -202,14 +202,14 @@ def _step(gate: Gate, turns: list[int], x: list[int], z: list[int]) -> None:
         z[qubit] ^= turns[gate.slot]
 
 
-def _packed(bits: BoolArray) -> list[int]:
+def packed_columns(bits: BoolArray) -> list[int]:
     """For each column, a number with a bit for each twirl."""
     packed = np.packbits(np.ascontiguousarray(bits.T), axis=1, bitorder="little")
     data, size = packed.tobytes(), packed.shape[1]
     return [int.from_bytes(data[start : start + size], "little") for start in range(0, len(data), size)]
 
 
-def _unpacked(masks: list[int], twirls: int) -> BoolArray:
+def unpacked_columns(masks: list[int], twirls: int) -> BoolArray:
     size = -(-twirls // 8)
     packed = np.frombuffer(b"".join([mask.to_bytes(size, "little") for mask in masks]), np.uint8).reshape(-1, size)
     octets, numbers = np.ascontiguousarray(packed.T), np.arange(twirls)

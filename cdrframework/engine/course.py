@@ -29,6 +29,7 @@ from cdrframework.engine.learn.rounds import Entry, joined_rounds
 from cdrframework.engine.measure.delivery import PlaceOrder, place_order
 from cdrframework.engine.measure.probing import probe, tune
 from cdrframework.engine.measure.sweep import Schedule, Sweep, interleaved
+from cdrframework.engine.measure.watch import Watch
 from cdrframework.engine.plugins import DEFAULT_ANSATZ
 from cdrframework.engine.point import Point, bills_of
 from cdrframework.engine.prepare.prepared import Prepared
@@ -82,6 +83,7 @@ class Course:
     answers: Answers | None = None
     names: Mapping[Hashable, int] | None = None
     references: Sequence[KnownValues] = ()
+    is_taken_up: bool = False
 
     def chosen(self) -> Chosen:
         """A stored design wins: compiling again, after a new calibration, could choose other qubits."""
@@ -128,7 +130,8 @@ class Course:
                 sweeps = records.sweeps(designs, schedules)
                 requests = interleaved([*chain(*sweeps.values()), *records.check_sweeps(sweeps)], self.entropy)
             # A later round follows from the data of this one, so nobody may leave before those are there.
-            self._order(must_wait=any(point.options.precision for point in self.points))(requests)
+            must_wait = any(point.options.precision for point in self.points)
+            Watch(records.run, sweeps, schedules, self.is_taken_up).over(requests, self._order(must_wait=must_wait))
             del requests
             data = records.dataset(chosen.circuits, chosen.cohorts, schedules, sweeps, self.names)
             corrected = self._mitigate(data, chosen)

@@ -271,6 +271,7 @@ class Driver:
             answers=named.whole if isinstance(named.whole, Answers) else None,
             names=named.whole.points_by_name(named.places) if isinstance(named.whole, Grid) else None,
             references=named.known,
+            is_taken_up=self._taken_up is not None,
         )
 
     def _pose(self, problem: ProblemSpec, store: Store, progress: Progress) -> tuple[Answers, _Named]:

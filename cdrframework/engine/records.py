@@ -136,7 +136,7 @@ class Records:
         """All that the run has measured. Points are named by their numbers, unless they have `names`."""
         recordings: dict[int, list[Recording]] = {}
         for cohort in cohorts:
-            recordings |= recordings_of(cohort, schedules, sweeps, self.run.measurements)
+            recordings |= recordings_of(cohort, schedules, sweeps, self.run.measurements, self.run.accusation())
         for host, checks in self.checks(sweeps).items():
             for number, beside in enumerate(check_rounds(host, checks, sweeps)):
                 recordings[host][number] = with_checks(recordings[host][number], checks, beside, self.run.measurements)
@@ -196,6 +196,8 @@ class Records:
             [(str(point), budget) for budget in any_format.later_rounds(base.run, point)] for point in range(points)
         ]
         self.run.write("rounds.json", Document([dict(filter(None, pairs)) for pairs in zip_longest(*by_point)]))
+        if accusation := base.run.accusation():
+            self.run.accuse(accusation)
         if lacking := {key: paid for key, paid in base.run.measurements.items() if key not in self.run.measurements}:
             self.run.record(lacking)
         self.run.write("base.json", Document({"name": name, "rounds": list(map(len, by_point))}))

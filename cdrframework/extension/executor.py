@@ -99,9 +99,12 @@ class NoisyExecutor(ABC):  # noqa: B024
     Attributes:
         takes_sweeps: Whether more rows of angles cost little beyond their shots. If not, there are fewer
             twirls and training circuits by default.
+        answers_at_once: Whether `run` delivers each batch before it pays for the next. `Order.deliver` may then raise,
+            to stop a run whose answers are miswired. An executor that has only `measure` does so anyway.
     """
 
     takes_sweeps: ClassVar[bool] = False
+    answers_at_once: ClassVar[bool] = False
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)

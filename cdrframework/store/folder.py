@@ -16,6 +16,12 @@ from cdrframework.store.fingerprint import digest
 FORMAT = 4
 
 
+class RunStopped(CDRError):
+    """The shots of the `run` have shown a fault of its executor."""
+
+    run: str
+
+
 class Store:
     """Documents by relative path. All that is read or written is also held in memory, for `rescue`."""
 
@@ -50,6 +56,15 @@ class Store:
         paths = (self.root / folder).glob("[!.]*")
         return sorted(f"{folder}/{path.name}" for path in paths if path.suffix in (".json", ".npz"))
 
+    def stopped(self, run: str, fault: str) -> RunStopped:
+        """Without a folder, `rescue` adds how to go on."""
+        cure = " Once it is repaired, make the call again."
+        if self.root is not None:
+            cure = f" Once it is repaired, use another folder as the store. {_regardless(self.root, run)}"
+        error = RunStopped(f"{fault} The run was stopped, to save the rest of its shots.{cure}")
+        error.run = run
+        return error
+
     def rescue(self, failure: BaseException) -> None:
         """Saves what was paid for but is not on disk, and says where on the exception."""
         if not self._has_unsaved_spending:
@@ -62,10 +77,14 @@ class Store:
         except (OSError, CDRError) as error:
             failure.add_note(f"The latest measurements could not be saved elsewhere either: {error}")
         else:
-            failure.add_note(
-                f"What was measured or submitted so far is saved in {root}. "
-                "Make the same call with that folder as the store to go on from there."
-            )
+            going_on = "Make the same call with that folder as the store to go on from there."
+            if isinstance(failure, RunStopped):
+                going_on = _regardless(root, failure.run)
+            failure.add_note(f"What was measured or submitted so far is saved in {root}. {going_on}")
+
+
+def _regardless(root: Path, run: str) -> str:
+    return f"To go on regardless, with the shots so far, make the same call with {root / 'runs' / run} as the store."
 
 
 @contextmanager

@@ -14,9 +14,10 @@ from cdrframework.errors import CDRError
 from cdrframework.measuring.measurement import Measurement
 from cdrframework.store.files import Document
 from cdrframework.store.fingerprint import digest
-from cdrframework.store.folder import FORMAT, Store
+from cdrframework.store.folder import FORMAT, RunStopped, Store
 
 _LOG = logging.getLogger("cdrframework")
+ACCUSATION = "accusation.json"
 _LIBRARIES = (
     "cdrframework",
     "numpy",
@@ -75,6 +76,17 @@ class Run:
         self.measurements.update(measurements)
         name = f"{self._folder}/measurements/{digest(list(measurements))}.npz"
         self._store.write(name, encode_measurements(measurements), is_paid_for=True)
+
+    def accusation(self) -> str | None:
+        """The fault that the shots have shown in the executor, if any."""
+        stored = self.read(ACCUSATION)
+        return None if stored is None else str(stored.content)
+
+    def accuse(self, fault: str) -> None:
+        self.write(ACCUSATION, Document(fault))
+
+    def stopped(self, fault: str) -> RunStopped:
+        return self._store.stopped(self.name, fault)
 
     def note(self, name: str, content: Any) -> None:
         if not re.fullmatch(r"[\w-]{1,100}", name):

@@ -13,6 +13,7 @@ from cdrframework.extension.executor import NoisyExecutor
 from cdrframework.store.fingerprint import Guess, digest
 from cdrframework.store.folder import Store
 from cdrframework.store.legacy.naming import generator_as_named
+from cdrframework.store.run import ACCUSATION
 from cdrframework.store.variants import on_variant, variant_in
 
 
@@ -62,7 +63,8 @@ def refuse_to_pay_again(store: Store, inputs: Mapping[str, Any], executor: Noisy
 
 def _unfinished(store: Store, root: Path) -> Iterator[tuple[str, Mapping[str, Any]]]:
     for folder in sorted(root.glob("runs/*")):
-        if not (folder / "result.json").exists() and has_spent(folder):
+        # An executor that was accused has changed for a reason.
+        if not (folder / "result.json").exists() and has_spent(folder) and not (folder / ACCUSATION).exists():
             # A damaged run is reported when it is opened.
             with suppress(CDRError):
                 yield folder.name, _inputs_of(store, folder.name)

@@ -15,6 +15,7 @@ from cdrframework.engine.learn.known_circuits import KnownCircuits, on_common_te
 from cdrframework.engine.learn.rounds import Entry, joined_rounds, stretches_of
 from cdrframework.engine.learn.training_sets import Evidence, SetMaker
 from cdrframework.engine.learn.withheld import Withheld, withheld_beside
+from cdrframework.engine.measure.given_counts import faults_in_counts
 from cdrframework.engine.prepare.question import Question
 from cdrframework.engine.progress import Progress, counted
 from cdrframework.extension.training_set import TrainingSet
@@ -224,6 +225,8 @@ class Reader:
         if label is None and not can_train:
             earlier = list(self._of_runs_beside(whole))
         wholes, notices = maker.evidence([*whole, *earlier])[0], self.left_out() if label is None else ()
+        if label is None:
+            notices += faults_in_counts([entry.recording for entry in whole])
         if len(stretches) == 1:
             return _Cohort(wholes, wholes, can_train, notices)
         if not can_train or len({frozenset(entry.key for entry in stretch) for stretch in stretches}) > 1:

@@ -16,7 +16,7 @@ from cdrframework.extension.returns import part
 from cdrframework.measuring.measurement import Measurement
 from cdrframework.store.run import Run
 
-PlaceOrder: TypeAlias = Callable[[Sequence[Request]], Mapping[str, Measurement]]
+PlaceOrder: TypeAlias = Callable[..., Mapping[str, Measurement]]
 
 _WILL_COME_BACK = ContextVar("will_come_back", default=False)
 
@@ -47,14 +47,20 @@ def place_order(
     pool: Executor | None = None,
     progress: Progress = silent,
     must_wait: bool = False,
+    look: Callable[[float], None] | None = None,
 ) -> Mapping[str, Measurement]:
-    """The run's measurements, once they include every request. It `must_wait` where more orders follow from them."""
+    """The run's measurements, once they include every request. It `must_wait` where more orders follow from them.
+
+    `look` is told the share of the shots that has come back, wherever it could raise without losing any.
+    """
     missing = {request.key: request for request in requests if request.key not in run.measurements}
     if not missing:
         return run.measurements
-    name = type(executor).__name__
+    name, may_stop = type(executor).__name__, executor.answers_at_once or type(executor).run is NoisyExecutor.run
+    ordered, owed = (sum(request.shots for request in some) for some in (requests, missing.values()))
 
     def deliver(measurements: Mapping[str, Measurement]) -> None:
+        nonlocal owed
         sound, fault = {}, None
         for key, measurement in part(executor, "Order.deliver", measurements).items():
             try:
@@ -62,11 +68,13 @@ def place_order(
             except CDRError as error:
                 fault = error
             else:
-                del missing[key]
+                owed -= missing.pop(key).shots
         if sound:
             run.record(sound)
         if fault:
             raise fault
+        if look and may_stop:
+            look(1 - owed / ordered)
         progress("measuring", len(requests) - len(missing), len(requests))
 
     progress("measuring", len(requests) - len(missing), len(requests))

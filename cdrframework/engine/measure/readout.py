@@ -12,7 +12,8 @@ from cdrframework.circuits.lowering import Gate
 from cdrframework.circuits.template import Template
 from cdrframework.engine.choose.design import Design
 from cdrframework.engine.measure.delivery import request_seed
-from cdrframework.engine.measure.untwirling import untwirled, without_offsets
+from cdrframework.engine.measure.known_answers import READOUT, Answer
+from cdrframework.engine.measure.untwirling import signs_of, untwirled, without_offsets
 from cdrframework.extension.executor import Request
 from cdrframework.measuring.measurement import Measurement
 from cdrframework.measuring.setting import Setting, readout_setting_for
@@ -58,6 +59,12 @@ class ReadoutSweep:
         )
         levelled = without_offsets(copies, self.setting, flips, [0] * self.twirls)
         return tuple(untwirled(copy, self.setting, of_copy) for copy, of_copy in zip(levelled, flips, strict=True))
+
+    def answers(self, measurements: Mapping[str, Measurement]) -> Iterator[Answer]:
+        for twirl, key in enumerate(self.keys()):
+            if key in measurements:
+                known = signs_of(self.setting, (flips := self._ones(twirl))[np.newaxis])[0]
+                yield Answer(self.setting, measurements[key], known, flips, (self.name, READOUT), 0, READOUT)
 
     def _ones(self, twirl: int) -> BoolArray:
         """In four twirls each qubit is twice in 1, and two neighbours are in each of their four states."""

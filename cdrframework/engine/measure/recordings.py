@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
+import attrs
 import numpy as np
 
 from cdrframework.arrays import FloatArray
@@ -14,18 +15,26 @@ from cdrframework.engine.measure.tuning import Tuning
 from cdrframework.engine.prepare.prepared import Prepared
 from cdrframework.measuring.measurement import Measurement
 
+_SPOILT = " Do not trust this value. Once the executor is repaired, run anew, in another folder if you use a store."
+
 
 def recordings_of(
     cohort: Cohort,
     schedules: Mapping[int, Schedule],
     sweeps: Mapping[int, Sequence[Sweep]],
     measurements: Mapping[str, Measurement],
+    accusation: str | None,
 ) -> dict[int, list[Recording]]:
     """By point: one for each of its rounds, and one for the circuits of earlier calls that serve its part."""
     recordings, label = {}, cohort.points[0]
     for points, earlier in cohort.parts:
         for point in points:
-            recordings[point] = list(_rounds(schedules[point], sweeps[point], measurements, label, points[0]))
+            recordings[point] = [
+                attrs.evolve(recording, warnings=(accusation + _SPOILT, *recording.warnings))
+                if accusation
+                else recording
+                for recording in _rounds(schedules[point], sweeps[point], measurements, label, points[0])
+            ]
         if earlier is not None:
             first = recordings[points[0]]
             first.append(

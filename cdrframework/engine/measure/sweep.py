@@ -14,11 +14,13 @@ from cdrframework.engine.choose.design import Design
 from cdrframework.engine.choose.generating import Rows
 from cdrframework.engine.choose.levels import Level, levels_of
 from cdrframework.engine.measure.delivery import request_seed
+from cdrframework.engine.measure.known_answers import Answer
 from cdrframework.engine.measure.readout import ReadoutSweep
 from cdrframework.engine.measure.tuning import Tuning
-from cdrframework.engine.measure.untwirling import untwirled, without_offsets
+from cdrframework.engine.measure.untwirling import signs_of, untwirled, without_offsets
 from cdrframework.extension.executor import Request
 from cdrframework.measuring.measurement import Measurement, Outcomes
+from cdrframework.measuring.setting import Setting
 
 
 class _Address(NamedTuple):
@@ -144,15 +146,8 @@ class Sweep:
         outcomes: list[list[list[list[Measurement]]]] = [
             [[[] for _ in settings] for _ in self.levels] for _ in self.rows
         ]
-        for at, level in enumerate(self.levels):
-            x, z = np.zeros((2, len(rows), self.design.template.num_qubits), dtype=bool)
-            if (twirls := level.twirls) is not None:
-                x, z = twirls.twirler.frames(twirls.half_turns(self.rows[rows], self.half_turns))
-            reversing = {"X": z, "Y": x ^ z, "Z": x}
-            for number, setting in enumerate(settings):
-                flips = np.column_stack(
-                    [reversing[basis][:, qubit] for qubit, basis in zip(setting.qubits, setting.bases, strict=True)]
-                )
+        for at, of_level in enumerate(self._flips):
+            for number, (setting, flips) in enumerate(zip(settings, of_level, strict=True)):
                 addresses = self._addresses[at * len(settings) + number :: len(self.levels) * len(settings)]
                 copies: Sequence[Measurement] = [measurements[address.key] for address in addresses]
                 if self.budget.is_twirled and self.budget.twirls_after_folding:
@@ -160,6 +155,27 @@ class Sweep:
                 for row, copy, own_flips in zip(rows, copies, flips, strict=True):
                     outcomes[row][at][number].append(untwirled(copy, setting, own_flips))
         return list(outcomes)
+
+    def answers(self, measurements: Mapping[str, Measurement], exact: FloatArray) -> Iterator[Answer]:
+        """What has come back so far. `exact` has the terms' values, by training circuit."""
+        settings, groups = self.design.settings, self.design.groups
+        yield from self.readout.answers(measurements)
+        for key, row, copy, level, number in self._addresses:
+            if key in measurements:
+                setting, flips = settings[number], self._flips[level][number][copy]
+                known = exact[row - 1, list(groups[number])] * signs_of(setting, flips[np.newaxis])[0] if row else None
+                yield Answer(setting, measurements[key], known, flips, (self.name, level, number), row, level)
+
+    @cached_property
+    def _flips(self) -> list[list[BoolArray]]:
+        """By level and setting, then by copy and measured qubit: whether the twirl has reversed the outcome."""
+        flips, rows = [], self._row_of_copy
+        for level in self.levels:
+            x, z = np.zeros((2, len(rows), self.design.template.num_qubits), dtype=bool)
+            if (twirls := level.twirls) is not None:
+                x, z = twirls.twirler.frames(twirls.half_turns(self.rows[rows], self.half_turns))
+            flips.append([_reversed_by(x, z, setting) for setting in self.design.settings])
+        return flips
 
     @cached_property
     def _row_of_copy(self) -> list[int]:
@@ -179,6 +195,13 @@ class Sweep:
             for level in range(len(self.budget.noise_scales))
             for setting in range(len(self.design.groups))
         ]
+
+
+def _reversed_by(x: BoolArray, z: BoolArray, setting: Setting) -> BoolArray:
+    reversing = {"X": z, "Y": x ^ z, "Z": x}
+    return np.column_stack(
+        [reversing[basis][:, qubit] for qubit, basis in zip(setting.qubits, setting.bases, strict=True)]
+    )
 
 
 def interleaved(sweeps: Sequence[Sweep | Tuning], entropy: int) -> list[Request]:

@@ -15,7 +15,7 @@ def untwirled(measurement: Measurement, setting: Setting, flips: BoolArray) -> M
     if not flips.any():
         return measurement
     if measurement.packed_bits is None:
-        return attrs.evolve(measurement, means=measurement.term_means(setting) * _signs(setting, flips[np.newaxis])[0])
+        return attrs.evolve(measurement, means=measurement.term_means(setting) * signs_of(setting, flips[np.newaxis])[0])
     every_shot = np.packbits(np.ones(measurement.shots, dtype=bool))
     return attrs.evolve(measurement, packed_bits=measurement.packed_bits ^ np.outer(flips, every_shot).astype(np.uint8))
 
@@ -29,7 +29,7 @@ def without_offsets(
     """
     if any(copy.means is None for copy in copies):
         return copies
-    means, signs = np.array([copy.means for copy in copies]), _signs(setting, flips)
+    means, signs = np.array([copy.means for copy in copies]), signs_of(setting, flips)
     totals = np.zeros((max(rows) + 1, signs.shape[1]))
     np.add.at(totals, list(rows), signs)
     varying = signs - (totals / np.bincount(rows)[:, np.newaxis])[list(rows)]
@@ -38,7 +38,7 @@ def without_offsets(
     return [attrs.evolve(copy, means=of_copy - offsets) for copy, of_copy in zip(copies, means, strict=True)]
 
 
-def _signs(setting: Setting, flips: BoolArray) -> FloatArray:
+def signs_of(setting: Setting, flips: BoolArray) -> FloatArray:
     """By twirl and term."""
     padded = np.hstack([flips, np.zeros((len(flips), 1), dtype=bool)])
     return np.asarray(1.0 - 2 * np.logical_xor.reduce(padded[:, setting.supports], axis=2))

@@ -38,6 +38,7 @@ class CountsExecutor(CompilingExecutor):
     max_circuits: int = attrs.field(default=100, kw_only=True, validator=whole_number(1))
     max_shots: int | None = attrs.field(default=None, kw_only=True, validator=whole_number(1, optional=True))
     name: str | None = attrs.field(default=None, kw_only=True)
+    answers_at_once = True
     compile_with_rzz = CompilingExecutor.compile_with_rzz
 
     def run(self, order: Order) -> None:

@@ -1,0 +1,113 @@
+"""Whether a reading of the bits agrees with the known values, by the law that noise damps a value towards zero."""
+
+import math
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from cdrframework.arrays import BoolArray, FloatArray
+from cdrframework.engine.measure.known_answers import READOUT, Register
+
+# How far coherent errors and uneven readout move one circuit's value, as a standard deviation.
+STRAY = 0.15
+# A twirl gives such errors either sign. Without one they can be alike in all circuits, by up to this.
+_UNTWIRLED_BIAS = 0.15
+# Smaller known values may change their sign under noise, and weaker agreement may be crosstalk in the readout.
+_LEAST_VALUE, _LEAST_DAMPING = 0.1, 0.05
+_FEWEST_TWIRLS = 6
+# The chance that one circuit comes back as nonsense from a sound device.
+_NONSENSE = 0.02
+_BIASED, _STUCK = 0.3, 0.995
+
+
+@attrs.frozen(eq=False)
+class Agreement:
+    """A *reading* is an array like `Register.measured`: the same shots, once a suspected fault is undone."""
+
+    register: Register
+    is_twirled: bool
+
+    @cached_property
+    def known(self) -> FloatArray:
+        """Without the values that say nothing of the wiring."""
+        known = np.where(self.register.touching(self._is_dead), np.nan, self.register.known)
+        return np.where(np.abs(known) < _LEAST_VALUE, np.nan, known) if self.is_twirled else known
+
+    @cached_property
+    def weights(self) -> FloatArray:
+        """Each known value over the variance of its measurement, or 0."""
+        return np.asarray(np.nan_to_num(self.known) / self._variances)
+
+    def scores(self, reading: FloatArray) -> FloatArray:
+        """By parity. The better the reading agrees, the higher."""
+        return np.asarray(np.nansum(self.weights * reading, axis=0))
+
+    @cached_property
+    def best_scores(self) -> FloatArray:
+        """Those of a device without noise. They are also the variances of the scores."""
+        return self.scores(self.known)
+
+    def favours(self, reading: FloatArray, changed: BoolArray, chance: float) -> bool:
+        """Whether the reading is right on the `changed` parities, and the plain one wrong, beyond this log chance."""
+        reading, plain = reading[:, changed], self.register.measured[:, changed]
+        known = np.where(np.isnan(reading), np.nan, self.known[:, changed])
+        weights, bar = np.nan_to_num(known) / self._variances, math.sqrt(-2 * chance)
+        scores, best = np.nansum(weights * reading, axis=1), np.nansum(weights * known, axis=1)
+        if (count := np.count_nonzero(best)) < (_FEWEST_TWIRLS if self.is_twirled else 2):
+            return False
+        damping = scores.sum() / best.sum()
+        scatter = np.square(scores - damping * best).sum() * count / (count - 1)
+        if damping < _LEAST_DAMPING or scores.sum() < bar * math.sqrt(max(best.sum(), scatter)):
+            return False
+        if self.is_twirled:
+            return bool(np.nansum(weights * (reading - plain)) > bar * math.sqrt(2 * best.sum()))
+        # Unequal dampings can make the wrong order of two qubits score higher. They cannot break the law.
+        before, after = (np.nansum(self._breaches(values, known)) for values in (plain, reading))
+        return bool(before - 4 * after > bar**2)
+
+    def is_contradicted(self, reading: FloatArray, chance: float) -> bool:
+        """Whether so many answers break the law that a sound device has less than this log chance of it.
+
+        On a sound device a breach is at most the square of a normal number's negative part. Then exp(breach / 3)
+        has a mean of at most (1 + sqrt 3) / 2, however an answer's parities are correlated, and Markov's inequality
+        bounds the product over the answers.
+        """
+        breaches = self._breaches(reading - self._offsets(reading), self.known)
+        counts = np.isfinite(breaches).sum(axis=1)
+        evidence = np.nansum(breaches, axis=1) / np.maximum(counts, 1) / 3 - math.log((1 + math.sqrt(3)) / 2)
+        evidence = np.minimum(evidence, -math.log(_NONSENSE)) * (counts > 0)
+        # Folded circuits have less signal, and larger coherent errors.
+        levels = np.array([answer.level for answer in self.register.answers])
+        return any(evidence[is_used].sum() > math.log(2) - chance for is_used in (levels == READOUT, levels <= 0))
+
+    @cached_property
+    def _variances(self) -> FloatArray:
+        return 1 / self.register.shots + STRAY**2
+
+    @cached_property
+    def _is_dead(self) -> BoolArray:
+        """By bit: whether it leans one way whatever is run. A parity with such a bit has a sign of its own."""
+        means = self.register.bit_means
+        counts = np.maximum(np.isfinite(means).sum(axis=0), 1)
+        leaning = np.abs(np.nansum(means, axis=0)) / counts
+        return np.asarray(leaning > (np.minimum(_BIASED + 3 / np.sqrt(counts), 0.9) if self.is_twirled else _STUCK))
+
+    def _breaches(self, reading: FloatArray, known: FloatArray) -> FloatArray:
+        """How far each value is from those that damping can give, squared and over its variance."""
+        if self.is_twirled:
+            beyond = -reading * np.sign(known)
+        else:
+            beyond = np.abs(reading - known / 2) - np.abs(known) / 2 - _UNTWIRLED_BIAS
+        return np.asarray(np.maximum(beyond, 0) ** 2 / self._variances)
+
+    def _offsets(self, reading: FloatArray) -> FloatArray:
+        """By parity, the part that follows no known sign, as from decay. NaN where twirls have not shown it yet."""
+        if self.is_twirled:
+            return (_mean(reading, self.known > 0) + _mean(reading, self.known < 0)) / 2
+        return _mean(reading - np.clip(reading, np.minimum(self.known, 0), np.maximum(self.known, 0)), self.known < 2)
+
+
+def _mean(values: FloatArray, is_used: BoolArray) -> FloatArray:
+    counts = (is_used & np.isfinite(values)).sum(axis=0)
+    return np.asarray(np.nansum(values * is_used, axis=0) / np.where(counts, counts, np.nan))

@@ -1,0 +1,58 @@
+"""Checks the executor as its answers come in, and stops a run that it would spoil."""
+
+from collections.abc import Mapping, Sequence
+
+import attrs
+
+from cdrframework.engine.measure.delivery import PlaceOrder
+from cdrframework.engine.measure.known_answers import Finding
+from cdrframework.engine.measure.lost_folds import lost_folds
+from cdrframework.engine.measure.sweep import Schedule, Sweep
+from cdrframework.engine.measure.wiring import miswiring
+from cdrframework.extension.executor import Request
+from cdrframework.store.run import Run
+
+# The chances of accusing a sound device. An optimiser makes thousands of calls, and none of them should be stopped.
+_FALSE_STOP = 1e-7
+FALSE_WARNING = 1e-4
+# The shares of an order's shots after which its answers are checked. Only the last goes by an uncertain finding.
+_LOOKS = (1 / 16, 1 / 8, 1 / 4)
+
+
+@attrs.define
+class Watch:
+    """Over one round. `sweeps` has that round and those before it, by point. One that `goes_on` never stops."""
+
+    run: Run
+    sweeps: Mapping[int, Sequence[Sweep]]
+    schedules: Mapping[int, Schedule]
+    goes_on: bool
+    _looks: int = attrs.field(default=0, init=False)
+
+    def over(self, requests: Sequence[Request], order: PlaceOrder) -> None:
+        """Places the order. An earlier accusation stands, since the executor may have been repaired in the meantime."""
+        accusation = self.run.accusation()
+        if accusation and not self.goes_on and any(request.key not in self.run.measurements for request in requests):
+            raise self.run.stopped(accusation)
+        order(requests, look=None if self.goes_on else self._look)
+        if accusation is None and (finding := self._finding(FALSE_WARNING)):
+            self.run.accuse(finding.text)
+
+    def _look(self, share: float) -> None:
+        if (due := sum(share >= look for look in _LOOKS)) > self._looks and share < 1:
+            self._looks = due
+            if (finding := self._finding(_FALSE_STOP)) and (finding.is_certain or due == len(_LOOKS)):
+                self.run.accuse(finding.text)
+                raise self.run.stopped(finding.text)
+
+    def _finding(self, chance: float) -> Finding | None:
+        answers = {
+            rounds[-1]: list(rounds[-1].answers(self.run.measurements, self.schedules[point].rows.exact))
+            for point, rounds in self.sweeps.items()
+        }
+        for is_twirled in (True, False):
+            alike = (of_sweep for sweep, of_sweep in answers.items() if sweep.budget.is_twirled == is_twirled)
+            every = [answer for of_sweep in alike for answer in of_sweep]
+            if finding := miswiring(every, chance / 10, is_twirled=is_twirled):
+                return finding
+        return lost_folds(answers, chance)
