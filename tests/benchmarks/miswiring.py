@@ -63,7 +63,7 @@ def measured(circuit, observable, device, method, shots, seed):
         options["generator"] = SteeredSwap(kept=0) if circuit.num_qubits > 20 else None
     try:
         with mock.patch.object(Watch, "over", over):
-            mitigate(circuit, observable, device, shots=shots, seed=seed, classical_seconds=0.3, **options)
+            mitigate(circuit, observable, device, shots=shots, seed=seed, classical_seconds=0.3, references=[], **options)
     except _Done as done:
         return done.args[0]
     except CDRError:
@@ -139,27 +139,40 @@ def _at_level_two(template, rows):
 
 
 def faults(run, rng):
-    """Each with its measurements, and a pattern for its name."""
-    qubits = max((request.setting.qubits for request in run.requests), key=len)
-    width, ((sweep,),) = len(qubits), run.watch.sweeps.values()
-    if any(len(support[support < len(s.qubits)]) % 2 for s in sweep.design.settings for support in s.supports) or (
-        sweep.budget.readout_twirls
-    ):
-        yield "all inverted", with_edit(run, np.logical_not), "inverted"
+    """Each with its measurements, and a pattern for its name. A message that says which bits must be right."""
+    qubits = np.array(max((request.setting.qubits for request in run.requests), key=len))
+    width, plain = len(qubits), np.arange(len(qubits))
+    bit, pair, swapped = rng.integers(width), np.sort(rng.permutation(width)[:2]), plain.copy()
+    swapped[pair] = pair[::-1]
+    edits = {"all inverted": (np.logical_not, "inverted" if width == 1 else "[Aa]ll bits are inverted")}
     if width > 1:
-        bit, pair, order = rng.integers(width), np.sort(rng.permutation(width)[:2]), np.arange(width)
-        order[pair] = pair[::-1]
-        yield "one inverted", with_edit(run, inverting([bit])), "inverted"
-        yield "two swapped", with_edit(run, reordering(order)), "swapped|reversed order|another order"
+        edits["one inverted"] = inverting([bit]), f"of qubit {qubits[bit]} are inverted|others in the same terms|Some or all"
+        edits["two swapped"] = reordering(swapped), _name_of(swapped, qubits)
     if width > 2:
-        yield "reversed", with_edit(run, np.fliplr), "swapped|reversed order|another order"
-        while ((order := rng.permutation(width)) != np.arange(width)).sum() < 3:
+        while ((order := rng.permutation(width)) != plain).sum() < 3:
             pass
-        yield "any order", with_edit(run, reordering(order)), "swapped|reversed order|another order"
+        edits |= {"reversed": (np.fliplr, "reversed order"), "any order": (reordering(order), _name_of(order, qubits))}
+    for fault, (edit, name) in edits.items():
+        measurements = with_edit(run, edit)
+        if any(_changes_a_term(request, run.measurements, measurements) for request in run.requests):
+            yield fault, measurements, name
     yield "circuits reversed", out_of_order(run, reversed), "order of circuits"
     yield "circuits shuffled", out_of_order(run, rng.permutation), "order of circuits"
     ignoring = [attrs.evolve(request, angles=request.template.angles) for request in run.requests]
     yield "angles ignored", answered(run.device, ignoring), "ignores the angles"
+
+
+def _changes_a_term(request, before, after):
+    means = (measurements[request.key].term_means(request.setting) for measurements in (before, after))
+    return "readout" not in request.key and not np.allclose(*means)
+
+
+def _name_of(order, qubits):
+    moved = qubits[order != np.arange(len(order))]
+    if (order == np.arange(len(order))[::-1]).all():
+        return "reversed order"
+    exactly = f"{moved[0]} and {moved[1]} are swapped" if len(moved) == 2 else ", ".join(map(str, moved[:-1][:12]))
+    return f"of qubits {exactly}|known only in part"
 
 
 def optimisers(run, rng):
@@ -228,7 +241,8 @@ def of_faults(faults, methods, size, seed, rng):
         gives_means = rng.random() < 0.25
         for fault, measurements, name in faults(run, rng):
             accusation, spent = checked(run, measurements, gives_means)
-            yield (fault, method), bool(re.search(name, accusation)), bool(accusation), spent, (gives_means, accusation)
+            details = gives_means, *observable.paulis.to_labels()[: 3 * (size != "wide")], accusation
+            yield (fault, method), bool(re.search(name, accusation)), bool(accusation), spent, details
 
 
 def of_sound_devices(size, seed, rng):
@@ -262,7 +276,7 @@ def main():
         for (row, column), *outcome, details in TRIALS[given.trial](given.size, seed, np.random.default_rng(seed)):
             cells[row][column].append(outcome)
             if not outcome[0]:
-                print(f"seed {seed}, {row}, {column}: {str(details)[:110]}", flush=True)
+                print(f"seed {seed}, {row}, {column}: {str(details)[:150]}", flush=True)
     print("\nJudged rightly (accused) of all runs, and the median share of the shots spent")
     for row, by_column in cells.items():
         columns = [column for column in (*METHODS, "all") if column in by_column]

@@ -14,6 +14,8 @@ from cdrframework.engine.measure.known_answers import Finding, Register
 # In standard deviations of a score: what tells two readings apart.
 _CLEAR = 3.0
 _MOST_STEPS, _MOST_LISTED = 6, 12
+# Among fewer, another fault can look like one of all bits.
+_FEW_QUBITS = 6
 _ONE_MEANS_MINUS = "Have the executor give 0 for a qubit in |0>, which is the eigenvalue +1, and 1 for |1>."
 _IN_ORDER = (
     "Have the executor return each qubit in its place: bit 0 is on the right in counts and in Pauli labels, and in "
@@ -39,29 +41,29 @@ def misreadings(agreement: Agreement) -> Iterator[Misreading]:
 def _inversion(agreement: Agreement) -> Iterator[Misreading]:
     register, width = agreement.register, len(agreement.register.qubits)
     strengths = agreement.scores(register.measured) / np.sqrt(agreement.best_scores + 1e-300)
-    if not (strengths < -_CLEAR).any():
-        return
     clear = [column for column in np.argsort(-np.abs(strengths)) if abs(strengths[column]) > _CLEAR]
     is_inverted, rank = _solved(register.supports[clear], strengths[clear] < 0, width)
+    if not is_inverted.any():
+        return
 
     def odd(bits: BoolArray) -> BoolArray:
         return np.asarray(np.logical_xor.reduce(np.append(bits, False)[register.supports], axis=1))
 
-    if (odd(np.ones(width, bool)) == (strengths < 0))[clear].all():
-        is_inverted, which, choices = np.ones(width, bool), "The bits of all measured qubits are inverted", 0.0
-    else:
-        if (odd(~is_inverted) == odd(is_inverted))[clear].all() and 2 * is_inverted.sum() > width:
-            is_inverted = ~is_inverted
-        named, choices = _qubits(register, np.flatnonzero(is_inverted)), is_inverted.sum() * math.log(width)
-        which = (
-            f"The bits of {named} are inverted"
-            if rank == width
-            else f"Some bits are inverted, such as those of {named}, though the known values leave open which"
-        )
+    # Parities of even weight cannot tell some bits from all the others.
+    if (odd(~is_inverted) == odd(is_inverted))[clear].all() and 2 * is_inverted.sum() > width:
+        is_inverted = ~is_inverted
+    if (odd(np.ones(width, bool)) == odd(is_inverted))[clear].all():
+        is_inverted = np.ones(width, bool)
+    which = f"The bits of {_qubits(register, np.flatnonzero(is_inverted))} are inverted"
+    if width > 1 and is_inverted.all():
+        which = "All bits are inverted" if 2 * rank > width else "Some or all bits are inverted"
+    elif rank < width:
+        which += ", or others in the same terms"
     cause = f"{which}: circuits with known values came back with the opposite sign."
+    finding = Finding(cause, _ONE_MEANS_MINUS, rank == width or (bool(is_inverted.all()) and rank >= _FEW_QUBITS))
     reading = np.where(odd(is_inverted), -register.measured, register.measured)
-    finding = Finding(cause, _ONE_MEANS_MINUS, rank == width or (bool(is_inverted.all()) and 2 * rank > width))
-    yield Misreading(finding, reading, odd(is_inverted), min(choices, width * math.log(2)))
+    choices = 0.0 if is_inverted.all() else min(is_inverted.sum() * math.log(width), width * math.log(2))
+    yield Misreading(finding, reading, odd(is_inverted), choices)
 
 
 def _solved(supports: IntArray, is_odd: BoolArray, width: int) -> tuple[BoolArray, int]:
@@ -93,11 +95,11 @@ def _permutation(agreement: Agreement) -> Iterator[Misreading]:
     if not len(moved := np.flatnonzero((order := orders[best]) != plain)):
         return
     is_reversed = (order == plain[::-1]).all()
-    is_certain = bool(is_reversed or not _has_rival(agreement, order))
+    is_certain = bool(is_reversed and len(order) >= _FEW_QUBITS) or not _has_rival(agreement, order)
     if is_reversed:
-        which = "The bits are in reversed order"
+        which = f"The bits of {_qubits(register, moved)} are {'swapped, and so ' * (len(moved) == 2)}in reversed order"
     elif not is_certain:
-        which = f"The bits are in another order, which the known values show only in part, around {_qubits(register, moved)}"
+        which = f"The bits are in another order, which is known only in part, and moves {_qubits(register, moved)}"
     elif len(moved) == 2:
         which = f"The bits of {_qubits(register, moved)} are swapped"
     else:
