@@ -26,12 +26,7 @@ def reordering(order):
 
 def misreading(up, down, rng):
     """With these chances for a 0 and for a 1: numbers, or arrays by bit."""
-
-    def edit(outcomes):
-        chances = [np.resize(chance, outcomes.shape[1]).astype(np.float32) for chance in (down, up)]
-        return outcomes ^ (rng.random(outcomes.shape, np.float32) < np.where(outcomes, *chances))
-
-    return edit
+    return lambda outcomes: outcomes ^ (rng.random(outcomes.shape) < np.where(outcomes, down, up))
 
 
 class Miswired(NoisyExecutor):

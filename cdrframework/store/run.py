@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import version
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,13 @@ _LIBRARIES = (
     "stim",
     "quimb",
 )
+
+
+class Accusation(NamedTuple):
+    """A fault that a run's shots have shown in its executor. One that `is_sure` stops further spending."""
+
+    fault: str
+    is_sure: bool
 
 
 class Run:
@@ -77,13 +84,12 @@ class Run:
         name = f"{self._folder}/measurements/{digest(list(measurements))}.npz"
         self._store.write(name, encode_measurements(measurements), is_paid_for=True)
 
-    def accusation(self) -> str | None:
-        """The fault that the shots have shown in the executor, if any."""
+    def accusation(self) -> Accusation | None:
         stored = self.read(ACCUSATION)
-        return None if stored is None else str(stored.content)
+        return None if stored is None else Accusation(**stored.content)
 
-    def accuse(self, fault: str) -> None:
-        self.write(ACCUSATION, Document(fault))
+    def accuse(self, accusation: Accusation) -> None:
+        self.write(ACCUSATION, Document(accusation._asdict()))
 
     def stopped(self, fault: str) -> RunStopped:
         return self._store.stopped(self.name, fault)

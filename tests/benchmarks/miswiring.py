@@ -21,6 +21,7 @@ from qiskit import QuantumCircuit, transpile
 
 from cdrframework import CDRError, NoisyExecutor, Template, mitigate
 from cdrframework.engine.measure.delivery import place_order
+from cdrframework.engine.measure.known_answers import READOUT
 from cdrframework.engine.measure.untwirling import untwirled
 from cdrframework.engine.measure.watch import Watch
 from cdrframework.store.folder import RunStopped, Store
@@ -63,7 +64,9 @@ def measured(circuit, observable, device, method, shots, seed):
         options["generator"] = SteeredSwap(kept=0) if circuit.num_qubits > 20 else None
     try:
         with mock.patch.object(Watch, "over", over):
-            mitigate(circuit, observable, device, shots=shots, seed=seed, classical_seconds=0.3, references=[], **options)
+            mitigate(
+                circuit, observable, device, shots=shots, seed=seed, classical_seconds=0.3, references=[], **options
+            )
     except _Done as done:
         return done.args[0]
     except CDRError:
@@ -90,7 +93,8 @@ def checked(run, measurements, gives_means):
     with suppress(RunStopped), mock.patch.object(Run, "record", lambda self, new: self.measurements.update(new)):
         watch.over(run.requests, partial(place_order, _Replay(measurements), run=watch.run))
     spent = sum(request.shots for request in run.requests if request.key in watch.run.measurements)
-    return watch.run.accusation() or "", spent / sum(request.shots for request in run.requests)
+    accusation = watch.run.accusation()
+    return accusation.fault if accusation else "", spent / sum(request.shots for request in run.requests)
 
 
 def with_edit(run, edit):
@@ -112,12 +116,12 @@ def out_of_order(run, shuffle):
 
 
 def optimised(run, optimise):
-    """Each training circuit loses its folds, and what else `optimise` takes. The target plays no part in the check."""
+    """Each circuit loses its folds, and what else `optimise` takes."""
     ((sweep,),), (schedule,) = run.watch.sweeps.values(), run.watch.schedules.values()
     answers = {id(answer.measurement): answer for answer in sweep.answers(run.measurements, schedule.rows.exact)}
     templates, requests, flips = optimise(sweep.design.template, sweep.rows), [], {}
     for request in run.requests:
-        if (answer := answers.get(id(run.measurements[request.key]))) and answer.row:
+        if (answer := answers.get(id(run.measurements[request.key]))) and answer.level != READOUT:
             requests.append(attrs.evolve(request, template=templates[answer.row], angles=templates[answer.row].angles))
             flips[request.key] = answer.flips
     found = answered(run.device, requests)
@@ -133,8 +137,9 @@ def _without_folds(template, rows):
 def _at_level_two(template, rows):
     options = {"basis_gates": ["rz", "sx", "x", "cx"], "optimization_level": 2, "num_processes": 1}
     circuits = transpile([template.bind(row) for row in rows], routing_method="none", **options)
-    # The device needs a slot, and this one does nothing to |0>.
-    (start := QuantumCircuit(template.num_qubits)).rz(1, 0)
+    # The device needs a slot and a gate, and these leave |0> as it is.
+    start = QuantumCircuit(template.num_qubits)
+    start.rz(1, 0), start.x([0, 0])
     return [Template.from_circuit(start.compose(circuit)) for circuit in circuits]
 
 
@@ -146,7 +151,10 @@ def faults(run, rng):
     swapped[pair] = pair[::-1]
     edits = {"all inverted": (np.logical_not, "inverted" if width == 1 else "[Aa]ll bits are inverted")}
     if width > 1:
-        edits["one inverted"] = inverting([bit]), f"of qubit {qubits[bit]} are inverted|others in the same terms|Some or all"
+        edits["one inverted"] = (
+            inverting([bit]),
+            f"of qubit {qubits[bit]} are inverted|others in the same terms|Some or all",
+        )
         edits["two swapped"] = reordering(swapped), _name_of(swapped, qubits)
     if width > 2:
         while ((order := rng.permutation(width)) != plain).sum() < 3:
@@ -176,27 +184,29 @@ def _name_of(order, qubits):
 
 
 def optimisers(run, rng):
-    """As `faults`, for runs that have folds and a readout circuit."""
+    """As `faults`."""
     ((sweep,),) = run.watch.sweeps.values()
-    if len(sweep.levels) > 1 and sweep.budget.readout_twirls:
-        yield "folds removed", optimised(run, _without_folds), "optimises"
-        if isinstance(run.device, DenseDevice):
-            yield "optimised", optimised(run, _at_level_two), "optimises"
+    if len(sweep.levels) > 1:
+        yield "folds removed", optimised(run, _without_folds), "optimise"
+    if isinstance(run.device, DenseDevice):
+        yield "optimised" + ", no folds" * (len(sweep.levels) == 1), optimised(run, _at_level_two), "optimise"
 
 
 def hardships(run, rng):
     """What can befall the readout of a sound device."""
-    width = max(len(request.setting.qubits) for request in run.requests)
-    is_dead = np.arange(width) == rng.integers(width)
+    wires = sorted({wire for request in run.requests for wire in request.setting.qubits})
+    is_dead, tilts = np.arange(wires[-1] + 1) == rng.choice(wires), rng.uniform(0, 0.7, wires[-1] + 1)
     up, down = [(0, 1), (1, 0), (0.5, 0.5), (0.2, 0.8)][rng.integers(4)]
-    yield "a dead qubit", with_edit(run, misreading(up * is_dead, down * is_dead, rng))
-    tilts = rng.uniform(0, 0.7, width)
-    yield "20% readout error", with_edit(run, misreading(0.2 * (1 - tilts), 0.2 * (1 + tilts), rng))
-    drifting = {}
-    for time, request in zip(np.linspace(0, 1, len(run.requests)), run.requests, strict=True):
-        found = run.measurements[request.key]
-        drifting[request.key] = found if found.means is not None else edited(found, misreading(time / 20, time / 7, rng))
-    yield "readout drifts to 10%", drifting
+    for name, chances in {
+        "a dead qubit": lambda time: np.outer([up, down], is_dead),
+        "20% readout error": lambda time: 0.2 * np.array([1 - tilts, 1 + tilts]),
+        "readout drifts to 10%": lambda time: 0.1 * time * np.array([1 - tilts, 1 + tilts]),
+    }.items():
+        measurements = dict(run.measurements)
+        for time, request in zip(np.linspace(0, 1, len(run.requests)), run.requests, strict=True):
+            if (found := measurements[request.key]).means is None:
+                measurements[request.key] = edited(found, misreading(*chances(time)[:, request.setting.qubits], rng))
+        yield name, measurements
 
 
 def harsh(noise, rng):
@@ -260,7 +270,7 @@ def of_sound_devices(size, seed, rng):
 
 TRIALS = {
     "faults": partial(of_faults, faults, METHODS),
-    "optimisers": partial(of_faults, optimisers, METHODS[:4]),
+    "optimisers": partial(of_faults, optimisers, ("cap 1", "cap 4", "cap 1000")),
     "sound": of_sound_devices,
 }
 

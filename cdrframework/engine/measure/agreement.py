@@ -1,6 +1,7 @@
 """Whether a reading of the bits agrees with the known values, by the law that noise damps a value towards zero."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import attrs
@@ -18,20 +19,25 @@ _LEAST_VALUE, _LEAST_DAMPING = 0.1, 0.05
 _FEWEST_TWIRLS = 6
 # The chance that one circuit comes back as nonsense from a sound device.
 _NONSENSE = 0.02
-_BIASED, _STUCK = 0.3, 0.995
+_BIASED, _STUCK = 0.25, 0.995
 
 
 @attrs.frozen(eq=False)
 class Agreement:
-    """A *reading* is an array like `Register.measured`: the same shots, once a suspected fault is undone."""
+    """A *reading* is an array like `Register.measured`: the same shots, once a suspected fault is undone.
+
+    `liveliness` is by bit. It is negative for a dead qubit, which leans one way whatever is run and so gives its
+    parities signs of their own; and NaN where that cannot be told.
+    """
 
     register: Register
     is_twirled: bool
+    liveliness: FloatArray
 
     @cached_property
     def known(self) -> FloatArray:
         """Without the values that say nothing of the wiring."""
-        known = np.where(self.register.touching(self._is_dead), np.nan, self.register.known)
+        known = np.where(self.register.touching(self.liveliness < 0), np.nan, self.register.known)
         return np.where(np.abs(known) < _LEAST_VALUE, np.nan, known) if self.is_twirled else known
 
     @cached_property
@@ -74,6 +80,12 @@ class Agreement:
         bounds the product over the answers.
         """
         breaches = self._breaches(reading - self._offsets(reading), self.known)
+        if (is_unseen := np.isnan(self.liveliness)).any():
+            # Means may not show a qubit by itself, so the one that looks worst may be dead.
+            totals = np.nansum(breaches, axis=0).repeat(self.register.supports.shape[1])
+            by_bit = np.bincount(self.register.supports.ravel(), totals, len(is_unseen))[: len(is_unseen)]
+            worst = np.arange(len(is_unseen)) == np.where(is_unseen, by_bit, -1).argmax()
+            breaches[:, self.register.touching(worst)] = np.nan
         counts = np.isfinite(breaches).sum(axis=1)
         evidence = np.nansum(breaches, axis=1) / np.maximum(counts, 1) / 3 - math.log((1 + math.sqrt(3)) / 2)
         evidence = np.minimum(evidence, -math.log(_NONSENSE)) * (counts > 0)
@@ -81,17 +93,14 @@ class Agreement:
         levels = np.array([answer.level for answer in self.register.answers])
         return any(evidence[is_used].sum() > math.log(2) - chance for is_used in (levels == READOUT, levels <= 0))
 
+    def beats_luck(self, reading: FloatArray, changed: BoolArray, choices: float) -> bool:
+        """Whether it scores clearly more than the best of e^`choices` readings would, if all signs were random."""
+        scores = (self.weights * reading)[:, changed]
+        return bool(np.nansum(scores) > math.sqrt(2.5 * choices * np.nansum(scores**2)))
+
     @cached_property
     def _variances(self) -> FloatArray:
         return 1 / self.register.shots + STRAY**2
-
-    @cached_property
-    def _is_dead(self) -> BoolArray:
-        """By bit: whether it leans one way whatever is run. A parity with such a bit has a sign of its own."""
-        means = self.register.bit_means
-        counts = np.maximum(np.isfinite(means).sum(axis=0), 1)
-        leaning = np.abs(np.nansum(means, axis=0)) / counts
-        return np.asarray(leaning > (np.minimum(_BIASED + 3 / np.sqrt(counts), 0.9) if self.is_twirled else _STUCK))
 
     def _breaches(self, reading: FloatArray, known: FloatArray) -> FloatArray:
         """How far each value is from those that damping can give, squared and over its variance."""
@@ -106,6 +115,17 @@ class Agreement:
         if self.is_twirled:
             return (_mean(reading, self.known > 0) + _mean(reading, self.known < 0)) / 2
         return _mean(reading - np.clip(reading, np.minimum(self.known, 0), np.maximum(self.known, 0)), self.known < 2)
+
+
+def agreements_of(registers: Sequence[Register], *, is_twirled: bool) -> list[Agreement]:
+    sums = np.zeros((3, 1 + max(register.qubits[-1] for register in registers)))
+    for register in registers:
+        means = register.bit_means
+        sums[:, register.qubits] += np.nansum([np.isfinite(means), means, means**2], axis=1)
+    leaning, squares = sums[1:] / np.where(sums[0], sums[0], np.nan)
+    # A twirl reverses a live qubit half of the time. Without twirls, only one that never moves is surely dead.
+    bound = np.maximum(_BIASED, np.sqrt(squares / 2)) if is_twirled else _STUCK
+    return [Agreement(register, is_twirled, (bound - np.abs(leaning))[[*register.qubits]]) for register in registers]
 
 
 def _mean(values: FloatArray, is_used: BoolArray) -> FloatArray:

@@ -14,6 +14,7 @@ from cdrframework.engine.measure.true_shots import with_true_shots
 from cdrframework.engine.measure.tuning import Tuning
 from cdrframework.engine.prepare.prepared import Prepared
 from cdrframework.measuring.measurement import Measurement
+from cdrframework.store.run import Accusation
 
 _SPOILT = " Do not trust this value. Once the executor is repaired, run anew, in another folder if you use a store."
 
@@ -23,16 +24,15 @@ def recordings_of(
     schedules: Mapping[int, Schedule],
     sweeps: Mapping[int, Sequence[Sweep]],
     measurements: Mapping[str, Measurement],
-    accusation: str | None,
+    accusation: Accusation | None,
 ) -> dict[int, list[Recording]]:
     """By point: one for each of its rounds, and one for the circuits of earlier calls that serve its part."""
     recordings, label = {}, cohort.points[0]
+    faults = [accusation.fault + _SPOILT * accusation.is_sure] if accusation else []
     for points, earlier in cohort.parts:
         for point in points:
             recordings[point] = [
-                attrs.evolve(recording, warnings=(accusation + _SPOILT, *recording.warnings))
-                if accusation
-                else recording
+                attrs.evolve(recording, warnings=(*faults, *recording.warnings))
                 for recording in _rounds(schedules[point], sweeps[point], measurements, label, points[0])
             ]
         if earlier is not None:

@@ -16,6 +16,7 @@ from cdrframework.engine.choose.levels import Level, levels_of
 from cdrframework.engine.measure.delivery import request_seed
 from cdrframework.engine.measure.known_answers import Answer
 from cdrframework.engine.measure.readout import ReadoutSweep
+from cdrframework.engine.measure.term_paths import TermPaths
 from cdrframework.engine.measure.tuning import Tuning
 from cdrframework.engine.measure.untwirling import signs_of, untwirled, without_offsets
 from cdrframework.extension.executor import Request
@@ -165,6 +166,11 @@ class Sweep:
                 setting, flips = settings[number], self._flips[level][number][copy]
                 known = exact[row - 1, list(groups[number])] * signs_of(setting, flips[np.newaxis])[0] if row else None
                 yield Answer(setting, measurements[key], known, flips, (self.name, level, number), row, level)
+
+    @cached_property
+    def paths(self) -> TermPaths:
+        """Of the training circuits."""
+        return TermPaths.of(self.design.template, self.design.paulis, self.rows[1:])
 
     @cached_property
     def _flips(self) -> list[list[BoolArray]]:

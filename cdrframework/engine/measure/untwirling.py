@@ -15,7 +15,9 @@ def untwirled(measurement: Measurement, setting: Setting, flips: BoolArray) -> M
     if not flips.any():
         return measurement
     if measurement.packed_bits is None:
-        return attrs.evolve(measurement, means=measurement.term_means(setting) * signs_of(setting, flips[np.newaxis])[0])
+        return attrs.evolve(
+            measurement, means=measurement.term_means(setting) * signs_of(setting, flips[np.newaxis])[0]
+        )
     every_shot = np.packbits(np.ones(measurement.shots, dtype=bool))
     return attrs.evolve(measurement, packed_bits=measurement.packed_bits ^ np.outer(flips, every_shot).astype(np.uint8))
 

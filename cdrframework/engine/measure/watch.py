@@ -6,17 +6,17 @@ import attrs
 
 from cdrframework.engine.measure.delivery import PlaceOrder
 from cdrframework.engine.measure.known_answers import Finding
-from cdrframework.engine.measure.lost_folds import lost_folds
+from cdrframework.engine.measure.lost_gates import lost_gates
 from cdrframework.engine.measure.sweep import Schedule, Sweep
 from cdrframework.engine.measure.wiring import miswiring
 from cdrframework.extension.executor import Request
-from cdrframework.store.run import Run
+from cdrframework.store.run import Accusation, Run
 
 # The chances of accusing a sound device. An optimiser makes thousands of calls, and none of them should be stopped.
 _FALSE_STOP = 1e-7
-FALSE_WARNING = 1e-4
-# The shares of an order's shots after which its answers are checked. Only the last goes by an uncertain finding.
-_LOOKS = (1 / 16, 1 / 8, 1 / 4)
+FALSE_WARNING = 5e-4
+# The shares of an order's shots after which its answers are checked. Only the last two go by an uncertain finding.
+_LOOKS = (1 / 16, 1 / 8, 1 / 4, 1 / 2)
 
 
 @attrs.define
@@ -32,17 +32,19 @@ class Watch:
     def over(self, requests: Sequence[Request], order: PlaceOrder) -> None:
         """Places the order. An earlier accusation stands, since the executor may have been repaired in the meantime."""
         accusation = self.run.accusation()
-        if accusation and not self.goes_on and any(request.key not in self.run.measurements for request in requests):
-            raise self.run.stopped(accusation)
+        is_sure = accusation is not None and accusation.is_sure
+        is_owed = any(request.key not in self.run.measurements for request in requests)
+        if accusation and is_sure and is_owed and not self.goes_on:
+            raise self.run.stopped(accusation.fault)
         order(requests, look=None if self.goes_on else self._look)
-        if accusation is None and (finding := self._finding(FALSE_WARNING)):
-            self.run.accuse(finding.text)
+        if not is_sure and (finding := self._finding(FALSE_WARNING)):
+            self.run.accuse(Accusation(finding.text, is_sure=self._finding(_FALSE_STOP) is not None))
 
     def _look(self, share: float) -> None:
         if (due := sum(share >= look for look in _LOOKS)) > self._looks and share < 1:
             self._looks = due
-            if (finding := self._finding(_FALSE_STOP)) and (finding.is_certain or due == len(_LOOKS)):
-                self.run.accuse(finding.text)
+            if (finding := self._finding(_FALSE_STOP)) and (finding.is_certain or share >= _LOOKS[-2]):
+                self.run.accuse(Accusation(finding.text, is_sure=True))
                 raise self.run.stopped(finding.text)
 
     def _finding(self, chance: float) -> Finding | None:
@@ -55,4 +57,4 @@ class Watch:
             every = [answer for of_sweep in alike for answer in of_sweep]
             if finding := miswiring(every, chance / 10, is_twirled=is_twirled):
                 return finding
-        return lost_folds(answers, chance)
+        return lost_gates(answers, chance, is_last_look=chance == FALSE_WARNING)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cdrframework.arrays import FloatArray
-from cdrframework.engine.measure.agreement import Agreement
+from cdrframework.engine.measure.agreement import Agreement, agreements_of
 from cdrframework.engine.measure.known_answers import READOUT, Answer, Finding, Register, registers_of
 from cdrframework.engine.measure.misread_bits import Misreading, misreadings
 
@@ -30,8 +30,7 @@ _OUT_OF_ORDER = Finding(
 _MEANS_OUT_OF_ORDER = Finding(
     "The means seem to be in the wrong order of circuits or of qubits: circuits with known values came back with "
     "clear signals that are not theirs.",
-    "Have the executor return each mean for its own circuit and Pauli, whose label has qubit 0 on the right. If it "
-    "does, look for a dead qubit.",
+    "Have the executor return each mean for its own circuit and Pauli, whose label has qubit 0 on the right.",
     is_certain=False,
 )
 
@@ -45,7 +44,7 @@ def miswiring(answers: Iterable[Answer], chance: float, *, is_twirled: bool) -> 
     if finding := _ignored_angles(registers, log_chance):
         return finding
     widest_first = sorted(registers, key=lambda register: -len(register.qubits))
-    findings = [_of_register(Agreement(register, is_twirled), log_chance) for register in widest_first]
+    findings = [_of_register(agreement, log_chance) for agreement in agreements_of(widest_first, is_twirled=is_twirled)]
     return max(filter(None, findings), key=lambda finding: finding.is_certain, default=None)
 
 
@@ -53,7 +52,8 @@ def _of_register(agreement: Agreement, chance: float) -> Finding | None:
     def worth(misreading: Misreading) -> float:
         return float(agreement.scores(misreading.reading).sum() - misreading.choices)
 
-    register, suspects = agreement.register, sorted(misreadings(agreement), key=worth, reverse=True)
+    register, ranked = agreement.register, sorted(misreadings(agreement), key=worth, reverse=True)
+    suspects = [found for found in ranked if agreement.beats_luck(found.reading, found.changed, found.choices)]
     for suspect in suspects:
         if agreement.favours(suspect.reading, suspect.changed, chance - suspect.choices):
             explains_all = not agreement.is_contradicted(suspect.reading, chance / 2)
@@ -80,7 +80,9 @@ def _ignored_angles(registers: Sequence[Register], chance: float) -> Finding | N
         is_constant = (means - 3 * errors).max() < (means + 3 * errors).min()
         if is_constant and (of_readout or np.abs(means).min() > _STUCK):
             return None
-    return _IGNORES_ANGLES if of_readout else _IGNORES_ANGLES._replace(cure=_IGNORES_ANGLES.cure + _ELSE, is_certain=False)
+    return (
+        _IGNORES_ANGLES if of_readout else _IGNORES_ANGLES._replace(cure=_IGNORES_ANGLES.cure + _ELSE, is_certain=False)
+    )
 
 
 class _Alike(NamedTuple):
