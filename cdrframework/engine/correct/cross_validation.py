@@ -1,6 +1,7 @@
 """How far a mitigated value may be from the truth, for an ansatz that does not say so itself."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,18 +13,21 @@ from cdrframework.extension.training_set import TrainingSet
 from cdrframework.measuring.shot_noise import TargetShots, variance_of_mean
 
 _FOLDS = 8
+_WEAKEST_DAMPING = 0.1
 
 
 class Variances(NamedTuple):
     """From shots (the target's, and the training circuits' through the fit), and from the model.
 
     Of the first, `of_fit` is the training circuits'. Of the second, `doubtful` may be no more than their shot noise.
+    `pull` is the least by which the fit has drawn the value towards the training circuits, where that is beyond chance.
     """
 
     statistical: float
     systematic: float
     of_fit: float
     doubtful: float
+    pull: float
 
 
 class CrossValidation:
@@ -70,7 +74,32 @@ class CrossValidation:
         returned(self._ansatz, "ansatz.unseen_bias", share)
         correction = float(np.abs(coefficients * (self.values - training.target[0])).sum())
         unseen = (share * correction) ** 2
-        return Variances(of_target + jackknife, of_model + unseen, jackknife, min(of_model, 3 * of_noise))
+        pulls, dampings = self._pulls
+        to_exact = np.outer(np.eye(len(training.target))[0], coefficients * (pulls != 0) / dampings)
+        of_mean = (to_exact[0] ** 2 @ training.noisy.var(axis=0)) / len(errors)
+        pull = abs(float(coefficients @ pulls))
+        pull *= pull**2 > 4 * (target.variance(to_exact, correlation) + of_mean) + of_model
+        systematic = max(of_model, pull**2) + unseen
+        return Variances(of_target + jackknife, systematic, jackknife, min(of_model, 3 * of_noise), pull)
+
+    @cached_property
+    def _pulls(self) -> tuple[FloatArray, FloatArray]:
+        """By term: how far the value falls short of its distance from the training circuits, and the damping.
+
+        Held-out circuits show a fit's error only for a target that is like them. A fit that shrinks towards their mean
+        does well on those, and fails on any other. But noise only damps: a target that measures a distance y from
+        them is y / d from them, and the damping d is at most 1, and at most what their own line allows.
+        """
+        training = self._training
+        exact, noisy = training.exact - training.exact.mean(axis=0), training.noisy - training.noisy.mean(axis=0)
+        spreads = (exact**2).sum(axis=0) + 1e-20
+        slopes = (exact * noisy).sum(axis=0) / spreads
+        errors = np.sqrt(((noisy - slopes * exact) ** 2).sum(axis=0) / max(len(exact) - 2, 1) / spreads)
+        dampings = np.where(spreads < 1e-12, 1, np.clip(slopes + 2 * errors, _WEAKEST_DAMPING, 1))
+        distances = training.target[0] - training.noisy.mean(axis=0)
+        (centre,) = self._predict(self.fit, training.levels.mean(axis=0, keepdims=True))
+        pulls = np.clip(centre + distances / dampings, -1, 1) - self.values
+        return np.where(pulls * distances > 0, pulls, 0), dampings
 
     def _predict(self, fit: Fit, levels: FloatArray) -> FloatArray:
         return checked_predictions(self._ansatz, fit, levels)

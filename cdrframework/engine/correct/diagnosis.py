@@ -51,7 +51,13 @@ def diagnose(training: TrainingSet, coefficients: FloatArray, correction: float,
             "the value cannot be trusted. Use a shallower circuit, better qubits or more shots."
         )
 
-    if variances.systematic > variances.statistical / 4 and 4 * math.sqrt(variances.systematic) > abs(correction):
+    if variances.pull**2 > max(variances.statistical, variances.systematic / 2):
+        warnings.append(
+            f"The fit draws the value towards those of the training circuits, by {variances.pull:.2g} or more, though "
+            "the target is unlike them. The interval allows for that. Use the calibration ansatz, or training circuits "
+            "with more spread."
+        )
+    elif variances.systematic > variances.statistical / 4 and 4 * math.sqrt(variances.systematic) > abs(correction):
         warnings.append(
             "The correction is small beside the error of the model, so the mitigated value may be no better "
             "than the noisy one. Rely on the interval."

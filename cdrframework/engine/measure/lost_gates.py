@@ -88,9 +88,9 @@ def lost_gates(answers: Mapping[Sweep, Sequence[Answer]], chance: float, *, is_l
 
 
 def _follow_the_blocks(dampings: Sequence[_Dampings], chance: float) -> bool:
-    """An rz has no noise, so a path is damped alike whatever the angles that do not turn it. Those may let gates cancel.
+    """Regresses the damping on the entangling blocks that are passed, within each path.
 
-    This regresses the damping on the entangling blocks that are passed, within each path.
+    An rz has no noise, so a path is damped alike whatever the angles that do not turn it. Those may let gates cancel.
     """
     scores, leverages, of_shots = ([np.zeros(0)] for _ in range(3))
     for sweep, values, variances, shots in dampings:

@@ -8,13 +8,11 @@ from cdrframework import Ansatz, Fit, FloatArray, TrainingSet
 
 # A standard deviation of exact values.
 _SMALL_SPREAD = 0.02
-# Values of R²: below the first the scatter around the line hides the spread, and above the second it hardly matters.
-_HIDDEN, _CLEAN_LINE = 0.5, 0.9
+# Below this R², the scatter around the line hides the spread.
+_HIDDEN = 0.5
 # Nearer to zero, an offset of a few hundredths spoils the ratio of noisy to exact.
 _FAR_FROM_ZERO = 0.25
 _WEAKEST_DAMPING = 0.1
-# In standard deviations of the training circuits' noisy values.
-_UNLIKE_TRAINING = 2.0
 
 
 @attrs.frozen
@@ -32,13 +30,11 @@ class Linear(Ansatz):
         slopes = np.einsum("tlk,tk->tl", np.linalg.pinv(centred_features, rtol=1e-10), centred_exact)
         intercepts = exact_means - (slopes * feature_means).sum(axis=1)
 
-        # Least squares passes on only the share R² of a true change, and the measured value the share `damping`.
+        # Least squares passes on only the share R² of a true change.
         spreads, noisy_spreads = exact.std(axis=1), training.noisy.std(axis=0)
         r_squared = np.einsum("tkl,tl->tk", centred_features, slopes).var(axis=1) / (spreads**2 + 1e-30)
         covariances = (centred_exact * centred_features[..., 0]).mean(axis=1)
         is_flat = (spreads < 1e-9) | (noisy_spreads < 1e-12) | ((spreads < _SMALL_SPREAD) & (r_squared < _HIDDEN))
-        is_unlike = np.abs(training.target[0] - feature_means[:, 0]) > _UNLIKE_TRAINING * noisy_spreads
-        is_pulled = ~is_flat & is_unlike & (r_squared < _CLEAN_LINE) & (r_squared * spreads**2 < covariances)
 
         damping_of_others = covariances[~is_flat].sum() / ((spreads[~is_flat] ** 2).sum() + 1e-30)
         flat_slopes, flat_intercepts = _lines_through_the_mean(training, damping_of_others)
@@ -49,7 +45,7 @@ class Linear(Ansatz):
         return Fit(
             lambda levels: np.einsum("rlt,tl->rt", levels, slopes) + intercepts,
             {**dict(zip(names, slopes.T, strict=True)), "intercept": intercepts},
-            _warnings(is_flat, is_pulled),
+            _warnings(is_flat),
         )
 
 
@@ -64,17 +60,8 @@ def _lines_through_the_mean(training: TrainingSet, damping_of_others: float) -> 
     return slopes, np.where(borrows, exact - slopes * noisy, 0.0)
 
 
-def _warnings(is_flat: NDArray[np.bool_], is_pulled: NDArray[np.bool_]) -> tuple[str, ...]:
-    warnings = []
-    if is_flat.any():
-        warnings.append(
-            f"The linear fit has nothing to go on in {is_flat.sum()} of {len(is_flat)} terms, whose training values "
-            "hardly vary. They were only rescaled, given the slope of the other terms, or left as measured."
-        )
-    if is_pulled.any():
-        warnings.append(
-            f"In {is_pulled.sum()} of {len(is_pulled)} terms least squares pulls the value towards the training mean, "
-            "though the target is unlike the training circuits. It may be worse than the noisy value, and outside "
-            "the interval. Use the calibration ansatz, or training circuits with more spread."
-        )
-    return tuple(warnings)
+def _warnings(is_flat: NDArray[np.bool_]) -> tuple[str, ...]:
+    return (
+        f"The linear fit has nothing to go on in {is_flat.sum()} of {len(is_flat)} terms, whose training values "
+        "hardly vary. They were only rescaled, given the slope of the other terms, or left as measured.",
+    ) * bool(is_flat.any())

@@ -58,3 +58,16 @@ def test_a_target_far_from_the_training_set_is_reported():
     circuit = QuantumCircuit(1)
     circuit.ry(0.3, 0)
     assert any("far outside" in warning for warning in mitigate(circuit, "Z", Depolarising(), generator=Far()).warnings)
+
+
+@pytest.mark.parametrize("ansatz", ["linear", "constant", "calibration"])
+def test_a_fit_that_shrinks_to_its_training_circuits_allows_for_a_target_unlike_them(ansatz):
+    """Every training circuit has a value near 0.92, and the target 0.55."""
+    circuit = QuantumCircuit(3)
+    for _ in range(4):
+        circuit.rx(0.4, range(3))
+        circuit.rzz(0.5, [0, 1], [1, 2])
+    result = mitigate(circuit, "IZI", "noisy-mps", ansatz=ansatz, shots=20_000, seed=0)
+    assert result.interval[0] < exact(circuit, SparsePauliOp("IZI")) < result.interval[1]
+    is_warned = any("draws the value towards" in warning for warning in result.warnings)
+    assert is_warned == (ansatz != "calibration") == (result.interval[1] - result.value > 0.05)

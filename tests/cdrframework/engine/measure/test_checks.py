@@ -123,7 +123,7 @@ def test_an_executor_that_optimises_is_named(scales, name):
 def test_poor_and_dead_qubits_are_no_miswiring(errors, gives_means):
     edit = misreading(*np.transpose([(0.02, 0.02), *errors[1:]]), np.random.default_rng(0))
     result = mitigate(ising(), FIELDS, Miswired(DEVICE, edit, gives_means=gives_means), **QUICK)
-    assert result.shots > 0.9 * QUICK["shots"] and not [warning for warning in result.warnings if "executor" in warning]
+    assert result.shots > 0.9 * QUICK["shots"] and not [warning for warning in result.warnings if "Have " in warning]
 
 
 def test_a_stopped_run_goes_on_only_when_it_is_taken_up_and_pays_for_nothing_twice():
