@@ -7,7 +7,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from cdrframework.arrays import BoolArray, FloatArray
+from cdrframework.arrays import BoolArray, FloatArray, IntArray
 from cdrframework.engine.measure.known_answers import READOUT, Register
 
 # How far coherent errors and uneven readout move one circuit's value, as a standard deviation.
@@ -90,13 +90,25 @@ class Agreement:
         evidence = np.nansum(breaches, axis=1) / np.maximum(counts, 1) / 3 - math.log((1 + math.sqrt(3)) / 2)
         evidence = np.minimum(evidence, -math.log(_NONSENSE)) * (counts > 0)
         # Folded circuits have less signal, and larger coherent errors.
-        levels = np.array([answer.level for answer in self.register.answers])
-        return any(evidence[is_used].sum() > math.log(2) - chance for is_used in (levels == READOUT, levels <= 0))
+        choices = self._levels == READOUT, self._levels <= 0
+        return any(evidence[is_used].sum() > math.log(len(choices)) - chance for is_used in choices)
 
     def beats_luck(self, reading: FloatArray, changed: BoolArray, choices: float) -> bool:
-        """Whether it scores clearly more than the best of e^`choices` readings would, if all signs were random."""
-        scores = (self.weights * reading)[:, changed]
+        """Whether it scores clearly more than the best of e^`choices` readings would, if all signs were random.
+
+        The readout circuit's own twirls, taken backwards, look like inverted bits. So where the other circuits have
+        a signal, that must follow the known signs too.
+        """
+        scores, is_other = (self.weights * reading)[:, changed], self._levels != READOUT
+        others = (reading * np.sign(self.known))[is_other][:, changed]
+        squares = np.nansum(others**2 - 1 / self.register.shots[is_other])
+        if squares > STRAY**2 * np.isfinite(others).sum() and np.nansum(others * np.abs(others)) < squares / 3:
+            return False
         return bool(np.nansum(scores) > math.sqrt(2.5 * choices * np.nansum(scores**2)))
+
+    @cached_property
+    def _levels(self) -> IntArray:
+        return np.array([answer.level for answer in self.register.answers])
 
     @cached_property
     def _variances(self) -> FloatArray:

@@ -60,7 +60,8 @@ def _inversion(agreement: Agreement) -> Iterator[Misreading]:
     elif rank < width:
         which += ", or others in the same terms"
     cause = f"{which}: circuits with known values came back with the opposite sign."
-    finding = Finding(cause, _ONE_MEANS_MINUS, rank == width or (bool(is_inverted.all()) and rank >= _FEW_QUBITS))
+    is_settled = rank == _solved(register.supports, strengths < 0, width)[1]
+    finding = Finding(cause, _ONE_MEANS_MINUS, is_settled or (bool(is_inverted.all()) and rank >= _FEW_QUBITS))
     reading = np.where(odd(is_inverted), -register.measured, register.measured)
     choices = 0.0 if is_inverted.all() else min(is_inverted.sum() * math.log(width), width * math.log(2))
     yield Misreading(finding, reading, odd(is_inverted), choices)

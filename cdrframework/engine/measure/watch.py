@@ -52,9 +52,10 @@ class Watch:
             rounds[-1]: list(rounds[-1].answers(self.run.measurements, self.schedules[point].rows.exact))
             for point, rounds in self.sweeps.items()
         }
+        # The tests of the wiring have power to spare, so they get a fifth of the chance.
         for is_twirled in (True, False):
             alike = (of_sweep for sweep, of_sweep in answers.items() if sweep.budget.is_twirled == is_twirled)
             every = [answer for of_sweep in alike for answer in of_sweep]
             if finding := miswiring(every, chance / 10, is_twirled=is_twirled):
                 return finding
-        return lost_gates(answers, chance, is_last_look=chance == FALSE_WARNING)
+        return lost_gates(answers, 0.8 * chance, is_last_look=chance == FALSE_WARNING)

@@ -90,16 +90,19 @@ def test_two_of_forty_bits_that_the_readout_circuit_treats_alike_are_found():
         mitigate(ising(1, 40), observable, Miswired(DEVICE, reordering(order)), **QUICK)
 
 
-def test_counts_in_the_wrong_order_are_named_and_the_rest_is_not_sent():
+def test_counts_in_the_wrong_order_are_named_and_the_rest_is_sent_only_on_request(tmp_path):
     rng, spent = np.random.default_rng(0), []
 
     def backwards(circuits, shots):
         spent.append(shots * len(circuits))
         return [counts_of(sampled(circuit, shots, rng)) for circuit in reversed(circuits)]
 
-    with pytest.raises(CDRError, match="wrong order of circuits"):
-        mitigate(ising(1), FIELDS, CountsExecutor(backwards), **QUICK | {"noise_scales": (1,)})
+    executor, options = CountsExecutor(backwards, name="backwards"), QUICK | {"noise_scales": (1,)}
+    with pytest.raises(CDRError, match="wrong order of circuits") as stop:
+        mitigate(ising(1), FIELDS, executor, store=tmp_path, **options)
     assert sum(spent) < 0.7 * QUICK["shots"]
+    result = mitigate(ising(1), FIELDS, executor, store=re.search(r"with (\S+) as", str(stop.value))[1], **options)
+    assert sum(spent) == result.shots and "wrong order of circuits" in result.warnings[0]
 
 
 @pytest.mark.parametrize(("scales", "name"), [((1, 3), "optimise"), ((1,), "optimises gates away")])
