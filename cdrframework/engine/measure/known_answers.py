@@ -147,7 +147,7 @@ class Register:
 
 
 def registers_of(answers: Iterable[Answer]) -> list[Register]:
-    known, targets = defaultdict(list), defaultdict(list)
+    known, targets = (defaultdict[tuple[int, ...], list[Answer]](list) for _ in range(2))
     for answer in answers:
         (targets if answer.known is None else known)[answer.setting.qubits].append(answer)
     return [Register.of(_least_folded(members), _least_folded(targets[qubits])) for qubits, members in known.items()]

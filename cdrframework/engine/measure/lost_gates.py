@@ -3,7 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -92,9 +92,9 @@ def _follow_the_blocks(dampings: Sequence[_Dampings], chance: float) -> bool:
 
     An rz has no noise, so a path is damped alike whatever the angles that do not turn it. Those may let gates cancel.
     """
-    scores, leverages, of_shots = ([np.zeros(0)] for _ in range(3))
+    scores, leverages, of_shots = (list[Any]([np.zeros(0)]) for _ in range(3))
     for sweep, values, variances, shots in dampings:
-        is_used = np.isfinite(values) & is_clifford(sweep.rows[1:]).all(axis=1)[:, np.newaxis]
+        is_used = np.isfinite(values) & is_clifford(sweep.rows[1:]).all(axis=1, keepdims=True)
         if sweep.design.template.rzz_slots or not is_used.any():
             continue
         (levels, rows, terms), weights = np.nonzero(is_used), shots[is_used]
@@ -180,7 +180,7 @@ def _readout(answers: Sequence[Answer], width: int) -> tuple[FloatArray, FloatAr
         is_single = (setting.supports[:, 1:] == len(setting.qubits)).all(axis=1)
         bits = setting.supports[is_single, 0]
         at = flips[bits].astype(int), np.array(setting.qubits)[bits]
-        totals[at] += measurement.shots * (measurement.term_means(setting) * known)[is_single]
+        totals[at] += measurement.shots * (measurement.term_means(setting) * np.asarray(known))[is_single]
         shots[at] += measurement.shots
     means, is_read = totals / np.maximum(shots, 1), shots.any(axis=0)
     dampings = means.mean(axis=0).clip(0, 1) * shots.all(axis=0)
@@ -200,9 +200,9 @@ def _are_folds_free(dampings: Sequence[_Dampings], answers: Mapping[Sweep, Seque
     An optimiser may leave so few gates of a Clifford circuit that their noise does not show. Some noise spares the
     Paulis of those circuits, so the target has to be unchanged by its folds too.
     """
-    first, last, added, counts = [], [], [], []
+    first, last, added, counts = (list[float]() for _ in range(4))
     for found in dampings:
-        is_used = np.isfinite(found.values[[0, -1]]).all(axis=0)
+        is_used = np.isfinite(found.values[0] + found.values[-1])
         for sums, figures in ((first, found.values[0]), (last, found.values[-1]), (counts, 1)):
             sums += np.where(is_used, figures, 0).sum(axis=1)[is_used.any(axis=1)].tolist()
         added.append((found.scale - 1) * found.sweep.paths.passed[is_used].sum())
