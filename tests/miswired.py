@@ -20,8 +20,8 @@ def inverting(bits):
 
 
 def reordering(order):
-    """Bit j gets the outcome of qubit order[j]. Settings on other numbers of qubits are left alone."""
-    return lambda outcomes: outcomes[:, order] if outcomes.shape[1] == len(order) else outcomes
+    """Bit j gets the outcome of qubit order[j]."""
+    return lambda outcomes: outcomes[:, order]
 
 
 def misreading(up, down, rng):

@@ -97,8 +97,11 @@ def checked(run, measurements, gives_means):
     return accusation.fault if accusation else "", spent / sum(request.shots for request in run.requests)
 
 
-def with_edit(run, edit):
-    return {key: found if found.means is not None else edited(found, edit) for key, found in run.measurements.items()}
+def with_edit(run, edit, qubits=None):
+    """In all settings, or in those that measure just these qubits."""
+    keys = (request.key for request in run.requests if qubits in (None, request.setting.qubits))
+    with_bits = (key for key in keys if run.measurements[key].means is None)
+    return run.measurements | {key: edited(run.measurements[key], edit) for key in with_bits}
 
 
 def out_of_order(run, shuffle):
@@ -161,7 +164,7 @@ def faults(run, rng):
             pass
         edits |= {"reversed": (np.fliplr, "reversed order"), "any order": (reordering(order), _name_of(order, qubits))}
     for fault, (edit, name) in edits.items():
-        measurements = with_edit(run, edit)
+        measurements = with_edit(run, edit, None if fault in ("all inverted", "reversed") else tuple(qubits.tolist()))
         if any(_changes_a_term(request, run.measurements, measurements) for request in run.requests):
             yield fault, measurements, name
     yield "circuits reversed", out_of_order(run, reversed), "order of circuits"

@@ -68,6 +68,8 @@ class Agreement:
             return False
         if self.is_twirled:
             return bool(np.nansum(weights * (reading - plain)) > bar * math.sqrt(2 * best.sum()))
+        if self._may_be_one_dead_qubit(reading, known, changed):
+            return False
         # Unequal dampings can make the wrong order of two qubits score higher. They cannot break the law.
         before, after = (np.nansum(self._breaches(values, known)) for values in (plain, reading))
         return bool(before - 4 * after > bar**2)
@@ -105,6 +107,14 @@ class Agreement:
         if squares > STRAY**2 * np.isfinite(others).sum() and np.nansum(others * np.abs(others)) < squares / 3:
             return False
         return bool(np.nansum(scores) > math.sqrt(2.5 * choices * np.nansum(scores**2)))
+
+    def _may_be_one_dead_qubit(self, reading: FloatArray, known: FloatArray, changed: BoolArray) -> bool:
+        """Without twirls, a constant can have the wrong sign throughout. A live qubit follows the known values."""
+        supports, width = self.register.supports[changed], len(self.register.qubits)
+        if np.bincount(supports[supports < width]).max() < len(supports):
+            return False
+        varying = (known - _mean(known, np.isfinite(known))) * np.sqrt(self.register.shots)
+        return bool(np.nansum(varying * reading * np.sqrt(self.register.shots)) <= 3 * np.nansum(varying**2) ** 0.5)
 
     @cached_property
     def _levels(self) -> IntArray:

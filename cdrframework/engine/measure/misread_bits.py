@@ -96,7 +96,9 @@ def _permutation(agreement: Agreement) -> Iterator[Misreading]:
     if not len(moved := np.flatnonzero((order := orders[best]) != plain)):
         return
     is_reversed = (order == plain[::-1]).all()
-    is_certain = bool(is_reversed and len(order) >= _FEW_QUBITS) or not _has_rival(agreement, order)
+    # An executor of means may not have given the parities that would tell two orders apart.
+    is_whole = np.isfinite((reading := _reading(register, order))[np.isfinite(register.known)]).all()
+    is_certain = bool((is_reversed and len(order) >= _FEW_QUBITS) or (is_whole and not _has_rival(agreement, order)))
     if is_reversed:
         which = f"The bits of {_qubits(register, moved)} are {'swapped, and so ' * (len(moved) == 2)}in reversed order"
     elif not is_certain:
@@ -108,7 +110,7 @@ def _permutation(agreement: Agreement) -> Iterator[Misreading]:
         which = f"The bits are in another order, with those of {_qubits(register, moved)} in the places of {places}"
     cause = f"{which}: the measured values agree with known ones only once that is undone."
     changed = (np.sort(_supports(register, order), axis=1) != register.supports).any(axis=1)
-    yield Misreading(Finding(cause, _IN_ORDER, is_certain), _reading(register, order), changed, choices[best])
+    yield Misreading(Finding(cause, _IN_ORDER, is_certain), reading, changed, choices[best])
 
 
 def _supports(register: Register, order: IntArray) -> IntArray:
