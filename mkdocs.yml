@@ -12,6 +12,7 @@ nav:
       - guides/hardware.md
       - guides/native-gates.md
       - guides/validation.md
+      - guides/checks.md
       - guides/references.md
       - guides/store.md
       - guides/data.md

@@ -1,6 +1,6 @@
 """How often the lines' intervals hold the truth on the judge's small problems. Each run is refitted by every line.
 
-python -m tests.benchmarks.line_intervals 700000 60
+python -m tests.benchmarks.line_intervals 700000 80
 """
 
 import sys

@@ -1,7 +1,7 @@
 """How often each miswiring is named, and how often a sound device is accused. docs/guides/checks.md has the figures.
 
-python -m tests.benchmarks.miswiring faults small 700000 60
-python -m tests.benchmarks.miswiring sound small 700000 300
+python -m tests.benchmarks.miswiring faults small 710000 84
+python -m tests.benchmarks.miswiring sound small 710000 322
 
 A problem is measured once, and not fitted. Its shots then go through the engine's checks again for each fault.
 """
