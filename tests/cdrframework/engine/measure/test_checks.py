@@ -70,7 +70,7 @@ class Queue(Miswired):
     [
         ({"edit": np.logical_not}, {}, "All bits are inverted"),
         ({"edit": inverting([1, 3])}, {"ansatz": "linear"}, "bits of qubits 1 and 3 are inverted"),
-        ({"edit": inverting([0])}, {"ansatz": "calibration", "twirls": 0}, "bits of qubit 0 are inverted"),
+        ({"edit": inverting([0, 1])}, {"ansatz": "calibration", "twirls": 0}, "qubits 0 and 1 are inverted"),
         ({"edit": reordering([3, 1, 2, 0])}, {}, "bits of qubits 0 and 3 are swapped"),
         ({"edit": np.fliplr, "gives_means": True}, {"ansatz": "calibration"}, "reversed order"),
         ({"edit": reordering([1, 2, 0, 3])}, {}, "of qubits 0, 1 and 2 in the places of qubits 2, 0 and 1"),
@@ -81,6 +81,12 @@ def test_a_fault_is_named_before_a_third_of_the_bill_is_spent(fault, options, na
     with pytest.raises(CDRError, match=name):
         mitigate(ising(), FIELDS, device := Miswired(DEVICE, **fault), **QUICK | options)
     assert device.spent < QUICK["shots"] / 3
+
+
+def test_without_twirls_an_inverted_qubit_that_looks_dead_still_warns():
+    """Its known values hardly vary, so it has one value throughout."""
+    options = QUICK | {"ansatz": "calibration", "twirls": 0}
+    assert mitigate(ising(), FIELDS, Miswired(DEVICE, inverting([0])), **options).warnings
 
 
 def test_two_of_forty_bits_that_the_readout_circuit_treats_alike_are_found():
