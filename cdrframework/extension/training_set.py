@@ -38,6 +38,8 @@ class Experiment:
             each independent error, of one standard deviation. Otherwise None.
         related: Where other circuits share this one's noise, a training set for each kind of them, and this one's among
             them with the very same `outcomes`. All get the same sets in the same order. See `Demand.teaches`.
+        targets: In a set that is `related`, or given to `Ansatz.learn`: the `target` and `target_shots` of each circuit
+            that has these gates and terms. Empty where there is only one.
         prior: The caller's `noise`: what was known of the device before these shots.
         noise: What `Ansatz.learn` made of the `related` sets, if anything.
         most_kept_norm: The most that `Fit.kept_norm` may be. It is below 1 for a check of `validate=True`, which must
@@ -58,6 +60,7 @@ class Experiment:
     reported_errors: Mapping[Gate, float] = attrs.field(factory=dict)
     angle_errors: FloatArray | None = None
     related: "Sequence[TrainingSet]" = ()
+    targets: Sequence[tuple[FloatArray, FloatArray]] = ()
     prior: PauliNoise | None = None
     noise: PauliNoise | None = None
     most_kept_norm: float = 1.0

@@ -109,7 +109,7 @@ class SetMaker:
             in_part = [(entry.circuit, evidence) for entry in part.entries if (evidence := self._of(entry, part))]
             found += [(circuit, evidence, len(sets)) for circuit, evidence in in_part]
             if in_part and (not len(part.training) or in_part[0][1].shots.groups is in_part[0][1].setup.groups):
-                sets.append(in_part[0][1].training)
+                sets.append(_for_all([evidence.training for _, evidence in in_part]))
             elif len(part.training):
                 sets.append(self._without_a_target(part))
         shared = tuple(sets)
@@ -180,6 +180,12 @@ class SetMaker:
 def with_experiment(training: TrainingSet, changes: Mapping[str, object]) -> TrainingSet:
     """The same set, with these fields of its experiment changed."""
     return attrs.evolve(training, experiment=training.experiment and attrs.evolve(training.experiment, **changes))  # type: ignore[arg-type]
+
+
+def _for_all(sets: Sequence[TrainingSet]) -> TrainingSet:
+    """The first stands for those of a part, and has what each of their targets measured."""
+    targets = [(training.target, training.target_shots) for training in sets if training.labels == sets[0].labels]
+    return with_experiment(sets[0], {"targets": targets}) if len(targets) > 1 else sets[0]
 
 
 def _among(sets: tuple[TrainingSet, ...], place: int, evidence: Evidence) -> Evidence:

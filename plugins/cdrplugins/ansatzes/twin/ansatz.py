@@ -1,6 +1,7 @@
 """The default ansatz."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import ClassVar
 
 import attrs
@@ -18,8 +19,10 @@ from cdrframework import (
 )
 from cdrframework.validators import number, whole_number
 from cdrplugins.ansatzes.calibration import Calibration
+from cdrplugins.ansatzes.twin.by_noise import ByNoise
 from cdrplugins.ansatzes.twin.correcting.correction import Correction
-from cdrplugins.ansatzes.twin.correcting.held_out import misjudgement_of
+from cdrplugins.ansatzes.twin.correcting.held_out import Trial, misjudgement_of
+from cdrplugins.ansatzes.twin.correcting.pooling import Measured, bends_beside, measured_bends
 from cdrplugins.ansatzes.twin.correcting.unlearnt import at_measured_strength
 from cdrplugins.ansatzes.twin.demand import demand_for, shot_noise
 from cdrplugins.ansatzes.twin.learning.joint_model import TrainedCircuit
@@ -28,7 +31,7 @@ from cdrplugins.ansatzes.twin.learning.twin_noise import TwinNoise, learn
 from cdrplugins.ansatzes.twin.predicting.angles import effects_of_angles
 from cdrplugins.ansatzes.twin.predicting.terms import Terms
 from cdrplugins.ansatzes.twin.predicting.truncations import RecentRefinements, kept_norm
-from cdrplugins.ansatzes.twin.trials import RecentTrials, can_be_tried, usual_path
+from cdrplugins.ansatzes.twin.trials import can_be_tried, trials_of, usual_path
 from cdrplugins.generators.clifford_paths import CliffordPaths
 from cdrplugins.kernels.noise_learning.error_model import ErrorModel
 from cdrplugins.kernels.propagation.circuit.program import letters_of
@@ -41,7 +44,7 @@ class Twin(Ansatz):
     """Learns Pauli noise from Clifford circuits, and follows the target through it to find each term's damping.
 
     The twin sets only a factor: the value stays proportional to what the target measured. What it misses shows
-    as a trend over the noise levels, which is extrapolated away. Without any usable twin that is exponential ZNE.
+    in the noise levels, to which a bent curve is fitted. That curve needs no simulation of the target at all.
 
     Attributes:
         max_paulis: The most that are held for one term. By default as many as the shots can tell from fewer,
@@ -53,7 +56,8 @@ class Twin(Ansatz):
     )
     _refinements: RecentRefinements = attrs.field(factory=RecentRefinements, init=False, eq=False, repr=False)
     _cliffords: RecentCliffords = attrs.field(factory=RecentCliffords, init=False, eq=False, repr=False)
-    _trials: RecentTrials = attrs.field(factory=RecentTrials, init=False, eq=False, repr=False)
+    _trials: ByNoise[list[Trial]] = attrs.field(factory=ByNoise, init=False, eq=False, repr=False)
+    _bends: ByNoise[list[Measured]] = attrs.field(factory=ByNoise, init=False, eq=False, repr=False)
 
     weighs_noise_levels: ClassVar[bool] = True
     runs_in_pool: ClassVar[bool] = True
@@ -86,7 +90,7 @@ class Twin(Ansatz):
                 terms = at_measured_strength(terms)
             elif can_be_tried(learnt, experiment):
                 terms = attrs.evolve(terms, typical=usual_path(learnt, experiment))
-                trials = self._trials.of(learnt, self._learnt, self._refined)
+                trials = self._trials.of(learnt, partial(trials_of, learn=self._learnt, refine=self._refined))
                 misjudged = misjudgement_of(terms.replay, training.labels, trials)
             teachers = [training] if len(training.angles) else trained
             correction = Correction(
@@ -96,6 +100,7 @@ class Twin(Ansatz):
                 is_all_clifford=all(is_clifford(teacher.angles).all() for teacher in teachers),
                 is_unlearnt=is_unlearnt,
                 misjudged=misjudged,
+                bends=lambda: bends_beside(training.target, self._bends.of(learnt, measured_bends)),
             )
             names = ["slope"] + [f"slope_at_{scale:g}" for scale in training.noise_scales[1:]]
             line = dict(zip(names, correction.slopes, strict=True)) | {"intercept": correction.intercepts}

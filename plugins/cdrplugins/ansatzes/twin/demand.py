@@ -8,7 +8,8 @@ import numpy as np
 from cdrframework import Demand, FloatArray, Outline
 from cdrplugins.ansatzes.twin import constants
 from cdrplugins.ansatzes.twin.correcting.correction import unseen_share
-from cdrplugins.ansatzes.twin.correcting.levels import Doubts, Missing
+from cdrplugins.ansatzes.twin.correcting.curves import Curve, chance_share
+from cdrplugins.ansatzes.twin.correcting.levels import best_weights, error_of
 from cdrplugins.ansatzes.twin.correcting.verdicts import CANNOT_FOLLOW
 from cdrplugins.ansatzes.twin.learning.prior import believable
 from cdrplugins.ansatzes.twin.learning.saved_noise import relative_doubt
@@ -16,9 +17,9 @@ from cdrplugins.ansatzes.twin.predicting.truncations import Refinement, dropped_
 
 _PLANS = [
     ((1,), 0.12),
-    *((scales, share) for scales in ((1, 2), (1, 3), (1, 2, 3)) for share in (0.12, 0.3, 0.45, 0.6)),
+    *((scales, share) for scales in ((1, 2), (1, 3), (1, 2, 3), (1, 2, 5)) for share in (0.12, 0.3, 0.45, 0.6)),
 ]
-_FOR_A_LEVEL = 1.2
+_FOR_A_LEVEL, _HIGHEST_LEVEL = 1.2, 5
 # A reference takes half of the shots. That pays where the signal that the twin misjudges is many times their noise.
 _FOR_A_REFERENCE = 20
 # As measured: the exponent with two gates for each rzz, and the error that tuning it and learning its noise add.
@@ -68,6 +69,7 @@ class _Outlook(NamedTuple):
     signal: float
     missing: float
     dropped: float
+    chance: float
     size: float
     strength: float
     exponent: float
@@ -91,6 +93,7 @@ class _Outlook(NamedTuple):
             signal,
             missing,
             dropped_norm(finest, coefficients),
+            chance_share(template.num_qubits),
             float(np.abs(coefficients).sum()),
             strength,
             exponent,
@@ -126,12 +129,24 @@ class _Outlook(NamedTuple):
         scales, exponent = np.array(plan.scales, dtype=float), depth * self.exponent
         of_shots = np.maximum(np.exp(np.minimum(2 * exponent * scales, 60)) - self.strength, 0.05)
         of_shots *= (cost * self.noise * (1 + self.effort)) ** 2 / self.bills / plan.shares
-        lost = self.missing**2 / (self.missing**2 + self.signal**2 + 1e-300)
-        missing = Missing(seen=self.missing, likely=self.missing, lost=lost, dropped=self.dropped)
-        unseen = unseen_share(constants.USUAL_MISFIT, True)
-        doubts = Doubts(scales, exponent, exponent, self.signal, self.size, unseen, missing)
+        boosts = np.exp(np.minimum(exponent * np.append(0, scales), 30))
+        curve = Curve(
+            levels=scales,
+            exponent=exponent,
+            missing=self.missing,
+            dropped=self.dropped,
+            chance=min(self.chance * self.dropped, self.missing),
+            boosts=np.outer(boosts, boosts),
+            of_twin=np.full((len(boosts),) * 2, self.signal**2),
+            signals=np.full(len(scales), self.signal),
+            # The mean square of the sizes is about 2.
+            unseen=math.sqrt(2) * unseen_share(constants.USUAL_MISFIT, True),
+            noise=math.sqrt(of_shots[0]),
+        )
+        cases = curve.cases_near(exponent, constants.BEND, constants.EXPONENT_DOUBT, constants.LOG_DOUBT)
+        weights = best_weights(cases.covariances[0], np.diag(of_shots))
         # Each level takes time, so the simplest plan that is nearly the best is taken.
-        return float(_FOR_A_LEVEL ** len(scales) / np.linalg.inv(np.diag(of_shots) + 2 * doubts.usual_covariance).sum())
+        return float(_FOR_A_LEVEL ** len(scales) * (error_of(weights, cases.covariances[0]) + weights**2 @ of_shots))
 
     def doubted_variance(self, plan: _Plan) -> float:
         """A high level is of no use on a device that turns out to be worse than was thought."""
@@ -150,9 +165,10 @@ def demand_for(outline: Outline, refinement: Refinement) -> Demand:
         if per_setting * (1 - unaided.target_share(plan)) * plan.shares.min() / rows > _SHOTS_FOR_A_ROW
     ]
     if outlook.missing > CANNOT_FOLLOW * outlook.size:
-        plans = plans[1:] or plans
+        plans = [plan for plan in plans if len(plan.scales) == max(len(other.scales) for other in plans)]
     # Only folds show the noise of an rzz at the target's angle, and only if all gates are folded alike.
     odd = [_Plan(tuple(2 * scale - 1 for scale in scales), share) for scales, share in plans if share > 0.2]
+    odd = [plan for plan in odd if plan.scales[-1] <= _HIGHEST_LEVEL]
     best = min(odd if odd and outline.template.rzz_slots else plans, key=outlook.doubted_variance)
     without_rzz = min(outlook.variance(plan, depth=_WITHOUT_RZZ) for plan in plans)
     misjudged = outlook.missing * outlook.exponent

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
-from weakref import ref
 
 import attrs
 import numpy as np
@@ -57,26 +56,7 @@ def usual_path(noise: TwinNoise, experiment: Experiment) -> FloatArray:
     return np.asarray(width * path_on_one_qubit(noise.of(experiment).model))
 
 
-@attrs.define
-class RecentTrials:
-    """Targets that share their noise share its trials. They are dear, so they wait until a target needs them."""
-
-    _recent: list[tuple[ref[TwinNoise], list[Trial]]] = attrs.field(factory=list)
-
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        """A copy starts empty."""
-        return RecentTrials, ()
-
-    def of(self, noise: TwinNoise, learn: Learn, refine: Refine) -> list[Trial]:
-        for tried, trials in self._recent:
-            if tried() is noise:
-                return trials
-        trials = _tried(noise, learn, refine)
-        self._recent = [*(entry for entry in self._recent if entry[0]() is not None), (ref(noise), trials)]
-        return trials
-
-
-def _tried(noise: TwinNoise, learn: Learn, refine: Refine) -> list[Trial]:
+def trials_of(noise: TwinNoise, learn: Learn, refine: Refine) -> list[Trial]:
     rows = sorted(_rows_with_rotations(noise), key=lambda row: len(row.circuit.experiment.templates[0].gates))
     chosen = np.linspace(0, len(rows) - 1, min(len(rows), _MOST_TRIALS)).round().astype(int)
     trials = []

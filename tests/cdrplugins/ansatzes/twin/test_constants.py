@@ -77,7 +77,7 @@ CASES = {
     "held out": (
         with_held_out_circuits,
         None,
-        "UNTWIRLED MISS_DOUBT SLOPE_WIDTH REACH SCATTER WIDTH_DOUBT USUAL_MISFIT",
+        "UNTWIRLED LOG_DOUBT SLOPE_WIDTH REACH SCATTER WIDTH_DOUBT USUAL_MISFIT",
     ),
     "folds alone": (with_folds, None, "READOUT_ERROR KIND_WIDTH"),
 }

@@ -1,39 +1,32 @@
 """The twin of one measured target: its correction, and its account of any observable on its terms."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import attrs
 import numpy as np
 
 from cdrframework import Assessment, Experiment, FloatArray
 from cdrplugins.ansatzes.twin import constants
+from cdrplugins.ansatzes.twin.correcting.extrapolation import Extrapolation
+from cdrplugins.ansatzes.twin.correcting.gaps import Gaps
 from cdrplugins.ansatzes.twin.correcting.held_out import Misjudged
-from cdrplugins.ansatzes.twin.correcting.levels import Cases, Doubts, Missing, at_each_size, cases_of
+from cdrplugins.ansatzes.twin.correcting.levels import Joined
 from cdrplugins.ansatzes.twin.correcting.lines import Lines, lines_of
+from cdrplugins.ansatzes.twin.correcting.pooling import Pool
 from cdrplugins.ansatzes.twin.correcting.verdicts import Findings, held_out_figures, learnt_noise, verdicts
 from cdrplugins.ansatzes.twin.predicting.terms import Terms
-from cdrplugins.ansatzes.twin.predicting.truncations import dropped_norm, truncation_error
-
-_MOST_TERMS_AT_ONCE = 512
-
-
-class _Sum(NamedTuple):
-    """One observable at each level: its `gaps`, and the covariances of their errors by cause."""
-
-    gaps: FloatArray
-    errors: FloatArray
-    of_shots: FloatArray
-    of_rates: FloatArray
-    of_truncation: FloatArray
-    of_misses: FloatArray
-    doubts: Doubts
+from cdrplugins.ansatzes.twin.predicting.truncations import truncation_error
 
 
 @attrs.frozen(eq=False, kw_only=True)
 class Correction:
-    """`misjudged` is None unless held-out circuits have tested the twin. It `is_unlearnt` without any training."""
+    """`misjudged` is None unless held-out circuits have tested the twin. It `is_unlearnt` without any training.
+
+    `bends` gives the log odds of each bend, from the other circuits of a table.
+    """
 
     terms: Terms
     experiment: Experiment
@@ -41,22 +34,27 @@ class Correction:
     is_all_clifford: bool
     is_unlearnt: bool
     misjudged: Misjudged | None
+    bends: Callable[[], FloatArray]
 
     @cached_property
     def slopes(self) -> FloatArray:
         """By level and term. An estimate is its intercept plus the measured values times these."""
-        slopes = self._trust * self._weights[:, np.newaxis] * self._lines.factors
+        slopes = self._trust * self._extrapolation.weights[:, np.newaxis] * self._lines.factors
         slopes[0] += 1 - self._trust
         return np.asarray(slopes)
 
     @cached_property
     def intercepts(self) -> FloatArray:
-        return np.asarray(self._trust * (self._ideal + self._weights @ (self._lines.intercepts - self._ideal)))
+        joined = self._extrapolation.weights @ (self._lines.intercepts - self._ideal) + self._extrapolation.shifts
+        return np.asarray(self._trust * (self._ideal + joined))
 
-    @property
+    @cached_property
     def dampings(self) -> FloatArray:
-        """Noise can lift a term whose paths cancel, but that is no signal gained."""
-        return np.asarray(1 / np.maximum(np.abs(self._lines.factors[0] * self._weights.sum()), 1))
+        """The lines' own, as far as the curve has not changed them. Noise can lift a term, but that is no signal gained."""
+        pooled, joined = self._extrapolation.pool.coefficients, self._extrapolation.joined
+        first, last = pooled @ self._gaps.corrected[0], pooled @ self._ideal + joined.value
+        blur = constants.CLEARANCE**2 * joined.noise[0, 0] + 1e-300
+        return np.asarray(1 / np.maximum(np.abs(self._lines.factors[0] * (first * last + blur) / (first**2 + blur)), 1))
 
     def predict(self, levels: FloatArray) -> FloatArray:
         """Where the terms' own misses are large, clipping would cut off those of one sign, and bias their sums."""
@@ -64,28 +62,22 @@ class Correction:
         return np.asarray(estimates if self.misjudged else np.clip(estimates, -1, 1))
 
     def assess(self, coefficients: FloatArray) -> Assessment:
-        terms, cases, noise = self.terms, self._cases, self.terms.noise
-        is_leading = np.array_equal(coefficients, terms.training.coefficients)
-        total = self._leading if is_leading else self._sum(coefficients)
+        terms, noise, extrapolation = self.terms, self.terms.noise, self._extrapolation
+        total = self._gaps.of_sum(coefficients)
+        account, joined = extrapolation.account(coefficients, total), extrapolation.joined
         value, classical = float(coefficients @ self.predict(terms.training.target)), float(coefficients @ self._ideal)
         # The interval also spans the way from the posterior's mean to the value, which is held back and clipped.
-        mean, spread = cases.scatter(total.gaps)
-        moved, within_model = (value - classical - mean) ** 2, total.of_shots + total.of_rates
-        doubts = total.of_truncation + total.of_misses + at_each_size(total.doubts.covariances)
-        of_rates, of_twin = cases.variance(total.of_rates), cases.variance(doubts)
-        # No level shows how the noise of an rzz differs from that of its folds.
-        has_rzz = bool(noise.model.places["turn"])
-        of_folds = constants.UNSEEN_IN_RZZ * total.doubts.exponent * total.doubts.signal * has_rzz
-        of_rzz = float(np.square(self.of_angles @ coefficients).sum()) + of_folds**2
+        moved = float(value - classical - extrapolation.weights @ total.gaps - coefficients @ extrapolation.shifts) ** 2
         damping = float(np.exp(np.average(np.log(self.dampings), weights=coefficients**2)))
+        of_rates, of_rzz = account.of_rates, self._of_rzz(coefficients)
         # A fit that is still moving has no posterior to speak of. Held-out circuits show its errors all the same.
         if not noise.has_settled and not self.misjudged:
             of_rates += (noise.misfit * math.log(damping + 1e-300) * max(abs(classical), abs(value))) ** 2
-        variance = cases.variance(total.of_shots) + of_rates + of_twin + spread + moved + of_rzz
-        lasting = min(of_twin, cases.at_best(within_model, doubts)) + spread * (len(total.gaps) == 1) + of_rzz
+        variance = account.of_shots + of_rates + account.of_model + moved + of_rzz
+        lasting = (account.lasting if len(total.gaps) > 1 else account.of_model) + of_rzz
         findings = Findings(
             error=math.sqrt(variance),
-            error_of_twin=math.sqrt(of_twin + spread),
+            error_of_shots=math.sqrt(account.of_shots + of_rates),
             value=value,
             size=float(np.abs(coefficients).sum()),
             classical_value=classical,
@@ -93,7 +85,7 @@ class Correction:
             damping=damping,
             misfit=noise.misfit,
             has_settled=noise.has_settled,
-            is_folded=len(total.gaps) > 1,
+            levels=len(total.gaps),
             is_twirled=self.experiment.is_twirled,
             is_unlearnt=self.is_unlearnt,
             misjudged=self.misjudged,
@@ -103,11 +95,12 @@ class Correction:
             "classical_converged": findings.has_converged,
             "paulis": terms.truncations[-1].paulis,
             "damping": damping,
-            "extrapolation": 1 - float(self._weights @ total.doubts.scales / self._weights.sum()),
+            "extrapolation": 1 - float(joined.slopes @ extrapolation.curve.levels / joined.slopes.sum()),
             "levels": {
                 "gaps": total.gaps,
-                "errors": np.sqrt(np.diag(within_model)),
-                "fit": total.gaps - cases.luck(total.gaps, within_model, doubts),
+                "errors": np.sqrt(total.of_shots + np.diag(total.of_rates)),
+                "fit": account.fit,
+                "sizes": extrapolation.curve.levels,
             },
             "misfit": noise.misfit,
             "noise": self._learnt_noise,
@@ -115,9 +108,9 @@ class Correction:
         }
         return Assessment(
             variance=variance,
-            of_training=min(of_rates + max(of_twin - lasting, 0) / 2, max(variance - lasting, 0)),
+            of_training=min(of_rates, max(variance - lasting, 0)),
             lasting=lasting,
-            shared_errors=self._weights @ total.errors,
+            shared_errors=account.errors,
             classical_value=classical,
             warnings=verdicts(findings),
             diagnostics=diagnostics,
@@ -125,6 +118,13 @@ class Correction:
             classical_error=findings.classical_error,
             classical_converged=findings.has_converged,
         )
+
+    def _of_rzz(self, coefficients: FloatArray) -> float:
+        """No level shows how the noise of an rzz differs from that of its folds."""
+        corrected = coefficients * self._gaps.corrected[0]
+        signal = math.hypot(corrected.sum(), np.linalg.norm(corrected)) * bool(self.terms.noise.model.places["turn"])
+        of_folds = constants.UNSEEN_IN_RZZ * self.terms.replay.exponents[0] * signal
+        return float(np.square(self.of_angles @ coefficients).sum() + of_folds**2)
 
     @cached_property
     def _learnt_noise(self) -> dict[str, Any]:
@@ -139,77 +139,36 @@ class Correction:
         return self.misjudged.lines if self.misjudged else lines_of(self.terms.replay.prediction)
 
     @cached_property
-    def _leading(self) -> _Sum:
-        return self._sum(self.terms.training.coefficients)
+    def _gaps(self) -> Gaps:
+        return Gaps(
+            terms=self.terms,
+            lines=self._lines,
+            experiment=self.experiment,
+            misjudged=self.misjudged,
+            is_unlearnt=self.is_unlearnt,
+            unseen=self._unseen,
+        )
 
     @cached_property
-    def _cases(self) -> Cases:
-        total, ideal = self._leading, float(self.terms.training.coefficients @ self._ideal)
-        noise = total.of_shots + total.of_rates + total.of_truncation + total.of_misses
-        return cases_of(total.gaps, noise, total.doubts, ideal)
-
-    @cached_property
-    def _weights(self) -> FloatArray:
-        return np.tensordot(self._cases.odds, self._cases.weights)
+    def _extrapolation(self) -> Extrapolation:
+        gaps = self._gaps
+        pool = Pool.of(self.terms.training.coefficients, gaps.corrected[0], gaps.of_shots[0])
+        pooled = gaps.of_sum(pool.coefficients)
+        curve = gaps.curve_of_sum(pool.coefficients, pooled)
+        if not curve.lacks_signal:
+            return Extrapolation(gaps, pool, pooled, curve, Joined.of(curve.cases(), pooled.noise, pooled.gaps))
+        ideal, size = float(pool.coefficients @ self._ideal), float(np.abs(pool.coefficients).sum())
+        joined = Joined.of(curve.cases(self.bends()), pooled.noise, pooled.gaps).within(-size - ideal, size - ideal)
+        return Extrapolation(gaps, pool, pooled, curve, joined)
 
     @cached_property
     def _trust(self) -> float:
-        """c^2 / (c^2 + v), for a correction c whose variance from the rates is v. Unknown rates make it small."""
+        """c^2 / (c^2 + v), for a correction c whose variance from the rates is v. Folded levels measure c themselves."""
         training = self.terms.training
-        if self.is_unlearnt and len(training.target) > 1:
-            # The levels have measured the correction, however little is known of the rates.
+        if len(training.target) > 1:
             return 1.0
-        correction = np.abs(training.coefficients) @ np.abs(self._ideal + self._lines.gaps[0] - training.target[0])
-        return float((correction**2 + 1e-30) / (correction**2 + self._leading.of_rates[0, 0] + 1e-30))
-
-    def _errors(self, coefficients: FloatArray) -> FloatArray:
-        """What each independent error of the rates does to the sum, by level."""
-        # A table has many observables of few terms, and one product for all terms is far quicker than one for each.
-        if 4 * np.count_nonzero(coefficients) <= len(coefficients) <= _MOST_TERMS_AT_ONCE:
-            return np.tensordot(coefficients, self._errors_by_term, 1)
-        return self.terms.errors(self._gradients(coefficients))
-
-    @cached_property
-    def _errors_by_term(self) -> FloatArray:
-        gradients = np.vstack([self._gradients(unit) for unit in np.eye(len(self._ideal))])
-        return self.terms.errors(gradients).reshape(*self._lines.gaps.T.shape, -1)
-
-    def _gradients(self, coefficients: FloatArray) -> FloatArray:
-        """Of the sum of I + k (y - N) in theta, by level: -k dN, and the gap times -d log d."""
-        return self.terms.gradients(coefficients * self._lines.factors, coefficients * self._lines.gaps)
-
-    def _sum(self, coefficients: FloatArray) -> _Sum:
-        terms, noise, truncations = self.terms, self.terms.noise, self.terms.truncations
-        gaps, weights = self._lines.gaps * coefficients, self._lines.factors * coefficients
-        errors, levels = self._errors(coefficients), np.eye(len(gaps))
-        of_shots = np.diag([self.experiment.target_variance(level[:, np.newaxis] * weights) for level in levels])
-        # What folding adds counts twice: where training has not shown the pattern of errors, it may have another.
-        added = np.linalg.norm(errors - errors[0], axis=1) * (not self.is_unlearnt)
-        of_rates = errors @ errors.T + np.outer(added, added)
-
-        # The gap is signal that the twin lacks, as far as it stands above the noise and can have been dropped.
-        gap, most = float(gaps[0].sum()), dropped_norm(truncations[-1], coefficients)
-        share = max(0.0, min(1 - (of_shots[0, 0] + of_rates[0, 0]) / (gap**2 + 1e-300), most / (abs(gap) + 1e-300)))
-        beyond_shots = gaps[0] ** 2 - weights[0] ** 2 * terms.replay.of_shots[0]
-        of_terms = np.minimum(beyond_shots, coefficients**2 * truncations[-1].paths.dropped)
-        seen = math.sqrt(max((share * gap) ** 2, float(of_terms.sum())))
-        # What held-out circuits lacked as well is in the common miss, and must not be corrected twice.
-        untested = self.misjudged.untested_share if self.misjudged else 1.0
-        likely = truncation_error(truncations, coefficients)
-        missing = Missing(untested * share, seen, likely, untested * terms.replay.borrowed_share, most)
-        # Missing signal u is corrected by k where 1 / d would do, which leaves u (k d - 1).
-        lost = np.abs(coefficients) * np.sqrt(truncations[-1].paths.dropped)
-        left = np.sqrt((self._lines.factors * terms.replay.prediction.dampings - 1) ** 2 @ lost / (lost.sum() + 1e-300))
-        left *= max(seen, likely)
-
-        corrected = coefficients * self._ideal + gaps[0]
-        of_misses = self.misjudged.doubt(coefficients, float(corrected.sum())) if self.misjudged else 0 * levels
-        scales = 1 + np.maximum(noise.fold_factors, 0.3) * (np.array(noise.model.scales) - 1)
-        exponent = float(terms.replay.exponents[0])
-        depth = max(exponent, float(terms.replay.typical_exponents[0]))
-        signal = math.hypot(corrected.sum(), np.linalg.norm(corrected))
-        doubts = Doubts(scales, exponent, depth, signal, float(np.abs(coefficients).sum()), self._unseen, missing)
-        return _Sum(gaps.sum(axis=1), errors, of_shots, of_rates, np.outer(left, left), of_misses, doubts)
+        correction = np.abs(training.coefficients) @ np.abs(self._gaps.corrected[0] - training.target[0])
+        return float((correction**2 + 1e-30) / (correction**2 + self._extrapolation.pooled.of_rates[0, 0] + 1e-30))
 
     @cached_property
     def _unseen(self) -> float:

@@ -82,7 +82,7 @@ class _HeldOut:
                 for miss, trial in zip(misses, self.trials, strict=True)
             ]
             residuals, noise, counts = np.hstack(columns)
-            variance = learnt_variance(residuals, noise, counts, constants.UNTWIRLED, constants.MISS_DOUBT)
+            variance = learnt_variance(residuals, noise, counts, constants.UNTWIRLED, constants.LOG_DOUBT)
         return variance
 
     def of(self, target: Replay, labels: Sequence[str]) -> "Misjudged":

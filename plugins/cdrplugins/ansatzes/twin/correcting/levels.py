@@ -1,154 +1,112 @@
-"""Joins the noise levels. They agree where the twin is right, and their trend shows what it has missed.
-
-At level s, the gap G between the device and the twin is (O - I) h(s) plus Gaussian errors, where O is the true value.
-A *case* fixes h, and the size of the errors that lie outside the model. The data give each case its odds.
-"""
+"""Joins the noise levels: the posterior of the gap at no noise, from the gaps that were measured."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Self
 
 import attrs
 import numpy as np
 
 from cdrframework import FloatArray
-from cdrplugins.ansatzes.twin import constants
+from cdrplugins.ansatzes.twin.correcting.curves import Cases
 
-_SCORES, _SIZES = np.linspace(-6, 6, 161), 3.0 ** np.arange(4)
 _FAR_MORE_SHOTS = 0.01
 
 
-class Missing(NamedTuple):
-    """The signal that the twin lacks. It is `share` of the gap, which shows `seen` of it, but could be `likely`.
-
-    `lost` is the share of the twin's damping that is borrowed from the training circuits, for want of paths.
-    `dropped` is the norm that truncation has dropped.
-    """
-
-    share: float = 0.0
-    seen: float = 0.0
-    likely: float = 0.0
-    lost: float = 0.0
-    dropped: float = 0.0
-
-
 @attrs.frozen(eq=False)
-class Doubts:
-    """`exponent` is that of the gates' damping in the twin, and `depth` the larger of it and the training circuits'.
+class Joined:
+    """`gaps` are by level, and have the covariance `noise` from shots and rates. Other arrays are by case first.
 
-    `signal` is the size of the value, `most` its bound, and `unseen` the share of `depth` that may lie outside the
-    model. Arrays are by the score of D, and by level.
+    In each case, the gap at no noise is `weights` times the gaps, and is left with one of the `variances`.
     """
 
-    scales: FloatArray
-    exponent: float
-    depth: float
-    signal: float
-    most: float
-    unseen: float
-    missing: Missing
-
-    @cached_property
-    def shapes(self) -> FloatArray:
-        # h = 1 - f + f exp(-D s + l q)
-        losses = np.outer(self._excesses, self.scales) - self.missing.lost * self._bends
-        return np.asarray(1 + self.missing.share * np.expm1(-np.clip(losses, -12, 25)))
-
-    @cached_property
-    def covariances(self) -> FloatArray:
-        """Of the levels' errors from missing signal that does not follow its shape, and from outside the model."""
-        missing, known = self.missing, np.sqrt(1 - self.missing.lost)
-        amounts = np.maximum(self._seen, known * missing.likely)
-        slopes = self.shapes * np.outer(constants.MISSING_WIDTH * amounts * (self.depth + self._excesses), self.scales)
-        bends = self.shapes * self._bends * (constants.BEND_DOUBT * missing.lost * self._seen)[:, np.newaxis]
-        # Dropped paths are long, and have either sign. So there can be signal that fades before the first level.
-        sizes = np.maximum(self._seen, missing.likely)
-        as_in_training = np.outer(known * sizes, np.expm1((self.exponent - self.depth) * self.scales))
-        chance = known * min(constants.CHANCE_SHARE * missing.dropped, missing.likely)
-        by_chance = np.broadcast_to(chance * np.expm1(-self.depth * self.scales), slopes.shape)
-        ways = np.stack([slopes, constants.ROUGHNESS * self.scales * slopes, bends, as_in_training, by_chance], axis=2)
-        of_missing = ways @ ways.swapaxes(1, 2) * (1 + constants.ROUGHNESS**2 * np.eye(len(self.scales)))
-        line = np.outer(self.scales, self.scales) + np.diag(constants.STRAY * self.scales) ** 2
-        return np.asarray(of_missing + (self.unseen * self.depth * self.signal) ** 2 * line)
-
-    @property
-    def usual_covariance(self) -> FloatArray:
-        return np.asarray(self.covariances[len(_SCORES) // 2])
-
-    @cached_property
-    def _excesses(self) -> FloatArray:
-        """D, by which the exponent of the missing signal exceeds the twin's."""
-        width = constants.MISSING_WIDTH + self.missing.lost**2 * constants.LOST_WIDTH
-        return np.asarray(np.maximum(self.depth * np.expm1(width * _SCORES), -self.exponent))
-
-    @cached_property
-    def _bends(self) -> FloatArray:
-        """q = x - log(1 + b x) / b. Paths whose exponents scatter around x, with variance b x^2, leave exp(q - x)."""
-        exponents = np.outer(self.exponent + self._excesses, self.scales)
-        return np.asarray(exponents - np.log1p(constants.BEND * exponents) / constants.BEND)
-
-    @cached_property
-    def _seen(self) -> FloatArray:
-        """Before any noise."""
-        return np.asarray(np.minimum(self.missing.seen / (self.shapes[:, 0] + 1e-12), self.most))
-
-
-class Cases(NamedTuple):
-    """Each has `odds`, and `weights` that take the gaps to O - I. Arrays are by size, then as those of `Doubts`."""
-
-    odds: FloatArray
+    cases: Cases
+    noise: FloatArray
+    gaps: FloatArray
+    inverses: FloatArray
     weights: FloatArray
-    shapes: FloatArray
+    variances: FloatArray
+    log_evidence: FloatArray
 
-    def values(self, gaps: FloatArray) -> FloatArray:
-        return np.asarray((self.weights * gaps).sum(axis=-1))
+    @classmethod
+    def of(cls, cases: Cases, noise: FloatArray, gaps: FloatArray, draws: float = 1.0) -> Self:
+        """For several `draws` from one case, the outer products of the rows of `gaps` add up to their mean square."""
+        rows, covariances = np.atleast_2d(gaps), _ridged(cases.covariances[..., 1:, 1:] + noise)
+        inverses = np.linalg.inv(covariances)
+        # w = K(0, s) V^-1, and -2 log evidence = G' V^-1 G + log det V
+        weights = np.linalg.solve(covariances, cases.covariances[..., 1:, :1])[..., 0]
+        deviances = draws * ((inverses * (rows.T @ rows)).sum(axis=(-2, -1)) + np.linalg.slogdet(covariances)[1])
+        variances = error_of(weights, cases.covariances) + ((weights @ noise) * weights).sum(axis=-1)
+        return cls(cases, noise, gaps, inverses, weights, variances, cases.log_odds - deviances / 2)
 
-    def variance(self, covariances: FloatArray) -> float:
-        return max(0.0, float((self.odds * self.values((covariances @ self.weights[..., np.newaxis])[..., 0])).sum()))
+    def within(self, lowest: float, highest: float) -> Self:
+        """With less weight on the cases that put the gap at no noise outside these bounds."""
+        from scipy import special
 
-    def scatter(self, gaps: FloatArray) -> tuple[float, float]:
-        """The mean of the cases' values, and the variance between them."""
-        mean = float((self.odds * self.values(gaps)).sum())
-        return mean, float((self.odds * (self.values(gaps) - mean) ** 2).sum())
+        beyond = np.maximum(lowest - self._values, self._values - highest) / np.sqrt(self.variances + 1e-300)
+        return attrs.evolve(self, log_evidence=self.log_evidence + special.log_ndtr(-beyond))
 
-    def luck(self, gaps: FloatArray, noise: FloatArray, others: FloatArray) -> FloatArray:
-        """What the `noise` has added to the gaps: noise V^-1 r, for the residuals r of each case."""
-        residuals = gaps - self.values(gaps)[..., np.newaxis] * self.shapes
-        return np.asarray(noise @ np.tensordot(self.odds, _solved(noise + others, residuals)))
+    @cached_property
+    def odds(self) -> FloatArray:
+        odds = np.exp(self.log_evidence - self.log_evidence.max())
+        return np.asarray(odds / odds.sum())
 
-    def at_best(self, noise: FloatArray, doubts: FloatArray) -> float:
-        """The variance with far more shots, when the levels could be joined so as to cancel more of the doubts."""
-        solved = _solved(_FAR_MORE_SHOTS * noise + doubts, self.shapes)
-        return float((self.odds / (solved * self.shapes).sum(axis=-1)).sum())
+    def mean(self, by_case: FloatArray) -> FloatArray:
+        return np.tensordot(self.odds, by_case, self.odds.ndim)
+
+    def usual(self, by_case: FloatArray) -> float:
+        """The geometric mean of something that the cases differ in."""
+        return float(np.exp((self.odds * np.log(by_case)).sum()))
+
+    @cached_property
+    def value(self) -> float:
+        return float(self.mean(self._values))
+
+    @cached_property
+    def slopes(self) -> FloatArray:
+        """Of the value in the gaps: they act through each case's weights, and through the odds."""
+        through_odds = (self.value - self._values)[..., np.newaxis] * (self.inverses @ self.gaps)
+        return self.mean(self.weights + through_odds)
+
+    @cached_property
+    def of_model(self) -> float:
+        """The posterior variance, less what the noise of the gaps explains."""
+        variance = float(self.mean(self.variances + (self._values - self.value) ** 2))
+        return max(variance - float(self.slopes @ self.noise @ self.slopes), self.lasting)
+
+    @cached_property
+    def covariance(self) -> FloatArray:
+        """That of the gap before it was measured, in the cases that have turned out likely."""
+        return self.mean(self.cases.covariances)
+
+    @cached_property
+    def lasting(self) -> float:
+        return lasting_of(self.covariance, self.noise)
+
+    @cached_property
+    def _values(self) -> FloatArray:
+        return np.asarray(self.weights @ self.gaps)
 
 
-def at_each_size(covariances: FloatArray) -> FloatArray:
-    return np.multiply.outer(_SIZES**2, covariances)
+def error_of(weights: FloatArray, covariances: FloatArray) -> FloatArray:
+    """The mean square by which weighted gaps without noise miss the gap at no noise."""
+    signed = np.concatenate([np.full((*weights.shape[:-1], 1), -1.0), weights], axis=-1)
+    return np.maximum(((covariances @ signed[..., np.newaxis])[..., 0] * signed).sum(axis=-1), 0)
 
 
-def cases_of(gaps: FloatArray, noise: FloatArray, doubts: Doubts, ideal: float) -> Cases:
-    """`noise` is the covariance within the model, and `ideal` is I."""
-    from scipy import special
+def best_weights(covariance: FloatArray, noise: FloatArray) -> FloatArray:
+    return np.asarray(np.linalg.solve(_ridged(covariance[1:, 1:] + noise), covariance[1:, 0]))
 
-    # V = noise + size^2 doubts, where a size has the odds size^-3.
-    covariances = noise + at_each_size(doubts.covariances)
-    shapes = np.broadcast_to(doubts.shapes, covariances.shape[:-1])
-    # With a flat prior on O, its estimate has the weights V^-1 h / (h' V^-1 h).
-    solved = _solved(covariances, shapes)
-    precisions = (solved * shapes).sum(axis=-1)
-    weights = solved / precisions[..., np.newaxis]
-    residuals = gaps - (values := (weights * gaps).sum(axis=-1))[..., np.newaxis] * shapes
-    # -2 log evidence = r' V^-1 r + log det V + log (h' V^-1 h / h(1)^2)
-    belief = (residuals * _solved(covariances, residuals)).sum(axis=-1) + np.log(precisions / shapes[..., 0] ** 2)
-    belief += np.linalg.slogdet(_ridged(covariances))[1] + np.add.outer(6 * np.log(_SIZES), _SCORES**2)
-    beyond = (np.abs(ideal + values) - doubts.most) * np.sqrt(precisions)
-    belief -= 2 * special.log_ndtr(-beyond) * (doubts.missing.share > 0)
-    odds = np.exp((belief.min() - belief) / 2)
-    return Cases(odds / odds.sum(), weights, shapes)
+
+def lasting_of(covariance: FloatArray, noise: FloatArray) -> float:
+    """The model's error with far more shots, when the levels could be joined so as to cancel more of it."""
+    return float(error_of(best_weights(covariance, _FAR_MORE_SHOTS * noise), covariance))
+
+
+def without_luck(gaps: FloatArray, covariance: FloatArray, noise: FloatArray) -> FloatArray:
+    """The curve that is fitted to the gaps: G - noise V^-1 G."""
+    return np.asarray(gaps - noise @ np.linalg.solve(_ridged(covariance[1:, 1:] + noise), gaps))
 
 
 def _ridged(covariances: FloatArray) -> FloatArray:
-    return np.asarray(covariances * (1 + 1e-10 * np.eye(covariances.shape[-1])) + 1e-30 * np.eye(covariances.shape[-1]))
-
-
-def _solved(covariances: FloatArray, rights: FloatArray) -> FloatArray:
-    return np.asarray(np.linalg.solve(_ridged(covariances), rights[..., np.newaxis])[..., 0])
+    identity = np.eye(covariances.shape[-1])
+    return np.asarray(covariances * (1 + 1e-13 * identity) + 1e-30 * identity)

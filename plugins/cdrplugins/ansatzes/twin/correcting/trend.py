@@ -39,7 +39,7 @@ class Trend(NamedTuple):
         priors += constants.SLOPE_WIDTH**2 * (intercept + slope)
         covariances = priors[:, :known, :known] + np.diag(self.noise)
         inverses = np.linalg.inv(covariances)
-        odds = _odds(inverses @ self.misses @ self.misses + np.linalg.slogdet(covariances)[1], constants.MISS_DOUBT)
+        odds = _odds(inverses @ self.misses @ self.misses + np.linalg.slogdet(covariances)[1], constants.LOG_DOUBT)
         weights = priors[:, known:, :known] @ inverses
         means, left = weights @ self.misses, priors[:, known:, known:] - weights @ priors[:, :known, known:]
         apart = means - odds @ means

@@ -23,13 +23,13 @@ class Findings(NamedTuple):
     value: float
     size: float
     error: float
-    error_of_twin: float
+    error_of_shots: float
     classical_value: float
     classical_error: float
     damping: float
     misfit: float
     has_settled: bool
-    is_folded: bool
+    levels: int
     is_twirled: bool
     is_unlearnt: bool
     misjudged: Misjudged | None
@@ -46,7 +46,7 @@ def verdicts(found: Findings) -> tuple[str, ...]:
 
 def _of_the_value(found: Findings) -> list[str]:
     gap, warnings = abs(found.value - found.classical_value), []
-    if found.damping < 0.03 or found.error > 0.2 * found.size:
+    if found.damping < 0.03 or found.error_of_shots > 0.2 * found.size:
         warnings.append(
             "Noise has erased the signal: hardly any of it is left above the shot noise, so the value cannot be "
             "trusted. Use a shallower circuit, better qubits or more shots."
@@ -57,15 +57,15 @@ def _of_the_value(found: Findings) -> list[str]:
             "has errors that the training circuits do not show, or it did not run the target as given."
         )
     elif not found.has_converged and found.classical_error > CANNOT_FOLLOW * found.size:
-        if not found.is_folded:
+        if found.levels < 3:
             warnings.append(
-                "The twin cannot follow this circuit, and there is no folded level to show what it has missed, so "
-                "nothing bounds the error. Give noise_scales=(1, 2), or more classical_seconds."
+                "The twin cannot follow this circuit, and it takes three noise levels to measure what it has missed, "
+                "so the value rests on assumptions. Give noise_scales=(1, 2, 5), or more classical_seconds."
             )
-        elif found.error_of_twin > 0.05 * max(abs(found.value), 0.2 * found.size):
+        elif found.error > 0.1 * found.size:
             warnings.append(
-                "The twin cannot follow this circuit, so the value rests on extrapolating the noise levels, and "
-                "its interval is rough. More classical_seconds may help."
+                "The twin cannot follow this circuit, and its signal fades too quickly or too unevenly over the noise "
+                "levels to be extrapolated well, so the interval is rough. Use a shallower circuit or better qubits."
             )
     return warnings
 

@@ -1,5 +1,6 @@
 """What the twin expects of one circuit, as plain numbers, and the damping that its terms have in common."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,7 +9,18 @@ import numpy as np
 
 from cdrframework import FloatArray
 
-_WEAKEST_DAMPING = 1e-4
+_WEAKEST_DAMPING, _LEAST_EXPONENT = 1e-4, 0.002
+
+
+def variance_of_shots(values: FloatArray, shots: FloatArray) -> FloatArray:
+    """It stays well above zero where few shots happened to agree."""
+    return np.asarray(np.maximum(1 - values**2, 0.05) / shots)
+
+
+def true_levels(typical_exponents: FloatArray, scales: Sequence[float]) -> tuple[FloatArray, float]:
+    """A typical path's exponent at each level over that at the first, and the first. Without noise they are the scales."""
+    exponents = np.maximum.accumulate(np.maximum(typical_exponents, 0)) + _LEAST_EXPONENT * np.array(scales)
+    return exponents / exponents[0], float(exponents[0])
 
 
 class Prediction(NamedTuple):
@@ -84,9 +96,3 @@ class Replay:
         usual = self.pooled / (self.ideal @ (self.sizes * self.ideal) + self.backing)
         weakest = np.maximum(np.exp(-4 * np.abs(self.typical_exponents) - 1), _WEAKEST_DAMPING)
         return np.asarray(-np.log(np.clip(usual, weakest, 1)))
-
-    @property
-    def borrowed_share(self) -> float:
-        """How much of the typical damping is that of the training circuits, since the target's own paths are lost."""
-        borrowed = self.backing * np.exp(-self.typical_exponents[0])
-        return float(borrowed / max(self.pooled[0], borrowed, 1e-300))

@@ -8,8 +8,8 @@ import numpy as np
 
 from cdrframework import FloatArray, IntArray, TrainingSet
 from cdrplugins.ansatzes.twin.learning.posterior import LearntNoise
-from cdrplugins.ansatzes.twin.predicting.prediction import Replay
-from cdrplugins.ansatzes.twin.predicting.truncations import term_errors
+from cdrplugins.ansatzes.twin.predicting.prediction import Replay, variance_of_shots
+from cdrplugins.ansatzes.twin.predicting.truncations import shrinkage, term_errors
 from cdrplugins.kernels.target_paths import Truncation
 
 
@@ -39,8 +39,18 @@ class Terms:
             of_rates=np.square(self.errors(self._losses[0])).sum(axis=1),
             typical_exponents=self.strength * self.noise.by_code @ self.typical,
             measured=self.training.target,
-            of_shots=np.maximum(1 - self.training.target**2, 0.05) / self.training.target_shots,
+            of_shots=variance_of_shots(self.training.target, self.training.target_shots),
         )
+
+    @cached_property
+    def last_changes(self) -> FloatArray:
+        """What the last refinement did to I, and to N at each level. The paths that are still missing are like those."""
+        if len(self.truncations) == 1:
+            return np.zeros((1 + len(self.noise.by_code), len(self.letters)))
+        coarse, replay = self.truncations[-2], self.replay
+        noisy = np.array([coarse.paths.values(np.exp(-self.strength * exponents)) for exponents in self.noise.by_code])
+        changes = np.vstack([replay.ideal - coarse.values, (replay.before_readout - noisy) * replay.readout])
+        return np.asarray(changes * shrinkage(self.truncations))
 
     @cached_property
     def untrained_share(self) -> float:

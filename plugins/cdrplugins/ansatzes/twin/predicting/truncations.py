@@ -116,11 +116,14 @@ def kept_norm(truncation: Truncation, coefficients: FloatArray) -> float:
     return float(np.clip(1 - np.average(truncation.paths.dropped, weights=np.abs(coefficients) + 1e-300), 0, 1))
 
 
-def _changes(truncations: list[Truncation]) -> FloatArray:
-    """From the truncation before the last. They count for less where the last drops far less than that one."""
+def shrinkage(truncations: list[Truncation]) -> FloatArray:
+    """A change from the truncation before the last counts for less where the last drops far less than that one."""
     coarse, fine = truncations[-2:]
-    shrinkage = np.minimum(1, 2 * np.sqrt(fine.paths.dropped / (coarse.paths.dropped + 1e-300)))
-    return np.asarray((fine.values - coarse.values) * shrinkage)
+    return np.asarray(np.minimum(1, 2 * np.sqrt(fine.paths.dropped / (coarse.paths.dropped + 1e-300))))
+
+
+def _changes(truncations: list[Truncation]) -> FloatArray:
+    return np.asarray((truncations[-1].values - truncations[-2].values) * shrinkage(truncations))
 
 
 def term_errors(truncations: list[Truncation]) -> FloatArray:

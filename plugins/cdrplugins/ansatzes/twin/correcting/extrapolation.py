@@ -1,0 +1,104 @@
+"""Takes each term's gaps to no noise: by the curve of the pooled sum, and by a smoother one for what the term has beyond it.
+
+With the pooled gap P, a term's share a of it and its residual r = G - a P, the term's gap at no noise is
+a P(0) + v r. P(0) is the posterior mean, and has the slopes w in P. The weights v are the same for all terms.
+"""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from cdrframework import FloatArray
+from cdrplugins.ansatzes.twin import constants
+from cdrplugins.ansatzes.twin.correcting.curves import Cases, Curve
+from cdrplugins.ansatzes.twin.correcting.gaps import Gaps, Sum
+from cdrplugins.ansatzes.twin.correcting.levels import Joined, error_of, lasting_of, without_luck
+from cdrplugins.ansatzes.twin.correcting.pooling import Pool
+
+
+class Account(NamedTuple):
+    """One observable's variances, and what each error of the rates does to it. `lasting` is a part `of_model`.
+
+    `fit` has the gaps without their noise.
+    """
+
+    of_shots: float
+    of_rates: float
+    of_model: float
+    lasting: float
+    errors: FloatArray
+    fit: FloatArray
+
+
+@attrs.frozen(eq=False)
+class Extrapolation:
+    """`curve` is what was expected of the `pooled` sum, and `joined` what became of it."""
+
+    gaps: Gaps
+    pool: Pool
+    pooled: Sum
+    curve: Curve
+    joined: Joined
+
+    @cached_property
+    def weights(self) -> FloatArray:
+        """v. The fewer the terms, the more each of them is the pooled sum."""
+        of_terms = self._of_terms.mean(self._of_terms.weights)
+        return np.asarray(of_terms + (self.joined.slopes - of_terms) * (self._squares @ self._squares))
+
+    @cached_property
+    def shifts(self) -> FloatArray:
+        """By term: what the pooled curve adds to v G."""
+        return np.asarray(self.pool.shares * (self.joined.value - self.weights @ self.pooled.gaps))
+
+    def account(self, coefficients: FloatArray, total: Sum) -> Account:
+        """The sum is a multiple of the pooled one, and a rest whose shot noise is independent of that."""
+        pooled, joined, slopes, weights = self.pooled, self.joined, self.joined.slopes, self.weights
+        multiple = float(coefficients @ self.pool.shares)
+        rest = coefficients - multiple * self.pool.coefficients
+        of_rest = np.maximum(total.of_shots - multiple**2 * pooled.of_shots, 0)
+        through_pool = multiple * (slopes - weights)
+        errors = weights @ total.errors + through_pool @ pooled.errors
+        added = weights @ total.added + through_pool @ pooled.added
+        # Neighbours miss alike, so the rest's errors add up between the squares and the amplitudes.
+        squares = rest**2 * np.abs(rest).sum() / (np.linalg.norm(rest) + 1e-300)
+        covariance = self._of_terms.mean(self._cases_of_terms(squares, math.sqrt(of_rest[0])).covariances)
+        of_misses = float(slopes @ total.of_misses @ slopes)
+        of_terms = float(error_of(weights, covariance))
+        return Account(
+            of_shots=float(weights**2 @ of_rest + multiple**2 * slopes**2 @ pooled.of_shots),
+            of_rates=float(errors @ errors + added**2),
+            of_model=multiple**2 * joined.of_model + of_terms + of_misses,
+            lasting=multiple**2 * joined.lasting + min(lasting_of(covariance, total.noise), of_terms) + of_misses,
+            errors=errors,
+            fit=without_luck(total.gaps, multiple**2 * joined.covariance + covariance, total.noise),
+        )
+
+    @cached_property
+    def _of_terms(self) -> Joined:
+        """All terms' residuals are draws from one case, so their scatter shows how far their exponents differ."""
+        gaps, squares = self.gaps, self._squares
+        residuals = gaps.lines.gaps.T - np.outer(self.pool.shares, self.pooled.gaps)
+        of_rates = (gaps.lines.factors[0] ** 2 * gaps.terms.replay.of_rates) @ squares
+        noise = np.diag(gaps.of_shots @ squares) + self.pooled.of_rates * of_rates / (self.pooled.of_rates[0, 0] + 1e-300)
+        cases = self._cases_of_terms(squares, math.sqrt(noise[0, 0]))
+        # There are as many draws as terms that matter, less the one that the pooled sum has taken.
+        return Joined.of(cases, noise, residuals * np.sqrt(squares)[:, np.newaxis], 1 / (squares @ squares) - 1)
+
+    @cached_property
+    def _squares(self) -> FloatArray:
+        """How much each term matters. They add up to 1."""
+        squares = (self.pool.coefficients / np.abs(self.pool.coefficients).max()) ** 2
+        return np.asarray(squares / squares.sum())
+
+    def _cases_of_terms(self, squares: FloatArray, noise: float) -> Cases:
+        exponent, bend = self._usual
+        curve = self.gaps.curve_of_terms(squares, exponent, bend, noise)
+        return curve.cases_near(exponent, bend, constants.EXPONENT_DOUBT / 4, 0.0)
+
+    @cached_property
+    def _usual(self) -> tuple[float, float]:
+        return self.joined.usual(self.joined.cases.exponents), self.joined.usual(self.joined.cases.bends)

@@ -1,0 +1,164 @@
+"""The gap between the device and the twin for any sum of one target's terms: what was measured, and what was expected."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from cdrframework import Experiment, FloatArray
+from cdrplugins.ansatzes.twin.correcting.curves import Curve, chance_share, survival
+from cdrplugins.ansatzes.twin.correcting.held_out import Misjudged
+from cdrplugins.ansatzes.twin.correcting.lines import Lines
+from cdrplugins.ansatzes.twin.predicting.prediction import true_levels
+from cdrplugins.ansatzes.twin.predicting.terms import Terms
+from cdrplugins.ansatzes.twin.predicting.truncations import dropped_norm, truncation_error
+
+_MOST_TERMS_AT_ONCE = 512
+
+
+class Sum(NamedTuple):
+    """By level: the `gaps`, their variances from shots, what each error of the rates does, and what folding adds to that.
+
+    `of_misses` is the covariance that held-out circuits have shown.
+    """
+
+    gaps: FloatArray
+    of_shots: FloatArray
+    errors: FloatArray
+    added: FloatArray
+    of_misses: FloatArray
+
+    @property
+    def of_rates(self) -> FloatArray:
+        """What folding adds counts twice: where training has not shown the pattern of errors, it may have another."""
+        return np.asarray(self.errors @ self.errors.T + np.outer(self.added, self.added))
+
+    @property
+    def noise(self) -> FloatArray:
+        return np.asarray(np.diag(self.of_shots) + self.of_rates + self.of_misses)
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Gaps:
+    """`unseen` is the share of the exponent that may lie outside the model. The rest is as in `Correction`."""
+
+    terms: Terms
+    lines: Lines
+    experiment: Experiment
+    misjudged: Misjudged | None
+    is_unlearnt: bool
+    unseen: float
+
+    @cached_property
+    def corrected(self) -> FloatArray:
+        """z, by level and term."""
+        return np.asarray(self.terms.replay.ideal + self.lines.gaps)
+
+    @cached_property
+    def of_shots(self) -> FloatArray:
+        """Its variance from shots."""
+        return np.asarray(self.lines.factors**2 * self.terms.replay.of_shots)
+
+    def of_sum(self, coefficients: FloatArray) -> Sum:
+        weights, errors = self.lines.factors * coefficients, self._errors(coefficients)
+        levels, value = np.eye(len(weights)), float(self.corrected[0] @ coefficients)
+        return Sum(
+            gaps=self.lines.gaps @ coefficients,
+            of_shots=np.array([self.experiment.target_variance(level[:, np.newaxis] * weights) for level in levels]),
+            errors=errors,
+            added=np.linalg.norm(errors - errors[0], axis=1) * (not self.is_unlearnt),
+            of_misses=self.misjudged.doubt(coefficients, value) if self.misjudged else 0 * levels,
+        )
+
+    def curve_of_sum(self, coefficients: FloatArray, total: Sum) -> Curve:
+        """For terms that all miss the same way."""
+        truncations, corrected = self.terms.truncations, self.corrected * coefficients
+        missing = self._untested * truncation_error(truncations, coefficients)
+        dropped = self._untested * dropped_norm(truncations[-1], coefficients)
+        boosts, noise = self._boosts(coefficients), math.sqrt(total.noise[0, 0])
+        rows = self._twins(is_rough=missing > noise / 2) @ coefficients
+        return Curve(
+            levels=self._levels,
+            exponent=self._exponent,
+            missing=missing,
+            dropped=dropped,
+            chance=min(self._chance * dropped, missing),
+            boosts=boosts,
+            of_twin=rows.T @ rows,
+            signals=np.hypot(corrected.sum(axis=1), np.linalg.norm(corrected, axis=1)),
+            unseen=self.unseen,
+            noise=noise,
+            unexplained=max(abs(total.gaps[0]) - dropped * max(math.sqrt(boosts[1, 1]), 1), 0),
+        )
+
+    def curve_of_terms(self, squares: FloatArray, exponent: float, bend: float, noise: float) -> Curve:
+        """For terms that miss by themselves, with these `squares` of coefficients. Their lost signal fades so."""
+        replay, twin = self.terms.replay, self._twins(is_rough=False)[0]
+        boosts = np.vstack([np.ones(len(squares)), self.lines.factors * replay.readout])
+        seen = np.maximum(self.lines.gaps[0] ** 2 - self.of_shots[0], 0) / (boosts[1] ** 2 + 1e-300)
+        seen /= survival(np.array(exponent), bend) ** 2
+        missing = self._untested**2 * squares * np.clip(seen, replay.ideal_errors**2, replay.dropped)
+        dropped = self._untested * math.sqrt(squares @ replay.dropped)
+        return Curve(
+            levels=self._levels,
+            exponent=self._exponent,
+            missing=math.sqrt(missing.sum()),
+            dropped=dropped,
+            chance=min(self._chance * dropped, math.sqrt(missing.sum())),
+            boosts=(missing * boosts) @ boosts.T / (missing.sum() + 1e-300),
+            of_twin=(squares * twin) @ twin.T,
+            signals=np.sqrt(self.corrected**2 @ squares),
+            unseen=self.unseen,
+            noise=noise,
+            unexplained=math.sqrt(squares @ np.maximum(self.lines.gaps[0] ** 2 - boosts[1] ** 2 * replay.dropped, 0)),
+        )
+
+    @cached_property
+    def _levels(self) -> FloatArray:
+        return true_levels(self.terms.replay.typical_exponents, self.terms.training.noise_scales)[0]
+
+    @cached_property
+    def _exponent(self) -> float:
+        """Dropped paths are seldom shorter than those that were kept, or than those of the training circuits."""
+        replay = self.terms.replay
+        return max(float(replay.exponents[0]), true_levels(replay.typical_exponents, self.terms.training.noise_scales)[1])
+
+    @property
+    def _untested(self) -> float:
+        """What held-out circuits lacked as well is in the common miss, and must not be corrected twice."""
+        return self.misjudged.untested_share if self.misjudged else 1.0
+
+    @property
+    def _chance(self) -> float:
+        return chance_share(len(self.experiment.qubits))
+
+    def _twins(self, *, is_rough: bool) -> FloatArray:
+        """By point and term: the twin's corrected signal, and for a rough one what its last refinement has changed."""
+        replay, factors = self.terms.replay, np.vstack([np.ones(len(self.terms.letters)), self.lines.factors])
+        rows = [np.vstack([replay.ideal, replay.prediction.noisy])]
+        return np.asarray(factors * [*rows, self._untested * self.terms.last_changes] if is_rough else factors * rows)
+
+    def _boosts(self, coefficients: FloatArray) -> FloatArray:
+        """Missing signal is spread over the terms as the dropped norm is, but for a scatter as large as that."""
+        shares = np.abs(coefficients) * np.sqrt(self.terms.replay.dropped) + 1e-300
+        shares /= shares.sum()
+        boosts = np.vstack([np.ones(len(shares)), self.lines.factors * self.terms.replay.readout])
+        scatter = (boosts - (means := boosts @ shares)[:, np.newaxis]) * shares
+        return np.asarray(np.outer(means, means) + scatter @ scatter.T)
+
+    def _errors(self, coefficients: FloatArray) -> FloatArray:
+        # A table has many observables of few terms, and one product for all terms is far quicker than one for each.
+        if 4 * np.count_nonzero(coefficients) <= len(coefficients) <= _MOST_TERMS_AT_ONCE:
+            return np.tensordot(coefficients, self._errors_by_term, 1)
+        return self.terms.errors(self._gradients(coefficients))
+
+    @cached_property
+    def _errors_by_term(self) -> FloatArray:
+        gradients = np.vstack([self._gradients(unit) for unit in np.eye(len(self.terms.letters))])
+        return self.terms.errors(gradients).reshape(*self.lines.gaps.T.shape, -1)
+
+    def _gradients(self, coefficients: FloatArray) -> FloatArray:
+        """Of the sum of I + k (y - N) in theta, by level: -k dN, and the gap times -d log d."""
+        return self.terms.gradients(coefficients * self.lines.factors, coefficients * self.lines.gaps)
