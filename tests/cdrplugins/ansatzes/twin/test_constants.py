@@ -68,9 +68,9 @@ CASES = {
     "converged": (drawn, None, "PAIR_ERROR READOUT_ERROR MINOR_SHARE KIND_WIDTH USUAL_WIDTH UNSEEN_PER_MISFIT"),
     "many shots": (with_many_shots, None, "UNSEEN OWN_NOISE"),
     "cancelling": (with_paths_that_cancel, None, "CLEARANCE"),
-    "capped": (drawn, 8, "MISSING_WIDTH CHANCE_SHARE ROUGHNESS DROPPED_SHARE"),
-    "lost": (with_many_shots, 1, "MISSING_WIDTH LOST_WIDTH BEND BEND_DOUBT ROUGHNESS"),
-    "untwirled": (partial(drawn, twirls=0), None, "UNTWIRLED STRAY"),
+    "capped": (drawn, 8, "EXPONENT_DOUBT ROUGHNESS DROPPED_SHARE"),
+    "lost": (with_many_shots, 1, "EXPONENT_DOUBT BEND LOG_DOUBT ROUGHNESS"),
+    "untwirled": (partial(drawn, twirls=0), None, "UNTWIRLED ROUGHNESS"),
     "faulty rzz": (with_faulty_rzz, None, "GROWING_SHARE OUTLIER_SHARE"),
     "rzz": (partial(with_many_shots, native_rzz=True), None, "UNSEEN_IN_RZZ"),
     "earlier calls": (after_earlier_calls, None, "CHANGE_WIDTH"),
@@ -83,7 +83,7 @@ CASES = {
 }
 TRIED = [(name, case) for case, (*_, names) in CASES.items() for name in names.split()]
 # The manual's exceptions. There the interval is as wide as the constant says.
-LARGER_CHANGES = {("MISSING_WIDTH", "lost"): 2.5, ("LOST_WIDTH", "lost"): 4, ("READOUT_ERROR", "folds alone"): 2.5}
+LARGER_CHANGES = {("READOUT_ERROR", "folds alone"): 2.5}
 
 
 @cache

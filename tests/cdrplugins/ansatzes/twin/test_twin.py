@@ -78,14 +78,14 @@ def test_the_twin_sets_only_a_factor(max_paulis):
     assert any("differs from the twin's own" in warning for warning in weak.warnings) == (max_paulis is None)
 
 
-def test_a_useless_twin_still_mitigates_and_says_when_nothing_bounds_it():
+def test_a_useless_twin_still_mitigates_and_says_when_it_lacks_levels():
     options = {"ansatz": Twin(max_paulis=2), "shots": 10**6, "seed": 1}
     result = mitigate(xxz_chain(), STAGGERED, NoisyPauli(alpha=0.4), **options)
     assert max(result.diagnostics["classical_value"], result.noisy) < 0.8265 - 0.2
     assert abs(result.value - 0.8265) < min(0.04, half_width(result))
     assert "has not converged" in str(result)
     unfolded = mitigate(xxz_chain(), STAGGERED, NoisyPauli(alpha=0.4), noise_scales=(1,), **options)
-    assert any("nothing bounds the error" in warning for warning in unfolded.warnings)
+    assert any("rests on assumptions" in warning for warning in unfolded.warnings)
     assert abs(unfolded.value - 0.8265) < 2 * half_width(unfolded)
 
 
