@@ -15,7 +15,7 @@ from cdrplugins.ansatzes.twin import constants
 
 BEND_SCORES = np.linspace(-2, 2.5, 7)
 USUAL_BENDS = -(BEND_SCORES**2) / 2
-_AMOUNTS, _SIZES = 3.0 ** np.arange(-1, 3), 3.0 ** np.arange(4)
+_AMOUNTS, _SIZES = 3.0 ** np.arange(-1, 2), 3.0 ** np.arange(4)
 # The grid of log x: its step, how far it reaches from the guess, and an exponent that it always includes.
 _STEP, _REACH, _LARGE_EXPONENT = 0.08, 2.4, 3.0
 # A prior that is this many times as wide as the noise pulls the value by a quarter of a per cent of the gap.
@@ -118,7 +118,7 @@ class Curve:
         # Paths that add up by chance are long, so they can have faded before the first level.
         by_chance = survival(2 * self.exponent * np.add.outer(self._points, self._points), constants.ROUGHNESS)
         errors = self.unseen * self.exponent * self._points * np.append(0, self.signals)
-        outside = (_outer(errors) + np.diag(constants.STRAY * errors) ** 2) * _as_matrices(sizes**2)
+        outside = (_outer(errors) + np.diag(constants.ROUGHNESS * errors) ** 2) * _as_matrices(sizes**2)
         # The same at every point, so that the value follows the device even where the twin is sure.
         open_value = _AS_GOOD_AS_FLAT**2 * (self.noise**2 + outside[..., 1:2, 1:2]) + self.unexplained**2
         return np.asarray(self.of_twin + self.chance**2 * self.boosts * by_chance + outside + open_value)

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from cdrframework import Experiment, FloatArray
+from cdrplugins.ansatzes.twin import constants
 from cdrplugins.ansatzes.twin.correcting.curves import Curve, chance_share, survival
 from cdrplugins.ansatzes.twin.correcting.held_out import Misjudged
 from cdrplugins.ansatzes.twin.correcting.lines import Lines
@@ -75,16 +76,19 @@ class Gaps:
     def curve_of_sum(self, coefficients: FloatArray, total: Sum) -> Curve:
         """For terms that all miss the same way."""
         truncations, corrected = self.terms.truncations, self.corrected * coefficients
-        missing = self._untested * truncation_error(truncations, coefficients)
+        likely = self._untested * truncation_error(truncations, coefficients)
         dropped = self._untested * dropped_norm(truncations[-1], coefficients)
         boosts, noise = self._boosts(coefficients), math.sqrt(total.noise[0, 0])
-        rows = self._twins(is_rough=missing > noise / 2) @ coefficients
+        # A gap that stands clear of its noise shows what is missing, as far as so much was dropped.
+        seen = min(math.sqrt(max(total.gaps[0] ** 2 - (constants.CLEARANCE * noise) ** 2, 0)), dropped)
+        missing = math.hypot(likely, seen)
+        rows = self._twins(is_rough=missing > noise) @ coefficients
         return Curve(
             levels=self._levels,
             exponent=self._exponent,
             missing=missing,
             dropped=dropped,
-            chance=min(self._chance * dropped, missing),
+            chance=min(self._chance * dropped, likely),
             boosts=boosts,
             of_twin=rows.T @ rows,
             signals=np.hypot(corrected.sum(axis=1), np.linalg.norm(corrected, axis=1)),
@@ -138,7 +142,9 @@ class Gaps:
         """By point and term: the twin's corrected signal, and for a rough one what its last refinement has changed."""
         replay, factors = self.terms.replay, np.vstack([np.ones(len(self.terms.letters)), self.lines.factors])
         rows = [np.vstack([replay.ideal, replay.prediction.noisy])]
-        return np.asarray(factors * [*rows, self._untested * self.terms.last_changes] if is_rough else factors * rows)
+        if is_rough:
+            rows.append(self._untested * self.terms.last_changes)
+        return np.asarray(constants.ROUGHNESS * factors * rows)
 
     def _boosts(self, coefficients: FloatArray) -> FloatArray:
         """Missing signal is spread over the terms as the dropped norm is, but for a scatter as large as that."""

@@ -176,7 +176,7 @@ class Misjudged:
         usual = np.sqrt(self.term_variance) * np.exp(-(constants.WIDTH_DOUBT**2))
         counts = present[known] / (squares := coefficients @ coefficients)
         variance = squares * learnt_variance(residuals, noise, counts, usual, constants.WIDTH_DOUBT)
-        correlations = 1 - constants.STRAY**2 * (1 - np.eye(len(self.exponents)))
+        correlations = 1 - constants.ROUGHNESS**2 * (1 - np.eye(len(self.exponents)))
         return np.asarray(value**2 * self.covariance + variance * np.outer(*2 * [self.exponents]) * correlations)
 
 

@@ -23,15 +23,16 @@ class Pool(NamedTuple):
 
     @classmethod
     def of(cls, coefficients: FloatArray, values: FloatArray, variances: FloatArray) -> Self:
-        """The sum as it was asked for, but with the terms turned round that would cancel its signal.
+        """The sum as it was asked for. Where half of its signal cancels, the terms that oppose it are turned round.
 
         Only clear signs count. To follow those of shot noise would make signal of it.
         """
         deviations = np.sqrt(variances) + 1e-300
         is_clear = np.abs(values) > constants.CLEARANCE * deviations
-        signs = np.sign(np.where(is_clear, values, coefficients * np.copysign(1, coefficients @ values)))
-        signals = signs * np.where(is_clear, np.abs(values), deviations)
-        pooled = np.abs(coefficients) * signs
+        pooled = coefficients * np.copysign(1, coefficients @ values)
+        signals = np.where(is_clear, values, np.sign(pooled) * deviations)
+        if 2 * pooled @ signals < np.abs(pooled) @ np.abs(signals):
+            pooled = np.abs(pooled) * np.sign(signals)
         return cls(pooled, signals / (pooled @ signals + 1e-300))
 
 
