@@ -20,6 +20,7 @@ from cdrframework.results.error_budget import Covariance
 
 # The logarithm of the ratio of two circuits' exponents at which their likeness has fallen by a factor of sqrt(e)
 _LIKENESS_WIDTH = 0.15
+_LEAST_DAMPING = 0.1
 _SURE_MISS = 3.0
 
 
@@ -193,6 +194,8 @@ def _likeness(first: _Value, second: _Value) -> float:
     if len(levels[0]) != len(levels[1]) or not values.all():
         return 0.0
     dampings = np.array(levels) / values[:, np.newaxis]
+    # A level at which little is left shows mostly shot noise.
+    dampings = dampings[:, : max(1, int((dampings > _LEAST_DAMPING).all(axis=0).sum()))]
     if not ((dampings > 0) & (dampings < 1)).all():
         return 0.0
     differences = np.diff(np.log(-np.log(dampings)), axis=0)

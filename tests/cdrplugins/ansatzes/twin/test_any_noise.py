@@ -130,12 +130,12 @@ def test_a_device_that_reports_strong_noise_is_folded_less():
         mitigator = Mitigator(executor, shots=10**6, ansatz=Twin(max_paulis=32))
         return mitigator.plan(ising_steps(), magnetisation(5)).noise_scales[-1]
 
-    assert (highest_level(0.005), highest_level(0.04)) == (3, 2)
+    assert (highest_level(0.005), highest_level(0.04)) == (5, 3)
 
 
-def test_a_twin_that_cannot_follow_is_checked_by_a_folded_level_however_good_the_device_says_it_is():
+def test_a_twin_that_cannot_follow_is_checked_by_three_levels_however_good_the_device_says_it_is():
     mitigator = Mitigator(device({}, reported=dict.fromkeys(EDGES, 1e-5)), shots=10**5, ansatz=Twin(max_paulis=4))
-    assert len(mitigator.plan(ising_steps(), magnetisation(5)).noise_scales) > 1
+    assert len(mitigator.plan(ising_steps(), magnetisation(5)).noise_scales) > 2
 
 
 @pytest.mark.parametrize("ansatz", ["twin", "linear"])

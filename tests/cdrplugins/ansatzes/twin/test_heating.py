@@ -9,6 +9,7 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 from cdrframework import Template, mitigate, mitigate_many
 from cdrframework.circuits.folding import fold
 from cdrplugins.ansatzes import Twin
+from cdrplugins.ansatzes.twin.predicting.prediction import true_levels
 from cdrplugins.kernels.noise_learning.error_model import ErrorModel
 from tests.benchmarks.judge.noise import DeviceNoise, Heating
 from tests.benchmarks.judge.pauli_channel_device import PauliChannelDevice
@@ -76,7 +77,9 @@ def test_a_typical_path_has_its_true_exponent_at_every_level(changes):
         of_gates = 16 * RATE * (learnt.typical * growth) @ counts[:, learnt.model.spans["pair"]].sum(axis=1)
         exponents.append(-np.log(sum(share * np.exp(-factor * of_gates) for share, factor in noise.kinds_of_shots)))
     assert learnt.by_code @ learnt.typical == pytest.approx(exponents, rel=0.06)
-    assert 1 + learnt.fold_factors * [0, 2, 4] == pytest.approx(np.array(exponents) / exponents[0], rel=0.06)
+    assert true_levels(learnt.by_code @ learnt.typical, (1, 3, 5))[0] == pytest.approx(
+        np.array(exponents) / exponents[0], rel=0.06
+    )
     gradients = learnt.slopes.in_theta(np.tile(learnt.typical, (3, 1)))
     deviations = np.linalg.norm(learnt.errors(gradients), axis=1)
     assert (np.abs(learnt.by_code @ learnt.typical - exponents) < 4 * deviations).all()

@@ -83,7 +83,9 @@ class Extrapolation:
         gaps, squares = self.gaps, self._squares
         residuals = gaps.lines.gaps.T - np.outer(self.pool.shares, self.pooled.gaps)
         of_rates = (gaps.lines.factors[0] ** 2 * gaps.terms.replay.of_rates) @ squares
-        noise = np.diag(gaps.of_shots @ squares) + self.pooled.of_rates * of_rates / (self.pooled.of_rates[0, 0] + 1e-300)
+        noise = np.diag(gaps.of_shots @ squares) + self.pooled.of_rates * of_rates / (
+            self.pooled.of_rates[0, 0] + 1e-300
+        )
         cases = self._cases_of_terms(squares, math.sqrt(noise[0, 0]))
         # There are as many draws as terms that matter, less the one that the pooled sum has taken.
         return Joined.of(cases, noise, residuals * np.sqrt(squares)[:, np.newaxis], 1 / (squares @ squares) - 1)

@@ -127,7 +127,9 @@ class Gaps:
     def _exponent(self) -> float:
         """Dropped paths are seldom shorter than those that were kept, or than those of the training circuits."""
         replay = self.terms.replay
-        return max(float(replay.exponents[0]), true_levels(replay.typical_exponents, self.terms.training.noise_scales)[1])
+        return max(
+            float(replay.exponents[0]), true_levels(replay.typical_exponents, self.terms.training.noise_scales)[1]
+        )
 
     @property
     def _untested(self) -> float:

@@ -119,8 +119,8 @@ def observe(
 
 
 def typical_paths(parts: Sequence[Observations], joint: JointModel) -> list[FloatArray]:
-    """For each circuit. One without training circuits gets a path on as many qubits as the others' paths are on."""
-    is_trained = [len(circuit.training.angles) > 0 for circuit in joint.circuits]
+    """For each circuit. One whose training circuits show no path gets one on as many qubits as the others' are on."""
+    is_trained = [part.typical.any() for part in parts]
     on_one_qubit = [path_on_one_qubit(model) for model in joint.models]
     widths = [part.typical.sum() / path.sum() for part, path in zip(parts, on_one_qubit, strict=True)]
     width = np.mean(list(compress(widths, is_trained)) or [_USUAL_PATH_WIDTH])

@@ -210,17 +210,8 @@ class LearntNoise:
         return np.asarray(self.theta[: self.model.size])
 
     @property
-    def fold_factors(self) -> FloatArray:
-        """By level: the noise that folding adds to a typical path, over that of as many plain gates."""
-        counted = np.array([self.typical @ (counts @ self.exponents) for counts in self.model.counts])
-        found = self.by_code @ self.typical
-        is_damped = (counted > counted[0]) & (min(counted[0], found[0]) > 0)
-        added, expected = (found - found[0]) * counted[0], (counted - counted[0]) * found[0]
-        return np.asarray(np.divide(added, expected, out=self._level_factors, where=is_damped))
-
-    @property
-    def _level_factors(self) -> FloatArray:
-        """The same, apart from heating."""
+    def _fold_factors(self) -> FloatArray:
+        """By level: the noise that folding adds, over that of as many plain gates, apart from heating."""
         return np.append(1, self.theta[self.model.size : -2 - heating.FACTORS])
 
     @cached_property
@@ -235,7 +226,7 @@ class LearntNoise:
         model, plain = self.model, self.model.counts[0]
         weights = self.theta[-2 - heating.FACTORS : -2] - 1
         counts, of_heating, by_level = [], [], heating.shapes_of(model, self._longest)
-        for whole, factor, shapes in zip(model.counts, self._level_factors, by_level, strict=True):
+        for whole, factor, shapes in zip(model.counts, self._fold_factors, by_level, strict=True):
             entanglers = heating.of_entanglers(whole, model)
             counts.append(plain + factor * (whole - plain) + sparse.diags_array(weights @ shapes) @ entanglers)
             of_heating.append(shapes * (entanglers @ self.exponents))
