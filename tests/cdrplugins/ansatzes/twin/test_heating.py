@@ -77,7 +77,8 @@ def test_a_typical_path_has_its_true_exponent_at_every_level(changes):
         of_gates = 16 * RATE * (learnt.typical * growth) @ counts[:, learnt.model.spans["pair"]].sum(axis=1)
         exponents.append(-np.log(sum(share * np.exp(-factor * of_gates) for share, factor in noise.kinds_of_shots)))
     assert learnt.by_code @ learnt.typical == pytest.approx(exponents, rel=0.06)
-    assert true_levels(learnt.by_code @ learnt.typical, (1, 3, 5))[0] == pytest.approx(
+    levels, _ = true_levels(learnt.by_code @ learnt.typical, (1, 3, 5))
+    assert levels == pytest.approx(np.array(exponents) / exponents[0], rel=0.06)
         np.array(exponents) / exponents[0], rel=0.06
     )
     gradients = learnt.slopes.in_theta(np.tile(learnt.typical, (3, 1)))

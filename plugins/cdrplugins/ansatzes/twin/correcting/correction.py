@@ -50,7 +50,7 @@ class Correction:
 
     @cached_property
     def dampings(self) -> FloatArray:
-        """The lines' own, as far as the curve has not changed them. Noise can lift a term, but that is no signal gained."""
+        """Of the lines and the curve together. Noise can lift a term, but that is no signal gained."""
         pooled, joined = self._extrapolation.pool.coefficients, self._extrapolation.joined
         first, last = pooled @ self._gaps.corrected[0], pooled @ self._ideal + joined.value
         blur = constants.CLEARANCE**2 * joined.noise[0, 0] + 1e-300
@@ -163,7 +163,7 @@ class Correction:
 
     @cached_property
     def _trust(self) -> float:
-        """c^2 / (c^2 + v), for a correction c whose variance from the rates is v. Folded levels measure c themselves."""
+        """c^2 / (c^2 + v), for a correction c whose variance from the rates is v. Folded levels measure c."""
         training = self.terms.training
         if len(training.target) > 1:
             return 1.0

@@ -1,4 +1,4 @@
-"""Takes each term's gaps to no noise: by the curve of the pooled sum, and by a smoother one for what the term has beyond it.
+"""Takes each term's gaps to no noise: by the curve of the pooled sum, and by a smoother one for the rest.
 
 With the pooled gap P, a term's share a of it and its residual r = G - a P, the term's gap at no noise is
 a P(0) + v r. P(0) is the posterior mean, and has the slopes w in P. The weights v are the same for all terms.
@@ -83,9 +83,8 @@ class Extrapolation:
         gaps, squares = self.gaps, self._squares
         residuals = gaps.lines.gaps.T - np.outer(self.pool.shares, self.pooled.gaps)
         of_rates = (gaps.lines.factors[0] ** 2 * gaps.terms.replay.of_rates) @ squares
-        noise = np.diag(gaps.of_shots @ squares) + self.pooled.of_rates * of_rates / (
-            self.pooled.of_rates[0, 0] + 1e-300
-        )
+        over_levels = self.pooled.of_rates / (self.pooled.of_rates[0, 0] + 1e-300)
+        noise = np.diag(gaps.of_shots @ squares) + of_rates * over_levels
         cases = self._cases_of_terms(squares, math.sqrt(noise[0, 0]))
         # There are as many draws as terms that matter, less the one that the pooled sum has taken.
         return Joined.of(cases, noise, residuals * np.sqrt(squares)[:, np.newaxis], 1 / (squares @ squares) - 1)

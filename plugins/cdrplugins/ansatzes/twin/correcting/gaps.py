@@ -1,4 +1,4 @@
-"""The gap between the device and the twin for any sum of one target's terms: what was measured, and what was expected."""
+"""The gap between the device and the twin for any sum of a target's terms, as measured and as expected."""
 
 import math
 from functools import cached_property
@@ -20,9 +20,9 @@ _MOST_TERMS_AT_ONCE = 512
 
 
 class Sum(NamedTuple):
-    """By level: the `gaps`, their variances from shots, what each error of the rates does, and what folding adds to that.
+    """By level: the `gaps`, their variances from shots, and what each error of the rates does to them.
 
-    `of_misses` is the covariance that held-out circuits have shown.
+    `added` is the part of those errors that comes with folding. `of_misses` is the covariance that held-out circuits have shown.
     """
 
     gaps: FloatArray
@@ -126,10 +126,8 @@ class Gaps:
     @cached_property
     def _exponent(self) -> float:
         """Dropped paths are seldom shorter than those that were kept, or than those of the training circuits."""
-        replay = self.terms.replay
-        return max(
-            float(replay.exponents[0]), true_levels(replay.typical_exponents, self.terms.training.noise_scales)[1]
-        )
+        _, typical = true_levels(self.terms.replay.typical_exponents, self.terms.training.noise_scales)
+        return max(float(self.terms.replay.exponents[0]), typical)
 
     @property
     def _untested(self) -> float:

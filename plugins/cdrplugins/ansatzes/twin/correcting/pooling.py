@@ -1,4 +1,4 @@
-"""Pools the terms of a circuit, and the circuits of a table, so that each curve is fitted where the shots can show it."""
+"""Pools the terms of a circuit, and the circuits of a table, so that a curve rests on all their shots."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Self

@@ -18,7 +18,7 @@ def variance_of_shots(values: FloatArray, shots: FloatArray) -> FloatArray:
 
 
 def true_levels(typical_exponents: FloatArray, scales: Sequence[float]) -> tuple[FloatArray, float]:
-    """A typical path's exponent at each level over that at the first, and the first. Without noise they are the scales."""
+    """A typical path's exponent at each level over the first, and that first. Without noise, the scales."""
     exponents = np.maximum.accumulate(np.maximum(typical_exponents, 0)) + _LEAST_EXPONENT * np.array(scales)
     return exponents / exponents[0], float(exponents[0])
 

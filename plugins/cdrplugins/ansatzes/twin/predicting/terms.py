@@ -44,7 +44,7 @@ class Terms:
 
     @cached_property
     def last_changes(self) -> FloatArray:
-        """What the last refinement did to I, and to N at each level. The paths that are still missing are like those."""
+        """What the last refinement did to I, and to N at each level. Paths that are still missing are like those."""
         if len(self.truncations) == 1:
             return np.zeros((1 + len(self.noise.by_code), len(self.letters)))
         coarse, replay = self.truncations[-2], self.replay
