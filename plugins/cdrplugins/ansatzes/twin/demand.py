@@ -137,11 +137,11 @@ class _Outlook(NamedTuple):
             dropped=self.dropped,
             chance=min(self.chance * self.dropped, self.missing),
             boosts=np.outer(boosts, boosts),
-            of_twin=np.full((len(boosts),) * 2, (constants.ROUGHNESS * self.signal) ** 2),
             signals=np.full(len(scales), self.signal),
             # The mean square of the sizes is about 2.
             unseen=math.sqrt(2) * unseen_share(constants.USUAL_MISFIT, True),
             noise=math.sqrt(of_shots[0]),
+            kept=self.signal,
         )
         cases = curve.cases_near(exponent, constants.BEND, constants.EXPONENT_DOUBT, constants.LOG_DOUBT)
         weights = best_weights(cases.covariances[0], np.diag(of_shots))

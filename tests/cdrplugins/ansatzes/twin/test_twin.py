@@ -5,8 +5,20 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import PauliLindbladMap, SparsePauliOp
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 
-from cdrframework import Mitigator, is_clifford, load_run, mitigate
+from cdrframework import (
+    CDRWarning,
+    Mitigator,
+    TrainingSetGenerator,
+    is_clifford,
+    load_run,
+    mitigate,
+    mitigate_data,
+    mitigate_many,
+)
 from cdrplugins.ansatzes import Twin
+from cdrplugins.ansatzes.twin import ansatz
+from cdrplugins.ansatzes.twin.correcting.curves import USUAL_BENDS
+from cdrplugins.ansatzes.twin.correcting.pooling import bends_beside
 from cdrplugins.executors import NoisyMPS, NoisyPauli
 from tests.benchmarks.judge.devices import AsOffered
 from tests.circuits import free_ising, hardware_efficient, ising, two_turns
@@ -148,3 +160,40 @@ def test_a_small_term_that_noise_enlarges_does_not_raise_the_damping_above_one()
     # Z counts as undamped, and no path of Y is damped by more than exp(-0.2).
     assert np.sqrt(np.exp(-0.2)) - 0.01 < result.diagnostics["damping"] < 1
     assert result.warnings == ()
+
+
+@pytest.mark.parametrize("noise_scales", [None, (1,)])
+def test_training_circuits_without_signal_are_not_read_as_no_damping(noise_scales):
+    circuit, observable = free_ising(6, 6), SparsePauliOp("IIZIII")
+
+    class NoSignal(TrainingSetGenerator):
+        def generate(self, search, rng):
+            rows = rng.integers(4, size=(400, len(search.template.angles))) * np.pi / 2
+            silent = [row for row in rows if abs(exact(search.template.circuit(row), observable)) < 0.5]
+            return np.array(silent[: search.circuits])
+
+    options = {"ansatz": Twin(max_paulis=1), "generator": NoSignal(), "shots": 10**5, "noise_scales": noise_scales}
+    with pytest.warns(CDRWarning, match="signal"):
+        result = mitigate(circuit, observable, AsOffered(NoisyPauli(), "means", None), seed=1, **options)
+    error, raw_error = (abs(value - exact(circuit, observable)) for value in (result.value, result.noisy))
+    assert error < min(half_width(result), raw_error / (1 if noise_scales else 4))
+
+
+def test_with_no_twin_each_site_of_a_table_leans_on_the_curve_of_all():
+    circuit, sites = free_ising(12, 5), ["I" * site + "Z" + "I" * (11 - site) for site in range(12)]
+    options = {"ansatz": Twin(max_paulis=1), "shots": 10**5, "seed": 1}
+    table = mitigate_many([circuit], sites, NoisyPauli(), **options)
+    errors = np.abs(table.values[0] - [exact(circuit, site) for site in sites])
+    alone = [mitigate_data(table.data, site, ansatz=options["ansatz"]).values[0, 0] for site in sites[::2]]
+    assert errors[::2].mean() < np.abs(np.subtract(alone, [exact(circuit, site) for site in sites[::2]])).mean()
+    assert (errors < 1.96 * table.stds[0]).sum() >= 10
+
+
+def test_each_point_of_a_scan_hears_of_the_bends_of_the_others(monkeypatch):
+    heard = []
+    monkeypatch.setattr(ansatz, "bends_beside", lambda *given: heard.append(bends_beside(*given)) or heard[-1])
+    circuits = [free_ising(6, 6) for _ in range(3)]
+    for circuit, angle in zip(circuits, (0.1, 0.2, 0.3), strict=True):
+        circuit.rx(angle, 3)
+    mitigate_many(circuits, "IIZIII", NoisyPauli(), ansatz=Twin(max_paulis=1), shots=10**6, seed=1)
+    assert len(heard) == 3 and not any(np.allclose(odds - odds[0], USUAL_BENDS - USUAL_BENDS[0]) for odds in heard)

@@ -54,11 +54,11 @@ class Curve:
         dropped: The norm that truncation has dropped, which bounds that.
         chance: The part of the value that dropped paths of either sign make by chance.
         boosts: The mean product of the factors by which the twin's lines scale a damped signal, by point and point.
-        of_twin: The covariance from the twin's own signal, whose size is open, and from its last refinement.
         signals: The size of the corrected value, by level.
         unseen: The share of the exponent that may lie outside the model.
         noise: The standard deviation from shots and rates, without folding.
-        unexplained: The part of the gap that no dropped path can have made.
+        kept: The size of the twin's own signal, and of any gap that dropped paths cannot have made.
+        last_change: What the twin's last refinement has changed, by point.
     """
 
     levels: FloatArray
@@ -67,11 +67,11 @@ class Curve:
     dropped: float
     chance: float
     boosts: FloatArray
-    of_twin: FloatArray
     signals: FloatArray
     unseen: float
     noise: float
-    unexplained: float = 0.0
+    kept: float = 0.0
+    last_change: FloatArray | float = 0.0
 
     @property
     def lacks_signal(self) -> bool:
@@ -120,8 +120,9 @@ class Curve:
         errors = self.unseen * self.exponent * self._points * np.append(0, self.signals)
         outside = (_outer(errors) + np.diag(constants.ROUGHNESS * errors) ** 2) * _as_matrices(sizes**2)
         # The same at every point, so that the value follows the device even where the twin is sure.
-        open_value = _AS_GOOD_AS_FLAT**2 * (self.noise**2 + outside[..., 1:2, 1:2]) + self.unexplained**2
-        return np.asarray(self.of_twin + self.chance**2 * self.boosts * by_chance + outside + open_value)
+        open_value = _AS_GOOD_AS_FLAT**2 * (self.noise**2 + outside[..., 1:2, 1:2])
+        of_twin = constants.ROUGHNESS**2 * (self.kept**2 + np.outer(self.last_change, self.last_change))
+        return np.asarray(of_twin + self.chance**2 * self.boosts * by_chance + outside + open_value)
 
 
 def _outer(vectors: FloatArray) -> FloatArray:

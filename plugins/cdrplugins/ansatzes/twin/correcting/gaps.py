@@ -22,7 +22,8 @@ _MOST_TERMS_AT_ONCE = 512
 class Sum(NamedTuple):
     """By level: the `gaps`, their variances from shots, and what each error of the rates does to them.
 
-    `added` is the part of those errors that comes with folding. `of_misses` is the covariance that held-out circuits have shown.
+    `added` is the part of those errors that comes with folding. `of_misses` is the covariance that held-out
+    circuits have shown.
     """
 
     gaps: FloatArray
@@ -82,7 +83,7 @@ class Gaps:
         # A gap that stands clear of its noise shows what is missing, as far as so much was dropped.
         seen = min(math.sqrt(max(total.gaps[0] ** 2 - (constants.CLEARANCE * noise) ** 2, 0)), dropped)
         missing = math.hypot(likely, seen)
-        rows = self._twins(is_rough=missing > noise) @ coefficients
+        unexplained = max(abs(total.gaps[0]) - dropped * max(math.sqrt(boosts[1, 1]), 1), 0)
         return Curve(
             levels=self._levels,
             exponent=self._exponent,
@@ -90,21 +91,22 @@ class Gaps:
             dropped=dropped,
             chance=min(self._chance * dropped, likely),
             boosts=boosts,
-            of_twin=rows.T @ rows,
             signals=np.hypot(corrected.sum(axis=1), np.linalg.norm(corrected, axis=1)),
             unseen=self.unseen,
             noise=noise,
-            unexplained=max(abs(total.gaps[0]) - dropped * max(math.sqrt(boosts[1, 1]), 1), 0),
+            kept=math.hypot(coefficients @ self.terms.replay.ideal, unexplained),
+            last_change=self._last_change(coefficients) if missing > noise else 0.0,
         )
 
     def curve_of_terms(self, squares: FloatArray, exponent: float, bend: float, noise: float) -> Curve:
         """For terms that miss by themselves, with these `squares` of coefficients. Their lost signal fades so."""
-        replay, twin = self.terms.replay, self._twins(is_rough=False)[0]
+        replay = self.terms.replay
         boosts = np.vstack([np.ones(len(squares)), self.lines.factors * replay.readout])
         seen = np.maximum(self.lines.gaps[0] ** 2 - self.of_shots[0], 0) / (boosts[1] ** 2 + 1e-300)
         seen /= survival(np.array(exponent), bend) ** 2
         missing = self._untested**2 * squares * np.clip(seen, replay.ideal_errors**2, replay.dropped)
         dropped = self._untested * math.sqrt(squares @ replay.dropped)
+        unexplained = np.maximum(self.lines.gaps[0] ** 2 - self._untested**2 * boosts[1] ** 2 * replay.dropped, 0)
         return Curve(
             levels=self._levels,
             exponent=self._exponent,
@@ -112,11 +114,10 @@ class Gaps:
             dropped=dropped,
             chance=min(self._chance * dropped, math.sqrt(missing.sum())),
             boosts=(missing * boosts) @ boosts.T / (missing.sum() + 1e-300),
-            of_twin=(squares * twin) @ twin.T,
             signals=np.sqrt(self.corrected**2 @ squares),
             unseen=self.unseen,
             noise=noise,
-            unexplained=math.sqrt(squares @ np.maximum(self.lines.gaps[0] ** 2 - boosts[1] ** 2 * replay.dropped, 0)),
+            kept=math.sqrt(squares @ (replay.ideal**2 + unexplained)),
         )
 
     @cached_property
@@ -138,13 +139,9 @@ class Gaps:
     def _chance(self) -> float:
         return chance_share(len(self.experiment.qubits))
 
-    def _twins(self, *, is_rough: bool) -> FloatArray:
-        """By point and term: the twin's corrected signal, and for a rough one what its last refinement has changed."""
-        replay, factors = self.terms.replay, np.vstack([np.ones(len(self.terms.letters)), self.lines.factors])
-        rows = [np.vstack([replay.ideal, replay.prediction.noisy])]
-        if is_rough:
-            rows.append(self._untested * self.terms.last_changes)
-        return np.asarray(constants.ROUGHNESS * factors * rows)
+    def _last_change(self, coefficients: FloatArray) -> FloatArray:
+        factors = np.vstack([np.ones(len(coefficients)), self.lines.factors])
+        return np.asarray(self._untested * (factors * self.terms.last_changes) @ coefficients)
 
     def _boosts(self, coefficients: FloatArray) -> FloatArray:
         """Missing signal is spread over the terms as the dropped norm is, but for a scatter as large as that."""

@@ -54,7 +54,7 @@ def _of_the_value(found: Findings) -> list[str]:
     elif found.has_converged and gap > 3.5 * np.hypot(found.error, found.classical_error) + 1e-6 * found.size:
         warnings.append(
             "The value differs from the twin's own, which has converged, by far more than the interval. The device "
-            "has errors that the training circuits do not show, or the executor optimises or otherwise changes the gates."
+            "has errors that the training circuits do not show, or the executor optimises or changes the gates."
         )
     elif not found.has_converged and found.classical_error > CANNOT_FOLLOW * found.size:
         if found.levels < 3:
