@@ -79,8 +79,6 @@ def test_a_typical_path_has_its_true_exponent_at_every_level(changes):
     assert learnt.by_code @ learnt.typical == pytest.approx(exponents, rel=0.06)
     levels, _ = true_levels(learnt.by_code @ learnt.typical, (1, 3, 5))
     assert levels == pytest.approx(np.array(exponents) / exponents[0], rel=0.06)
-        np.array(exponents) / exponents[0], rel=0.06
-    )
     gradients = learnt.slopes.in_theta(np.tile(learnt.typical, (3, 1)))
     deviations = np.linalg.norm(learnt.errors(gradients), axis=1)
     assert (np.abs(learnt.by_code @ learnt.typical - exponents) < 4 * deviations).all()
