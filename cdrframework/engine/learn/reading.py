@@ -132,7 +132,7 @@ class Reader:
 
     def targets(self, progress: Progress) -> dict[int, Measured]:
         prior, notices = self._usable_prior()
-        maker = SetMaker(self._asked, self.classical_seconds, prior)
+        maker = SetMaker(self._asked, self.classical_seconds, prior, self._checks)
         wanted = [
             label
             for label, entries in self._cohorts.items()

@@ -1,7 +1,7 @@
 """Makes what an ansatz sees, from the recordings that have met the same noise."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 import attrs
@@ -92,11 +92,12 @@ class _Part:
 
 @attrs.frozen
 class SetMaker:
-    """`questions` are those of the targets, by circuit."""
+    """`questions` are those of the targets, by circuit. Those that are `checks` must not move the others."""
 
     questions: Mapping[int, Question]
     classical_seconds: float
     prior: PauliNoise | None
+    checks: Collection[int] = ()
 
     def evidence(self, entries: Sequence[Entry]) -> tuple[list[tuple[int, Evidence]], tuple[TrainingSet, ...]]:
         """That of each target's recordings, with its circuit; and a set for each part, to learn the noise from."""
@@ -109,7 +110,8 @@ class SetMaker:
             in_part = [(entry.circuit, evidence) for entry in part.entries if (evidence := self._of(entry, part))]
             found += [(circuit, evidence, len(sets)) for circuit, evidence in in_part]
             if in_part and (not len(part.training) or in_part[0][1].shots.groups is in_part[0][1].setup.groups):
-                sets.append(_for_all([evidence.training for _, evidence in in_part]))
+                targets = [evidence.training for circuit, evidence in in_part if circuit not in self.checks]
+                sets.append(_standing_for(in_part[0][1].training, targets))
             elif len(part.training):
                 sets.append(self._without_a_target(part))
         shared = tuple(sets)
@@ -182,10 +184,10 @@ def with_experiment(training: TrainingSet, changes: Mapping[str, object]) -> Tra
     return attrs.evolve(training, experiment=training.experiment and attrs.evolve(training.experiment, **changes))  # type: ignore[arg-type]
 
 
-def _for_all(sets: Sequence[TrainingSet]) -> TrainingSet:
-    """The first stands for those of a part, and has what each of their targets measured."""
-    targets = [(training.target, training.target_shots) for training in sets if training.labels == sets[0].labels]
-    return with_experiment(sets[0], {"targets": targets}) if len(targets) > 1 else sets[0]
+def _standing_for(first: TrainingSet, sets: Sequence[TrainingSet]) -> TrainingSet:
+    """The first set of a part, with what each of the part's targets measured."""
+    targets = [(training.target, training.target_shots) for training in sets if training.labels == first.labels]
+    return with_experiment(first, {"targets": targets}) if len(targets) > 1 else first
 
 
 def _among(sets: tuple[TrainingSet, ...], place: int, evidence: Evidence) -> Evidence:

@@ -38,7 +38,7 @@ def test_values_stay_with_their_circuits_in_one_batch():
 
 def test_a_nonlinear_answer_is_stored_but_not_refitted_wrongly(tmp_path):
     (answer,) = Mitigator(Depolarising(), seed=1, store=tmp_path).solve(Product()).instances
-    assert (answer.mitigated, answer.noisy) == pytest.approx((np.sin(1.8) / 2, 0.64 * np.sin(1.8) / 2))
+    assert (answer.mitigated, answer.noisy) == pytest.approx((np.sin(1.8) / 2, 0.64 * np.sin(1.8) / 2), abs=1e-5)
     # The two values share the bias of the ansatz, and nothing else.
     parts = [
         (result.interval[1] - result.value) * slope

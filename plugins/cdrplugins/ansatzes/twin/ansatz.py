@@ -21,7 +21,7 @@ from cdrframework.validators import number, whole_number
 from cdrplugins.ansatzes.calibration import Calibration
 from cdrplugins.ansatzes.twin.by_noise import ByNoise
 from cdrplugins.ansatzes.twin.correcting.correction import Correction
-from cdrplugins.ansatzes.twin.correcting.held_out import Trial, misjudgement_of
+from cdrplugins.ansatzes.twin.correcting.held_out import Trial, misjudgement_of, placed_labels
 from cdrplugins.ansatzes.twin.correcting.pooling import Measured, bends_beside, measured_bends
 from cdrplugins.ansatzes.twin.correcting.unlearnt import at_measured_strength
 from cdrplugins.ansatzes.twin.demand import demand_for, shot_noise
@@ -91,7 +91,7 @@ class Twin(Ansatz):
             elif can_be_tried(learnt, experiment):
                 terms = attrs.evolve(terms, typical=usual_path(learnt, experiment))
                 trials = self._trials.of(learnt, partial(trials_of, learn=self._learnt, refine=self._refined))
-                misjudged = misjudgement_of(terms.replay, training.labels, trials)
+                misjudged = misjudgement_of(terms.replay, placed_labels(experiment), trials)
             teachers = [training] if len(training.angles) else trained
             correction = Correction(
                 terms=terms,

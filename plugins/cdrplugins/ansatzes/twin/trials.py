@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from cdrframework import Experiment, FloatArray, TrainingSet, is_clifford
-from cdrplugins.ansatzes.twin.correcting.held_out import Trial
+from cdrplugins.ansatzes.twin.correcting.held_out import Trial, placed_labels
 from cdrplugins.ansatzes.twin.learning.joint_model import TrainedCircuit
 from cdrplugins.ansatzes.twin.learning.observations import path_on_one_qubit
 from cdrplugins.ansatzes.twin.learning.twin_noise import TwinNoise
@@ -71,7 +71,7 @@ def trials_of(noise: TwinNoise, learn: Learn, refine: Refine) -> list[Trial]:
                 Terms(training, letters, learnt.of(experiment), truncations, usual_path(learnt, experiment))
                 for learnt in (noise, blind)
             )
-            trials.append(Trial(training.labels, training.exact[row.number], fitted.replay, held_out.replay))
+            trials.append(Trial(placed_labels(experiment), training.exact[row.number], fitted.replay, held_out.replay))
     return trials
 
 

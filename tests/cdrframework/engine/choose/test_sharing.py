@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 import pytest
 from qiskit.circuit.library import real_amplitudes
+from scipy import stats
 
 from cdrframework import CDREstimator, Instance, Mitigator, ProblemSpec, Task, list_runs, load_run
 from cdrplugins.executors import NoisyMPS
@@ -66,7 +67,13 @@ def test_shared_training_follows_the_device(fidelities):
     estimator, results = CDREstimator(device, shots=200_000, twirls=8, seed=1), []
     for point, now["fidelity"] in zip(POINTS, fidelities, strict=True):
         results += one_by_one(estimator, [point])
-    assert np.abs(pulls(results, TRUTHS)).max() < 3.2 and abs(np.mean(pulls(results, TRUTHS) * np.sign(TRUTHS))) < 0.9
+    # Normal errors go beyond this in one run of 500.
+    assert np.abs(pulls(results, TRUTHS)).max() < stats.halfnorm.isf(0.002 / len(POINTS))
+    # So does their mean, in which the error of the shared training does not average out.
+    variances = [result.diagnostics["variance"] for result in results]
+    shared = np.mean([parts["training"] / sum(parts.values()) for parts in variances])
+    most = stats.halfnorm.isf(0.002) * np.sqrt(shared + (1 - shared) / len(POINTS))
+    assert abs(np.mean(pulls(results, TRUTHS) * np.sign(TRUTHS))) < most
     assert np.abs([one.value for one in results] - TRUTHS).max() < 0.15
 
 

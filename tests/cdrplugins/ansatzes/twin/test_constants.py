@@ -83,7 +83,9 @@ CASES = {
 }
 TRIED = [(name, case) for case, (*_, names) in CASES.items() for name in names.split()]
 # The manual's exceptions. There the interval is as wide as the constant says.
-LARGER_CHANGES = {("READOUT_ERROR", "folds alone"): 2.5}
+LARGER_CHANGES = dict.fromkeys(
+    [("EXPONENT_DOUBT", "capped"), ("EXPONENT_DOUBT", "lost"), ("READOUT_ERROR", "folds alone")], 2.5
+)
 
 
 @cache

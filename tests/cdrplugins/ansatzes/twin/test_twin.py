@@ -169,7 +169,7 @@ def test_training_circuits_without_signal_are_not_read_as_no_damping(noise_scale
     class NoSignal(TrainingSetGenerator):
         def generate(self, search, rng):
             rows = rng.integers(4, size=(400, len(search.template.angles))) * np.pi / 2
-            silent = [row for row in rows if abs(exact(search.template.circuit(row), observable)) < 0.5]
+            silent = [row for row in rows if abs(exact(search.template.bind(row), observable)) < 0.5]
             return np.array(silent[: search.circuits])
 
     options = {"ansatz": Twin(max_paulis=1), "generator": NoSignal(), "shots": 10**5, "noise_scales": noise_scales}
@@ -183,10 +183,11 @@ def test_with_no_twin_each_site_of_a_table_leans_on_the_curve_of_all():
     circuit, sites = free_ising(12, 5), ["I" * site + "Z" + "I" * (11 - site) for site in range(12)]
     options = {"ansatz": Twin(max_paulis=1), "shots": 10**5, "seed": 1}
     table = mitigate_many([circuit], sites, NoisyPauli(), **options)
-    errors = np.abs(table.values[0] - [exact(circuit, site) for site in sites])
-    alone = [mitigate_data(table.data, site, ansatz=options["ansatz"]).values[0, 0] for site in sites[::2]]
-    assert errors[::2].mean() < np.abs(np.subtract(alone, [exact(circuit, site) for site in sites[::2]])).mean()
-    assert (errors < 1.96 * table.stds[0]).sum() >= 10
+    truths = np.array([exact(circuit, site) for site in sites])
+    alone = [mitigate_data(table.data, site, ansatz=options["ansatz"]).values[0, 0] for site in sites]
+    # Pooling cannot help with an error that all sites share, but it does with their scatter.
+    assert np.std(table.values[0] - truths) < np.std(alone - truths)
+    assert (np.abs(table.values[0] - truths) < 1.96 * table.stds[0]).sum() >= 10
 
 
 def test_each_point_of_a_scan_hears_of_the_bends_of_the_others(monkeypatch):

@@ -18,8 +18,8 @@ USUAL_BENDS = -(BEND_SCORES**2) / 2
 _AMOUNTS, _SIZES = 3.0 ** np.arange(-1, 2), 3.0 ** np.arange(4)
 # The grid of log x: its step, how far it reaches from the guess, and an exponent that it always includes.
 _STEP, _REACH, _LARGE_EXPONENT = 0.08, 2.4, 3.0
-# A prior that is this many times as wide as the noise pulls the value by a quarter of a per cent of the gap.
-_AS_GOOD_AS_FLAT = 20
+# Priors of the value, over its noise. The narrower pulls it by 0.25% of the gap, and leaves the levels to fit a curve.
+_NEARLY_FLAT, _FLAT = 20, 1e4
 _NEGLIGIBLE = 0.03
 
 
@@ -120,7 +120,8 @@ class Curve:
         errors = self.unseen * self.exponent * self._points * np.append(0, self.signals)
         outside = (_outer(errors) + np.diag(constants.ROUGHNESS * errors) ** 2) * _as_matrices(sizes**2)
         # The same at every point, so that the value follows the device even where the twin is sure.
-        open_value = _AS_GOOD_AS_FLAT**2 * (self.noise**2 + outside[..., 1:2, 1:2])
+        widths = _NEARLY_FLAT * np.hypot(self.noise, errors[1] * sizes)
+        open_value = _as_matrices(widths if self.lacks_signal else _FLAT * np.hypot(self.noise, errors[1])) ** 2
         of_twin = constants.ROUGHNESS**2 * (self.kept**2 + np.outer(self.last_change, self.last_change))
         return np.asarray(of_twin + self.chance**2 * self.boosts * by_chance + outside + open_value)
 

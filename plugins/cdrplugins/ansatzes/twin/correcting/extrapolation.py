@@ -59,17 +59,18 @@ class Extrapolation:
         pooled, joined, slopes, weights = self.pooled, self.joined, self.joined.slopes, self.weights
         multiple = float(coefficients @ self.pool.shares)
         rest = coefficients - multiple * self.pool.coefficients
-        of_rest = np.maximum(total.of_shots - multiple**2 * pooled.of_shots, 0)
+        of_rest = max(total.of_shots[0] - multiple**2 * pooled.of_shots[0], 0)
+        of_shots = weights**2 * total.of_shots + multiple**2 * (slopes**2 - weights**2) * pooled.of_shots
         through_pool = multiple * (slopes - weights)
         errors = weights @ total.errors + through_pool @ pooled.errors
         added = weights @ total.added + through_pool @ pooled.added
-        # Neighbours miss alike, so the rest's errors add up between the squares and the amplitudes.
-        squares = rest**2 * np.abs(rest).sum() / (np.linalg.norm(rest) + 1e-300)
-        covariance = self._of_terms.mean(self._cases_of_terms(squares, math.sqrt(of_rest[0])).covariances)
+        # Neighbours lack much the same signal, so it adds up half way between their squares and their amplitudes.
+        alike = math.sqrt(np.abs(rest).sum() / (np.linalg.norm(rest) + 1e-300))
+        covariance = self._of_terms.mean(self._cases_of_terms(rest**2, math.sqrt(of_rest), alike).covariances)
         of_misses = float(slopes @ total.of_misses @ slopes)
         of_terms = float(error_of(weights, covariance))
         return Account(
-            of_shots=float(weights**2 @ of_rest + multiple**2 * slopes**2 @ pooled.of_shots),
+            of_shots=float(np.maximum(of_shots, np.minimum(weights**2, slopes**2) * total.of_shots).sum()),
             of_rates=float(errors @ errors + added**2),
             of_model=multiple**2 * joined.of_model + of_terms + of_misses,
             lasting=multiple**2 * joined.lasting + min(lasting_of(covariance, total.noise), of_terms) + of_misses,
@@ -95,9 +96,10 @@ class Extrapolation:
         squares = (self.pool.coefficients / np.abs(self.pool.coefficients).max()) ** 2
         return np.asarray(squares / squares.sum())
 
-    def _cases_of_terms(self, squares: FloatArray, noise: float) -> Cases:
+    def _cases_of_terms(self, squares: FloatArray, noise: float, alike: float = 1.0) -> Cases:
         exponent, bend = self._usual
         curve = self.gaps.curve_of_terms(squares, exponent, bend, noise)
+        curve = attrs.evolve(curve, missing=alike * curve.missing, chance=alike * curve.chance)
         return curve.cases_near(exponent, bend, constants.EXPONENT_DOUBT / 4, 0.0)
 
     @cached_property

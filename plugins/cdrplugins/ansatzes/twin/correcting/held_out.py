@@ -11,11 +11,12 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from cdrframework import FloatArray
+from cdrframework import Experiment, FloatArray
 from cdrplugins.ansatzes.twin import constants
 from cdrplugins.ansatzes.twin.correcting.lines import Lines, in_proportion
 from cdrplugins.ansatzes.twin.correcting.trend import Trend, learnt_variance
 from cdrplugins.ansatzes.twin.predicting.prediction import Prediction, Replay
+from cdrplugins.kernels.propagation.circuit.program import letters_of
 
 _LARGEST_RATIO, _LEAST_EXPONENT = 5.0, 1e-3
 # The weight of a term that the target is not asked for.
@@ -51,6 +52,14 @@ class Misses(NamedTuple):
     common_noise: FloatArray
     of_terms: FloatArray
     term_noise: FloatArray
+
+
+def placed_labels(experiment: Experiment) -> tuple[str, ...]:
+    """Each term's letters on the device's qubits, which are the same however the user has numbered them."""
+    return tuple(
+        " ".join(sorted(f"{'IXYZ'[letters[wire]]}{experiment.qubits[wire]}" for wire in np.flatnonzero(letters)))
+        for letters in letters_of(experiment.paulis)
+    )
 
 
 def misjudgement_of(target: Replay, labels: Sequence[str], trials: Sequence[Trial]) -> "Misjudged":
