@@ -8,7 +8,7 @@ import numpy as np
 from cdrframework import Demand, FloatArray, Outline
 from cdrplugins.ansatzes.twin import constants
 from cdrplugins.ansatzes.twin.correcting.correction import unseen_share
-from cdrplugins.ansatzes.twin.correcting.curves import Curve, chance_share
+from cdrplugins.ansatzes.twin.correcting.curves import Curve
 from cdrplugins.ansatzes.twin.correcting.levels import best_weights, error_of
 from cdrplugins.ansatzes.twin.correcting.verdicts import CANNOT_FOLLOW
 from cdrplugins.ansatzes.twin.learning.prior import believable
@@ -69,7 +69,6 @@ class _Outlook(NamedTuple):
     signal: float
     missing: float
     dropped: float
-    chance: float
     size: float
     strength: float
     exponent: float
@@ -93,7 +92,6 @@ class _Outlook(NamedTuple):
             signal,
             missing,
             dropped_norm(finest, coefficients),
-            chance_share(template.num_qubits),
             float(np.abs(coefficients).sum()),
             strength,
             exponent,
@@ -135,7 +133,6 @@ class _Outlook(NamedTuple):
             exponent=exponent,
             missing=self.missing,
             dropped=self.dropped,
-            chance=min(self.chance * self.dropped, self.missing),
             boosts=np.outer(boosts, boosts),
             signals=np.full(len(scales), self.signal),
             # The mean square of the sizes is about 2.

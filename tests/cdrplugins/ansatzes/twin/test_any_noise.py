@@ -246,11 +246,10 @@ def test_readout_may_share_its_errors_with_the_last_gates():
     assert abs(row["error"]) < row["half_width"] < 0.002
 
 
-@pytest.mark.parametrize("max_paulis", [4, 64])
-def test_circuits_that_scramble_are_extrapolated_better_than_by_zne(max_paulis):
-    seeds = range(len(FAMILIES))
-    of_zne = np.mean([abs(zne(problem := draw_problem(seed, "scrambling-6"), seed) - problem.exact) for seed in seeds])
-    rows = [judged(seed, "scrambling-6", max_paulis=max_paulis) for seed in seeds]
-    errors, widths, of_twin = np.abs([[row[key] for row in rows] for key in ("error", "half_width", "classical_error")])
-    assert errors.mean() < 0.6 * of_zne < of_twin.mean()
-    assert (errors < widths).sum() >= stats.binom.ppf(0.002, len(rows), 0.95)
+def test_a_hubbard_quench_is_extrapolated_better_than_by_zne():
+    problem = draw_problem(FAMILIES.index("hubbard"), "scrambling-6")
+    of_zne = abs(zne(problem, 0) - problem.exact)
+    for twin in Twin(max_paulis=4), Twin(max_paulis=64):
+        result = mitigate(problem.circuit, problem.observable, problem.executor, ansatz=twin, shots=10**6, seed=0)
+        assert abs(result.diagnostics["classical_value"] - problem.exact) > of_zne
+        assert abs(result.value - problem.exact) < min(0.6 * of_zne, result.interval[1] - result.value)

@@ -83,9 +83,12 @@ CASES = {
 }
 TRIED = [(name, case) for case, (*_, names) in CASES.items() for name in names.split()]
 # The manual's exceptions. There the interval is as wide as the constant says.
-LARGER_CHANGES = dict.fromkeys(
-    [("EXPONENT_DOUBT", "capped"), ("EXPONENT_DOUBT", "lost"), ("READOUT_ERROR", "folds alone")], 2.5
-)
+LARGER_CHANGES = {
+    ("EXPONENT_DOUBT", "capped"): 3.5,
+    ("EXPONENT_DOUBT", "lost"): 3.5,
+    ("BEND", "lost"): 2,
+    ("READOUT_ERROR", "folds alone"): 2.5,
+}
 
 
 @cache

@@ -18,7 +18,6 @@ NO_TWIN = Curve(
     exponent=1.0,
     missing=0.2,
     dropped=1.0,
-    chance=0.0,
     boosts=np.ones((4, 4)),
     signals=np.full(3, 0.1),
     unseen=1e-4,

@@ -83,6 +83,7 @@ class Correction:
             classical_value=classical,
             classical_error=truncation_error(terms.truncations, coefficients),
             damping=damping,
+            exponent=extrapolation.curve.exponent,
             misfit=noise.misfit,
             has_settled=noise.has_settled,
             levels=len(total.gaps),

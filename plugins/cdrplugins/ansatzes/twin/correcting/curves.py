@@ -38,11 +38,6 @@ def survival(exponents: FloatArray, bends: FloatArray | float) -> FloatArray:
     return np.asarray(np.exp(-np.log1p(bends * exponents) / bends))
 
 
-def chance_share(qubits: int) -> float:
-    """Of 4^n Paulis, 2^n have a value. So a norm that is spread over all of them leaves this share of itself."""
-    return float(2 ** (-qubits / 2))
-
-
 @attrs.frozen(eq=False, kw_only=True)
 class Curve:
     """What is known of one sum of terms before its levels are joined.
@@ -52,7 +47,6 @@ class Curve:
         exponent: A guess of x, that of the gates' damping.
         missing: How far the twin's value may be from the truth.
         dropped: The norm that truncation has dropped, which bounds that.
-        chance: The part of the value that dropped paths of either sign make by chance.
         boosts: The mean product of the factors by which the twin's lines scale a damped signal, by point and point.
         signals: The size of the corrected value, by level.
         unseen: The share of the exponent that may lie outside the model.
@@ -65,7 +59,6 @@ class Curve:
     exponent: float
     missing: float
     dropped: float
-    chance: float
     boosts: FloatArray
     signals: FloatArray
     unseen: float
@@ -115,15 +108,13 @@ class Curve:
         return np.asarray(self.boosts * (_outer(shapes) + of_exponent + of_bend + scatter))
 
     def _of_the_rest(self, sizes: FloatArray) -> FloatArray:
-        # Paths that add up by chance are long, so they can have faded before the first level.
-        by_chance = survival(2 * self.exponent * np.add.outer(self._points, self._points), constants.ROUGHNESS)
         errors = self.unseen * self.exponent * self._points * np.append(0, self.signals)
         outside = (_outer(errors) + np.diag(constants.ROUGHNESS * errors) ** 2) * _as_matrices(sizes**2)
         # The same at every point, so that the value follows the device even where the twin is sure.
         widths = _NEARLY_FLAT * np.hypot(self.noise, errors[1] * sizes)
         open_value = _as_matrices(widths if self.lacks_signal else _FLAT * np.hypot(self.noise, errors[1])) ** 2
         of_twin = constants.ROUGHNESS**2 * (self.kept**2 + np.outer(self.last_change, self.last_change))
-        return np.asarray(of_twin + self.chance**2 * self.boosts * by_chance + outside + open_value)
+        return np.asarray(of_twin + outside + open_value)
 
 
 def _outer(vectors: FloatArray) -> FloatArray:

@@ -99,7 +99,7 @@ class Extrapolation:
     def _cases_of_terms(self, squares: FloatArray, noise: float, alike: float = 1.0) -> Cases:
         exponent, bend = self._usual
         curve = self.gaps.curve_of_terms(squares, exponent, bend, noise)
-        curve = attrs.evolve(curve, missing=alike * curve.missing, chance=alike * curve.chance)
+        curve = attrs.evolve(curve, missing=alike * curve.missing)
         return curve.cases_near(exponent, bend, constants.EXPONENT_DOUBT / 4, 0.0)
 
     @cached_property

@@ -9,7 +9,7 @@ import numpy as np
 
 from cdrframework import Experiment, FloatArray
 from cdrplugins.ansatzes.twin import constants
-from cdrplugins.ansatzes.twin.correcting.curves import Curve, chance_share, survival
+from cdrplugins.ansatzes.twin.correcting.curves import Curve, survival
 from cdrplugins.ansatzes.twin.correcting.held_out import Misjudged
 from cdrplugins.ansatzes.twin.correcting.lines import Lines
 from cdrplugins.ansatzes.twin.predicting.prediction import true_levels
@@ -89,7 +89,6 @@ class Gaps:
             exponent=self._exponent,
             missing=missing,
             dropped=dropped,
-            chance=min(self._chance * dropped, likely),
             boosts=boosts,
             signals=np.hypot(corrected.sum(axis=1), np.linalg.norm(corrected, axis=1)),
             unseen=self.unseen,
@@ -112,7 +111,6 @@ class Gaps:
             exponent=self._exponent,
             missing=math.sqrt(missing.sum()),
             dropped=dropped,
-            chance=min(self._chance * dropped, math.sqrt(missing.sum())),
             boosts=(missing * boosts) @ boosts.T / (missing.sum() + 1e-300),
             signals=np.sqrt(self.corrected**2 @ squares),
             unseen=self.unseen,
@@ -134,10 +132,6 @@ class Gaps:
     def _untested(self) -> float:
         """What held-out circuits lacked as well is in the common miss, and must not be corrected twice."""
         return self.misjudged.untested_share if self.misjudged else 1.0
-
-    @property
-    def _chance(self) -> float:
-        return chance_share(len(self.experiment.qubits))
 
     def _last_change(self, coefficients: FloatArray) -> FloatArray:
         factors = np.vstack([np.ones(len(coefficients)), self.lines.factors])

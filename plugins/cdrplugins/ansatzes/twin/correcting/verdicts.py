@@ -15,6 +15,8 @@ CANNOT_FOLLOW = 0.02
 # Beyond these, held-out circuits speak against the model: its weight, and its miss in the logarithm of the damping.
 _LEAST_WEIGHT, _LARGEST_MISS = 0.5, 0.2
 _LARGEST_MISFIT = 0.5
+# A curve is rough where the second level keeps under 2% of a path, or its error is this share of the most it can be.
+_LARGEST_EXPONENT, _LARGEST_ERROR = 2.0, 0.15
 
 
 class Findings(NamedTuple):
@@ -27,6 +29,7 @@ class Findings(NamedTuple):
     classical_value: float
     classical_error: float
     damping: float
+    exponent: float
     misfit: float
     has_settled: bool
     levels: int
@@ -62,7 +65,7 @@ def _of_the_value(found: Findings) -> list[str]:
                 "The twin cannot follow this circuit, and it takes three noise levels to measure what it has missed, "
                 "so the value rests on assumptions. Give noise_scales=(1, 2, 5), or more classical_seconds."
             )
-        elif found.error > 0.1 * found.size:
+        elif found.exponent > _LARGEST_EXPONENT or found.error > _LARGEST_ERROR * found.size:
             warnings.append(
                 "The twin cannot follow this circuit, and its signal fades too quickly or too unevenly over the noise "
                 "levels to be extrapolated well, so the interval is rough. Use a shallower circuit or better qubits."
