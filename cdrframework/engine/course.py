@@ -37,7 +37,7 @@ from cdrframework.engine.prepare.references import KnownValues
 from cdrframework.engine.progress import Progress, counted, in_one_step
 from cdrframework.engine.records import Records
 from cdrframework.errors import CDRError
-from cdrframework.extension.executor import NoisyExecutor
+from cdrframework.extension.executor import NoisyExecutor, Request
 from cdrframework.results.result import Result
 
 _CHECKS_STREAM = 7
@@ -186,7 +186,8 @@ class Course:
         """Generators that want measured values share each order. Tuning comes last, just before the main run."""
         schedules = {point: schedule for point in designs if (schedule := self.records.schedule(point))}
         waiting = {point: design for point, design in designs.items() if point not in schedules}
-        chooser, order = RowChooser(self.designer, self.entropy, self.progress), self._order(must_wait=True)
+        chooser = RowChooser(self.designer, self.entropy, self.progress)
+        order = partial(self._order(must_wait=True), following=partial(_foreseen, designs))
         answers: dict[int, list[FloatArray]] = defaultdict(list)
         keys: dict[int, tuple[str, ...]] = defaultdict(tuple)
         untuned: dict[int, Rows] = {}
@@ -286,3 +287,7 @@ class Course:
         self.memory.remember(
             trained, [design for point, design in designs.items() if corrected[point].estimate.is_outdated]
         )
+
+
+def _foreseen(designs: Mapping[int, Design]) -> list[Request]:
+    return interleaved([Sweep.foreseen(point, design, design.budget) for point, design in designs.items()], 0)

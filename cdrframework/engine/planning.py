@@ -7,7 +7,6 @@ import numpy as np
 from cdrframework.engine.choose.checks import Checks
 from cdrframework.engine.choose.design import designs_among
 from cdrframework.engine.choose.dividing import in_full
-from cdrframework.engine.choose.levels import draw_half_turns
 from cdrframework.engine.measure.check_sweeps import sweeps_beside
 from cdrframework.engine.measure.sweep import Sweep, interleaved
 from cdrframework.engine.measure.tuning import Tuning
@@ -36,11 +35,9 @@ def make_plan(
     of_whole_bills = in_full(designs, bills)
     for point, design in designs.items():
         budget = of_whole_bills.get(point, design.budget)
-        rows = np.tile(design.template.angles, (1 + max(budget.circuits, budget.probes), 1))
-        half_turns = draw_half_turns(design.template, budget, np.random.default_rng(0))
-        sweeps[point] = Sweep(str(point), design, budget, rows[: 1 + budget.circuits], half_turns)
+        sweeps[point] = Sweep.foreseen(point, design, budget)
         if budget.probes:
-            probing.append(Sweep.of_probes(point, 0, design, rows[: budget.probes]))
+            probing.append(Sweep.of_probes(point, 0, design, np.tile(design.template.angles, (budget.probes, 1))))
         circuits += (1 + budget.circuits) * len(budget.noise_scales) + budget.probes + bool(budget.readout_twirls)
     checking: list[Sweep] = []
     for host, of_host in checks.items():

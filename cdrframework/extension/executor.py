@@ -74,6 +74,8 @@ class Order:
         pool: The user's workers. A simulation may use them; a device's jobs stay with the caller.
         must_wait: False where the same order will be placed again. An executor that can find its jobs from its
             notes may then return as soon as they are submitted.
+        following: Gives requests like those of the main order, where that still has to follow from this one's data.
+            They are not to be run, but a device can check its limits on them before anything is paid for.
     """
 
     requests: Sequence[Request]
@@ -82,6 +84,7 @@ class Order:
     note: Callable[[str, Any], None]
     pool: Executor | None = None
     must_wait: bool = True
+    following: Callable[[], Sequence[Request]] = tuple
 
 
 # `measure` is abstract, but a type checker cannot see that overriding `run` supplies it.
@@ -157,6 +160,10 @@ class NoisyExecutor(ABC):  # noqa: B024
     def fewest_shots(self) -> int:
         """The least that the device takes for one circuit. A budget gives no request fewer."""
         return 1
+
+    def repeats_rows(self) -> bool:
+        """Whether a job's rows have equal shots, and a larger request is sent as several. A budget keeps those few."""
+        return False
 
     def most_twirls(self, template: Template) -> int:
         """The most that are worth their rows, though an ansatz may need a handful in any case.

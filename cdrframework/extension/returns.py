@@ -86,6 +86,7 @@ _OF_METHODS = {
         "None, or a list of shots for each job",
         lambda answer: answer is None or _is_list(answer, lambda job: _is_list(job, _is_count)),
     ),
+    "executor.repeats_rows": _one(bool | np.bool_ | int | None, "True or False"),
     "executor.is_in_batch": _one(bool | np.bool_ | int | None, "True or False"),
     "executor.fingerprint": _Rule("JSON data, such as describe gives", _is_json),
     "problem.build": _Rule(

@@ -20,7 +20,7 @@ _REPEATS, _SHOTS_FOR_REPEATS = 8, 4000
 class Budget:
     """Shots are per request, by noise level and setting. A circuit is one request for each of its twirls.
 
-    An untwirled target is `target_repeats` requests.
+    An untwirled target is `target_repeats` requests. Where the device `repeats_rows`, requests stay few units large.
     """
 
     circuits: int
@@ -36,6 +36,7 @@ class Budget:
     readout_twirls: int = 0
     readout_shots: int = 0
     shot_floor: int = FEWEST_SHOTS
+    repeats_rows: bool = False
 
     @property
     def is_twirled(self) -> bool:

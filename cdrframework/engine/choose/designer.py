@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import attrs
 
+from cdrframework.circuits.rzz_trains import ROWS
 from cdrframework.engine.choose.budget import Budget
 from cdrframework.engine.choose.design import Design
 from cdrframework.engine.choose.draft import Draft, demand_of_a_copy
 from cdrframework.engine.choose.native import notices_of_rewriting, reason_against, require_rzz
-from cdrframework.engine.choose.rescaling import pilot_of
+from cdrframework.engine.choose.rescaling import beside_a_check, for_repeated_rows, pilot_of
 from cdrframework.engine.choose.shot_floor import allocate_above
 from cdrframework.engine.choose.simulations import Simulations
 from cdrframework.engine.parallel import spread, until_one_is_slow
@@ -107,7 +108,13 @@ class Designer:
             return draft
         options, (default_ansatz, needs, demand, budget) = draft.options, self._afforded(draft, first_demand)
         prepared = self.preparer.for_twirling(draft.prepared) if budget.is_twirled else draft.prepared
+        executor = self.plugins.executor
+        if not options.shots_per_circuit and returned(executor, "executor.repeats_rows", executor.repeats_rows()):
+            budget = for_repeated_rows(budget)
         budget = pilot_of(budget) if options.precision else budget
+        tuning, check = draft.tuning_shots
+        if budget.repeats_rows and check:
+            budget, check = beside_a_check(budget, ROWS * len(prepared.trains.layers), check)
         question, wanted = prepared.question, needs.kept
         if wanted is not None and wanted >= prepared.rotations:
             notice = (
@@ -124,7 +131,7 @@ class Designer:
             default_ansatz=default_ansatz,
             classical_seconds=float(options.classical_seconds),
             shares_training=demand.outlasts_angles and not (options.shots_per_circuit or budget.probes),
-            tuning_shots=draft.tuning_shots,
+            tuning_shots=(tuning, check),
             teaches=float(demand.teaches),
             deviation=draft.deviation(demand),
             gains_from_references=demand.gains_from_references,

@@ -1,5 +1,6 @@
 """Budgets' circuits with other numbers of shots."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
@@ -11,6 +12,9 @@ from cdrframework.engine.choose.budget import Budget
 from cdrframework.engine.point import Bill
 
 _WIDEST_RATIO = 256
+# Of a request on average, where each unit is sent as a row of its own.
+_MOST_UNITS = 6
+_MOST_FOR_A_CHECK = 0.05
 _PILOT_SHARE, _LARGEST_PILOT = 0.25, 500_000
 
 
@@ -63,7 +67,7 @@ def in_one_unit(wishes: Mapping[int, Wish], bills: Sequence[Bill]) -> dict[int, 
     if not (accounts := [account for account in accounts if account.most >= floor * account.requests.sum()]):
         return {}
     used = np.concatenate([account.wanted[account.requests > 0] for account in accounts])
-    step = max(used.min(), used.max() / _WIDEST_RATIO, floor)
+    step = max(used.min(), used.max() / _WIDEST_RATIO, floor, _least_unit(list(wishes.values())))
     totals = [account.total(step) for account in accounts]
     while (unit := min(account.unit(step, total) for account, total in zip(accounts, totals, strict=True))) < floor:
         step *= 1.2
@@ -82,6 +86,29 @@ def scaled(budget: Budget, factor: float) -> Budget | None:
     return in_one_unit({0: wish}, [Bill((0,), int(wish.total + 1e-6))]).get(0)
 
 
+def for_repeated_rows(budget: Budget) -> Budget:
+    """For a device that sends a row for each unit. The smallest requests grow, where the others would be many rows."""
+    wish = Wish.scaling(budget := attrs.evolve(budget, repeats_rows=True), 1, 1)
+    if wish.shots[wish.requests > 0].min() >= _least_unit([wish]):
+        return budget
+    return in_one_unit({0: wish}, [Bill((0,), round(wish.total))])[0]
+
+
+def beside_a_check(budget: Budget, requests: int, shots: int) -> tuple[Budget, int]:
+    """With the same total, and a unit that the check's `requests`, of `shots` each, can share. Also their new shots.
+
+    A check below the unit would queue as a job by itself, and miss the drift that it is there to see.
+    """
+    wish = Wish.scaling(budget, 1, 1)
+    if not 0 < shots < math.gcd(*map(int, wish.shots[wish.requests > 0])):
+        return budget, shots
+    unit = max(shots, math.ceil(_least_unit([wish])))
+    extra = requests * (unit - shots)
+    if extra > _MOST_FOR_A_CHECK * wish.total or wish.total - extra < unit * wish.requests.sum():
+        return budget, shots
+    return in_units_of(unit, wish, round(wish.total) - extra), unit
+
+
 def in_units_of(unit: int, wish: Wish, shots: int) -> Budget:
     """With up to so many `shots`, which must pay a `unit` for each request."""
     return wish.granted(unit * _Account.of({0: wish}, shots).filled(shots // unit))
@@ -92,6 +119,12 @@ def pilot_of(budget: Budget) -> Budget:
     shots = max(min(_PILOT_SHARE * budget.shots, _LARGEST_PILOT), 2 * budget.fewest_shots)
     pilot = scaled(budget, shots / budget.shots)
     return attrs.evolve(pilot, probes=budget.probes) if pilot and pilot.shots < budget.shots else budget
+
+
+def _least_unit(wishes: Sequence[Wish]) -> float:
+    if not any(wish.budget.repeats_rows for wish in wishes):
+        return 0.0
+    return sum(wish.total for wish in wishes) / sum(int(wish.requests.sum()) for wish in wishes) / _MOST_UNITS
 
 
 class _Account(NamedTuple):

@@ -48,6 +48,7 @@ def place_order(
     progress: Progress = silent,
     must_wait: bool = False,
     look: Callable[[float], None] | None = None,
+    following: Callable[[], Sequence[Request]] = tuple,
 ) -> Mapping[str, Measurement]:
     """The run's measurements, once they include every request. It `must_wait` where more orders follow from them.
 
@@ -81,7 +82,15 @@ def place_order(
     must_wait |= not _WILL_COME_BACK.get()
     wanted = tuple(missing.values())
     executor.run(
-        Order(requests=wanted, deliver=deliver, notes=run.notes, note=run.note, pool=pool, must_wait=must_wait)
+        Order(
+            requests=wanted,
+            deliver=deliver,
+            notes=run.notes,
+            note=run.note,
+            pool=pool,
+            must_wait=must_wait,
+            following=following,
+        )
     )
     if missing and not must_wait:
         raise StillRunning

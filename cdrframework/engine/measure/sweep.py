@@ -12,7 +12,7 @@ from cdrframework.arrays import BoolArray, FloatArray
 from cdrframework.engine.choose.budget import Budget
 from cdrframework.engine.choose.design import Design
 from cdrframework.engine.choose.generating import Rows
-from cdrframework.engine.choose.levels import Level, levels_of
+from cdrframework.engine.choose.levels import Level, draw_half_turns, levels_of
 from cdrframework.engine.measure.delivery import request_seed
 from cdrframework.engine.measure.known_answers import Answer
 from cdrframework.engine.measure.readout import ReadoutSweep
@@ -70,6 +70,12 @@ class Sweep:
             for number, budget in enumerate([design.budget, *later_rounds])
             if budget
         ]
+
+    @classmethod
+    def foreseen(cls, point: int, design: Design, budget: Budget) -> "Sweep":
+        """Before the training circuits are chosen. The target's angles stand in for every row."""
+        rows = np.tile(design.template.angles, (1 + budget.circuits, 1))
+        return cls(str(point), design, budget, rows, draw_half_turns(design.template, budget, np.random.default_rng(0)))
 
     @classmethod
     def of_probes(cls, point: int, turn: int, design: Design, rows: FloatArray) -> "Sweep":

@@ -1,5 +1,6 @@
 """A PennyLane device as the executor."""
 
+import warnings
 from collections.abc import Hashable, Iterable, Sequence
 from itertools import permutations
 from typing import Any, Self
@@ -7,8 +8,9 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from cdrframework import CDRError, Measurement, NoisyExecutor, Request, Template, describe
+from cdrframework import CDRError, CDRWarning, Measurement, NoisyExecutor, Request, Template, describe
 from cdrplugins.executors.copying import Copyable
+from cdrplugins.executors.devices.providers import doubts_of_a_pennylane_device
 
 _PROBED_WIRES = 12
 
@@ -47,6 +49,8 @@ class PennyLaneExecutor(Copyable, NoisyExecutor):
 
     def check(self, template: Template) -> None:
         self._wires(template.num_qubits)
+        for doubt in doubts_of_a_pennylane_device(self.device):
+            warnings.warn(doubt, CDRWarning, stacklevel=2)
 
     def measure(self, request: Request, rng: np.random.Generator) -> Measurement:
         import pennylane as qml
@@ -61,7 +65,8 @@ class PennyLaneExecutor(Copyable, NoisyExecutor):
             sample = qml.sample(wires=[wires[wire] for wire in request.setting.qubits])
         tape = qml.tape.QuantumScript(operations, [sample], shots=request.shots, trainable_params=[])
         (bits,) = qml.execute([tape], self.device, diff_method=None, cache=False)
-        return Measurement.from_bits(np.reshape(bits, (-1, len(request.setting.qubits))))
+        doubts = doubts_of_a_pennylane_device(self.device)
+        return Measurement.from_bits(np.reshape(bits, (-1, len(request.setting.qubits))), warnings=doubts)
 
     def fingerprint(self) -> Any:
         return [self.name or self._described(), repr(self.wires or self.device.wires)]

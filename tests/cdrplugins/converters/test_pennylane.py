@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import unitary_group
 
-from cdrframework import CDRError, Mitigator, Task, mitigate, noisy_values
+from cdrframework import CDRError, CDRWarning, Mitigator, Task, mitigate, noisy_values
 from cdrframework.store.fingerprint import digest
 from cdrframework.testing import ExecutorConformance
 from cdrplugins.converters import PennyLaneExecutor
@@ -136,6 +136,19 @@ def test_other_noise_is_another_device_to_a_store():
     first, again, *others = (digest(PennyLaneExecutor(device).fingerprint()) for device in devices)
     assert first == again
     assert len({first, *others}) == 5
+
+
+def test_a_device_that_is_not_pennylanes_own_simulator_may_recompile():
+    class Remote(qml.devices.Device):
+        def execute(self, circuits, execution_config=None):
+            return qml.device("default.qubit", seed=1).execute(circuits)
+
+    circuit = tape_of([qml.RY(0.4, 0), qml.RY(0.9, 1), qml.CNOT([0, 1])], qml.Z(1))
+    options = {"shots": 600, "ansatz": "constant", "twirls": 0, "seed": 1}
+    with pytest.warns(CDRWarning, match="Remote may recompile"):
+        remote = mitigate(circuit, qml.Z(1), Remote(wires=2), **options)
+    simulated = mitigate(circuit, qml.Z(1), qml.device("default.mixed", wires=2, seed=1), **options)
+    assert ["recompile" in " ".join(result.warnings) for result in (remote, simulated)] == [True, False]
 
 
 class TestConformance(ExecutorConformance):

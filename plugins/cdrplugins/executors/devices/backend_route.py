@@ -1,16 +1,48 @@
 """Jobs through a backend's own `run`, read as counts: providers agree on those, and not on single shots."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
 
-from cdrplugins.executors.devices.circuits import bound_rows
+from cdrframework import Request
+from cdrplugins.executors.devices.circuits import bound_rows, native_circuit
 from cdrplugins.executors.devices.device import Device
 from cdrplugins.executors.devices.limits import Limits, Size, once_for_each_circuit
 from cdrplugins.executors.devices.packing import PackedJob
 from cdrplugins.executors.devices.providers import Provider
 from cdrplugins.executors.devices.route import Route
+
+# Upper bounds on the text of a job, with the separators. No float takes more than 24 characters.
+_JOB_BYTES, _CIRCUIT_BYTES, _QUBIT_BYTES, _ANGLE_BYTES = 10_000, 1000, 6, 26
+
+
+def limits_of(provider: Provider, device: Device, executions: int) -> Limits:
+    def size_of(request: Request) -> Size:
+        size = Size(device.shot_seconds(request))
+        if provider.max_bytes == math.inf:
+            return size
+        # Every row has the same gates, and only the digits of their angles differ.
+        steps = native_circuit(request, device).data
+        text = sum(
+            provider.gate_bytes + len(step.name) + _QUBIT_BYTES * len(step.qubits) + _ANGLE_BYTES * len(step.params)
+            for step in steps
+        )
+        gates = sum(step.name not in ("measure", "barrier") for step in steps)
+        return size._replace(row_bytes=_CIRCUIT_BYTES + text, gates=gates)
+
+    return Limits(
+        executions=int(min(executions, provider.max_executions)),
+        shots=provider.max_shots,
+        fewest_shots=provider.fewest_shots,
+        rows=provider.max_circuits,
+        gates=provider.max_gates,
+        row_gates=provider.max_circuit_gates,
+        bytes=provider.max_bytes - _JOB_BYTES,
+        bills_rows=provider.bills_rows,
+        size_of=once_for_each_circuit(size_of),
+    )
 
 
 @attrs.frozen
@@ -23,14 +55,7 @@ class BackendRoute(Route):
         return hasattr(self.provider.backend, "retrieve_job")
 
     def limits(self, executions: int) -> Limits:
-        return Limits(
-            executions=int(min(executions, self.provider.max_executions)),
-            shots=self.provider.max_shots,
-            fewest_shots=self.provider.fewest_shots,
-            rows=self.provider.max_circuits,
-            bills_rows=self.provider.bills_rows,
-            size_of=once_for_each_circuit(lambda request: Size(self.device.shot_seconds(request))),
-        )
+        return limits_of(self.provider, self.device, executions)
 
     def prepare(self, job: PackedJob, tag: str) -> Callable[[], Any]:
         backend, options = self.provider.backend, {**self.provider.run_options, **self._tagged(tag)}

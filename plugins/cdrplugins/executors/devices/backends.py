@@ -50,16 +50,27 @@ def fake_backend(name: str) -> Any:
 
 
 def named_backend(name: str) -> Any:
-    """A fake device, or a real one through the user's saved account."""
+    """A fake device, or a real one through the user's saved account, with its rzz if it has one."""
     if name.lower().startswith("fake"):
         return fake_backend(name)
     from qiskit.exceptions import QiskitError
     from qiskit_ibm_runtime import QiskitRuntimeService
 
     try:
-        return QiskitRuntimeService().backend(name)
+        # None gives all of its gates. True would refuse a device that has no fractional ones.
+        return QiskitRuntimeService().backend(name, use_fractional_gates=None)
     except (QiskitError, OSError, ValueError) as error:
         raise CDRError(
             f"Cannot open the backend {name!r}: {error} Check its name, and that an account is saved with "
             "QiskitRuntimeService.save_account."
         ) from error
+
+
+def in_job_mode(backend: Any) -> Any:
+    """A Batch that is never created: its jobs go out singly, but with the backend itself.
+
+    Without a Batch the Sampler passes on only the name, and the default instance that has that name would pay.
+    """
+    from qiskit_ibm_runtime import Batch
+
+    return Batch(backend, create_new=False)

@@ -21,6 +21,8 @@ from cdrplugins.executors.devices.timing import Timing
 SECONDS_FOR_A_JOB = 2.0
 # IBM's usual figures, for a device that gives none.
 _USUAL_REP_DELAY, _USUAL_DURATION = 250e-6, 100e-6
+# What ibm_phoenix was billed for each shot beyond its delay and its gates. It matters where the delay is short.
+_SECONDS_BETWEEN_SHOTS = 6.5e-6
 _DEAD_ERROR = 0.5
 Placing = TypeVar("Placing")
 
@@ -72,7 +74,7 @@ class Device:
         return Timing(self.dialect)
 
     def shot_seconds(self, request: Request) -> float:
-        return self.rep_delay + (self.timing.duration(all_gates(request)) or _USUAL_DURATION)
+        return self.rep_delay + _SECONDS_BETWEEN_SHOTS + (self.timing.duration(all_gates(request)) or _USUAL_DURATION)
 
     def compile(
         self,
@@ -105,7 +107,10 @@ class Device:
             # Measured, so that the layout avoids poor readout. The framework drops the measurements.
             spared = with_single_entanglers(circuit) if self.dialect.has_rzz and keeps_rzz else self._sparing(circuit)
             compiled = self._preset(layout, keeps_rzz).run(spared.measure_all(inplace=False))
-            return self._with_rzz_directed(compiled) if keeps_rzz else compiled
+            if not keeps_rzz:
+                return compiled
+            directed = self._with_rzz_directed(compiled)
+            return directed if is_compiled else self._without_poor_rzz(directed)
         except (QiskitError, ValueError) as error:
             left_out = self._left_out() if pass_manager is None else ""
             raise CDRError(f"The circuit cannot be compiled for {self.name}: {error}{left_out}") from error
@@ -154,6 +159,30 @@ class Device:
             if gate.name == "rzz" and self.dialect.native_qubits("rzz", gate.qubits) is None:
                 compiled.data[place] = compiled.data[place].replace(qubits=compiled.data[place].qubits[::-1])
         return compiled
+
+    def _without_poor_rzz(self, compiled: QuantumCircuit) -> QuantumCircuit:
+        """Two cz stand for each rzz whose error is more than theirs. If all are so, the caller has the choice."""
+        gates = _gates_of(compiled)
+        pairs = {gate.qubits for gate in gates if gate.name == "rzz"}
+        poor = {pair: of_cz for pair in pairs if (of_cz := self._better_by_cz(pair))}
+        if len(poor) in (0, len(pairs)):
+            return compiled
+        rewritten = compiled.copy_empty_like()
+        for gate, instruction in zip(gates, compiled.data, strict=True):
+            if gate.name == "rzz" and gate.qubits in poor:
+                rewritten.compose(_rzz_by_cz(instruction.params[0]), poor[gate.qubits], inplace=True)
+            else:
+                rewritten.append(instruction)
+        return rewritten
+
+    def _better_by_cz(self, pair: tuple[int, ...]) -> tuple[int, ...] | None:
+        """The pair in the order of its cz, if two of those have less error than its rzz."""
+        of_rzz = getattr(self.dialect.calibration("rzz", pair), "error", None) or 0.0
+        for order in (pair, pair[::-1]):
+            of_cz = getattr(self.dialect.calibration("cz", order), "error", None)
+            if of_cz is not None and 2 * of_cz < of_rzz:
+                return order
+        return None
 
     def _is_routed(self, circuit: QuantumCircuit) -> bool:
         pairs = {(gate.name, gate.qubits) for gate in _gates_of(circuit) if gate.name != "barrier" and gate.qubits[1:]}
@@ -205,6 +234,20 @@ class Device:
                     properties = {qubits[::-1]: one for qubits, one in properties.items() if qubits} | properties
             working.add_instruction(gate, properties)
         return working
+
+
+def _rzz_by_cz(angle: Any) -> QuantumCircuit:
+    """An rz between two cx, each of which is a cz between two H."""
+    cx = QuantumCircuit(2)
+    cx.rz(math.pi / 2, 1)
+    cx.sx(1)
+    cx.cz(0, 1)
+    cx.rz(math.pi, 1)
+    cx.sx(1)
+    cx.rz(math.pi / 2, 1)
+    circuit = cx.copy()
+    circuit.rz(angle, 1)
+    return circuit.compose(cx)
 
 
 def _is_dead(calibration: Any) -> bool:

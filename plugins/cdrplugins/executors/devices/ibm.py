@@ -24,15 +24,17 @@ from cdrplugins.executors.devices.backends import (
 )
 from cdrplugins.executors.devices.braket_route import BraketRoute
 from cdrplugins.executors.devices.circuits import check_all
-from cdrplugins.executors.devices.device import SECONDS_FOR_A_JOB, Device, as_layout, laid_out
+from cdrplugins.executors.devices.device import Device, as_layout, laid_out
+from cdrplugins.executors.devices.dry_runs import DryRuns
 from cdrplugins.executors.devices.ionq_route import IonQRoute
 from cdrplugins.executors.devices.job_queue import JobQueue
 from cdrplugins.executors.devices.ledger import job_notes
 from cdrplugins.executors.devices.limits import Limits, twirls_of_a_sweep
 from cdrplugins.executors.devices.packing import pack
 from cdrplugins.executors.devices.providers import Provider, as_run_options, provider_of
-from cdrplugins.executors.devices.runtime_route import RuntimeRoute, ServiceRoute
+from cdrplugins.executors.devices.runtime_route import RuntimeRoute
 from cdrplugins.executors.devices.sampler_options import check_rep_delay, checked_options, is_twirling, job_options
+from cdrplugins.executors.devices.service_route import ServiceRoute, doubts_of_a_mock
 from cdrplugins.executors.noise.model import Noise, compile_for
 from cdrplugins.executors.simulated.noisy_mps import stand_in_for
 
@@ -66,6 +68,7 @@ class IBMExecutor(Copyable, NoisyExecutor):
         retries: How often a passing fault is retried.
         retry_seconds: The wait before the first retry. It doubles each time.
         timeout: Seconds to wait for jobs that can be found again. They live on, and the same call collects them later.
+        dry_run: Try all jobs on IBM's free mock of the device before the first is sent, where the account has one.
     """
 
     backend: Any = attrs.field(converter=_as_mode)
@@ -79,6 +82,7 @@ class IBMExecutor(Copyable, NoisyExecutor):
     retries: int = attrs.field(default=4, kw_only=True, validator=whole_number(0))
     retry_seconds: float = attrs.field(default=5.0, kw_only=True, validator=number(0))
     timeout: float | None = attrs.field(default=None, kw_only=True, validator=number(0, optional=True))
+    dry_run: bool = attrs.field(default=True, kw_only=True, validator=true_or_false())
     takes_sweeps: ClassVar[bool] = True
 
     def __attrs_post_init__(self) -> None:
@@ -126,11 +130,14 @@ class IBMExecutor(Copyable, NoisyExecutor):
         self._device.check(template.gates)
         if self._provider is None:
             check_rep_delay(self.options, self._device)
-        for doubt in self._provider.warnings if self._provider else ():
+        for doubt in self._provider.warnings if self._provider else doubts_of_a_mock(self._backend):
             warnings.warn(doubt, CDRWarning, stacklevel=2)
 
     def fewest_shots(self) -> int:
         return self._provider.fewest_shots if self._provider else 1
+
+    def repeats_rows(self) -> bool:
+        return self._provider is None or not self._provider.bills_rows
 
     def most_twirls(self, template: Template) -> int:
         return twirls_of_a_sweep(template) if charges_for_shots_alone(self._backend) else super().most_twirls(template)
@@ -143,10 +150,7 @@ class IBMExecutor(Copyable, NoisyExecutor):
 
     def qpu_seconds(self, requests: Sequence[Request]) -> float:
         limits = self._route(requests).limits(self.max_executions)
-        return sum(
-            SECONDS_FOR_A_JOB + job.shots * sum(part.rows * limits.size_of(part.request).seconds for part in job.parts)
-            for job in pack(requests, limits)
-        )
+        return sum(job.seconds(limits) for job in pack(requests, limits))
 
     def reported_error(self, gate: Gate) -> float | None:
         places = self._backend.target.get(gate.name) or {}
@@ -200,7 +204,8 @@ class IBMExecutor(Copyable, NoisyExecutor):
                 options=self.options,
                 decouples=decouples and self._device.timing.can_schedule,
                 max_shots=getattr(self._backend.configuration(), "max_shots", None) or math.inf,
-                service=self._backend.service,
+                backend=self._backend,
+                dry_runs=self._dry_runs if self.dry_run else None,
             )
         from cdrplugins.executors.devices.local_mode import LocalRoute
 
@@ -230,6 +235,10 @@ class IBMExecutor(Copyable, NoisyExecutor):
     @cached_property
     def _device(self) -> Device:
         return Device.of(self._backend if self._provider is None else self._provider.backend)
+
+    @cached_property
+    def _dry_runs(self) -> DryRuns:
+        return DryRuns(self._backend, self.timeout)
 
     @cached_property
     def _fake_noise(self) -> Noise | None:

@@ -1,7 +1,6 @@
 """Submits jobs at most once, finds them again, and collects them."""
 
 import logging
-import re
 import time
 import uuid
 from collections.abc import Callable, Sequence
@@ -10,21 +9,24 @@ from typing import Any, TypeVar
 import attrs
 
 from cdrframework import CDRError, Order, Request
-from cdrplugins.executors.devices.ledger import TAG_PREFIX, Ledger
+from cdrplugins.executors.devices.ledger import TAG_PREFIX, Ledger, job_notes
 from cdrplugins.executors.devices.limits import Limits
 from cdrplugins.executors.devices.packing import PackedJob, pack
-from cdrplugins.executors.devices.route import Route
+from cdrplugins.executors.devices.provider_errors import (
+    is_about_size,
+    may_pass,
+    reason_of,
+    refuses_for_size,
+    reports_a_failed_job,
+)
+from cdrplugins.executors.devices.route import Route, TooLarge
 
 Answer = TypeVar("Answer")
 _Prepared = tuple[str, PackedJob, Callable[[], Any]]
 
 _LOG = logging.getLogger("cdrframework")
-_ABOUT_SIZE = re.compile(
-    r"MaxTimeout|too (long|large|big)|too many (circuits|shots|gates|instructions|executions)"
-    r"|maximum (number of (?!jobs)|execution|size)|size limit|out of memory",
-    re.IGNORECASE,
-)
 _IN_HALVES = " That points to its size, so its work will go into jobs half as large."
+_MOST_HALVINGS = 3
 # By tag, the jobs that their provider cannot find again. A later call in this process still can.
 _UNFINDABLE: dict[str, Any] = {}
 
@@ -78,18 +80,30 @@ class JobQueue:
         self, unsent: Sequence[Request], checked_limits: Callable[[Sequence[Request]], Limits]
     ) -> list[_Prepared]:
         try:
-            limits = checked_limits(unsent)
-            executions = min(limits.executions, self._ledger.most_executions() or limits.executions)
-            jobs = {
-                TAG_PREFIX + uuid.uuid4().hex[:20]: job
-                for job in pack(unsent, attrs.evolve(limits, executions=executions))
-            }
+            # Once something is paid for, only what is about to be sent can be refused.
+            following = () if job_notes(self.order) else self.order.following()
+            packed = self._vetted(unsent, following, checked_limits([*unsent, *following]))
+            jobs = {TAG_PREFIX + uuid.uuid4().hex[:20]: job for job in packed}
             return [(tag, job, self.route.prepare(job, tag)) for tag, job in jobs.items()]
         except CDRError as refusal:
             if not self._waiting:
                 raise
             self._faults.append(f"The rest of this run cannot be sent now. {refusal}")
             return []
+
+    def _vetted(self, unsent: Sequence[Request], following: Sequence[Request], limits: Limits) -> list[PackedJob]:
+        executions, halvings = min(limits.executions, self._ledger.most_executions() or limits.executions), 0
+        while True:
+            limits = attrs.evolve(limits, executions=executions)
+            jobs = pack(unsent, limits)
+            try:
+                self.route.vet([*jobs, *pack(following, limits)], limits)
+            except TooLarge as refusal:
+                if (halvings := halvings + 1) > _MOST_HALVINGS:
+                    raise
+                executions = -(-refusal.executions // 2)
+            else:
+                return jobs
 
     def _submit(self, jobs: Sequence[_Prepared]) -> None:
         for tag, packed, send in jobs:
@@ -98,8 +112,7 @@ class JobQueue:
                 self._take_up(tag, self._send_once(tag, send))
             except _JobFault as fault:
                 # Any fault but a refusal may have left a job behind, which the next attempt has to look for.
-                cause = fault.__cause__
-                if cause and not _may_pass(cause) and (_status_of(cause) == 413 or _ABOUT_SIZE.search(str(cause))):
+                if fault.__cause__ and refuses_for_size(fault.__cause__):
                     fault = self._failure(tag, str(fault), is_too_large=True)
                 self._faults.append(str(fault))
             if not self.route.finds_ids:
@@ -128,7 +141,7 @@ class JobQueue:
                 self._deliver(tag, job)
                 _UNFINDABLE.pop(tag, None)
             except _JobFault as fault:
-                if _reports_a_failed_job(fault.__cause__):
+                if reports_a_failed_job(fault.__cause__):
                     fault = self._failure(tag, f"Job {job.job_id()} failed: {fault.__cause__}.")
                 self._faults.append(str(fault))
             del self._waiting[tag]
@@ -157,7 +170,7 @@ class JobQueue:
         try:
             return self._patiently(lambda: self.route.job_by_tag(tag), "look for a submitted job")
         except _JobFault as fault:
-            if _reports_a_failed_job(fault.__cause__):
+            if reports_a_failed_job(fault.__cause__):
                 return None
             cure = f"If that lasts, and no job has the tag {tag}, delete the run's notes/{tag}.json."
             raise _JobFault(f"{fault} {cure}") from None
@@ -166,7 +179,7 @@ class JobQueue:
         try:
             return self._patiently(lambda: self.route.job_by_id(job_id, tag), f"find job {job_id}")
         except _JobFault as fault:
-            if _reports_a_failed_job(fault.__cause__):
+            if reports_a_failed_job(fault.__cause__):
                 _LOG.warning("%s", self._failure(tag, f"Job {job_id} failed: {fault.__cause__}."))
                 return None
             raise CDRError(
@@ -178,7 +191,7 @@ class JobQueue:
         if not self._patiently(job.done, f"ask after job {job_id}"):
             if job.cancelled():
                 raise self._failure(tag, f"Job {job_id} was cancelled.", is_too_large=False)
-            raise self._failure(tag, f"Job {job_id} failed: {_reason(job)}")
+            raise self._failure(tag, f"Job {job_id} failed: {reason_of(job)}")
 
         def fetch() -> Any:
             if (result := job.result()) is None:
@@ -198,7 +211,7 @@ class JobQueue:
     def _failure(self, tag: str, message: str, *, is_too_large: bool | None = None) -> "_JobFault":
         if is_too_large is None:
             # Providers word their limits in many ways, so a second failure counts as well.
-            is_too_large = bool(_ABOUT_SIZE.search(message)) or self._ledger.has_failed_before(tag)
+            is_too_large = is_about_size(message) or self._ledger.has_failed_before(tag)
         _UNFINDABLE.pop(tag, None)
         self._ledger.enter_failure(tag, is_too_large=is_too_large)
         return _JobFault(message + _IN_HALVES * is_too_large)
@@ -212,40 +225,10 @@ class JobQueue:
                 raise
             except self.route.faults as error:
                 attempts += 1
-                if attempts > self.retries or not may_repeat or not _may_pass(error):
+                if attempts > self.retries or not may_repeat or not may_pass(error):
                     raise _JobFault(f"Could not {purpose} (attempts: {attempts}): {error}.") from error
             time.sleep(self.retry_seconds * 2 ** (attempts - 1))
 
 
 class _JobFault(CDRError):
     """Trouble with one job."""
-
-
-def _reason(job: Any) -> str:
-    try:
-        result = job.result()
-    except Exception as error:
-        return f"{error} ({type(error).__name__})."
-    return f"{getattr(result, 'status', None) or 'no reason was given'}."
-
-
-def _reports_a_failed_job(error: BaseException | None) -> bool:
-    """IonQ's client raises where others answer with a state."""
-    return type(error).__name__ == "IonQJobFailureError"
-
-
-def _status_of(error: BaseException | None) -> int:
-    if isinstance(response := getattr(error, "response", None), dict):
-        return int(response.get("ResponseMetadata", {}).get("HTTPStatusCode", -1))
-    # The runtime wraps the HTTP error, and keeps it only as the context.
-    return int(getattr(error, "status_code", None) or getattr(error and error.__context__, "status_code", None) or -1)
-
-
-def _may_pass(error: BaseException) -> bool:
-    from qiskit_ibm_runtime.exceptions import IBMNotAuthorizedError, RuntimeJobNotFound
-
-    status = _status_of(error)
-    is_refusal = 400 <= status < 500 and status not in (408, 429)
-    is_refusal |= "session is closed" in str(error)
-    lasting = (ValueError, TypeError, LookupError, AttributeError, IBMNotAuthorizedError, RuntimeJobNotFound)
-    return not is_refusal and not isinstance(error, lasting) and not _reports_a_failed_job(error)

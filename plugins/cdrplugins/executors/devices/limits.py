@@ -16,18 +16,20 @@ ROUNDS = 8
 _GATES_OF_ALL_TWIRLS = 3_000_000
 # IBM's count of control instructions for each gate.
 _INSTRUCTIONS = {"rz": 1, "delay": 1, "id": 1, "sx": 2, "x": 2, "cx": 5, "cz": 5, "ecr": 5, "rzz": 5, "measure": 10}
-# Upper bounds on what the runtime sends, with its base64.
+_INSTRUCTIONS_TO_INITIALISE = 50
+# Upper bounds on what the runtime sends, with its base64, unless it twirls.
 _BYTES_FOR_AN_ANGLE, _BYTES_FOR_A_GATE, _BYTES_FOR_A_CIRCUIT = 11, 100, 4000
 
 
 class Size(NamedTuple):
-    """Of one row. `seconds` are for one shot, and `instructions` on the busiest qubit."""
+    """Of one row. `seconds` are for one shot, `instructions` on the busiest qubit, and `gates` the device's own."""
 
     seconds: float = 0.0
     instructions: int = 0
     entanglers: int = 0
     row_bytes: int = 0
     circuit_bytes: int = 0
+    gates: int = 0
 
     @staticmethod
     def of(request: Request, seconds: float) -> "Size":
@@ -38,7 +40,7 @@ class Size(NamedTuple):
                 instructions[qubit] += _INSTRUCTIONS.get(gate.name, 0)
         return Size(
             seconds,
-            max(instructions.values()),
+            max(instructions.values()) + _INSTRUCTIONS_TO_INITIALISE,
             sum(gate.is_entangling for gate in gates),
             _BYTES_FOR_AN_ANGLE * len(request.angles),
             _BYTES_FOR_A_CIRCUIT + _BYTES_FOR_A_GATE * len(gates),
@@ -47,7 +49,7 @@ class Size(NamedTuple):
 
 @attrs.frozen(kw_only=True)
 class Limits:
-    """`shots` and `fewest_shots` are for one row, and the others are for one job.
+    """`shots`, `fewest_shots` and `row_gates` are for one row, and the others are for one job.
 
     `rounds` is how often a job may go through its parametrised circuits; None where rows are bound one by one.
     Where the provider `bills_rows`, two rows cost more than one with the shots of both.
@@ -60,6 +62,8 @@ class Limits:
     seconds: float = math.inf
     instructions: float = math.inf
     entanglers: float = math.inf
+    gates: float = math.inf
+    row_gates: float = math.inf
     bytes: float = math.inf
     rounds: int | None = None
     bills_rows: bool = False

@@ -7,16 +7,20 @@ request is cut to fit another, and jobs of different shots take turns instead.
 
 import math
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from cdrframework import CDRError, Request
+from cdrplugins.executors.devices.device import SECONDS_FOR_A_JOB
 from cdrplugins.executors.devices.limits import ROUNDS, Limits, circuit_of
+from cdrplugins.executors.devices.units import by_unit
 
 _ROWS_WORTH_A_JOB = 8
+_JOB_LIMITS = ("executions", "rows", "seconds", "instructions", "entanglers", "gates", "bytes")
+_SHORTEN = "Use a shorter circuit or lower noise_scales"
 
 
 class Part(NamedTuple):
@@ -42,6 +46,11 @@ class PackedJob(NamedTuple):
     def rows(self) -> int:
         return sum(part.rows for part in self.parts)
 
+    def seconds(self, limits: Limits) -> float:
+        """Of the device's time."""
+        each = sum(part.rows * limits.size_of(part.request).seconds for part in self.parts)
+        return SECONDS_FOR_A_JOB + self.shots * each
+
     def rng(self, seed: int | None) -> np.random.Generator:
         """For a simulator with the user's `seed`. Two jobs that share a request still get different streams."""
         first = self.pubs[0][0]
@@ -49,13 +58,21 @@ class PackedJob(NamedTuple):
 
 
 def pack(requests: Sequence[Request], limits: Limits) -> list[PackedJob]:
-    if limits.bills_rows:
+    if not requests:
+        return []
+    if limits.bills_rows or (jobs := _with_repeated_rows(requests, limits)) is None:
         return _row_by_row(requests, limits)
+    # Where rows are bound one by one, a job holds few of them, and repeats can cost more jobs than they save.
+    return jobs if limits.rounds else min(jobs, _row_by_row(requests, limits), key=len)
+
+
+def _with_repeated_rows(requests: Sequence[Request], limits: Limits) -> list[PackedJob] | None:
+    """None where a row would have fewer shots than the device takes."""
     position = {request.key: index for index, request in enumerate(requests)}
     jobs = []
-    for unit, members in _by_unit(requests).items():
+    for unit, members in by_unit(requests):
         if (shots := _shots_of_a_row(unit, _most_shots(members, limits))) < limits.fewest_shots:
-            return _row_by_row(requests, limits)
+            return None
         jobs += [PackedJob(shots, _in_rounds(parts, limits.rounds)) for parts in _filled(members, shots, limits)]
     return sorted(jobs, key=lambda job: position[job.pubs[0][0].request.key])
 
@@ -78,45 +95,6 @@ def _most_shots(requests: Sequence[Request], limits: Limits) -> int:
     return max(1, int(min(limits.shots, limits.executions, limits.seconds / longest if longest else math.inf)))
 
 
-def _by_unit(requests: Sequence[Request]) -> dict[int, list[Request]]:
-    """Shares a unit of shots as widely as it can without cutting any request into crumbs.
-
-    Requests with different units go into different jobs, so one circuit's are kept together wherever they can be.
-    """
-    if _divide_well(sizes := {request.shots for request in requests}):
-        return {math.gcd(*sizes): list(requests)}
-    sizes_of: dict[str, set[int]] = {}
-    for request in requests:
-        sizes_of.setdefault(_owner(request), set()).add(request.shots)
-    own_units = {
-        owner: dict.fromkeys(sizes, math.gcd(*sizes)) if _divide_well(sizes) else _shared_units(sizes)
-        for owner, sizes in sizes_of.items()
-    }
-    shared = _shared_units({unit for units in own_units.values() for unit in units.values()})
-    members: dict[int, list[Request]] = {}
-    for request in requests:
-        members.setdefault(shared[own_units[_owner(request)][request.shots]], []).append(request)
-    return members
-
-
-def _owner(request: Request) -> str:
-    return request.key.partition("/")[0]
-
-
-def _divide_well(sizes: Iterable[int]) -> bool:
-    return 8 * math.gcd(*sizes) >= min(sizes)
-
-
-def _shared_units(sizes: set[int]) -> dict[int, int]:
-    groups: list[list[int]] = []
-    for size in sorted(sizes):
-        if group := next((group for group in groups if _divide_well([size, *group])), None):
-            group.append(size)
-        else:
-            groups.append([size])
-    return {size: math.gcd(*group) for group in groups for size in group}
-
-
 def _shots_of_a_row(unit: int, most: int) -> int:
     """A divisor of the unit if a large one fits. Otherwise a few shots are left unspent, rather than many rows paid."""
     fewest = -(-unit // most)
@@ -124,17 +102,24 @@ def _shots_of_a_row(unit: int, most: int) -> int:
 
 
 def _filled(requests: Sequence[Request], shots: int, limits: Limits) -> Iterator[list[Part]]:
-    empty = (limits.executions, limits.rows, limits.seconds, limits.instructions, limits.entanglers, limits.bytes)
+    empty = [getattr(limits, name) for name in _JOB_LIMITS]
     parts: list[Part] = []
     room: Sequence[float] = empty
     uses: Counter[Hashable] = Counter()
     for request in requests:
         size, circuit = limits.size_of(request), circuit_of(request)
-        row = (shots, 1, shots * size.seconds, size.instructions, size.entanglers, size.row_bytes)
-        if not (fit_alone := _fitting(row, _less_bytes(empty, size.circuit_bytes))):
+        row = (shots, 1, shots * size.seconds, size.instructions, size.entanglers, size.gates, size.row_bytes)
+        if size.gates > limits.row_gates:
             raise CDRError(
-                f"A single circuit, with {len(request.template.gates)} gates, is more than one job may hold. "
-                "Use a shorter circuit or lower noise_scales, or raise max_execution_time or max_executions."
+                f"A circuit of this run has {size.gates} of the device's gates, with its folds and change of basis, "
+                f"and the device takes {limits.row_gates}. {_SHORTEN}."
+            )
+        if not (fit_alone := _fitting(row, alone := _less_bytes(empty, size.circuit_bytes))):
+            passed = next(name for name, taken, left in zip(_JOB_LIMITS, row, alone, strict=True) if taken > left)
+            cure = ", or raise max_execution_time" * (passed == "seconds")
+            raise CDRError(
+                f"A single circuit, with {len(request.template.gates)} gates, is more than one job may hold: its "
+                f"limit is {getattr(limits, passed):,.6g} {passed}. {_SHORTEN}{cure}."
             )
         rows_left, shots_left = max(1, request.shots // shots), request.shots
         while rows_left:

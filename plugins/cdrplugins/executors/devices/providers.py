@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import os
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from cdrplugins.executors.devices.backends import is_from
 
 # Where a backend states no limit, a failed job should still not take the whole run with it.
 _USUAL_CIRCUITS = 100
+_PENNYLANE_SIMULATORS = ("pennylane.devices.default_", "pennylane.devices.reference_", "pennylane_lightning.")
 _MAY_RECOMPILE = (
     "{name} {doubt}. A compiler deletes gates from training circuits and cancels folds, and then the value "
     "is wrong by more than its interval. {cure}"
@@ -21,7 +23,10 @@ _ONE_SEED = (
 
 
 class Provider(NamedTuple):
-    """`backend` is the one that runs the circuits, with `run_options`. `cloud` names one that has its own route."""
+    """`backend` is the one that runs the circuits, with `run_options`. `cloud` names one that has its own route.
+
+    `max_gates` and `max_bytes` are for a job. `gate_bytes` is the text around a gate's name, qubits and angles.
+    """
 
     backend: Any
     run_options: dict[str, Any]
@@ -32,6 +37,10 @@ class Provider(NamedTuple):
     fewest_shots: int = 1
     bills_rows: bool = True
     cloud: str | None = None
+    max_gates: float = math.inf
+    max_circuit_gates: float = math.inf
+    max_bytes: float = math.inf
+    gate_bytes: int = 0
 
 
 def as_run_options(options: Mapping[str, Any] | None) -> dict[str, Any] | None:
@@ -47,7 +56,7 @@ def provider_of(backend: Any, run_options: Mapping[str, Any]) -> Provider:
     stated = getattr(backend, "max_shots", None) or getattr(backend, "MAX_SHOTS", None) or math.inf
     provider = Provider(backend, dict(run_options), (), backend.max_circuits or _USUAL_CIRCUITS, stated)
     if is_from(backend, "qiskit_ionq"):
-        return _ionq(provider._replace(cloud="ionq"))
+        return _ionq(provider._replace(cloud="ionq", max_gates=150_000, max_bytes=10e6, gate_bytes=45))
     if is_from(backend, "qiskit_braket_provider"):
         return _braket(provider)
     if "verbatim" in inspect.signature(backend.run).parameters:
@@ -65,6 +74,21 @@ def doubts_of_a_sampler(sampler: Any, backend: Any) -> tuple[str, ...]:
         return ()
     cure = "Give its backend as the executor."
     return (_MAY_RECOMPILE.format(name=type(sampler).__name__, doubt="may recompile the circuits", cure=cure),)
+
+
+def doubts_of_a_pennylane_device(device: Any) -> tuple[str, ...]:
+    """PennyLane's own simulators run gates as they come. So do Braket's, and its devices in a verbatim box."""
+    device = getattr(device, "target_device", device)
+    if is_from(device, "braket") and hasattr(device, "_verbatim"):
+        is_safe = device._verbatim or not hasattr(getattr(device._device.properties, "paradigm", None), "nativeGateSet")
+        doubt = "is free to recompile the circuits without verbatim=True"
+    else:
+        # A plugin's device inherits from PennyLane's base classes, so those do not count.
+        modules = [kind.__module__ for kind in type(device).__mro__]
+        is_safe = any(module.startswith(_PENNYLANE_SIMULATORS) for module in modules)
+        doubt = "may recompile the circuits"
+    cure = "Turn its compiler off, or give its provider's Qiskit backend as the executor."
+    return () if is_safe else (_MAY_RECOMPILE.format(name=device.name, doubt=doubt, cure=cure),)
 
 
 def _verbatim(provider: Provider) -> Provider:
@@ -121,8 +145,15 @@ def _braket(provider: Provider) -> Provider:
     fewest, most = device.properties.service.shotsRange
     # One task to a job: in a batch, no id comes back until nearly all tasks have ended.
     provider = provider._replace(
-        cloud="braket", max_circuits=1, fewest_shots=max(1, fewest), max_shots=most or math.inf
+        cloud="braket",
+        max_circuits=1,
+        fewest_shots=max(1, fewest),
+        max_shots=most or math.inf,
+        max_bytes=5e6,
+        gate_bytes=10,
     )
+    if "/qpu/ionq/" in device.arn:
+        provider = provider._replace(max_circuit_gates=5000 if _is_reserved(device.arn, provider.run_options) else 2000)
     for action in device.properties.action.values():
         if hasattr(action, "maximumExecutables"):
             # A program set is billed as one task.
@@ -133,3 +164,8 @@ def _braket(provider: Provider) -> Provider:
             )
     # Braket's simulators have no native gates to keep to.
     return _verbatim(provider) if hasattr(device.properties.paradigm, "nativeGateSet") else provider
+
+
+def _is_reserved(arn: str, run_options: Mapping[str, Any]) -> bool:
+    """Braket's `DirectReservation` leaves its device in the environment."""
+    return bool(run_options.get("reservation_arn")) or os.environ.get("AMZN_BRAKET_RESERVATION_DEVICE_ARN") == arn

@@ -4,7 +4,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from cdrframework import CDRError
+from cdrplugins.executors.devices.limits import Limits
 from cdrplugins.executors.devices.packing import PackedJob
+
+
+class TooLarge(CDRError):
+    """A job would fail for its size. `executions` are its shots."""
+
+    executions = 0
 
 
 class Route(ABC):
@@ -27,6 +35,10 @@ class Route(ABC):
     @abstractmethod
     def rows_of(self, result: Any) -> Sequence[Any]:
         """For each row, its counts, or its bits of shape (shots, qubits), or None if it did not run."""
+
+    def vet(self, jobs: Sequence[PackedJob], limits: Limits) -> None:
+        """Asks the provider, at no cost, whether it would run all these. Raises `CDRError` if not."""
+        return None
 
     def job_by_id(self, job_id: str, tag: str) -> Any:
         raise NotImplementedError

@@ -14,6 +14,7 @@ from qiskit.providers import BackendV2
 
 from cdrframework import CDRError, CDRWarning, NoisyExecutor, Order, Request, Template, describe
 from cdrframework.validators import whole_number
+from cdrplugins.executors.devices.backend_route import limits_of
 from cdrplugins.executors.devices.backends import charges_for_shots_alone, uses_runtime
 from cdrplugins.executors.devices.circuits import check_all, sampled_rows, sampler_pubs
 from cdrplugins.executors.devices.compiling_executor import CompilingExecutor
@@ -56,6 +57,9 @@ class SamplerExecutor(CompilingExecutor):
     def fewest_shots(self) -> int:
         return self._limits().fewest_shots
 
+    def repeats_rows(self) -> bool:
+        return not self._limits().bills_rows
+
     def most_twirls(self, template: Template) -> int:
         if (backend := _backend_of(self.sampler)) is not None and charges_for_shots_alone(backend):
             return twirls_of_a_sweep(template)
@@ -78,10 +82,8 @@ class SamplerExecutor(CompilingExecutor):
         if (backend := _backend_of(self.sampler)) is None:
             return Limits(executions=self.max_executions, rounds=ROUNDS)
         provider = provider_of(backend, {"verbatim": False})
-        return Limits(
-            executions=self.max_executions,
-            shots=provider.max_shots,
-            fewest_shots=provider.fewest_shots,
+        return attrs.evolve(
+            limits_of(provider, self._device or Device.of(backend), self.max_executions),
             rows=backend.max_circuits or math.inf,
             rounds=ROUNDS,
             bills_rows=provider.bills_rows and not uses_runtime(backend),

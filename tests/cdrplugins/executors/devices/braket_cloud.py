@@ -20,12 +20,19 @@ def _header(name):
     return {"braketSchemaHeader": {"name": f"braket.device_schema.{name}", "version": "1"}}
 
 
-def capabilities(gates, shots_range, program_sets):
+def capabilities(gates, shots_range, program_sets, executables):
     program = {"actionType": "braket.ir.openqasm.program", "version": ["1"], "supportedOperations": gates}
+    sample = {"name": "Sample", "observables": ["z"], "minShots": 1, "maxShots": 5000}
+    program |= {"supportedPragmas": ["verbatim"], "supportedResultTypes": [sample]}
     actions = {program["actionType"]: program}
     if program_sets:
         name = "braket.ir.openqasm.program_set"
-        actions[name] = {"actionType": name, "version": ["1"], "maximumExecutables": 6, "maximumTotalShots": 200_000}
+        actions[name] = {
+            "actionType": name,
+            "version": ["1"],
+            "maximumExecutables": executables,
+            "maximumTotalShots": 200_000,
+        }
     connectivity = {"fullyConnected": True, "connectivityGraph": {}}
     return _header("ionq.ionq_device_capabilities") | {
         "service": {"executionWindows": [], "shotsRange": shots_range},
@@ -38,13 +45,15 @@ def capabilities(gates, shots_range, program_sets):
 class Cloud:
     """`tasks` has each request as it arrived. `states` overrides COMPLETED, and `spoilt` circuits of a set fail."""
 
-    def __init__(self, monkeypatch, gates=("rz", "rx", "cnot"), shots_range=(1, 5000), program_sets=False):
+    def __init__(
+        self, monkeypatch, gates=("rz", "rx", "cnot"), shots_range=(1, 5000), program_sets=False, executables=6, arn=ARN
+    ):
         self.tasks, self.states, self.spoilt, self.step = [], {}, {}, lambda call: None
         session = Mock(region="us-east-1")
         session.get_device.return_value = {
             "deviceName": "mock",
             "deviceType": "QPU",
-            "deviceCapabilities": json.dumps(capabilities(list(gates), shots_range, program_sets)),
+            "deviceCapabilities": json.dumps(capabilities(list(gates), shots_range, program_sets, executables)),
         }
         session.default_bucket.return_value = "bucket"
         session.create_quantum_task = self._create
@@ -53,7 +62,7 @@ class Cloud:
         session.braket_client.get_paginator.return_value = SimpleNamespace(paginate=self._search)
         monkeypatch.setattr(AwsSession, "copy_session", lambda self, **_: self)
         monkeypatch.setattr(AwsSession, "__init__", Mock(side_effect=AssertionError("the default account was opened")))
-        self.backend = BraketAwsBackend(device=AwsDevice(ARN, session))
+        self.backend = BraketAwsBackend(device=AwsDevice(arn, session))
 
     @property
     def jobs(self):

@@ -40,12 +40,14 @@ class ScriptedService:
         self.jobs, self.log = {}, []
         self.client = create_autospec(RuntimeClient, instance=True)
         self.client.job_get.side_effect = self._job_get
+        self.client.cloud_usage.return_value = {}
         self.client.job_results.side_effect = self._job_results
         self.service = create_autospec(QiskitRuntimeService, instance=True)
         self.service.is_local, self.service.channel = False, "ibm_quantum_platform"
         self.service._run.side_effect = self._run
         self.service.job.side_effect = self._job
         self.service.jobs.side_effect = self._jobs
+        self.service.backends.return_value = []
         self.active = "crn:open"
         self.service.active_instance.side_effect = lambda: self.active
         self.service.instances.return_value = [{"crn": "crn:open"}, {"crn": "crn:paid"}]

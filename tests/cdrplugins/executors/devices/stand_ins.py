@@ -9,7 +9,8 @@ from qiskit.quantum_info import PauliList
 from qiskit.result import Result
 from qiskit.transpiler import Target
 
-from cdrframework import Order, Request, Setting, Template
+from cdrframework import NoisyExecutor, Order, Request, Setting, Template
+from cdrplugins.executors import IBMExecutor
 from cdrplugins.generators import CliffordSwap
 from tests.references import small_circuit, state_of
 
@@ -113,3 +114,11 @@ def measured_by(executor, requests, notes=None, delivered=None):
     missing = [request for request in requests if request.key not in delivered]
     executor.run(Order(requests=missing, deliver=delivered.update, notes=notes, note=notes.__setitem__))
     return delivered
+
+
+def send(executor, requests, notes=None):
+    """Without waiting for the results."""
+    notes = {} if notes is None else notes
+    executor = executor if isinstance(executor, NoisyExecutor) else IBMExecutor(executor, retry_seconds=0)
+    executor.run(Order(requests=requests, deliver=None, notes=notes, note=notes.__setitem__, must_wait=False))
+    return notes

@@ -3,17 +3,21 @@
 import json
 import pickle
 import re
+import warnings
 from unittest.mock import Mock
 
+import numpy as np
 import pytest
+from qiskit import QuantumCircuit
 
 pytest.importorskip("qiskit_braket_provider")
 
-from cdrframework import CDRError, Mitigator, mitigate
-from cdrplugins.executors import IBMExecutor
-from tests.cdrplugins.executors.devices.braket_cloud import Cloud
+from cdrframework import CDRError, CDRWarning, Mitigator, Template, mitigate
+from cdrplugins.executors import IBMExecutor, SamplerExecutor
+from tests.cdrplugins.executors.devices.braket_cloud import ARN, Cloud
 from tests.cdrplugins.executors.devices.interrupting import assert_survives_every_interruption
-from tests.cdrplugins.executors.devices.stand_ins import FEW, measured_by, requests_of
+from tests.cdrplugins.executors.devices.stand_ins import FEW, measured_by, requests_of, send
+from tests.circuits import hardware_efficient
 from tests.references import OBSERVABLE, exact, small_circuit
 
 TRUTH = exact(small_circuit(), OBSERVABLE)
@@ -129,3 +133,64 @@ def test_a_pickle_has_the_devices_address_and_no_session(monkeypatch):
     )
     measured_by(pickle.loads(written), requests_of([50]))
     assert (here.jobs, there.jobs) == ([], [[50]])
+
+
+@pytest.mark.parametrize("gates", [["prx", "cz"], ["gpi", "gpi2", "ms"], ["rz", "rx", "cz"]])
+def test_tasks_are_cut_by_the_bytes_of_their_text(monkeypatch, gates):
+    cloud, rng = Cloud(monkeypatch, gates, program_sets=True, executables=100), np.random.default_rng(0)
+    executor = IBMExecutor(cloud.backend)
+    assert executor._provider.max_bytes == 5e6
+    object.__setattr__(executor, "_provider", executor._provider._replace(max_bytes=100_000))
+    plain = Template.from_circuit(hardware_efficient(3, 12, rng))
+    steps = [gate._replace(name="cz") if gate.name == "cx" and "cz" in gates else gate for gate in plain.gates]
+    requests = requests_of([50] * 40, template=Template(3, steps, plain.angles))
+    for request in requests:
+        request.angles[:] = -1e-7 * rng.random(len(request.angles))
+    send(executor, requests)
+    sizes = [len(task["action"].encode()) for task in cloud.tasks]
+    assert 50_000 < max(sizes) < 100_000 < sum(sizes)
+
+
+def pulses(count):
+    circuit = QuantumCircuit(3)
+    circuit.rz(0.3, 0)
+    for _ in range(count):
+        circuit.sx(0)
+    return requests_of([100], ["IIZ"], Template.from_circuit(circuit))
+
+
+@pytest.mark.parametrize(("options", "most"), [(None, 2000), ({"reservation_arn": "mine"}, 5000)])
+def test_ionq_takes_so_many_gates_and_no_task_goes_out_before_one_with_more(monkeypatch, options, most):
+    cloud = Cloud(monkeypatch, ["gpi", "gpi2", "zz"])
+    executor = IBMExecutor(cloud.backend, run_options=options)
+    with pytest.raises(CDRError, match=f"has {most + 1} of the device's gates.*takes {most}"):
+        send(executor, [*requests_of([100] * 2, ["IIZ"], pulses(1)[0].template)[1:], *pulses(most + 1)])
+    assert not cloud.tasks
+    send(executor, pulses(most))
+    assert json.loads(cloud.tasks[0]["action"])["source"].count("gpi2(") == most
+
+
+def test_other_makers_take_more_gates_and_a_sampler_has_its_devices_limit(monkeypatch):
+    from qiskit_braket_provider import BraketSampler
+
+    iqm = Cloud(monkeypatch, ["prx", "cz"], arn=ARN.replace("ionq", "iqm"))
+    assert IBMExecutor(iqm.backend).jobs_for(pulses(2001)) == [[100]]
+    ionq = Cloud(monkeypatch, ["gpi", "gpi2", "zz"], program_sets=True)
+    with pytest.raises(CDRError, match="takes 2000"):
+        send(SamplerExecutor(BraketSampler(ionq.backend)), pulses(2001))
+
+
+@pytest.mark.parametrize("verbatim", [False, True])
+def test_pennylanes_device_gets_a_warning_without_a_verbatim_box(monkeypatch, verbatim):
+    plugin = pytest.importorskip("braket.pennylane_plugin")
+    session = Cloud(monkeypatch, ["rz", "v", "x", "cnot"]).backend._device.aws_session
+    remote = plugin.BraketAwsQubitDevice(
+        3, ARN, ("bucket", "folder"), shots=100, aws_session=session, verbatim=verbatim
+    )
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for device in (remote, plugin.BraketLocalQubitDevice(3, shots=100)):
+            Mitigator(device, **FEW).plan(small_circuit(), "ZIZ")
+    assert sum(warning.category is CDRWarning and "recompile" in str(warning.message) for warning in caught) == (
+        not verbatim
+    )

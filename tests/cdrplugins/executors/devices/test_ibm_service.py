@@ -66,7 +66,7 @@ def test_a_name_goes_through_the_saved_account(monkeypatch):
     script.service.backend.return_value = script.backend
     monkeypatch.setattr("qiskit_ibm_runtime.QiskitRuntimeService", lambda: script.service)
     run(script, mode="ibm_somewhere")
-    script.service.backend.assert_called_once_with("ibm_somewhere")
+    script.service.backend.assert_called_once_with("ibm_somewhere", use_fractional_gates=None)
 
 
 @pytest.mark.parametrize("call", ["submit", "reply", "status", "fetch"])

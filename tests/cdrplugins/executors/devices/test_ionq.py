@@ -1,12 +1,16 @@
+import json
+
 import attrs
+import numpy as np
 import pytest
 from qiskit.primitives import BackendSamplerV2
 from qiskit.quantum_info import SparsePauliOp
 
-from cdrframework import CDRError, CDRWarning, list_runs, load_run, mitigate
+from cdrframework import CDRError, CDRWarning, Template, list_runs, load_run, mitigate
 from cdrplugins.executors import IBMExecutor
 from tests.cdrplugins.executors.devices.ionq_cloud import Cloud, backend_of
-from tests.cdrplugins.executors.devices.stand_ins import FEW, measured_by, requests_of
+from tests.cdrplugins.executors.devices.stand_ins import FEW, measured_by, requests_of, send
+from tests.circuits import hardware_efficient
 from tests.references import exact, small_circuit
 
 pytestmark = pytest.mark.filterwarnings("ignore::qiskit_ionq.exceptions.IonQTranspileLevelWarning")
@@ -112,3 +116,26 @@ def test_each_noise_model_of_the_simulator_is_another_device(cloud, tmp_path):
     assert {load_run(tmp_path, name).inputs["executor"][1] for name in list_runs(tmp_path)} == {
         "0f34f574a0bd9e32adc0b587"
     }
+
+
+@pytest.mark.parametrize(
+    ("name", "limit", "stated", "lowered"),
+    [
+        ("aria-1", "max_bytes", 10e6, 60_000),
+        ("forte-1", "max_bytes", 10e6, 60_000),
+        ("aria-1", "max_gates", 150_000, 600),
+    ],
+)
+def test_jobs_are_cut_by_their_gates_and_by_the_bytes_of_their_text(monkeypatch, name, limit, stated, lowered):
+    cloud, rng = Cloud().install(monkeypatch), np.random.default_rng(0)
+    executor = IBMExecutor(backend_of(f"ionq_qpu.{name}"))
+    assert getattr(executor._provider, limit) == stated
+    object.__setattr__(executor, "_provider", executor._provider._replace(**{limit: lowered}))
+    circuit = executor.compile(hardware_efficient(3, 6, rng)).remove_final_measurements(inplace=False)
+    requests = requests_of([50] * 20, ["IIIZ"], Template.from_circuit(circuit))
+    for request in requests:
+        request.angles[:] = rng.normal(size=len(request.angles))
+    send(executor, requests)
+    gates = [sum(len(row["circuit"]) for row in job["input"].get("circuits", [job["input"]])) for job in cloud.jobs]
+    sizes = gates if limit == "max_gates" else [len(json.dumps(job)) for job in cloud.jobs]
+    assert lowered / 2 < max(sizes) <= lowered < sum(sizes)

@@ -24,15 +24,15 @@ def submitted(script, requests, **options):
 
 
 def seconds_of(job, backend, rep_delay):
-    """IBM's formula, with Qiskit's own estimate of each circuit's duration."""
+    """IBM's formula, with Qiskit's own estimate of each circuit's duration, and 6.5 us more for a shot."""
     each = [item.size() * (rep_delay + item.circuit.estimate_duration(backend.target)) for item in job.program.items]
-    return 2 + job.program.shots * sum(each)
+    return 2 + job.program.shots * (sum(each) + 6.5e-6 * sum(item.size() for item in job.program.items))
 
 
 @pytest.mark.parametrize(("options", "rep_delay"), [({}, 4e-3), ({"execution": {"rep_delay": 1e-3}}, 1e-3)])
 def test_the_plan_follows_the_repetition_delay(options, rep_delay):
     plan = Mitigator(IBMExecutor(FakeMiami(), options=options), **FEW).plan(small_circuit(), OBSERVABLE)
-    assert plan.qpu_seconds == pytest.approx(2 + rep_delay * plan.shots, rel=0.01)
+    assert plan.qpu_seconds == pytest.approx(2 + (rep_delay + 6.5e-6) * plan.shots, rel=0.01)
 
 
 def test_the_plan_counts_the_circuits_duration_and_so_does_a_rehearsal():

@@ -10,7 +10,7 @@ from qiskit.circuit import Parameter
 from qiskit.circuit.library import RZZGate
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import PauliList
-from qiskit.transpiler import CouplingMap
+from qiskit.transpiler import CouplingMap, InstructionProperties
 from qiskit_aer import AerSimulator
 
 from cdrframework import (
@@ -119,6 +119,30 @@ def test_files_take_two_trips_and_the_stored_run_is_fitted_again(tmp_path):
     again = load_run(tmp_path, *list_runs(tmp_path)).refit("calibration").results[0]
     assert (again.value, again.shots) == (result.value, result.shots)
     assert any("depends on its angle" in warning for warning in again.warnings)
+
+
+@pytest.mark.parametrize(
+    ("factors", "gates"), [((1.9, 1), {"rzz": 4}), ((2.1, 1), {"rzz": 2, "cz": 4}), ((9, 9), {"rzz": 4})]
+)
+def test_two_cz_stand_for_an_rzz_with_more_than_their_error_unless_no_rzz_would_be_left(factors, gates):
+    backend, sent, rng = fractional_line(), [], np.random.default_rng(0)
+    for pair, factor in zip([(0, 1), (1, 2)], factors, strict=True):
+        for order in (pair, pair[::-1]):
+            backend.target.update_instruction_properties("cz", order, InstructionProperties(68e-9, 0.002))
+        backend.target.update_instruction_properties("rzz", pair, InstructionProperties(68e-9, 0.002 * factor))
+
+    def run(circuits, shots):
+        sent.extend(circuits)
+        return [counts_of(circuit, shots, rng) for circuit in circuits]
+
+    executor = CountsExecutor(run, backend=backend, layout=[2, 1, 0])
+    assert {
+        name: count for name, count in executor.compile_with_rzz(kicked(3)).count_ops().items() if name in ("cz", "rzz")
+    } == gates
+    if "cz" in gates:
+        assert mitigate(kicked(3), "IYZ", executor, **NATIVE).noisy == pytest.approx(exact(kicked(3), "IYZ"), abs=0.03)
+        pairs = {circuit.find_bit(gate.qubits[0]).index for circuit in sent for gate in circuit.get_instructions("rzz")}
+        assert pairs == {1}
 
 
 def test_a_compiled_circuit_keeps_its_qubits_and_its_rewriting_is_named():
