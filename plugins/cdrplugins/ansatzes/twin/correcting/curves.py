@@ -15,7 +15,7 @@ from cdrplugins.ansatzes.twin import constants
 
 BEND_SCORES = np.linspace(-2, 2.5, 7)
 USUAL_BENDS = -(BEND_SCORES**2) / 2
-_AMOUNTS, _SIZES = 3.0 ** np.arange(-1, 2), 3.0 ** np.arange(4)
+_AMOUNTS, _SIZES = np.array([1 / 3, 1, 3]), np.array([1.0, 3, 9, 27])
 # The grid of log x: its step, how far it reaches from the guess, and an exponent that it always includes.
 _STEP, _REACH, _LARGE_EXPONENT = 0.08, 2.4, 3.0
 # Priors of the value, over its noise. The narrower pulls it by 0.25% of the gap, and leaves the levels to fit a curve.
@@ -82,13 +82,13 @@ class Curve:
         # log x has a Student distribution with four degrees of freedom. An amount a has the odds min(a, 1 / a).
         log_odds = -2.5 * np.log1p((steps / constants.EXPONENT_DOUBT) ** 2 / 4) - np.abs(np.log(amounts))
         log_odds = log_odds + log_odds_of_bends.reshape(scores.shape) - 3 * np.log(sizes)
-        return Cases(of_missing + self._of_the_rest(sizes), log_odds, exponents, bends, sizes)
+        return Cases(np.add(of_missing, self._of_the_rest(sizes)), log_odds, exponents, bends, sizes)
 
     def cases_near(self, exponent: float, bend: float, exponent_doubt: float, bend_doubt: float) -> Cases:
         """By size alone, with straight tangents for the doubts of log x and log b. The first grows with the size."""
         exponents, bends = np.full(len(_SIZES), exponent), np.full(len(_SIZES), bend)
         of_missing = self.missing**2 * self._of_missing(exponents, bends, exponent_doubt * _SIZES, bend_doubt)
-        return Cases(of_missing + self._of_the_rest(_SIZES), -3 * np.log(_SIZES), exponents, bends, _SIZES)
+        return Cases(np.add(of_missing, self._of_the_rest(_SIZES)), -3 * np.log(_SIZES), exponents, bends, _SIZES)
 
     @cached_property
     def _points(self) -> FloatArray:

@@ -88,7 +88,8 @@ class Extrapolation:
         noise = np.diag(gaps.of_shots @ squares) + of_rates * over_levels
         cases = self._cases_of_terms(squares, math.sqrt(noise[0, 0]))
         # There are as many draws as terms that matter, less the one that the pooled sum has taken.
-        return Joined.of(cases, noise, residuals * np.sqrt(squares)[:, np.newaxis], 1 / (squares @ squares) - 1)
+        draws = 1 / float(squares @ squares) - 1
+        return Joined.of(cases, noise, residuals * np.sqrt(squares)[:, np.newaxis], draws)
 
     @cached_property
     def _squares(self) -> FloatArray:

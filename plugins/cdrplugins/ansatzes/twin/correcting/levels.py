@@ -31,9 +31,9 @@ class Joined:
     def of(cls, cases: Cases, noise: FloatArray, gaps: FloatArray, draws: float = 1.0) -> Self:
         """For several `draws` from one case, the outer products of the rows of `gaps` add up to their mean square."""
         rows, covariances = np.atleast_2d(gaps), _ridged(cases.covariances[..., 1:, 1:] + noise)
-        inverses = np.linalg.inv(covariances)
+        inverses = np.asarray(np.linalg.inv(covariances), float)
         # w = K(0, s) V^-1, and -2 log evidence = G' V^-1 G + log det V
-        weights = np.linalg.solve(covariances, cases.covariances[..., 1:, :1])[..., 0]
+        weights = np.asarray(np.linalg.solve(covariances, cases.covariances[..., 1:, :1])[..., 0], float)
         deviances = draws * ((inverses * (rows.T @ rows)).sum(axis=(-2, -1)) + np.linalg.slogdet(covariances)[1])
         variances = error_of(weights, cases.covariances) + ((weights @ noise) * weights).sum(axis=-1)
         return cls(cases, noise, gaps, inverses, weights, variances, cases.log_odds - deviances / 2)
@@ -90,7 +90,7 @@ class Joined:
 def error_of(weights: FloatArray, covariances: FloatArray) -> FloatArray:
     """The mean square by which weighted gaps without noise miss the gap at no noise."""
     signed = np.concatenate([np.full((*weights.shape[:-1], 1), -1.0), weights], axis=-1)
-    return np.maximum(((covariances @ signed[..., np.newaxis])[..., 0] * signed).sum(axis=-1), 0)
+    return np.asarray(np.maximum(((covariances @ signed[..., np.newaxis])[..., 0] * signed).sum(axis=-1), 0))
 
 
 def best_weights(covariance: FloatArray, noise: FloatArray) -> FloatArray:
