@@ -208,9 +208,9 @@ class Ansatz(ABC):
         return None
 
     def unseen_bias(self, *, is_twirled: bool, is_folded: bool) -> float:
-        """The error that no training circuit can show, as one standard deviation in shares of the correction.
+        """The error that no training circuit can show, as one standard deviation in shares of the damping's exponent.
 
-        The target is damped a little differently from all of them, and alike in every term. A second level
+        The target's paths are damped a little differently from those of all of them. A second level
         shows most of that. Without twirling, coherent errors add to it.
         """
         return _UNSEEN_BIAS * (1 if is_twirled else _WITHOUT_TWIRLING) * (_WITH_FOLDING if is_folded else 1)

@@ -149,9 +149,9 @@ class AnsatzConformance(ABC):
         first, second = self.make().fit(training), self.make().fit(training)
         together = first.predict(training.levels)
         assert_array_equal(second.predict(training.levels), together, "Two fits of the same data differ.")
-        row = min(3, len(together) - 1)
-        alone = first.predict(training.levels[row : row + 1])
-        assert_allclose(alone, together[row : row + 1], atol=1e-9, err_msg="Rows affect each other.")
+        # A single row may be clipped to the same ±1 either way.
+        alone = np.vstack([first.predict(row[np.newaxis]) for row in training.levels[:8]])
+        assert_allclose(alone, together[:8], atol=1e-9, err_msg="Rows affect each other.")
         for name, values in first.parameters.items():
             checked_floats(values, training.coefficients.shape, f"The parameter {name}")
 

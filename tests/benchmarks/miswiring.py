@@ -1,7 +1,7 @@
 """How often each miswiring is named, and how often a sound device is accused. docs/guides/checks.md has the figures.
 
-python -m tests.benchmarks.miswiring faults small 710000 84
-python -m tests.benchmarks.miswiring sound small 710000 322
+python -m tests.benchmarks.miswiring faults small 721000 84
+python -m tests.benchmarks.miswiring sound small 721000 322
 
 A problem is measured once, and not fitted. Its shots then go through the engine's checks again for each fault.
 """
@@ -21,8 +21,6 @@ from qiskit import QuantumCircuit, transpile
 
 from cdrframework import CDRError, NoisyExecutor, Template, mitigate
 from cdrframework.engine.measure.delivery import place_order
-from cdrframework.engine.measure.known_answers import READOUT
-from cdrframework.engine.measure.untwirling import untwirled
 from cdrframework.engine.measure.watch import Watch
 from cdrframework.store.folder import RunStopped, Store
 from cdrframework.store.run import Run
@@ -118,37 +116,24 @@ def out_of_order(run, shuffle):
     return measurements
 
 
-def optimised(run, optimise):
-    """Each circuit loses its folds, and what else `optimise` takes."""
-    ((sweep,),), (schedule,) = run.watch.sweeps.values(), run.watch.schedules.values()
-    answers = {id(answer.measurement): answer for answer in sweep.answers(run.measurements, schedule.rows.exact)}
-    templates, requests, flips = optimise(sweep.design.template, sweep.rows), [], {}
-    for request in run.requests:
-        if (answer := answers.get(id(run.measurements[request.key]))) and answer.level != READOUT:
-            requests.append(attrs.evolve(request, template=templates[answer.row], angles=templates[answer.row].angles))
-            flips[request.key] = answer.flips
-    found = answered(run.device, requests)
-    return run.measurements | {
-        request.key: untwirled(found[request.key], request.setting, flips[request.key]) for request in requests
-    }
-
-
-def _without_folds(template, rows):
-    return [template.with_angles(row) for row in rows]
-
-
-def _at_level_two(template, rows):
-    options = {"basis_gates": ["rz", "sx", "x", "cx"], "optimization_level": 2, "num_processes": 1}
-    circuits = transpile([template.bind(row) for row in rows], routing_method="none", **options)
-    # The device needs a slot and a gate, and these leave |0> as it is.
-    start = QuantumCircuit(template.num_qubits)
-    start.rz(1, 0), start.x([0, 0])
-    return [Template.from_circuit(start.compose(circuit)) for circuit in circuits]
+def optimised(run, level):
+    """The chains go through Qiskit's transpiler. No other test looks for an optimiser, so the rest is left as it is."""
+    options = {"basis_gates": ["rz", "sx", "x", "cx"], "optimization_level": level, "routing_method": "none"}
+    requests = []
+    for request in (request for request in run.requests if "/chain/" in request.key):
+        # The device needs a slot and a gate, and these leave |0> as it is.
+        start = QuantumCircuit(request.template.num_qubits)
+        start.rz(1, 0), start.x([0, 0])
+        template = Template.from_circuit(start.compose(transpile(request.circuit(), **options)))
+        requests.append(attrs.evolve(request, template=template, angles=template.angles))
+    return run.measurements | answered(run.device, requests)
 
 
 def faults(run, rng):
     """Each with its measurements, and a pattern for its name. A message that says which bits must be right."""
-    qubits = np.array(max((request.setting.qubits for request in run.requests), key=len))
+    qubits = np.array(
+        max((request.setting.qubits for request in run.requests if "/chain/" not in request.key), key=len)
+    )
     width, plain = len(qubits), np.arange(len(qubits))
     bit, pair, swapped = rng.integers(width), np.sort(rng.permutation(width)[:2]), plain.copy()
     swapped[pair] = pair[::-1]
@@ -171,11 +156,13 @@ def faults(run, rng):
     yield "circuits shuffled", out_of_order(run, rng.permutation), "order of circuits"
     ignoring = [attrs.evolve(request, angles=request.template.angles) for request in run.requests]
     yield "angles ignored", answered(run.device, ignoring), "ignores the angles"
+    for level in (1, 2):
+        yield f"optimised at level {level}", optimised(run, level), "optimise"
 
 
 def _changes_a_term(request, before, after):
     means = (measurements[request.key].term_means(request.setting) for measurements in (before, after))
-    return "readout" not in request.key and not np.allclose(*means)
+    return not re.search("readout|chain", request.key) and not np.allclose(*means)
 
 
 def _name_of(order, qubits):
@@ -184,15 +171,6 @@ def _name_of(order, qubits):
         return "reversed order"
     exactly = f"{moved[0]} and {moved[1]} are swapped" if len(moved) == 2 else ", ".join(map(str, moved[:-1][:12]))
     return f"of qubits {exactly}|known only in part"
-
-
-def optimisers(run, rng):
-    """As `faults`."""
-    ((sweep,),) = run.watch.sweeps.values()
-    if len(sweep.levels) > 1:
-        yield "folds removed", optimised(run, _without_folds), "optimise"
-    if isinstance(run.device, DenseDevice):
-        yield "optimised" + ", no folds" * (len(sweep.levels) == 1), optimised(run, _at_level_two), "optimise"
 
 
 def hardships(run, rng):
@@ -248,8 +226,8 @@ def drawn(size, seed, rng):
     return circuit, observable, noise, attrs.evolve(pauli_device(noise), max_paulis=64)
 
 
-def of_faults(faults, methods, size, seed, rng):
-    (circuit, observable, _, device), method = drawn(size, seed, rng), methods[seed % len(methods)]
+def of_faults(size, seed, rng):
+    (circuit, observable, _, device), method = drawn(size, seed, rng), METHODS[seed % len(METHODS)]
     if run := measured(circuit, observable, device, method, _MOST_SHOTS, seed):
         gives_means = rng.random() < 0.25
         for fault, measurements, name in faults(run, rng):
@@ -271,11 +249,7 @@ def of_sound_devices(size, seed, rng):
             yield (name, "all"), not accusation, bool(accusation), spent, (method, shots, gives_means, accusation)
 
 
-TRIALS = {
-    "faults": partial(of_faults, faults, METHODS),
-    "optimisers": partial(of_faults, optimisers, ("cap 1", "cap 4", "cap 1000")),
-    "sound": of_sound_devices,
-}
+TRIALS = {"faults": of_faults, "sound": of_sound_devices}
 
 
 def main():

@@ -73,7 +73,8 @@ def test_circuits_keep_one_layout():
     narrow.rx(0.3, 2)
     device = Logged("fake_guadalupe")
     mitigate_many([narrow, chain(2)], "ZZI", device, shots=20_000, **QUICK)
-    assert len({request.setting.qubits for request in device.orders[0] if "readout" not in request.key}) == 1
+    rows = [request for request in device.orders[0] if not re.search("readout|chain", request.key)]
+    assert len({request.setting.qubits for request in rows}) == 1
 
 
 def test_every_job_has_every_circuit_and_its_training(tmp_path):

@@ -65,8 +65,9 @@ def test_a_function_gets_the_same_gates_in_few_calls():
     circuit.cx(0, 1)
     device = Depolarising()
     result = mitigate(circuit, {"IIX": 1, "IZY": 1}, device, seed=1)
-    assert len(device.calls) == 2 * (32 + 2 * len(result.training.angles)) + 8 <= 200
-    assert Counter(sent.count_ops().get("cx", 0) for sent, _, _ in device.calls) == {2: len(device.calls) - 8, 0: 8}
+    assert len(device.calls) == 2 * (32 + 2 * len(result.training.angles)) + 8 + 3 <= 203
+    entanglers = Counter(sent.count_ops().get("cx", 0) for sent, _, _ in device.calls)
+    assert entanglers == {2: len(device.calls) - 11, 0: 8, 84: 3}
     for sent, _, _ in device.calls:
         assert sent.num_qubits == 3
         assert set(sent.count_ops()) <= {"rz", "sx", "x", "cx"}

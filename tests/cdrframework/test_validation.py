@@ -209,7 +209,8 @@ def test_the_points_of_an_estimator_share_their_checks_and_keep_their_bills():
 def test_checks_grow_with_the_rounds_of_a_precision():
     result = mitigate(chain(4), "IZZ", "noisy-pauli", precision=0.004, validate=True, seed=1)
     assert result.diagnostics["rounds"] > 1
-    assert result.shots / 9 < result.validation.shots <= result.shots / 6
+    # A request has whole units of its round, which may be as little as half of its share.
+    assert result.shots / 11 < result.validation.shots <= result.shots / 6
 
 
 def test_a_problem_and_the_command_are_validated(tmp_path):
@@ -243,7 +244,7 @@ def one_rotation():
 @pytest.mark.parametrize(
     ("circuit", "options", "message"),
     [
-        (chain(3), {"shots": 1000}, "has 166 shots for its checks, and one check takes 300. Give at least 2 times"),
+        (chain(3), {"shots": 1000}, "has 165 shots for its checks, and one check takes 300. Give at least 2 times"),
         (chain(3), {"shots": 30}, "leave out the checks of validate"),
         (one_rotation(), {}, "found no circuit to check the method on"),
         (chain(3), {"validate": "yes"}, "validate must be True, False, or the checks' share"),

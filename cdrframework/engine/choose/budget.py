@@ -21,6 +21,7 @@ class Budget:
     """Shots are per request, by noise level and setting. A circuit is one request for each of its twirls.
 
     An untwirled target is `target_repeats` requests. Where the device `repeats_rows`, requests stay few units large.
+    The `patterns` and `chains` check the executor.
     """
 
     circuits: int
@@ -35,6 +36,8 @@ class Budget:
     twirls_after_folding: bool = True
     readout_twirls: int = 0
     readout_shots: int = 0
+    patterns: int = 0
+    chains: int = 0
     shot_floor: int = FEWEST_SHOTS
     repeats_rows: bool = False
 
@@ -48,19 +51,27 @@ class Budget:
         return np.array([self.target_twirls or self.target_repeats] + [max(1, self.training_twirls)] * self.circuits)
 
     @property
+    def side_requests(self) -> int:
+        """Those of other circuits than the target's template. Each has the `readout_shots`."""
+        return self.readout_twirls + self.patterns + self.chains
+
+    def without_training(self) -> "Budget":
+        return attrs.evolve(self, circuits=0, probes=0, readout_twirls=0, patterns=0, chains=0)
+
+    @property
     def target_total(self) -> int:
         return int(self.copies[0] * np.sum(self.target_shots))
 
     @property
     def shots(self) -> int:
         """All but the probes'."""
-        others = self.copies[1:].sum() * np.sum(self.training_shots) + self.readout_twirls * self.readout_shots
+        others = self.copies[1:].sum() * np.sum(self.training_shots) + self.side_requests * self.readout_shots
         return self.target_total + int(others)
 
     @property
     def fewest_shots(self) -> int:
         """The least that these circuits can be measured with."""
-        return self.shot_floor * int(self.copies.sum() * np.size(self.target_shots) + self.readout_twirls)
+        return self.shot_floor * int(self.copies.sum() * np.size(self.target_shots) + self.side_requests)
 
 
 def allocate(options: Options, shots: int, needs: Needs, demand: Demand, weights: FloatArray) -> Budget:

@@ -116,9 +116,7 @@ def _thinned(host: Budget, shots: int, unit: int) -> Budget:
             break
         twirls, block = twirls // 2, max(block // 2, 1)
     repeats = host.target_repeats if host.target_repeats * requests.size * unit <= shots else 1
-    return attrs.evolve(
-        host, circuits=0, probes=0, readout_twirls=0, target_twirls=twirls, twirl_block=block, target_repeats=repeats
-    )
+    return attrs.evolve(host.without_training(), target_twirls=twirls, twirl_block=block, target_repeats=repeats)
 
 
 def _with_shots(budget: Budget, shots: int, unit: int) -> Budget | None:

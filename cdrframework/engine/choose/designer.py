@@ -11,6 +11,7 @@ from cdrframework.circuits.rzz_trains import ROWS
 from cdrframework.engine.choose.budget import Budget
 from cdrframework.engine.choose.design import Design
 from cdrframework.engine.choose.draft import Draft, demand_of_a_copy
+from cdrframework.engine.choose.executor_checks import with_executor_checks
 from cdrframework.engine.choose.native import notices_of_rewriting, reason_against, require_rzz
 from cdrframework.engine.choose.rescaling import beside_a_check, for_repeated_rows, pilot_of
 from cdrframework.engine.choose.shot_floor import allocate_above
@@ -149,6 +150,8 @@ class Designer:
             returned(ansatz, "ansatz.needs", demand)
             floor = int(returned(executor, "executor.fewest_shots", executor.fewest_shots()))
             budget = allocate_above(floor, draft.options, draft.outline.shots, needs, demand, draft.prepared.weights)
+            if draft.options.shots_per_circuit is None:
+                budget = with_executor_checks(budget, draft.prepared.template, draft.outline.shots)
             return _Afforded(default, needs, demand, budget)
 
         for default in defaults[:-1]:

@@ -137,4 +137,4 @@ def _wish(alone: Budget, budget: Budget, target: float, others: float) -> Wish:
 def _with_circuits(budget: Budget, circuits: int) -> Budget:
     if circuits:
         return attrs.evolve(budget, circuits=circuits)
-    return attrs.evolve(budget, circuits=0, probes=0, readout_twirls=0)
+    return budget.without_training()

@@ -46,9 +46,10 @@ class Standing(NamedTuple):
     made: int
 
     def again(self, target: FloatArray | float, others: float) -> Wish:
-        """The shots so far, times these factors."""
+        """The shots so far, times these factors. The chains have shown what they can."""
         of_target, training = np.sum([[budget.target_shots, budget.training_shots] for budget in self.rounds], axis=0)
-        readout, first = sum(budget.readout_shots for budget in self.rounds), attrs.evolve(self.rounds[0], probes=0)
+        readout = sum(budget.readout_shots for budget in self.rounds)
+        first = attrs.evolve(self.rounds[0], probes=0, chains=0)
         return Wish.of(first, target * of_target, others * training, others * readout)
 
 

@@ -38,7 +38,7 @@ class Wish(NamedTuple):
     def requests(self) -> IntArray:
         """How many have each of the `shots`."""
         budget, (levels, settings) = self.budget, np.shape(self.budget.target_shots)
-        counts = [budget.copies[0], budget.copies[1:].sum(), budget.readout_twirls]
+        counts = [budget.copies[0], budget.copies[1:].sum(), budget.side_requests]
         requests = np.repeat(counts, [levels * settings, levels * settings, 1])
         requests[levels * settings :][:settings] += budget.probes
         return requests
@@ -49,7 +49,7 @@ class Wish(NamedTuple):
 
     def granted(self, shots: IntArray) -> Budget:
         target, training = shots[:-1].reshape(2, *np.shape(self.budget.target_shots)).tolist()
-        readout = int(shots[-1]) if self.budget.readout_twirls else 0
+        readout = int(shots[-1]) if self.budget.side_requests else 0
         return attrs.evolve(self.budget, target_shots=target, training_shots=training, readout_shots=readout)
 
 

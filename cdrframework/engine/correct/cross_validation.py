@@ -11,9 +11,12 @@ from cdrframework.extension.ansatz import Ansatz, Fit
 from cdrframework.extension.returns import returned
 from cdrframework.extension.training_set import TrainingSet
 from cdrframework.measuring.shot_noise import TargetShots, variance_of_mean
+from cdrframework.results.result import NORMAL_QUANTILE
 
 _FOLDS = 8
 _WEAKEST_DAMPING = 0.1
+# The variance of a damping of which nothing is known but that it lies between 0 and 1.
+_OF_ANY_DAMPING = 1 / 12
 
 
 class Variances(NamedTuple):
@@ -72,15 +75,35 @@ class CrossValidation:
         is_twirled = training.experiment.is_twirled if training.experiment else len(target.times) > 1
         share = self._ansatz.unseen_bias(is_twirled=is_twirled, is_folded=len(training.noise_scales) > 1)
         returned(self._ansatz, "ansatz.unseen_bias", share)
-        correction = float(np.abs(coefficients * (self.values - training.target[0])).sum())
-        unseen = (share * correction) ** 2
         pulls, dampings = self._pulls
         to_exact = np.outer(np.eye(len(training.target))[0], coefficients * (pulls != 0) / dampings)
         of_mean = (to_exact[0] ** 2 @ training.noisy.var(axis=0)) / len(errors)
         pull = abs(float(coefficients @ pulls))
         pull *= pull**2 > 4 * (target.variance(to_exact, correlation) + of_mean) + of_model
-        systematic = max(of_model, pull**2) + unseen
+        systematic = max(of_model, pull**2) + self._unseen(coefficients, share)
         return Variances(of_target + jackknife, systematic, jackknife, min(of_model, 3 * of_noise), pull)
+
+    def _unseen(self, coefficients: FloatArray, share: float) -> float:
+        """The variance from the target's paths, whose exponents differ from the training circuits' by this share.
+
+        One part is common to all paths, and goes with the value. But paths of either sign also stray by themselves.
+        Their squares add up to 1, so that part is as large for a term near zero as for any other.
+        """
+        if (exponents := self._exponents) is None:
+            return float(np.abs(coefficients) @ (1 - np.minimum(np.abs(self.values), 1)) / NORMAL_QUANTILE) ** 2
+        common = np.maximum(np.abs(self.values) * exponents, np.abs(self.values - self._training.target[0]))
+        return share**2 * float((np.abs(coefficients) @ common) ** 2 + coefficients**2 @ exponents**2)
+
+    @cached_property
+    def _exponents(self) -> FloatArray | None:
+        """By term, minus the logarithm of its damping. None where the training circuits do not show any term's."""
+        exact, noisy = self._training.exact, self._training.noisy
+        signals, products = (exact**2).sum(axis=0), (exact * noisy).sum(axis=0)
+        pooled = products.sum() / (signals.sum() + 1e-30)
+        if np.mean((noisy - pooled * exact) ** 2) + 1e-12 > _OF_ANY_DAMPING * signals.sum():
+            return None
+        # The other terms count as one more circuit, so a term without signal takes their damping.
+        return np.asarray(-np.log(np.clip((products + pooled) / (signals + 1), _WEAKEST_DAMPING**2, 1)))
 
     @cached_property
     def _pulls(self) -> tuple[FloatArray, FloatArray]:

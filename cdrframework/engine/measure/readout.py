@@ -18,6 +18,9 @@ from cdrframework.extension.executor import Request
 from cdrframework.measuring.measurement import Measurement
 from cdrframework.measuring.setting import Setting, readout_setting_for
 
+# Their rotations are all words with four ones in seven bits. Those of the first differ from each other in four.
+_WORDS = np.array([0b0010111, 0b0011101, 0b0011011, 0b0101011, 0b0001111])
+
 
 @attrs.frozen(eq=False)
 class ReadoutSweep:
@@ -47,7 +50,7 @@ class ReadoutSweep:
             request = Request(
                 key=key, template=template, angles=angles, setting=self.setting, shots=self.shots, seed=seed
             )
-            yield (twirl + 0.5) / self.twirls, request
+            yield self._time(twirl), request
 
     def read(self, measurements: Mapping[str, Measurement]) -> tuple[Measurement, ...]:
         """As if every qubit had been in 0."""
@@ -66,7 +69,22 @@ class ReadoutSweep:
                 known = signs_of(self.setting, (flips := self._ones(twirl))[np.newaxis])[0]
                 yield Answer(self.setting, measurements[key], known, flips, (self.name, READOUT), 0, READOUT)
 
+    def _time(self, twirl: int) -> float:
+        return (twirl + 0.5) / self.twirls
+
     def _ones(self, twirl: int) -> BoolArray:
         """In four twirls each qubit is twice in 1, and two neighbours are in each of their four states."""
         masks = 1 + np.arange(len(self.setting.qubits)) % 3
         return np.asarray(np.bitwise_count(masks & twirl) % 2 != twirl // 4 % 2)
+
+
+class Patterns(ReadoutSweep):
+    """The same circuit for a run that fits no readout. It only checks the executor, so it runs at the start."""
+
+    def _time(self, twirl: int) -> float:
+        return 0.0
+
+    def _ones(self, twirl: int) -> BoolArray:
+        """Each qubit is in 1 in four of the eight. No two among 35 in a row are alike, or opposite, in all of them."""
+        word, shift = np.divmod(bits := np.arange(len(self.setting.qubits)), 7)
+        return np.asarray((_WORDS[word % len(_WORDS)] >> (twirl + shift) % 7 & (twirl < 7)) != bits % 2)

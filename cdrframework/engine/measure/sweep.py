@@ -13,10 +13,10 @@ from cdrframework.engine.choose.budget import Budget
 from cdrframework.engine.choose.design import Design
 from cdrframework.engine.choose.generating import Rows
 from cdrframework.engine.choose.levels import Level, draw_half_turns, levels_of
+from cdrframework.engine.measure.chains import Chains
 from cdrframework.engine.measure.delivery import request_seed
 from cdrframework.engine.measure.known_answers import Answer
-from cdrframework.engine.measure.readout import ReadoutSweep
-from cdrframework.engine.measure.term_paths import TermPaths
+from cdrframework.engine.measure.readout import Patterns, ReadoutSweep
 from cdrframework.engine.measure.tuning import Tuning
 from cdrframework.engine.measure.untwirling import signs_of, untwirled, without_offsets
 from cdrframework.extension.executor import Request
@@ -102,6 +102,22 @@ class Sweep:
         )
 
     @cached_property
+    def patterns(self) -> Patterns:
+        return Patterns(f"{self.readout.name}/patterns", self.design, self.budget.patterns, self.budget.readout_shots)
+
+    @cached_property
+    def chains(self) -> Chains:
+        budget, readout = self.budget, self.readout
+        return Chains(
+            readout.name,
+            self.design.template,
+            readout.setting.qubits,
+            budget.chains,
+            budget.readout_shots,
+            budget.is_twirled,
+        )
+
+    @cached_property
     def check(self) -> Tuning:
         """The tuning once more, among the first round's circuits. Shots in their unit let it into the same jobs."""
         shots = self.design.tuning_shots[1] if self.checks_tuning else 0
@@ -109,7 +125,8 @@ class Sweep:
         return Tuning(f"{self.name}/rzz", self.design.trains, shots // unit * unit or shots)
 
     def keys(self) -> list[str]:
-        return [address.key for address in self._addresses] + self.readout.keys()
+        beside = self.readout.keys() + self.patterns.keys() + self.chains.keys()
+        return [address.key for address in self._addresses] + beside
 
     def timed_requests(self, entropy: int) -> Iterator[tuple[float, Request]]:
         """Each with its place in time, from 0 to 1. Every kind is spread evenly, so that all see the same drift."""
@@ -134,8 +151,8 @@ class Sweep:
                 seed=request_seed(entropy, key),
             )
             yield times[copy], request
-        yield from self.readout.timed_requests(entropy)
-        yield from self.check.timed_requests(entropy)
+        for beside in (self.chains, self.patterns, self.readout, self.check):
+            yield from beside.timed_requests(entropy)
 
     @cached_property
     def times(self) -> FloatArray:
@@ -167,16 +184,12 @@ class Sweep:
         """What has come back so far. `exact` has the terms' values, by training circuit."""
         settings, groups = self.design.settings, self.design.groups
         yield from self.readout.answers(measurements)
+        yield from self.patterns.answers(measurements)
         for key, row, copy, level, number in self._addresses:
             if key in measurements:
                 setting, flips = settings[number], self._flips[level][number][copy]
                 known = exact[row - 1, list(groups[number])] * signs_of(setting, flips[np.newaxis])[0] if row else None
                 yield Answer(setting, measurements[key], known, flips, (self.name, level, number), row, level)
-
-    @cached_property
-    def paths(self) -> TermPaths:
-        """Of the training circuits."""
-        return TermPaths.of(self.design.template, self.design.paulis, self.rows[1:])
 
     @cached_property
     def _flips(self) -> list[list[BoolArray]]:

@@ -10,6 +10,7 @@ import numpy as np
 from cdrframework.measuring.measurement import Measurement
 
 _FEWEST_VALUES, _FEWEST_SHOTS, _MOST_SHOTS = 6, 16, 200_000
+_BY_LUCK = 1e-4
 
 
 def with_true_shots(measurements: Mapping[str, Measurement]) -> Mapping[str, Measurement]:
@@ -26,7 +27,10 @@ def with_true_shots(measurements: Mapping[str, Measurement]) -> Mapping[str, Mea
         if shots % denominator == 0 or math.lcm(shots, denominator) > most:
             return measurements
         shots = math.lcm(shots, denominator)
-    if shots < _FEWEST_SHOTS:
+    # An honest mean of N shots is also one of n with the chance gcd(N, n) / N. The terms of a request may go together.
+    draws = {(claim.shots, *np.asarray(claim.means)) for claim in claims.values()}
+    luck = math.prod(math.gcd(asked, shots) / asked for asked, *means in draws if min(map(abs, means)) < 1)
+    if shots < _FEWEST_SHOTS or luck > _BY_LUCK:
         return measurements
     warning = (
         f"Every mean from the executor is one of {shots} shots, though it was asked for more. The interval counts "

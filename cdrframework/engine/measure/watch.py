@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import attrs
 
+from cdrframework.engine.measure.chains import lost_gates
 from cdrframework.engine.measure.delivery import PlaceOrder
-from cdrframework.engine.measure.known_answers import Finding
-from cdrframework.engine.measure.lost_gates import lost_gates
+from cdrframework.engine.measure.known_answers import Answer, Finding
 from cdrframework.engine.measure.sweep import Schedule, Sweep
 from cdrframework.engine.measure.wiring import miswiring
 from cdrframework.extension.executor import Request
@@ -48,14 +48,11 @@ class Watch:
                 raise self.run.stopped(finding.text)
 
     def _finding(self, chance: float) -> Finding | None:
-        answers = {
-            rounds[-1]: list(rounds[-1].answers(self.run.measurements, self.schedules[point].rows.exact))
-            for point, rounds in self.sweeps.items()
-        }
+        measurements, answers = self.run.measurements, {True: list[Answer](), False: list[Answer]()}
+        for point, (*_, sweep) in self.sweeps.items():
+            answers[sweep.budget.is_twirled] += sweep.answers(measurements, self.schedules[point].rows.exact)
         # The tests of the wiring have power to spare, so they get a fifth of the chance.
-        for is_twirled in (True, False):
-            alike = (of_sweep for sweep, of_sweep in answers.items() if sweep.budget.is_twirled == is_twirled)
-            every = [answer for of_sweep in alike for answer in of_sweep]
-            if finding := miswiring(every, chance / 10, is_twirled=is_twirled):
+        for is_twirled, alike in answers.items():
+            if finding := miswiring(alike, chance / 10, is_twirled=is_twirled):
                 return finding
-        return lost_gates(answers, 0.8 * chance, is_last_look=chance == FALSE_WARNING)
+        return lost_gates((rounds[0].chains for rounds in self.sweeps.values()), measurements, 0.8 * chance)

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +35,7 @@ _MEANS_OUT_OF_ORDER = Finding(
 )
 
 
-def miswiring(answers: Iterable[Answer], chance: float, *, is_twirled: bool) -> Finding | None:
+def miswiring(answers: Sequence[Answer], chance: float, *, is_twirled: bool) -> Finding | None:
     """`chance` is that of accusing a sound device."""
     if not (registers := registers_of(answers)):
         return None
@@ -43,6 +43,9 @@ def miswiring(answers: Iterable[Answer], chance: float, *, is_twirled: bool) -> 
     log_chance = math.log(chance / 4 / len(registers))
     if finding := _ignored_angles(registers, log_chance):
         return finding
+    # Without twirls, training circuits are so alike that a dead qubit can pass for a fault. Readout always has them.
+    if not is_twirled and (of_readout := [answer for answer in answers if answer.level == READOUT]):
+        registers, is_twirled = registers_of(of_readout), True
     widest_first = sorted(registers, key=lambda register: -len(register.qubits))
     findings = [_of_register(agreement, log_chance) for agreement in agreements_of(widest_first, is_twirled=is_twirled)]
     return max(filter(None, findings), key=lambda finding: finding.is_certain, default=None)

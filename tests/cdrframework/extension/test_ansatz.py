@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 from cdrframework import Ansatz, Demand, Fit, Mitigator, mitigate
@@ -25,4 +27,6 @@ def test_an_ansatz_gets_what_it_asks_for_unless_the_caller_says_otherwise():
 
 def test_the_interval_has_the_bias_that_the_ansatz_owns_to():
     result = mitigate(small_circuit(), "IIZ", Depolarising(), ansatz=Particular(), shots=10**8, seed=1)
-    assert result.interval[1] - result.value == pytest.approx(1.96 * 3 * abs(result.value - result.noisy), rel=1e-3)
+    exponent = math.log(result.training.exact[0, 0] / result.training.noisy[0, 0])
+    common = max(abs(result.value) * exponent, abs(result.value - result.noisy))
+    assert result.interval[1] - result.value == pytest.approx(1.96 * 3 * math.hypot(common, exponent), rel=1e-2)

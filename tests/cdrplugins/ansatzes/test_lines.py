@@ -52,6 +52,24 @@ def test_a_flat_term_far_from_zero_keeps_its_own_ratio():
     assert estimate(Linear(), training) == pytest.approx(TRUTH)
 
 
+@pytest.mark.parametrize("ansatz", [Linear(), Calibration()])
+@pytest.mark.parametrize("damping", [0.9, 0.5, 0.05])
+def test_training_circuits_without_signal_leave_every_damping_possible(ansatz, damping):
+    noisy = np.random.default_rng(0).normal(0, 0.005, (32, 1, 2))
+    training = training_set(np.zeros((32, 2)), noisy, damping * TRUTH[None], (1,), 40_000)
+    for error, half_width, has_warned in trial(ansatz, training, TRUTH, np.eye(2)):
+        assert has_warned and abs(error) < half_width
+
+
+def test_a_value_near_zero_is_covered_where_its_paths_are_damped_unequally():
+    """Two paths of 0.6 cancel without noise. Their exponents are 3% either side of the training circuits'."""
+    exact = np.resize([1.0, -1.0], (32, 1))
+    target = np.array([[0.6 * (np.exp(-0.97) - np.exp(-1.03))]])
+    training = training_set(exact, exact[:, None] / np.e, target, (1,), 10**8)
+    ((error, half_width, _),) = trial(Calibration(), training, np.zeros(1), np.eye(1))
+    assert 0.03 < abs(error) < half_width
+
+
 def sweep(seed, coherent, scales=(1,)):
     """One term over two angles, which misses its line by a smooth function of them. The last row is the target."""
     rng = np.random.default_rng(seed)

@@ -2,15 +2,27 @@
 
 import re
 
+import attrs
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit, transpile
-from qiskit.quantum_info import Clifford, Operator, PauliList, SparsePauliOp, Statevector
+from qiskit.quantum_info import SparsePauliOp, Statevector
 
-from cdrframework import CDRError, Dataset, Measurement, NoisyExecutor, Template, load_run, mitigate, mitigate_data
-from cdrframework.engine.measure.term_paths import TermPaths
+from cdrframework import (
+    CDRError,
+    Dataset,
+    Gate,
+    Measurement,
+    NoisyExecutor,
+    Template,
+    load_run,
+    mitigate,
+    mitigate_data,
+)
+from cdrframework.engine.measure.chains import Chains
+from cdrframework.engine.measure.true_shots import with_true_shots
 from cdrplugins.ansatzes import Twin
 from cdrplugins.executors import CountsExecutor, NoisyPauli
 from tests.miswired import Miswired, inverting, misreading, reordering
@@ -50,7 +62,9 @@ class Device(NoisyExecutor):
     def measure(self, request, rng):
         if (found := self.simulator.measure(request, rng)).means is None:
             return found
-        by_qubit = found.means[np.argsort(request.setting.supports[:, 0])]
+        supports = request.setting.supports
+        is_single = (supports[:, 1:] == len(request.setting.qubits)).all(axis=1)
+        by_qubit = found.means[is_single][np.argsort(supports[is_single, 0])]
         return Measurement.from_bits(rng.random((request.shots, len(by_qubit))) < (1 - by_qubit) / 2)
 
 
@@ -70,7 +84,8 @@ class Queue(Miswired):
     [
         ({"edit": np.logical_not}, {}, "All bits are inverted"),
         ({"edit": inverting([1, 3])}, {"ansatz": "linear"}, "bits of qubits 1 and 3 are inverted"),
-        ({"edit": inverting([0, 1])}, {"ansatz": "calibration", "twirls": 0}, "qubits 0 and 1 are inverted"),
+        ({"edit": inverting([0])}, {"ansatz": "calibration", "twirls": 0}, "bits of qubit 0 are inverted"),
+        ({"ignores_angles": True}, {"ansatz": "calibration", "twirls": 0}, "ignores the angles"),
         ({"edit": reordering([3, 1, 2, 0])}, {}, "bits of qubits 0 and 3 are swapped"),
         ({"edit": np.fliplr, "gives_means": True}, {"ansatz": "calibration"}, "reversed order"),
         ({"edit": reordering([1, 2, 0, 3])}, {}, "of qubits 0, 1 and 2 in the places of qubits 2, 0 and 1"),
@@ -83,10 +98,11 @@ def test_a_fault_is_named_before_a_third_of_the_bill_is_spent(fault, options, na
     assert device.spent < QUICK["shots"] / 3
 
 
-def test_without_twirls_an_inverted_qubit_that_looks_dead_still_warns():
-    """Its known values hardly vary, so it has one value throughout."""
-    options = QUICK | {"ansatz": "calibration", "twirls": 0}
-    assert mitigate(ising(), FIELDS, Miswired(DEVICE, inverting([0])), **options).warnings
+@pytest.mark.parametrize("errors", [(0, 1), (1, 0)])
+def test_without_twirls_a_dead_qubit_is_not_taken_for_an_inverted_one(errors):
+    edit = misreading(*np.transpose([errors, *[(0, 0)] * 3]), np.random.default_rng(0))
+    result = mitigate(ising(), FIELDS, Miswired(DEVICE, edit), **QUICK | {"ansatz": "calibration", "twirls": 0})
+    assert not [warning for warning in result.warnings if "Have " in warning]
 
 
 def test_two_of_forty_bits_that_the_readout_circuit_treats_alike_are_found():
@@ -111,18 +127,31 @@ def test_counts_in_the_wrong_order_are_named_and_the_rest_is_sent_only_on_reques
     assert sum(spent) == result.shots and "wrong order of circuits" in result.warnings[0]
 
 
-@pytest.mark.parametrize(("scales", "name"), [((1, 3), "optimise"), ((1,), "optimises gates away")])
-def test_an_executor_that_optimises_is_named(scales, name):
-    class Optimising(NoisyExecutor):
-        def measure(self, request, rng):
-            circuit = transpile(request.circuit(), basis_gates=["rz", "sx", "x", "cx"], optimization_level=2)
-            return Measurement.from_bits(sampled(circuit, request.shots, rng, error=0.02))
+@attrs.define
+class Transpiling(NoisyExecutor):
+    level: int
+    error: float
+    spent: int = attrs.field(default=0, init=False)
 
-    try:
-        said = mitigate(ising(), FIELDS, Optimising(), **QUICK | {"noise_scales": scales, "shots": 10**5}).warnings[0]
-    except CDRError as error:
-        said = str(error)
-    assert name in said and "optimization_level=0" in said
+    def measure(self, request, rng):
+        self.spent += request.shots
+        circuit = request.circuit()
+        if self.level:
+            circuit = transpile(circuit, basis_gates=["rz", "sx", "x", "cx"], optimization_level=self.level)
+        return Measurement.from_bits(sampled(circuit, request.shots, rng, self.error)[:, request.setting.qubits])
+
+
+@pytest.mark.parametrize("level", [1, 2])
+@pytest.mark.parametrize("options", [{}, {"ansatz": "linear"}, {"ansatz": "calibration", "twirls": 0}])
+def test_an_executor_that_optimises_is_named_at_the_first_look(level, options):
+    with pytest.raises(CDRError, match=r"optimises gates.*optimization_level=0"):
+        mitigate(ising(), FIELDS, device := Transpiling(level, 0.005), noise_scales=(1,), **QUICK | options)
+    assert device.spent < QUICK["shots"] / 6
+
+
+def test_perfect_gates_with_errors_of_readout_are_no_optimiser():
+    result = mitigate(ising(1), FIELDS, Transpiling(0, 0.0), noise_scales=(1, 3), **QUICK | {"shots": 10**6})
+    assert not [warning for warning in result.warnings if "Have " in warning] and result.shots <= 10**6
 
 
 @settings(max_examples=6)
@@ -178,19 +207,21 @@ def test_own_counts_are_checked_on_the_circuits_that_train(edit, name):
 
 
 @settings(max_examples=15)
-@given(st.integers(0, 2**32))
-def test_paths_agree_with_qiskits_cliffords(seed):
-    rng, circuit = np.random.default_rng(seed), QuantumCircuit(2)
-    for _ in range(3):
-        circuit.rx(0.3, [0, 1]), circuit.rzz(0.3, 0, 1)
-    template, paulis = Template.from_circuit(circuit), PauliList(["IZ", "XY"])
-    rows = rng.integers(4, size=(5, len(template.angles))) * np.pi / 2
-    paths = TermPaths.of(template, paulis, rows)
-    for row, starts, entangled in zip(rows, paths.starts, paths.entangled, strict=True):
-        pulled = paulis.evolve(Clifford(bound := template.bind(row)))
-        assert (starts == (pulled.x | pulled.z)).all()
-        is_product = (
-            np.linalg.matrix_rank(Operator(bound).data.reshape([2] * 4).swapaxes(1, 2).reshape(4, 4), 1e-9) == 1
-        )
-        assert (entangled == (not is_product)).all()
-    assert (paths.passed == 6).all()
+@given(st.sampled_from(["cx", "cz", "ecr"]), st.permutations([0, 1]), st.permutations([1, 2]), st.booleans())
+def test_qiskit_removes_the_gates_of_one_chain_and_none_of_the_other(name, first, second, is_twirled):
+    template = Template(3, [Gate(name, tuple(first)), Gate(name, tuple(second))], [])
+    circuits = [request.circuit() for _, request in Chains("", template, (0,), 2, 1, is_twirled).timed_requests(0)]
+    assert circuits[0].count_ops() | {"rz": 0} == circuits[1].count_ops() | {"rz": 0}
+    assert all(Statevector(circuit).probabilities()[0] > 0.9999 for circuit in circuits)
+    optimised = (transpile(circuit, basis_gates=["rz", "sx", "x", name], optimization_level=2) for circuit in circuits)
+    assert [circuit.count_ops().get(name, 0) for circuit in optimised] == [circuits[0].count_ops()[name], 0]
+
+
+@pytest.mark.parametrize(("asked", "taken"), [((4000, 2000), None), ((2000, 2000), 500), ((100_000, 900), 1000)])
+def test_shots_count_as_fewer_only_where_luck_cannot_explain_the_means(asked, taken):
+    """One request is the target's, and twelve are training circuits. Half of its means are also those of 2000 shots."""
+    rng, claimed = np.random.default_rng(0), [asked[0]] + [asked[1]] * 12
+    for _ in range(20):
+        means = [1 - 2 * rng.binomial(taken or shots, 0.3) / (taken or shots) for shots in claimed]
+        counted = with_true_shots(dict(enumerate(map(Measurement.from_means, means, claimed))))
+        assert counted[0].shots == (taken or asked[0]) and bool(counted[0].warnings) == bool(taken)

@@ -56,7 +56,8 @@ def test_a_circuit_is_routed_and_mitigated_on_one_way_couplers(name):
     backend = Elsewhere(DIALECTS[name], pairs=[(1, 0), (0, 2)])
     result = mitigate(small_circuit(), OBSERVABLE, backend, shots=40_000, **FEW)
     assert result.noisy == pytest.approx(exact(small_circuit(), OBSERVABLE), abs=0.04)
-    assert {circuit.num_nonlocal_gates() for circuits, _, _ in backend.calls for circuit in circuits} == {2}
+    # The chains that check the executor are the long ones.
+    assert {circuit.num_nonlocal_gates() for circuits, _, _ in backend.calls for circuit in circuits} == {2, 84}
 
 
 def test_the_devices_own_entangler_stays_one_gate():

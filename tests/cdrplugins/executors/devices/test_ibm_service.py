@@ -31,8 +31,9 @@ def test_one_job_with_a_parametrised_circuit_for_each_setting_and_the_users_opti
     assert script.log == []
     result = run(script, options=options)
     (job,) = script.jobs.values()
-    assert {item.circuit.num_parameters for item in job.program.items} == {6}
-    assert len(job.program.items) <= 9
+    slots = [item.circuit.num_parameters for item in job.program.items]
+    # The others are the chains that check the executor.
+    assert set(slots) == {6, 1, 43} and slots.count(6) <= 9 and len(slots) - slots.count(6) <= 3
     assert (job.options["job_tags"][0], job.options["max_execution_time"]) == ("mine", 300)
     assert plan.shots == result.shots == script.executions
 
