@@ -27,6 +27,8 @@ _WITHOUT_RZZ, _COST_OF_RZZ = 1.6, 2.0
 _SHOTS_FOR_A_CIRCUIT, _SHOTS_FOR_A_ROW = 150, 5
 # With fewer in a setting, there are so few training circuits that none can be spared.
 _FEWEST_SHOTS_TO_SPARE = 3000
+# With fewer, the training circuits cannot have both four twirls and three levels.
+_FEWEST_SHOTS_FOR_MORE_TWIRLS = 16000
 _SHOTS_FOR_A_TWIRL, _USUAL_TWIRLS, _SHOTS_FOR_A_FURTHER_TWIRL, _SHOTS_FOR_A_CALL = 100, 256, 480, 8000
 
 
@@ -142,17 +144,23 @@ class _Outlook(NamedTuple):
         )
         cases = curve.cases_near(exponent, constants.BEND, constants.EXPONENT_DOUBT, constants.LOG_DOUBT)
         weights = best_weights(cases.covariances[0], np.diag(of_shots))
-        # Each level takes time, so the simplest plan that is nearly the best is taken.
-        return float(_FOR_A_LEVEL ** len(scales) * (error_of(weights, cases.covariances[0]) + weights**2 @ of_shots))
+        return float(error_of(weights, cases.covariances[0]) + weights**2 @ of_shots)
 
-    def doubted_variance(self, plan: _Plan) -> float:
+    def score(self, plan: _Plan, depth: float = 1.0, cost: float = 1.0) -> float:
+        """Each level takes time, so the simplest plan that is nearly the best is taken."""
+        return float(_FOR_A_LEVEL ** len(plan.scales) * self.variance(plan, depth, cost))
+
+    def doubted_score(self, plan: _Plan) -> float:
         """A high level is of no use on a device that turns out to be worse than was thought."""
-        return float(np.cbrt(np.prod([self.variance(plan, depth) for depth in (0.5, 1, 2)])))
+        return float(np.cbrt(np.prod([self.score(plan, depth) for depth in (0.5, 1, 2)])))
 
 
 def demand_for(outline: Outline, refinement: Refinement) -> Demand:
     outlook, per_setting = _Outlook.of(outline, refinement), outline.shots / outline.settings
     twirls, training_twirls = _twirls(outline)
+    is_lost = outlook.missing > CANNOT_FOLLOW * outlook.size
+    if is_lost and per_setting < _FEWEST_SHOTS_FOR_MORE_TWIRLS:
+        training_twirls = 2
     circuits = 48 if outline.takes_sweeps else 32
     rows = training_twirls * min(circuits, per_setting / _SHOTS_FOR_A_CIRCUIT)
     unaided = outlook._replace(prior_doubt=np.inf)
@@ -161,13 +169,13 @@ def demand_for(outline: Outline, refinement: Refinement) -> Demand:
         for plan in map(_Plan._make, _PLANS)
         if per_setting * (1 - unaided.target_share(plan)) * plan.shares.min() / rows > _SHOTS_FOR_A_ROW
     ]
-    if outlook.missing > CANNOT_FOLLOW * outlook.size:
+    if is_lost:
         plans = [plan for plan in plans if len(plan.scales) == max(len(other.scales) for other in plans)]
     # Only folds show the noise of an rzz at the target's angle, and only if all gates are folded alike.
     odd = [_Plan(tuple(2 * scale - 1 for scale in scales), share) for scales, share in plans if share > 0.2]
     odd = [plan for plan in odd if plan.scales[-1] <= _HIGHEST_LEVEL]
-    best = min(odd if odd and outline.template.rzz_slots else plans, key=outlook.doubted_variance)
-    without_rzz = min(outlook.variance(plan, depth=_WITHOUT_RZZ) for plan in plans)
+    best = min(odd if odd and outline.template.rzz_slots else plans, key=outlook.doubted_score)
+    without_rzz = min(outlook.score(plan, depth=_WITHOUT_RZZ) for plan in plans)
     misjudged = outlook.missing * outlook.exponent
     # A prior saves training circuits. Each that is left gets the shots that it would have had, so it can be paid for.
     kept = (1 - outlook.target_share(best)) / (1 - unaided.target_share(best))
@@ -186,7 +194,7 @@ def demand_for(outline: Outline, refinement: Refinement) -> Demand:
         teaches=float(outlook.exponent**2 * outlook.left / (1 - outlook.left)) + 1e-9,
         deviation=float(np.sqrt(outlook.variance(best)) / np.linalg.norm(outline.coefficients)),
         gains_from_references=bool(misjudged > _FOR_A_REFERENCE * outlook.noise * np.exp(outlook.exponent)),
-        gains_from_rzz=len(best.scales) > 1 and outlook.variance(best, cost=_COST_OF_RZZ) < without_rzz,
+        gains_from_rzz=len(best.scales) > 1 and outlook.score(best, cost=_COST_OF_RZZ) < without_rzz,
     )
 
 

@@ -248,8 +248,11 @@ def test_readout_may_share_its_errors_with_the_last_gates():
 
 def test_a_hubbard_quench_is_extrapolated_better_than_by_zne():
     problem = draw_problem(FAMILIES.index("hubbard"), "scrambling-6")
-    of_zne = abs(zne(problem, 0) - problem.exact)
+    # One run's shot noise is as large as its error, so the methods are compared by their means.
+    seeds, task = range(5), (problem.circuit, problem.observable, problem.executor)
+    of_zne = np.mean([abs(zne(problem, seed) - problem.exact) for seed in seeds])
     for twin in Twin(max_paulis=4), Twin(max_paulis=64):
-        result = mitigate(problem.circuit, problem.observable, problem.executor, ansatz=twin, shots=10**6, seed=0)
-        assert abs(result.diagnostics["classical_value"] - problem.exact) > of_zne
-        assert abs(result.value - problem.exact) < min(0.6 * of_zne, result.interval[1] - result.value)
+        results = [mitigate(*task, ansatz=twin, shots=10**6, seed=seed) for seed in seeds]
+        assert abs(results[0].diagnostics["classical_value"] - problem.exact) > of_zne
+        assert all(result.interval[0] < problem.exact < result.interval[1] for result in results)
+        assert np.mean([abs(result.value - problem.exact) for result in results]) < 0.6 * of_zne

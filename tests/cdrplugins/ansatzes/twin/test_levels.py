@@ -10,7 +10,7 @@ from scipy import integrate, stats
 from cdrplugins.ansatzes.twin import constants
 from cdrplugins.ansatzes.twin.correcting.curves import BEND_SCORES, USUAL_BENDS, Curve, survival
 from cdrplugins.ansatzes.twin.correcting.levels import Joined
-from cdrplugins.ansatzes.twin.correcting.pooling import Measured, Pool, bends_beside
+from cdrplugins.ansatzes.twin.correcting.pooling import Measured, Pooling, bends_beside
 
 LEVELS, NOISE = np.array([1.0, 2.0, 5.0]), 1e-8 * np.eye(3)
 NO_TWIN = Curve(
@@ -74,7 +74,7 @@ def test_levels_are_averaged_where_nothing_is_missing():
 
 
 def test_terms_that_would_cancel_are_pooled_by_their_signs_but_shot_noise_is_not():
-    pool = Pool.of(np.array([1.0, 1.0, 1.0, 2.0]), np.array([0.5, -0.4, -0.01, 0.1]), np.full(4, 1e-4))
+    pool = Pooling.of(np.array([1.0, 1.0, 1.0, 2.0]), np.array([0.5, -0.4, -0.01, 0.1]), np.full(4, 1e-4))
     assert pool.coefficients.tolist() == [1, -1, 1, 2]
     assert pool.coefficients @ pool.shares == pytest.approx(1)
 

@@ -198,3 +198,32 @@ def test_each_point_of_a_scan_hears_of_the_bends_of_the_others(monkeypatch):
         circuit.rx(angle, 3)
     mitigate_many(circuits, "IIZIII", NoisyPauli(), ansatz=Twin(max_paulis=1), shots=10**6, seed=1)
     assert len(heard) == 3 and not any(np.allclose(odds - odds[0], USUAL_BENDS - USUAL_BENDS[0]) for odds in heard)
+
+
+def beside_two_shallow_qubits(layers):
+    circuit = QuantumCircuit(6)
+    for layer in range(layers):
+        qubits = range(2 if layer else 0, 6)
+        circuit.rx(0.45, qubits)
+        circuit.rz(0.3, qubits)
+        for first in (2, 4, 3) if layer else (0, 2, 4, 3):
+            circuit.rzz(-1.1, first, first + 1)
+    return circuit
+
+
+def test_shallow_terms_in_a_table_neither_hide_a_deep_terms_damping_nor_take_its_correction():
+    circuit, labels = beside_two_shallow_qubits(24), ["IIIIIZ", "IIIIZI", "IIIIZZ", "IIZIII"]
+    observables = {label: SparsePauliOp(label) for label in labels}
+    table = mitigate_many([circuit], observables, "noisy-pauli", ansatz=Twin(max_paulis=16), shots=10**6, seed=2)
+    errors = np.abs(table.values[0] - [exact(circuit, observable) for observable in observables.values()])
+    assert (errors < 1.96 * table.stds[0]).all()
+    assert errors[:3].max() < 0.02
+
+
+def test_a_pilots_wide_curve_is_not_taken_for_a_bias_that_no_shots_could_cure():
+    circuit, observable = beside_two_shallow_qubits(16), SparsePauliOp("IIZIII")
+    result = mitigate(
+        circuit, observable, "noisy-pauli", ansatz=Twin(max_paulis=4), precision=0.05, shots=10**7, seed=1
+    )
+    assert result.warnings == ()
+    assert abs(result.value - exact(circuit, observable)) < half_width(result) < 1.96 * 0.05

@@ -15,7 +15,7 @@ from cdrplugins.ansatzes.twin.correcting.gaps import Gaps
 from cdrplugins.ansatzes.twin.correcting.held_out import Misjudged
 from cdrplugins.ansatzes.twin.correcting.levels import Joined
 from cdrplugins.ansatzes.twin.correcting.lines import Lines, lines_of
-from cdrplugins.ansatzes.twin.correcting.pooling import Pool
+from cdrplugins.ansatzes.twin.correcting.pooling import Pooling
 from cdrplugins.ansatzes.twin.correcting.verdicts import Findings, held_out_figures, learnt_noise, verdicts
 from cdrplugins.ansatzes.twin.predicting.terms import Terms
 from cdrplugins.ansatzes.twin.predicting.truncations import truncation_error
@@ -51,7 +51,7 @@ class Correction:
     @cached_property
     def dampings(self) -> FloatArray:
         """Of the lines and the curve together. Noise can lift a term, but that is no signal gained."""
-        pooled, joined = self._extrapolation.pool.coefficients, self._extrapolation.joined
+        pooled, joined = self._extrapolation.pooling.coefficients, self._extrapolation.joined
         first, last = pooled @ self._gaps.corrected[0], pooled @ self._ideal + joined.value
         blur = constants.CLEARANCE**2 * joined.noise[0, 0] + 1e-300
         return np.asarray(1 / np.maximum(np.abs(self._lines.factors[0] * (first * last + blur) / (first**2 + blur)), 1))
@@ -75,15 +75,18 @@ class Correction:
             of_rates += (noise.misfit * math.log(damping + 1e-300) * max(abs(classical), abs(value))) ** 2
         variance = account.of_shots + of_rates + account.of_model + moved + of_rzz
         lasting = (account.lasting if len(total.gaps) > 1 else account.of_model) + of_rzz
+        if extrapolation.curve.lacks_signal and len(total.gaps) > 2:
+            # More shots also narrow the exponent and the bend, so a pilot cannot tell what will last.
+            lasting = max(lasting - constants.CLEARANCE * (account.of_shots + of_rates), 0)
         findings = Findings(
             error=math.sqrt(variance),
-            error_of_shots=math.sqrt(account.of_shots + of_rates),
+            error_of_shots=math.sqrt(account.of_shots + of_rates * (not self.is_unlearnt)),
             value=value,
             size=float(np.abs(coefficients).sum()),
             classical_value=classical,
             classical_error=truncation_error(terms.truncations, coefficients),
             damping=damping,
-            exponent=extrapolation.curve.exponent,
+            exponent=max(extrapolation.curve.exponent, joined.usual(joined.cases.exponents)),
             misfit=noise.misfit,
             has_settled=noise.has_settled,
             levels=len(total.gaps),
@@ -101,7 +104,7 @@ class Correction:
                 "gaps": total.gaps,
                 "errors": np.sqrt(total.of_shots + np.diag(total.of_rates)),
                 "fit": account.fit,
-                "sizes": extrapolation.curve.levels,
+                "true_levels": extrapolation.curve.levels,
             },
             "misfit": noise.misfit,
             "noise": self._learnt_noise,
@@ -153,14 +156,15 @@ class Correction:
     @cached_property
     def _extrapolation(self) -> Extrapolation:
         gaps = self._gaps
-        pool = Pool.of(self.terms.training.coefficients, gaps.corrected[0], gaps.of_shots[0])
-        pooled = gaps.of_sum(pool.coefficients)
-        curve = gaps.curve_of_sum(pool.coefficients, pooled)
+        lacking = self.terms.replay.ideal_errors
+        pooling = Pooling.of(self.terms.training.coefficients, gaps.corrected[0], gaps.of_shots[0], lacking)
+        pooled = gaps.of_sum(pooling.coefficients)
+        curve = gaps.curve_of_sum(pooling.coefficients, pooled)
         if not curve.lacks_signal:
-            return Extrapolation(gaps, pool, pooled, curve, Joined.of(curve.cases(), pooled.noise, pooled.gaps))
-        ideal, size = float(pool.coefficients @ self._ideal), float(np.abs(pool.coefficients).sum())
+            return Extrapolation(gaps, pooling, pooled, curve, Joined.of(curve.cases(), pooled.noise, pooled.gaps))
+        ideal, size = float(pooling.coefficients @ self._ideal), float(np.abs(pooling.coefficients).sum())
         joined = Joined.of(curve.cases(self.bends()), pooled.noise, pooled.gaps).within(-size - ideal, size - ideal)
-        return Extrapolation(gaps, pool, pooled, curve, joined)
+        return Extrapolation(gaps, pooling, pooled, curve, joined)
 
     @cached_property
     def _trust(self) -> float:

@@ -53,6 +53,7 @@ class Curve:
         noise: The standard deviation from shots and rates, without folding.
         kept: The size of the twin's own signal, and of any gap that dropped paths cannot have made.
         last_change: What the twin's last refinement has changed, by point.
+        spread: The share by which the terms' exponents are known to differ from x.
     """
 
     levels: FloatArray
@@ -65,6 +66,7 @@ class Curve:
     noise: float
     kept: float = 0.0
     last_change: FloatArray | float = 0.0
+    spread: float = 0.0
 
     @property
     def lacks_signal(self) -> bool:
@@ -87,7 +89,9 @@ class Curve:
     def cases_near(self, exponent: float, bend: float, exponent_doubt: float, bend_doubt: float) -> Cases:
         """By size alone, with straight tangents for the doubts of log x and log b. The first grows with the size."""
         exponents, bends = np.full(len(_SIZES), exponent), np.full(len(_SIZES), bend)
-        of_missing = self.missing**2 * self._of_missing(exponents, bends, exponent_doubt * _SIZES, bend_doubt)
+        of_missing = self.missing**2 * self._of_missing(
+            exponents, bends, exponent_doubt * _SIZES + self.spread, bend_doubt
+        )
         return Cases(np.add(of_missing, self._of_the_rest(_SIZES)), -3 * np.log(_SIZES), exponents, bends, _SIZES)
 
     @cached_property

@@ -16,7 +16,7 @@ from cdrplugins.ansatzes.twin import constants
 from cdrplugins.ansatzes.twin.correcting.curves import Cases, Curve
 from cdrplugins.ansatzes.twin.correcting.gaps import Gaps, Sum
 from cdrplugins.ansatzes.twin.correcting.levels import Joined, error_of, lasting_of, without_luck
-from cdrplugins.ansatzes.twin.correcting.pooling import Pool
+from cdrplugins.ansatzes.twin.correcting.pooling import Pooling
 
 
 class Account(NamedTuple):
@@ -38,7 +38,7 @@ class Extrapolation:
     """`curve` is what was expected of the `pooled` sum, and `joined` what became of it."""
 
     gaps: Gaps
-    pool: Pool
+    pooling: Pooling
     pooled: Sum
     curve: Curve
     joined: Joined
@@ -52,13 +52,13 @@ class Extrapolation:
     @cached_property
     def shifts(self) -> FloatArray:
         """By term: what the pooled curve adds to v G."""
-        return np.asarray(self.pool.shares * (self.joined.value - self.weights @ self.pooled.gaps))
+        return np.asarray(self.pooling.shares * (self.joined.value - self.weights @ self.pooled.gaps))
 
     def account(self, coefficients: FloatArray, total: Sum) -> Account:
         """The sum is a multiple of the pooled one, and a rest whose shot noise is independent of that."""
         pooled, joined, slopes, weights = self.pooled, self.joined, self.joined.slopes, self.weights
-        multiple = float(coefficients @ self.pool.shares)
-        rest = coefficients - multiple * self.pool.coefficients
+        multiple = float(coefficients @ self.pooling.shares)
+        rest = coefficients - multiple * self.pooling.coefficients
         of_rest = max(total.of_shots[0] - multiple**2 * pooled.of_shots[0], 0)
         of_shots = weights**2 * total.of_shots + multiple**2 * (slopes**2 - weights**2) * pooled.of_shots
         through_pool = multiple * (slopes - weights)
@@ -82,7 +82,7 @@ class Extrapolation:
     def _of_terms(self) -> Joined:
         """All terms' residuals are draws from one case, so their scatter shows how far their exponents differ."""
         gaps, squares = self.gaps, self._squares
-        residuals = gaps.lines.gaps.T - np.outer(self.pool.shares, self.pooled.gaps)
+        residuals = gaps.lines.gaps.T - np.outer(self.pooling.shares, self.pooled.gaps)
         of_rates = (gaps.lines.factors[0] ** 2 * gaps.terms.replay.of_rates) @ squares
         over_levels = self.pooled.of_rates / (self.pooled.of_rates[0, 0] + 1e-300)
         noise = np.diag(gaps.of_shots @ squares) + of_rates * over_levels
@@ -94,7 +94,7 @@ class Extrapolation:
     @cached_property
     def _squares(self) -> FloatArray:
         """How much each term matters. They add up to 1."""
-        squares = (self.pool.coefficients / np.abs(self.pool.coefficients).max()) ** 2
+        squares = (self.pooling.coefficients / np.abs(self.pooling.coefficients).max()) ** 2
         return np.asarray(squares / squares.sum())
 
     def _cases_of_terms(self, squares: FloatArray, noise: float, alike: float = 1.0) -> Cases:

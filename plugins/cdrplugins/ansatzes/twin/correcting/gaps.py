@@ -17,6 +17,7 @@ from cdrplugins.ansatzes.twin.predicting.terms import Terms
 from cdrplugins.ansatzes.twin.predicting.truncations import dropped_norm, truncation_error
 
 _MOST_TERMS_AT_ONCE = 512
+_LEAST_DAMPING = 0.01
 
 
 class Sum(NamedTuple):
@@ -98,7 +99,7 @@ class Gaps:
         )
 
     def curve_of_terms(self, squares: FloatArray, exponent: float, bend: float, noise: float) -> Curve:
-        """For terms that miss by themselves, with these `squares` of coefficients. Their lost signal fades so."""
+        """For terms that miss by themselves, with these `squares` of coefficients, around the pooled curve."""
         replay = self.terms.replay
         boosts = np.vstack([np.ones(len(squares)), self.lines.factors * replay.readout])
         seen = np.maximum(self.lines.gaps[0] ** 2 - self.of_shots[0], 0) / (boosts[1] ** 2 + 1e-300)
@@ -116,6 +117,7 @@ class Gaps:
             unseen=self.unseen,
             noise=noise,
             kept=math.sqrt(squares @ (replay.ideal**2 + unexplained)),
+            spread=math.sqrt(missing @ self._strays**2 / (missing.sum() + 1e-300)),
         )
 
     @cached_property
@@ -126,7 +128,26 @@ class Gaps:
     def _exponent(self) -> float:
         """Dropped paths are seldom shorter than those that were kept, or than those of the training circuits."""
         _, typical = true_levels(self.terms.replay.typical_exponents, self.terms.training.noise_scales)
-        return max(float(self.terms.replay.exponents[0]), typical)
+        return max(float(self.terms.replay.exponents[0]), typical, self._of_lacking_terms)
+
+    @cached_property
+    def _in_training(self) -> FloatArray:
+        """Each term's exponent in the training circuits. The typical path counts as one more of them."""
+        training, replay = self.terms.training, self.terms.replay
+        kept = (training.exact * training.noisy).sum(axis=0) / replay.readout + np.exp(-replay.typical_exponents[0])
+        return np.asarray(-np.log(np.clip(kept / ((training.exact**2).sum(axis=0) + 1), _LEAST_DAMPING, 1)))
+
+    @cached_property
+    def _of_lacking_terms(self) -> float:
+        """The mean of that where signal was dropped. Shallow terms beside these say nothing of it."""
+        lacking = self.terms.replay.sizes * np.sqrt(self.terms.replay.dropped)
+        return float(lacking @ self._in_training / (lacking.sum() + 1e-300))
+
+    @cached_property
+    def _strays(self) -> FloatArray:
+        """The share by which each term's exponent differs from that mean, beyond the doubt of any guess."""
+        shares = np.abs(self._in_training - self._of_lacking_terms) / self._exponent
+        return np.asarray(np.maximum(shares - constants.EXPONENT_DOUBT, 0))
 
     @property
     def _untested(self) -> float:

@@ -15,17 +15,20 @@ from cdrplugins.ansatzes.twin.predicting.prediction import true_levels, variance
 _MOST_CIRCUITS = 24
 
 
-class Pool(NamedTuple):
+class Pooling(NamedTuple):
     """The pooled sum has these `coefficients`. What its curve shows goes to the terms by their `shares`."""
 
     coefficients: FloatArray
     shares: FloatArray
 
     @classmethod
-    def of(cls, coefficients: FloatArray, values: FloatArray, variances: FloatArray) -> Self:
+    def of(
+        cls, coefficients: FloatArray, values: FloatArray, variances: FloatArray, lacking: FloatArray | float = 0.0
+    ) -> Self:
         """The sum as it was asked for. Where half of its signal cancels, the terms that oppose it are turned round.
 
-        Only clear signs count. To follow those of shot noise would make signal of it.
+        Only clear signs count. To follow those of shot noise would make signal of it. A term's share is as its
+        signal, times the doubt of its gap: the twin's value may be `lacking` so much.
         """
         deviations = np.sqrt(variances) + 1e-300
         is_clear = np.abs(values) > constants.CLEARANCE * deviations
@@ -33,7 +36,8 @@ class Pool(NamedTuple):
         signals = np.where(is_clear, values, np.sign(pooled) * deviations)
         if 2 * pooled @ signals < np.abs(pooled) @ np.abs(signals):
             pooled = np.abs(pooled) * np.sign(signals)
-        return cls(pooled, signals / (pooled @ signals + 1e-300))
+        shares = signals * np.hypot(lacking, deviations.mean())
+        return cls(pooled, shares / (pooled @ shares + 1e-300))
 
 
 class Measured(NamedTuple):
@@ -77,7 +81,7 @@ def _measured(training: TrainingSet, exponents: FloatArray, values: FloatArray, 
     from scipy import special
 
     variances, points = variance_of_shots(values, shots), (len(values) + 1,) * 2
-    pooled = Pool.of(training.coefficients, values[0], variances[0]).coefficients
+    pooled = Pooling.of(training.coefficients, values[0], variances[0]).coefficients
     sums, noise, size = values @ pooled, variances @ pooled**2, float(np.abs(pooled).sum())
     levels, exponent = true_levels(exponents, training.noise_scales)
     curve = Curve(
