@@ -157,7 +157,12 @@ class Records:
     def references(self) -> list[KnownValues]:
         """Those of the run's last points."""
         stored = any_format.references(self.run)
-        return [KnownValues(entry["number"], tuple(entry["targets"]), tuple(entry["values"])) for entry in stored]
+        return [
+            KnownValues(
+                entry["number"], tuple(entry["targets"]), tuple(entry["values"]), entry.get("is_derived", False)
+            )
+            for entry in stored
+        ]
 
     def keep_references(self, references: Sequence[KnownValues]) -> None:
         """Their values do not name the run, so one can be corrected at no cost."""

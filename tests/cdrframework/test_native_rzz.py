@@ -98,10 +98,10 @@ def test_it_is_the_default_only_where_the_twin_expects_to_gain():
     def choice(circuit, **options):
         return Mitigator(faulty(0, 0), shots=10**6, **options).plan(circuit, "IZI").native_rzz
 
-    assert choice(floquet(8), ansatz=Twin(max_paulis=4)) is True
-    assert choice(floquet(8), ansatz=Twin(max_paulis=4), native_rzz=False) is False
+    assert choice(floquet(16), ansatz=Twin(max_paulis=4)) is True
+    assert choice(floquet(16), ansatz=Twin(max_paulis=4), native_rzz=False) is False
     assert choice(floquet(2)) is False
-    assert choice(floquet(8), ansatz="linear") is False
+    assert choice(floquet(16), ansatz="linear") is False
 
 
 def test_plugins_that_know_nothing_of_rzz_never_meet_one():

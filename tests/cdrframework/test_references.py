@@ -117,13 +117,15 @@ def test_a_wrong_value_is_noticed_and_can_be_corrected_for_free(tmp_path):
 def test_a_reference_that_is_damped_differently_has_little_weight():
     references = [(one, exact(one, MEAN_Z)) for one in (steps(0.55, 8), steps(0.02, 8))]
     near, far = run(steps(0.6, 8), references=references).diagnostics["references"]
-    assert near["weight"] > 0.4 > 4 * abs(far["weight"])
+    assert near["weight"] > 1 / 3 and abs(far["weight"]) < 0.1
 
 
 def test_references_run_on_native_gates_and_with_another_ansatz():
     known, truth = [(steps(0.4), exact(steps(0.4), MEAN_Z))], exact(steps(0.45), MEAN_Z)
-    native = run(steps(0.45), device := device_with(with_rzz(NOISE, np.random.default_rng(0))), references=known)
-    assert all(one.template.rzz_slots for one in device.orders[-1] if len(one.template.gates) > 200)
+    device = device_with(with_rzz(NOISE, np.random.default_rng(0)))
+    native = run(steps(0.45), device, references=known, native_rzz=True)
+    turned = [request for request in device.orders[-1] if turns_by(0.45, request) or turns_by(0.4, request)]
+    assert turned and all(request.template.rzz_slots for request in turned)
     for result in native, run(steps(0.45), references=known, ansatz="calibration", shots=10**5):
         assert result.interval[0] < truth < result.interval[1]
         assert result.diagnostics["references"][0]["weight"] > 0

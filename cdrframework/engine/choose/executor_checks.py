@@ -7,7 +7,7 @@ import numpy as np
 
 from cdrframework.circuits.template import Template
 from cdrframework.engine.choose.budget import Budget
-from cdrframework.engine.choose.rescaling import Wish
+from cdrframework.engine.choose.rescaling import Wish, in_units_of
 
 _PATTERNS, _CHAINS = 8, 3
 # Of the bill: what each request should have, and the most that all of them may take.
@@ -32,5 +32,5 @@ def with_executor_checks(budget: Budget, template: Template, shots: int) -> Budg
         wish = plain._replace(budget=attrs.evolve(budget, patterns=patterns, chains=chains))
         after = int(units @ wish.requests)
         if before < after <= before / (1 - _MOST_SHARE) and shots // after >= budget.shot_floor:
-            return wish.granted(units * (shots // after))
+            return in_units_of(shots // after, wish._replace(shots=units.astype(float)), shots)
     return budget

@@ -23,6 +23,7 @@ class Known(NamedTuple):
     exact: float
     value: float
     variance: float
+    may_be_wrong: bool = False
 
     @property
     def miss(self) -> float:

@@ -158,7 +158,7 @@ def _known_beside(observable: int, references: Sequence[_Beside]) -> Iterator[tu
         exact = known.values[column] - float(circuit.measured.question.offsets[column])
         variance = float(circuit.budget.variances[column])
         if value.coefficients.any():
-            yield value, Known(f"reference {known.number}", exact, value.mitigated, variance)
+            yield value, Known(f"reference {known.number}", exact, value.mitigated, variance, not known.is_derived)
 
 
 def _referred(target: _Value, assessment: Assessment, references: Mapping[_Value, Known]) -> tuple[Assessment, float]:
@@ -168,7 +168,7 @@ def _referred(target: _Value, assessment: Assessment, references: Mapping[_Value
         values = [target, *references]
         covariance = np.array([[_covariance(first, second) for second in values] for first in values])
         # A reference that misses by far may have been given a wrong value, so it counts for less.
-        doubted = [reference.variance * max(reference.miss / _SURE_MISS, 1) ** 2 for reference in known]
+        doubted = [entry.variance * max(entry.may_be_wrong * entry.miss / _SURE_MISS, 1) ** 2 for entry in known]
         np.fill_diagonal(covariance, [assessment.variance, *doubted])
         weights = np.linalg.lstsq(covariance[1:, 1:], covariance[0, 1:])[0]
         of_shots = target.circuit.budget.of_shots(target.observable)

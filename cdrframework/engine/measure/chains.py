@@ -79,7 +79,8 @@ class Chains:
         answers = [measurements[key] for key in self.keys()]
         shots = np.array([min(answer.shots, self.shots) for answer in answers])
         means, states = np.array([answer.term_means(self._setting) for answer in answers]), 2 ** len(self._qubits)
-        if np.abs(means[0] - means[-1]).max() > STRAY + 4 * math.sqrt(2 / shots.min()):
+        is_skipped = not means.any(axis=1).all()
+        if is_skipped or np.abs(means[0] - means[-1]).max() > STRAY + 4 * math.sqrt(2 / shots.min()):
             return None
         zeros = (1 + means[:, : states - 1].sum(axis=1)) / states
         return np.column_stack([shots * (1 - zeros.clip(0, 1)), shots])

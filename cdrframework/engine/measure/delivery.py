@@ -1,13 +1,14 @@
 """Sends requests to the executor, checks what comes back, and records it at once."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeAlias
 
 import attrs
+import numpy as np
 
 from cdrframework.engine.progress import Progress, silent
 from cdrframework.errors import CDRError
@@ -49,15 +50,17 @@ def place_order(
     must_wait: bool = False,
     look: Callable[[float], None] | None = None,
     following: Callable[[], Sequence[Request]] = tuple,
+    optional: Container[str] = (),
 ) -> Mapping[str, Measurement]:
     """The run's measurements, once they include every request. It `must_wait` where more orders follow from them.
 
-    `look` is told the share of the shots that has come back, wherever it could raise without losing any.
+    `look` is told the share of the shots that has come back, wherever it could raise without losing any. An
+    executor that answers one request at a time may fail on those whose keys are `optional`.
     """
     missing = {request.key: request for request in requests if request.key not in run.measurements}
     if not missing:
         return run.measurements
-    name, may_stop = type(executor).__name__, executor.answers_at_once or type(executor).run is NoisyExecutor.run
+    name, is_one_by_one = type(executor).__name__, type(executor).run is NoisyExecutor.run
     ordered, owed = (sum(request.shots for request in some) for some in (requests, missing.values()))
 
     def deliver(measurements: Mapping[str, Measurement]) -> None:
@@ -74,29 +77,57 @@ def place_order(
             run.record(sound)
         if fault:
             raise fault
-        if look and may_stop:
+        if look and (is_one_by_one or executor.answers_at_once):
             look(1 - owed / ordered)
         progress("measuring", len(requests) - len(missing), len(requests))
 
     progress("measuring", len(requests) - len(missing), len(requests))
     must_wait |= not _WILL_COME_BACK.get()
     wanted = tuple(missing.values())
-    executor.run(
-        Order(
-            requests=wanted,
-            deliver=deliver,
-            notes=run.notes,
-            note=run.note,
-            pool=pool,
-            must_wait=must_wait,
-            following=following,
-        )
+    order = Order(
+        requests=wanted,
+        deliver=deliver,
+        notes=run.notes,
+        note=run.note,
+        pool=pool,
+        must_wait=must_wait,
+        following=following,
     )
+    if is_one_by_one and any(key in optional for key in missing):
+        _run_or_skip(executor, order, optional)
+    else:
+        executor.run(order)
     if missing and not must_wait:
         raise StillRunning
     if missing:
         raise CDRError(f"{name}.run returned without delivering {len(missing)} requests. Deliver every one.")
     return run.measurements
+
+
+def _run_or_skip(executor: NoisyExecutor, order: Order, optional: Container[str]) -> None:
+    """A function that was written for one circuit and observable may not take the others that check it.
+
+    Those count as having no signal. They are stored last, so that a run which fails anyway tries them again.
+    """
+    skipped = {}
+    for request in order.requests:
+        try:
+            measurement = executor.measure(request, request.rng())
+            if request.key in optional:
+                _checked(measurement, request, executor)
+        except Exception as error:
+            if request.key not in optional:
+                raise
+            warning = (
+                f"The executor failed with a {type(error).__name__} on circuits that check it, so some faults of its "
+                "wiring would go unnoticed. Have it run any circuit, and return a mean for each Pauli that it is given."
+            )
+            blank = np.zeros(len(request.setting.paulis))
+            skipped[request.key] = Measurement.from_means(blank, request.shots, warnings=(warning,))
+        else:
+            order.deliver({request.key: measurement})
+    if skipped:
+        order.deliver(skipped)
 
 
 def _checked(measurement: Measurement, request: Request | None, executor: NoisyExecutor) -> Measurement:

@@ -36,7 +36,8 @@ class Watch:
         is_owed = any(request.key not in self.run.measurements for request in requests)
         if accusation and is_sure and is_owed and not self.goes_on:
             raise self.run.stopped(accusation.fault)
-        order(requests, look=None if self.goes_on else self._look)
+        checks = {key for *_, sweep in self.sweeps.values() for key in sweep.patterns.keys() + sweep.chains.keys()}
+        order(requests, look=None if self.goes_on else self._look, optional=checks)
         if not is_sure and (finding := self._finding(FALSE_WARNING)):
             self.run.accuse(Accusation(finding.text, is_sure=self._finding(_FALSE_STOP) is not None))
 

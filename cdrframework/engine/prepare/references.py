@@ -27,11 +27,15 @@ _FORM = "(circuit, value), or (circuit, observable, value)"
 
 
 class KnownValues(NamedTuple):
-    """Of a reference: its `number` in the caller's list, the points that it serves, and a value for each observable."""
+    """Of a reference: its `number` in the caller's list, the points that it serves, and a value for each observable.
+
+    That of an echo without its kick `is_derived`: no caller has given it, so it cannot be wrong.
+    """
 
     number: int
     targets: tuple[int, ...]
     values: tuple[float, ...]
+    is_derived: bool = False
 
 
 class Reference(NamedTuple):
@@ -66,7 +70,8 @@ def echo_of(target: Point) -> list[Reference]:
     if abs(coefficients @ (found[1] * is_measured)) < _LEAST_SIGNAL * np.abs(coefficients) @ is_measured:
         return []
     source = attrs.evolve(target.source, flat=found[0], digest=digest([target.source.digest, "echo"]))
-    return [Reference(attrs.evolve(target, source=source), KnownValues(0, (0,), (float(coefficients @ found[1]),)))]
+    known = KnownValues(0, (0,), (float(coefficients @ found[1]),), is_derived=True)
+    return [Reference(attrs.evolve(target, source=source), known)]
 
 
 def on_the_same_gates(points: Sequence[Point]) -> list[Point]:

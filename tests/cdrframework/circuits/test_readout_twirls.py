@@ -48,8 +48,10 @@ def test_qubits_that_only_copy_another_are_reversed_independently():
     circuit.cx(0, 1)
 
     def likeliest(bound, paulis, shots):
-        supports[int(Statevector(bound).probabilities().argmax())] += 1
-        return np.ones(len(paulis))
+        # The circuits that check the executor have no CX, or many.
+        if bound.count_ops().get("cx") == 1:
+            supports[int(Statevector(bound).probabilities().argmax())] += 1
+        return [Statevector(bound).expectation_value(pauli).real for pauli in paulis]
 
     mitigate(circuit, "ZI", likeliest, ansatz="linear", twirls=32, shots=2000, seed=1)
     assert set(supports) == {0, 3}

@@ -225,3 +225,31 @@ def test_shots_count_as_fewer_only_where_luck_cannot_explain_the_means(asked, ta
         means = [1 - 2 * rng.binomial(taken or shots, 0.3) / (taken or shots) for shots in claimed]
         counted = with_true_shots(dict(enumerate(map(Measurement.from_means, means, claimed))))
         assert counted[0].shots == (taken or asked[0]) and bool(counted[0].warnings) == bool(taken)
+
+
+@pytest.mark.parametrize("fault", ["KeyError", "CDRError"])
+def test_a_function_that_cannot_run_the_checks_still_gets_its_value_and_a_warning(fault):
+    def for_one_problem(circuit, paulis, shots):
+        gates = circuit.count_ops()["cx"] if fault == "KeyError" else 12
+        asked = paulis if fault == "KeyError" else [SparsePauliOp("IIZZ")]
+        return [0.99**gates * Statevector(circuit).expectation_value(pauli).real for pauli in asked]
+
+    result = mitigate(ising(), "IIZZ", for_one_problem, ansatz="linear", shots=10**6, seed=1)
+    assert result.value == pytest.approx(Statevector(ising()).expectation_value(SparsePauliOp("IIZZ")).real, abs=1e-6)
+    assert any(f"failed with a {fault} on circuits that check it" in warning for warning in result.warnings)
+
+
+def test_checks_that_failed_in_an_outage_are_tried_again(tmp_path):
+    class Flaky(Device):
+        is_down = True
+
+        def measure(self, request, rng):
+            if Flaky.is_down:
+                raise ConnectionError
+            return super().measure(request, rng)
+
+    with pytest.raises(ConnectionError):
+        mitigate(ising(), FIELDS, Flaky(), store=tmp_path, **QUICK)
+    Flaky.is_down = False
+    result = mitigate(ising(), FIELDS, Flaky(), store=tmp_path, **QUICK)
+    assert not any("check it" in warning for warning in result.warnings)
