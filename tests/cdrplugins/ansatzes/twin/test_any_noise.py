@@ -256,3 +256,11 @@ def test_a_hubbard_quench_is_extrapolated_better_than_by_zne():
         assert abs(results[0].diagnostics["classical_value"] - problem.exact) > of_zne
         assert all(result.interval[0] < problem.exact < result.interval[1] for result in results)
         assert np.mean([abs(result.value - problem.exact) for result in results]) < 0.6 * of_zne
+
+
+def test_a_hadamard_test_whose_dropped_branches_are_long_and_add_up_is_covered():
+    # The first lacks twice its dropped norm. What the second lacks fades three times as fast as what it has kept.
+    for seed in 1025, 1088:
+        row = judged(seed, "hard-scrambling", max_paulis=4)
+        assert row["strata"]["family"] == ["hadamard test"]
+        assert abs(row["error"]) < row["half_width"]

@@ -46,7 +46,7 @@ class Curve:
         levels: What each level really is: the typical path's exponent there, over that without folding.
         exponent: A guess of x, that of the gates' damping.
         missing: How far the twin's value may be from the truth.
-        dropped: The norm that truncation has dropped, which bounds that.
+        dropped: The most that this can be.
         boosts: The mean product of the factors by which the twin's lines scale a damped signal, by point and point.
         signals: The size of the corrected value, by level.
         unseen: The share of the exponent that may lie outside the model.
@@ -54,6 +54,7 @@ class Curve:
         kept: The size of the twin's own signal, and of any gap that dropped paths cannot have made.
         last_change: What the twin's last refinement has changed, by point.
         spread: The share by which the terms' exponents are known to differ from x.
+        branching: From 0 where the twin has lost much, to 1 where it lacks only branches off its main paths.
     """
 
     levels: FloatArray
@@ -67,6 +68,7 @@ class Curve:
     kept: float = 0.0
     last_change: FloatArray | float = 0.0
     spread: float = 0.0
+    branching: float = 0.0
 
     @property
     def lacks_signal(self) -> bool:
@@ -81,8 +83,10 @@ class Curve:
         exponents, bends = self.exponent * np.exp(steps), constants.BEND * np.exp(constants.LOG_DOUBT * scores)
         of_missing = self._of_missing(exponents, bends, _STEP / 2, 0.0)
         of_missing = of_missing * _as_matrices(np.minimum(amounts * self.missing, self.dropped) ** 2)
+        # The guess is of the main paths, and their branches can be far longer.
+        doubts = constants.EXPONENT_DOUBT + constants.LOG_DOUBT * self.branching * (steps > 0)
         # log x has a Student distribution with four degrees of freedom. An amount a has the odds min(a, 1 / a).
-        log_odds = -2.5 * np.log1p((steps / constants.EXPONENT_DOUBT) ** 2 / 4) - np.abs(np.log(amounts))
+        log_odds = -2.5 * np.log1p((steps / doubts) ** 2 / 4) - np.abs(np.log(amounts))
         log_odds = log_odds + log_odds_of_bends.reshape(scores.shape) - 3 * np.log(sizes)
         return Cases(np.add(of_missing, self._of_the_rest(sizes)), log_odds, exponents, bends, sizes)
 

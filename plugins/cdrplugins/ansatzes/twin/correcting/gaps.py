@@ -14,7 +14,7 @@ from cdrplugins.ansatzes.twin.correcting.held_out import Misjudged
 from cdrplugins.ansatzes.twin.correcting.lines import Lines
 from cdrplugins.ansatzes.twin.predicting.prediction import true_levels
 from cdrplugins.ansatzes.twin.predicting.terms import Terms
-from cdrplugins.ansatzes.twin.predicting.truncations import dropped_norm, truncation_error
+from cdrplugins.ansatzes.twin.predicting.truncations import truncation_error
 
 _MOST_TERMS_AT_ONCE = 512
 _LEAST_DAMPING = 0.01
@@ -79,7 +79,8 @@ class Gaps:
         """For terms that all miss the same way."""
         truncations, corrected = self.terms.truncations, self.corrected * coefficients
         likely = self._untested * truncation_error(truncations, coefficients)
-        dropped = self._untested * dropped_norm(truncations[-1], coefficients)
+        at_most, size = float(np.abs(coefficients) @ self._most_missing), float(np.abs(coefficients).sum())
+        dropped = self._untested * at_most
         boosts, noise = self._boosts(coefficients), math.sqrt(total.noise[0, 0])
         # A gap that stands clear of its noise shows what is missing, as far as so much was dropped.
         seen = min(math.sqrt(max(total.gaps[0] ** 2 - (constants.CLEARANCE * noise) ** 2, 0)), dropped)
@@ -96,6 +97,7 @@ class Gaps:
             noise=noise,
             kept=math.hypot(coefficients @ self.terms.replay.ideal, unexplained),
             last_change=self._last_change(coefficients) if missing > noise else 0.0,
+            branching=1 - (at_most / size) ** 2,
         )
 
     def curve_of_terms(self, squares: FloatArray, exponent: float, bend: float, noise: float) -> Curve:
@@ -104,9 +106,9 @@ class Gaps:
         boosts = np.vstack([np.ones(len(squares)), self.lines.factors * replay.readout])
         seen = np.maximum(self.lines.gaps[0] ** 2 - self.of_shots[0], 0) / (boosts[1] ** 2 + 1e-300)
         seen /= survival(np.array(exponent), bend) ** 2
-        missing = self._untested**2 * squares * np.clip(seen, replay.ideal_errors**2, replay.dropped)
-        dropped = self._untested * math.sqrt(squares @ replay.dropped)
-        unexplained = np.maximum(self.lines.gaps[0] ** 2 - self._untested**2 * boosts[1] ** 2 * replay.dropped, 0)
+        missing = self._untested**2 * squares * np.clip(seen, replay.ideal_errors**2, self._most_missing**2)
+        dropped = self._untested * math.sqrt(squares @ self._most_missing**2)
+        unexplained = np.maximum(self.lines.gaps[0] ** 2 - (self._untested * boosts[1] * self._most_missing) ** 2, 0)
         return Curve(
             levels=self._levels,
             exponent=self._exponent,
@@ -119,6 +121,11 @@ class Gaps:
             kept=math.sqrt(squares @ (replay.ideal**2 + unexplained)),
             spread=math.sqrt(missing @ self._strays**2 / (missing.sum() + 1e-300)),
         )
+
+    @cached_property
+    def _most_missing(self) -> FloatArray:
+        """By term. The dropped norm is no bound: small paths that were dropped one by one can all pull one way."""
+        return np.asarray(np.minimum(constants.CLEARANCE * np.sqrt(self.terms.replay.dropped), 1))
 
     @cached_property
     def _levels(self) -> FloatArray:
