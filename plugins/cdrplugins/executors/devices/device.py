@@ -16,6 +16,7 @@ from qiskit.transpiler import Target, generate_preset_pass_manager
 
 from cdrframework import CDRError, Gate, Request
 from cdrplugins.executors.devices.dialect import ENTANGLERS, Dialect, with_single_entanglers
+from cdrplugins.executors.devices.placement import best_layout
 from cdrplugins.executors.devices.timing import Timing
 
 SECONDS_FOR_A_JOB = 2.0
@@ -106,7 +107,8 @@ class Device:
                 return self._sparing(pass_manager.run(circuit))
             # Measured, so that the layout avoids poor readout. The framework drops the measurements.
             spared = with_single_entanglers(circuit) if self.dialect.has_rzz and keeps_rzz else self._sparing(circuit)
-            compiled = self._preset(layout, keeps_rzz).run(spared.measure_all(inplace=False))
+            target = self._working_target(keeps_rzz)
+            compiled = _preset(target, layout or best_layout(spared, target)).run(spared.measure_all(inplace=False))
             if not keeps_rzz:
                 return compiled
             directed = self._with_rzz_directed(compiled)
@@ -198,18 +200,6 @@ class Device:
             if gate.name != "barrier"
         )
 
-    def _preset(self, layout: Sequence[int] | None, keeps_rzz: bool) -> Any:
-        target = self._working_target(keeps_rzz)
-        # Level 2 places and routes by error rates, but its optimiser turns Clifford blocks into rotations.
-        gentle, thorough = (
-            generate_preset_pass_manager(
-                level, target=target, initial_layout=layout and list(layout), seed_transpiler=0
-            )
-            for level in (1, 2)
-        )
-        gentle.layout, gentle.routing = thorough.layout, thorough.routing
-        return gentle
-
     def _working_target(self, keeps_rzz: bool) -> Target:
         """The device in the template's gates, without the couplers that are dead, or that lead to a dead qubit."""
         source, dialect = self.target, self.dialect
@@ -234,6 +224,16 @@ class Device:
                     properties = {qubits[::-1]: one for qubits, one in properties.items() if qubits} | properties
             working.add_instruction(gate, properties)
         return working
+
+
+def _preset(target: Target, layout: Sequence[int] | None) -> Any:
+    # Level 2 places and routes by error rates, but its optimiser turns Clifford blocks into rotations.
+    gentle, thorough = (
+        generate_preset_pass_manager(level, target=target, initial_layout=layout and list(layout), seed_transpiler=0)
+        for level in (1, 2)
+    )
+    gentle.layout, gentle.routing = thorough.layout, thorough.routing
+    return gentle
 
 
 def _rzz_by_cz(angle: Any) -> QuantumCircuit:
