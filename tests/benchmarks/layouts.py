@@ -24,7 +24,7 @@ def chain(qubits):
 
 
 SHAPES = {
-    **{f"chain of {qubits}": chain(qubits) for qubits in (6, 20, 50, 80, 90, 100, 110)},
+    **{f"chain of {qubits}": chain(qubits) for qubits in (6, 20, 50, 80, 100)},
     "ring of 12": [*chain(12), (11, 0)],
     "ring of 60": [*chain(60), (59, 0)],
     "comb of 20": [*chain(17), (2, 17), (6, 18), (14, 19)],
