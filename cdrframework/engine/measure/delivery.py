@@ -109,8 +109,10 @@ def _run_or_skip(executor: NoisyExecutor, order: Order, optional: Container[str]
 
     Those count as having no signal. They are stored last, so that a run which fails anyway tries them again.
     """
+    # An executor that fails on every circuit must stop the run at its first call.
+    first = min(order.requests, key=lambda request: request.key in optional)
     skipped = {}
-    for request in order.requests:
+    for request in (first, *(request for request in order.requests if request is not first)):
         try:
             measurement = executor.measure(request, request.rng())
             if request.key in optional:

@@ -68,4 +68,4 @@ def _of_entanglers(target: Target, names: Iterable[str]) -> FloatArray:
     for name in names:
         for pair, cost in _costs(target, name).items():
             costs[pair] = min(costs[pair], cost)
-    return np.minimum(costs, costs.T)
+    return np.where(costs < costs.T, costs, costs.T)
