@@ -1,6 +1,6 @@
-"""Tables and the picture, from the yardstick's rows.
+"""Tables from the yardstick's rows.
 
-python -m tests.benchmarks.report wide --picture docs/images/yardstick.png
+python -m tests.benchmarks.report wide
 """
 
 import argparse
@@ -8,20 +8,10 @@ import json
 from collections import defaultdict
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from tests.benchmarks.yardstick import OUTPUT
 
-WITH_INTERVALS = ("default", "useless-twin", "four-paulis", "calibration")
-LABELS = {
-    "raw": "raw",
-    "ics": "importance Clifford sampling",
-    "quepp": "QuEPP",
-    "calibration": "one line (calibration)",
-    "zne": "exponential ZNE",
-    "useless-twin": "twin, capped until useless",
-    "default": "twin (the default)",
-}
+WITH_INTERVALS = ("default", "calibration")
 
 
 def load(split):
@@ -120,25 +110,9 @@ def print_intervals(rows):
     print_table("", ["runs", "covered", "worst circuit", "half-width / error", "widest", "warned"], lines)
 
 
-def draw(methods, path):
-    figure = Figure(figsize=(7.5, 3.4), layout="constrained")
-    ax = figure.subplots()
-    shown = [method for method in LABELS if method in methods]
-    for place, method in enumerate(shown):
-        values = list(ratios(methods[method], methods["floor"]).values())
-        colour = "tab:blue" if "twin" in LABELS[method] else "tab:gray"
-        ax.plot(values, [-place] * len(values), "o", color=colour, alpha=0.45, markersize=5)
-        ax.plot(geometric_mean(values), -place, "|", color="black", markersize=18, markeredgewidth=2)
-    ax.axvline(1, color="black", linewidth=0.8, linestyle=":")
-    ax.set_yticks(-np.arange(len(shown)), [LABELS[method] for method in shown])
-    ax.set(xscale="log", xlabel="error / shot-noise floor (a dot for each circuit, a bar for their mean)")
-    figure.savefig(path, dpi=100)
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("split")
-    parser.add_argument("--picture")
     options = parser.parse_args()
     rows = load(options.split)
     budgets = {shots: grouped(own, "method") for shots, own in sorted(grouped(rows, "shots").items())}
@@ -146,8 +120,6 @@ def main():
     for shots, methods in budgets.items():
         print_errors(shots, methods)
     print_intervals(rows)
-    if options.picture:
-        draw(budgets[10**6], options.picture)
 
 
 if __name__ == "__main__":

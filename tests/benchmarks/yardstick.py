@@ -20,13 +20,12 @@ from cdrplugins.ansatzes import Twin
 from cdrplugins.generators import MCMC
 from tests.benchmarks.cases import CIRCUITS, NOISES, SEEDS, case_of, device_for
 from tests.benchmarks.floor import floor_for_one_shot
-from tests.benchmarks.judge.caps import useless_cap
 from tests.benchmarks.rivals import ImportanceCliffordSampling, QuEPP
 from tests.benchmarks.workers import pool_of
 from tests.shared_data import ROOT
 
 OUTPUT = ROOT / "output" / "yardstick"
-METHODS = ("floor", "raw", "default", "useless-twin", "four-paulis", "calibration", "zne", "quepp", "ics")
+METHODS = ("floor", "raw", "default", "calibration", "zne", "quepp", "ics")
 
 
 def settings_of(case):
@@ -35,14 +34,9 @@ def settings_of(case):
 
 
 @lru_cache(maxsize=1)
-def twin_for(name, max_paulis):
+def twin_for(name):
     """One for all runs of a circuit, so that its paths are traced once."""
-    return Twin(max_paulis=max_paulis)
-
-
-def coarse_cap(case, executor):
-    raw_error = abs(noisy_values([Task(case.circuit, case.observable)], executor, shots=10**5, seed=0)[0] - case.exact)
-    return useless_cap(case.circuit, case.observable, case.exact, raw_error)
+    return Twin()
 
 
 def through_us(ansatz, case, executor, shots, seed):
@@ -66,11 +60,9 @@ def paper(case, executor, shots, seed):
 
 def run_case(split, options, name, noise, seed):
     case, executor = case_of(name, seed), device_for(name, noise, seed)
-    floor, cap = cache(lambda: floor_for_one_shot(case, executor)), cache(lambda: coarse_cap(case, executor))
+    floor = cache(lambda: floor_for_one_shot(case, executor))
     ansatzes = {
-        "default": lambda: twin_for(name, None),
-        "useless-twin": lambda: twin_for(name, cap()),
-        "four-paulis": lambda: twin_for(name, 4),
+        "default": lambda: twin_for(name),
         "calibration": lambda: "calibration",
         "quepp": QuEPP,
         "ics": ImportanceCliffordSampling,

@@ -17,7 +17,7 @@ def cap_for(choice, problem, seed):
         # Kept, so that two versions of the project get the same.
         task, raw_error = (problem.circuit, problem.observable), round(abs(problem.bias), 4)
         key = key_of("coarse", key_of_task(*task), raw_error)
-        return int(remembered(key, lambda: useless_cap(*task, problem.exact, raw_error)))
+        return int(remembered(key, lambda: _useless_cap(*task, problem.exact, raw_error)))
     if choice == "drawn":
         rng = np.random.default_rng([seed, _LARGEST_DRAWN])
         return None if rng.random() < _UNCAPPED_SHARE else int(_LARGEST_DRAWN ** rng.random())
@@ -28,7 +28,7 @@ def bin_of(cap):
     return "default" if cap is None else next(name for end, name in _BINS.items() if cap < end)
 
 
-def useless_cap(circuit, observable, exact, raw_error):
+def _useless_cap(circuit, observable, exact, raw_error):
     """The largest power of two before the twin's own value first beats the raw one; 1 if it always does."""
     template = Template.from_circuit(circuit)
     for cap in 2 ** np.arange(1, 14):
