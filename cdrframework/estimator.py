@@ -66,6 +66,7 @@ class CDREstimator(BaseEstimatorV2):  # type: ignore[misc]
         twirls: int | None = None,
         native_rzz: bool | None = None,
         validate: bool | float = False,
+        shorten: bool = True,
         classical_seconds: float = DEFAULT_CLASSICAL_SECONDS,
         seed: int | None = None,
         store: str | PathLike[str] | None = None,
@@ -81,6 +82,7 @@ class CDREstimator(BaseEstimatorV2):  # type: ignore[misc]
             twirls=twirls,
             native_rzz=native_rzz,
             validate=validate,
+            shorten=shorten,
             classical_seconds=classical_seconds,
             seed=seed,
         )

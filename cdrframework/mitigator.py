@@ -64,6 +64,8 @@ class Mitigator:
             default it does where the twin expects a smaller error from it.
         validate: Also run the method blind on circuits with known values, for `Result.validation`. They take a sixth
             of the bill, or the share that is given. A check that fails warns, and widens the interval.
+        shorten: Merge the gates on each pair of qubits, and leave out those that cannot change the observables.
+            False runs the circuit gate for gate.
         classical_seconds: The estimated simulation time that one training set or the twin may take. It limits
             the twin's Paulis, and the rotations kept unless the generator fixes their number.
         seed: Makes the result repeatable, on any number of workers.
@@ -88,6 +90,7 @@ class Mitigator:
         twirls: int | None = None,
         native_rzz: bool | None = None,
         validate: bool | float = False,
+        shorten: bool = True,
         classical_seconds: float = DEFAULT_CLASSICAL_SECONDS,
         seed: int | None = None,
         store: str | PathLike[str] | None = None,
@@ -103,6 +106,7 @@ class Mitigator:
             twirls=twirls,
             native_rzz=native_rzz,
             validate=validate,
+            shorten=shorten,
             classical_seconds=classical_seconds,
             seed=seed,
         )
@@ -194,6 +198,7 @@ def mitigate(
     twirls: int | None = None,
     native_rzz: bool | None = None,
     validate: bool | float = False,
+    shorten: bool = True,
     classical_seconds: float = DEFAULT_CLASSICAL_SECONDS,
     seed: int | None = None,
     store: str | PathLike[str] | None = None,
@@ -224,6 +229,7 @@ def mitigate(
         twirls=twirls,
         native_rzz=native_rzz,
         validate=validate,
+        shorten=shorten,
         classical_seconds=classical_seconds,
         seed=seed,
         store=store,
@@ -249,6 +255,7 @@ def mitigate_many(
     twirls: int | None = None,
     native_rzz: bool | None = None,
     validate: bool | float = False,
+    shorten: bool = True,
     classical_seconds: float = DEFAULT_CLASSICAL_SECONDS,
     seed: int | None = None,
     store: str | PathLike[str] | None = None,
@@ -280,6 +287,7 @@ def mitigate_many(
         twirls=twirls,
         native_rzz=native_rzz,
         validate=validate,
+        shorten=shorten,
         classical_seconds=classical_seconds,
         seed=seed,
         store=store,

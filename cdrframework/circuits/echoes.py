@@ -35,7 +35,10 @@ def without_kick(flat: QuantumCircuit, paulis: PauliList) -> tuple[QuantumCircui
 
 def is_mirrored(flat: QuantumCircuit) -> bool:
     """Whether most angles have an opposite one: a quick test that every echo passes, and few other circuits."""
-    angles = np.array([angle for one in flat.data if one.name != "delay" for angle in one.params], dtype=float)
+    return are_mirrored(np.array([angle for step in flat.data if step.name != "delay" for angle in step.params], float))
+
+
+def are_mirrored(angles: FloatArray) -> bool:
     counts = Counter(_without_half_turns(angles[~is_clifford(angles)]).round(6).tolist())
     return sum(max(count - counts[-angle], 0) for angle, count in counts.items()) <= _LARGEST_KICK * counts.total()
 

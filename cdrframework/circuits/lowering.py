@@ -78,7 +78,7 @@ def lower(circuit: QuantumCircuit, *, for_device: bool, keeps_rzz: bool = False)
     slots: list[Any] = []
     open_rz: dict[int, int] = {}
     fixed = cache(Gate)
-    for steps, wires in _lowered_instructions(circuit, for_device, keeps_rzz):
+    for steps, wires in lowered_instructions(circuit, for_device=for_device, keeps_rzz=keeps_rzz):
         for name, own, turns, value in steps:
             qubits = (wires[own[0]],) if len(own) == 1 else tuple([wires[wire] for wire in own])
             if name == "rzz":
@@ -106,7 +106,7 @@ def slots_by_instruction(circuit: QuantumCircuit) -> list[int]:
     """How many of the slots of `lower`, when it is not for a device, come from each instruction."""
     return [
         sum(name == "rz" and turns is None for name, _, turns, _ in steps)
-        for steps, _ in _lowered_instructions(circuit, for_device=False, keeps_rzz=False)
+        for steps, _ in lowered_instructions(circuit)
     ]
 
 
@@ -138,8 +138,8 @@ def _quarter_turns(angle: Any) -> int | None:
     return turns % 4 if abs(float(angle) - turns * QUARTER_TURN) <= CLIFFORD_TOLERANCE else None
 
 
-def _lowered_instructions(
-    circuit: QuantumCircuit, for_device: bool, keeps_rzz: bool
+def lowered_instructions(
+    circuit: QuantumCircuit, *, for_device: bool = False, keeps_rzz: bool = False
 ) -> Iterator[tuple[list[_Step], list[int]]]:
     """With the wires of each. Qiskit is slow to define a gate, so equal gates share their steps."""
     wire_of = {qubit: wire for wire, qubit in enumerate(circuit.qubits)}

@@ -39,6 +39,7 @@ class Choices:
     twirls: int | None = None
     native_rzz: bool | None = None
     validate: bool = False
+    shorten: bool | None = None
     classical_seconds: float | None = None
     seed: int | None = None
     store: Path | None = None
@@ -117,6 +118,7 @@ class Choices:
                 twirls=0 if recipe and self.twirls is None else self.twirls,
                 native_rzz=self.native_rzz,
                 validate=self.validate,
+                shorten=self.shorten is not False,
                 classical_seconds=DEFAULT_CLASSICAL_SECONDS
                 if self.classical_seconds is None
                 else self.classical_seconds,

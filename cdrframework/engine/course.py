@@ -165,8 +165,9 @@ class Course:
         if not any(prepared.qubits.interchangeable for prepared in stored):
             return stored
         preparer, found = self.designer.preparer, list(stored)
+        written = [attrs.evolve(point, options=attrs.evolve(point.options, shorten=False)) for point in self.points]
         with suppress(CDRError):
-            for number, (point, prepared) in enumerate(zip(preparer.placed(self.points), stored, strict=True)):
+            for number, (point, prepared) in enumerate(zip(preparer.placed(written), stored, strict=True)):
                 compile_it = preparer.compiled_with_rzz if prepared.native_rzz else preparer.compiled
                 compiled = compile_it(point.source, point.layout)
                 is_same = compiled and compiled.gates == prepared.template.gates[: len(compiled.gates)]

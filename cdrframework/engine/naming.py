@@ -59,4 +59,5 @@ def _described(options: Options) -> dict[str, Any]:
         **({"precision": float(options.precision)} if options.precision else {}),
         **({} if options.native_rzz is None else {"native_rzz": bool(options.native_rzz)}),
         **({"validate": options.checks_share} if options.validate else {}),
+        **({} if options.shorten else {"shorten": False}),
     }

@@ -37,6 +37,7 @@ class Options:
     top_up: bool = attrs.field(default=False, validator=true_or_false())
     native_rzz: bool | None = attrs.field(default=None, validator=attrs.validators.optional(true_or_false()))
     validate: bool | float = False
+    shorten: bool = attrs.field(default=True, validator=true_or_false())
 
     @property
     def bill(self) -> int:

@@ -57,7 +57,7 @@ def require_measured(circuits: Sequence[Prepared], references: Sequence[KnownVal
 
 
 def _first_design(targets: Sequence[Point], designer: Designer) -> Design | None:
-    designs = (designer.design(target.by_itself()) for target in targets)
+    designs = (designer.design(*designer.preparer.placed([target])) for target in targets)
     return next((design for design in designs if isinstance(design, Design)), None)
 
 

@@ -5,7 +5,6 @@ from warnings import warn
 
 from cdrframework.circuits.lowering import Gate
 from cdrframework.circuits.rzz_trains import ROWS, Trains
-from cdrframework.circuits.zz_rotations import in_rzz
 from cdrframework.engine.choose.budget import FEWEST_SHOTS
 from cdrframework.engine.options import Options
 from cdrframework.engine.plugins import Plugins
@@ -26,7 +25,7 @@ _LEAST_SAVING = 0.25
 
 def require_rzz(native: Compiled | None, point: Point, executor: NoisyExecutor) -> None:
     """Where it was asked for, and the circuit has a use for it."""
-    if point.options.native_rzz and native is None and in_rzz(point.source.flat) is not None:
+    if point.options.native_rzz and native is None and point.source.to_run_with_rzz() is not None:
         raise CDRError(
             f"native_rzz=True needs a device with an rzz of its own, and this {type(executor).__name__} offers none. "
             "Open IBM's devices with use_fractional_gates=True and without the Sampler's twirling, or leave it out."

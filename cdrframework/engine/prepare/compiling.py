@@ -20,8 +20,7 @@ from cdrframework.circuits.lowering import Gate, lower
 from cdrframework.circuits.states import WIDEST_CHECKED
 from cdrframework.circuits.template import Template
 from cdrframework.circuits.twirling import steerable
-from cdrframework.circuits.zz_rotations import in_rzz
-from cdrframework.data.qubit_map import QubitMap
+from cdrframework.data.qubit_map import UNKNOWN, QubitMap
 from cdrframework.engine.prepare.small_values import SmallState
 from cdrframework.engine.prepare.source import Source
 from cdrframework.errors import CDRError, CDRWarning
@@ -53,14 +52,14 @@ class Compiled:
 
     @classmethod
     def of(cls, source: Source, executor: NoisyExecutor) -> Self:
-        given = source.flat.copy()
+        given = source.to_run.copy()
         answer = returned(executor, "executor.compile", executor.compile(given))
         return cls._from(source, given, answer, executor, keeps_rzz=False)
 
     @classmethod
     def with_rzz(cls, source: Source, executor: NoisyExecutor) -> Self | None:
         """None where the executor has no rzz, or the circuit no use for it."""
-        if not takes_rzz(executor) or (given := in_rzz(source.flat)) is None:
+        if not takes_rzz(executor) or (given := source.to_run_with_rzz()) is None:
             return None
         answer = returned(executor, "executor.compile_with_rzz", executor.compile_with_rzz(given))
         if answer is None or "rzz" not in answer.count_ops():
@@ -74,7 +73,7 @@ class Compiled:
         compiled = flatten(answer)
         is_laid_out_anew = compiled.layout is not None and compiled.layout != given.layout
         wires = final_wires(compiled) if is_laid_out_anew else range(compiled.num_qubits)
-        if len(wires) < given.num_qubits or not set(compiled.parameters) <= set(source.parameters):
+        if len(wires) < given.num_qubits or not set(compiled.parameters) <= {*source.parameters, *given.parameters}:
             raise CDRError(f"{type(executor).__name__}.compile must not drop qubits or add parameters.")
         gates, slots = lower(compiled, for_device=True, keeps_rzz=keeps_rzz)
         kept = _KEPT | {"rzz", "rx"} if keeps_rzz else _KEPT
@@ -89,8 +88,8 @@ class Compiled:
         return cls(source, compiled.num_qubits, gates, slots, wires, doubts, type(executor).__name__, layout)
 
     def template(self, values: FloatArray) -> Template:
-        binding = dict(zip(self.source.parameters, values.tolist(), strict=True))
         try:
+            binding = self.source.binding(values)
             angles = [slot.bind_all(binding) if isinstance(slot, ParameterExpression) else slot for slot in self.slots]
         except ArithmeticError as error:
             raise CDRError(f"These parameter values give an angle that is not finite ({error}).") from None
@@ -100,6 +99,11 @@ class Compiled:
     @cached_property
     def qubits(self) -> QubitMap:
         """The user's circuit may have been compiled before, and then has two numberings."""
+        if short := self.source.short:
+            wires = tuple(UNKNOWN if wire is None else self.final_wires[wire] for wire in short.wires)
+            on_device = tuple(wire if wire in wires else UNKNOWN for wire in range(self.num_qubits))
+            has_two = UNKNOWN in wires and len(wires) < self.num_qubits
+            return QubitMap(width=self.num_qubits, wires=wires, other_numberings=(on_device,) * has_two)
         as_given = tuple(self.final_wires[: self.source.flat.num_qubits])
         wires = tuple(as_given[wire] for wire in final_wires(self.source.flat))
         return QubitMap(width=self.num_qubits, wires=wires, other_numberings=(as_given,) * (as_given != wires))

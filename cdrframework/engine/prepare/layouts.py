@@ -16,7 +16,7 @@ class _Shape(NamedTuple):
     @classmethod
     def of(cls, source: Source) -> Self:
         wire_of = {qubit: wire for wire, qubit in enumerate(source.flat.qubits)}
-        joined = {step.qubits for step in source.flat.data if len(step.qubits) > 1 and step.name != "barrier"}
+        joined = {step.qubits for step in source.to_run.data if len(step.qubits) > 1 and step.name != "barrier"}
         return cls(source, frozenset(frozenset(map(wire_of.__getitem__, qubits)) for qubits in joined))
 
     def covers(self, other: "_Shape") -> bool:
@@ -48,7 +48,7 @@ def _covering(shapes: Sequence[_Shape]) -> _Shape:
     first = shapes[0]
     if not (lacking := frozenset().union(*(shape.couplings for shape in shapes)) - first.couplings):
         return first
-    whole = QuantumCircuit(first.source.flat.num_qubits).compose(first.source.flat)
+    whole = QuantumCircuit(first.source.flat.num_qubits).compose(first.source.to_run)
     for control, *others in sorted(map(sorted, lacking)):
         whole.cx(control, others)
     return _Shape(Source.of(whole), first.couplings | lacking)

@@ -1,6 +1,8 @@
 """Takes a point to its `Prepared`: compiles it, sets aside what is known exactly, and groups the other terms."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 
 import attrs
 import numpy as np
@@ -21,7 +23,7 @@ from cdrframework.engine.prepare.source import Source
 from cdrframework.engine.recent import Recent
 from cdrframework.extension.executor import NoisyExecutor
 from cdrframework.extension.returns import returned
-from cdrframework.measuring.observables import labels_of, wires_in_use
+from cdrframework.measuring.observables import labels_of, paulis_of, wires_in_use
 
 
 @attrs.frozen
@@ -29,6 +31,7 @@ class Preparer:
     """What holds for any angles of a circuit is worked out once, for all its points and for later calls."""
 
     executor: NoisyExecutor
+    _short: Recent[Source] = attrs.field(factory=Recent, init=False)
     _plain: Recent[Compiled] = attrs.field(factory=Recent, init=False)
     _native: Recent[Compiled | None] = attrs.field(factory=Recent, init=False)
     _fixed: Recent[FloatArray] = attrs.field(factory=Recent, init=False)
@@ -36,7 +39,8 @@ class Preparer:
     _checked: Recent[None] = attrs.field(factory=Recent, init=False)
 
     def placed(self, points: Sequence[Point]) -> list[Point]:
-        """Each with its leader's layout, and an equal share of a bill that is not its own."""
+        """Each shortened, with its leader's layout, and an equal share of a bill that is not its own."""
+        points = self._shortened(points)
         placed = [point.by_itself() for point in points]
         for leader, followers in leaders_of(points):
             if layout := self._layout_of(leader, may_be_native=points[0].options.native_rzz is not False):
@@ -85,6 +89,19 @@ class Preparer:
         self._check(longer := Template(template.num_qubits, template.gates + added, template.angles))
         errors = reported_errors(self.executor, longer, prepared.wires)
         return attrs.evolve(prepared, template=longer, reported_errors=errors)
+
+    def _shortened(self, points: Sequence[Point]) -> list[Point]:
+        """For the observables of all points with the same circuit, so that those keep one template."""
+        observed: dict[str, set[int]] = defaultdict(set)
+        for point in points:
+            if point.options.shorten and point.terms.labels:
+                paulis = paulis_of(point.terms.labels, point.terms.num_qubits)
+                observed[point.source.digest].update(np.flatnonzero((paulis.x | paulis.z).any(axis=0)).tolist())
+        short = {}
+        for name, source in {point.source.digest: point.source for point in points}.items():
+            qubits = sorted(observed[name])
+            short[name] = self._short.get((name, *qubits), partial(source.shortened, qubits))
+        return [attrs.evolve(point, source=short[point.source.digest]) for point in points]
 
     def _layout_of(self, leader: Source, *, may_be_native: bool) -> tuple[int, ...] | None:
         """The leader itself is not compiled again on the layout that it was given."""

@@ -1,6 +1,7 @@
 """A user's circuit, checked and flattened, before any executor has seen it."""
 
 import hashlib
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any, Self
 
@@ -13,18 +14,24 @@ from qiskit.circuit import ParameterExpression
 from cdrframework.arrays import FloatArray, checked_floats
 from cdrframework.circuits.expressions import misprinted
 from cdrframework.circuits.flattening import HAS_PRODUCT_FORMULA, final_wires, flatten, require_bound
+from cdrframework.circuits.shortening.short_circuit import ShortCircuit
+from cdrframework.circuits.zz_rotations import in_rzz
 from cdrframework.measuring.observables import Terms
 from cdrframework.measuring.placement import wires_for
 
 
 @attrs.frozen(eq=False)
 class Source:
-    """A checked circuit. `parameters` are the user's, of which `flat` may have lost some."""
+    """A checked circuit. `parameters` are the user's, of which `flat` may have lost some.
+
+    `short` is what runs in place of `flat`, for the observables of one call.
+    """
 
     flat: QuantumCircuit
     parameters: tuple[Any, ...]
     digest: str
     has_open_delays: bool = False
+    short: ShortCircuit | None = None
 
     @classmethod
     def of(cls, circuit: QuantumCircuit) -> Self:
@@ -43,6 +50,25 @@ class Source:
         digest = hashlib.sha256(repr(described).encode()).hexdigest()[:24]
         timed = _without_open_delays(flat) if units else flat
         return cls(timed, tuple(circuit.parameters), digest, len(timed.data) < len(flat.data))
+
+    def shortened(self, qubits: Sequence[int]) -> Self:
+        """For observables on these qubits."""
+        if not qubits or (short := ShortCircuit.of(self.flat, qubits)) is None:
+            return self
+        return attrs.evolve(self, short=short, digest=f"{self.digest} for {qubits}")
+
+    @property
+    def to_run(self) -> QuantumCircuit:
+        return self.short.circuit if self.short else self.flat
+
+    def to_run_with_rzz(self) -> QuantumCircuit | None:
+        """None if it has no rotation of two qubits."""
+        return self.short.in_rzz() if self.short else in_rzz(self.flat)
+
+    def binding(self, values: FloatArray) -> dict[Any, float]:
+        """For every parameter of what runs."""
+        given = dict(zip(self.parameters, values.tolist(), strict=True))
+        return given | self.short.derived(given) if self.short else given
 
     @property
     def warnings(self) -> tuple[str, ...]:

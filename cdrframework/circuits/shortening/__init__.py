@@ -1,0 +1,1 @@
+"""Rewrites a circuit in fewer entangling gates, by its structure and not by its angles."""
