@@ -61,13 +61,15 @@ class Gatherer:
         self._undoes, self._frames = undoes, Frames()
         self._items: list[Item | None] = []
         self._places: dict[int, list[int]] = defaultdict(list)
+        self._pairs: set[tuple[int, ...]] = set()
 
     def gathered(self, steps: Iterable[Step]) -> list[Item]:
         for step in steps:
             if isinstance(step, Fence):
                 self._add_fence(step)
             elif len(step.wires) == 2:
-                self._add_on_pair(step)
+                # A pair keeps the order of its first gate, so that its noise is learnt for one direction.
+                self._add_on_pair(step.turned_round() if step.wires[::-1] in self._pairs else step)
             elif step.slots:
                 self._add_on_wire(step)
             else:
@@ -76,7 +78,7 @@ class Gatherer:
         return [item for item in self._items if item is not None]
 
     def _add_on_wire(self, step: Rotation) -> None:
-        places, rotation = self._places[step.wires[0]], Rotation(step.wires, self._frames.axis_of(step), step.slots)
+        places, rotation = self._places[step.wires[0]], self._frames.before(step)
         last = self._items[places[-1]] if places else None
         if isinstance(last, Rotation) and self._undoes(last, rotation):
             self._add_fence(Fence(step.wires, Barrier(1)))
@@ -84,6 +86,7 @@ class Gatherer:
         self._push(rotation)
 
     def _add_on_pair(self, step: Rotation) -> None:
+        self._pairs.add(step.wires)
         block, axis = self._block_on(step.wires), self._frames.axis_of(step)
         if not step.slots:
             whole = composed(block.coupling.clifford, of_turns((axis,), 2))
@@ -137,9 +140,8 @@ class Gatherer:
         self._push(fence)
 
     def _settle(self, wires: Iterable[int]) -> None:
-        for wire in wires:
-            for axis in self._frames.taken(wire):
-                self._push(Rotation((wire,), axis))
+        for turn in self._frames.settled(wires):
+            self._push(turn)
 
     def _push(self, item: Item) -> None:
         for wire in item.wires:

@@ -13,9 +13,10 @@ from cdrframework.circuits.angles import CLIFFORD_TOLERANCE
 from cdrframework.circuits.echoes import are_mirrored
 from cdrframework.circuits.expressions import generic_values
 from cdrframework.circuits.shortening.blocks import Block, Gatherer, Item, Undoes, steps_in
+from cdrframework.circuits.shortening.ladders import steps_of
 from cdrframework.circuits.shortening.moving import brought_together
 from cdrframework.circuits.shortening.pruning import from_zeros, in_light_cone
-from cdrframework.circuits.shortening.steps import Rotation, Step, Writer, steps_of
+from cdrframework.circuits.shortening.steps import Rotation, Step, Writer
 from cdrframework.circuits.shortening.synthesis import (
     Shape,
     fewest_entanglers,
@@ -88,10 +89,9 @@ class ShortCircuit:
         if flat.layout is not None or ("sx" in names and names <= _DEVICE_GATES):
             return None
         pruned, wires = in_light_cone(flat, qubits)
-        steps, angles = steps_of(pruned)
+        steps, angles, unmerged = steps_of(pruned)
         items = _gathered(steps, _test_of_undoing(angles, pruned.parameters))
         fewest = sum(fewest_entanglers(Shape.of(item))[0] for item in items if isinstance(item, Block))
-        unmerged = sum(1 + bool(step.slots) for step in steps if isinstance(step, Rotation) and step.wires[1:])
         if fewest < unmerged:
             return cls(wires, fewest, pruned, _Merged.of(items, angles))
         return cls(wires, unmerged, pruned, None) if pruned.num_nonlocal_gates() < flat.num_nonlocal_gates() else None

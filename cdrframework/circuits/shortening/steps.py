@@ -11,7 +11,6 @@ from qiskit.circuit import CircuitInstruction
 from qiskit.circuit.library import CXGate, RZGate, RZZGate, SXGate, XGate
 
 from cdrframework.circuits.angles import QUARTER_TURN
-from cdrframework.circuits.lowering import lowered_instructions
 from cdrframework.circuits.shortening.cliffords import (
     ONE_QUBIT_IDENTITY,
     Clifford,
@@ -28,8 +27,8 @@ from cdrframework.circuits.shortening.cliffords import (
     turns_of,
 )
 
-_ZX, _XZ, _ZZ = 4 * Z + X, 4 * X + Z, 4 * Z + Z
-_CX = of_turns((4 * Z, X, -_ZX), 2)
+CX_TURNS = (4 * Z, X, -(4 * Z + X))
+_CX = of_turns(CX_TURNS, 2)
 # By the letter that a wire has, and the one that a gate needs.
 _TURNS_TO = {(X, Z): (Z, X), (Y, Z): (X,), (Y, X): (Z,), (Z, X): (X, Z), (X, X): (), (Z, Z): ()}
 _FIXED = {"sx": SXGate(), "x": XGate(), "cx": CXGate()} | {str(k): RZGate(k * QUARTER_TURN) for k in (1, 2, 3)}
@@ -48,6 +47,11 @@ class Rotation(NamedTuple):
         if len(self.wires) == 1 or (first and second):
             return self
         return Rotation((self.wires[not first],), signed_like(self.axis, first or second), self.slots)
+
+    def turned_round(self) -> "Rotation":
+        """The same, with its two wires in the other order."""
+        first, second = letters_of(self.axis)
+        return Rotation(self.wires[::-1], signed_like(self.axis, 4 * second + first), self.slots)
 
     def angle(self, angles: Sequence[Any]) -> Any:
         """About the axis without its sign."""
@@ -86,39 +90,15 @@ class Frames:
         first, second = self.pending[rotation.wires[0]][first], self.pending[rotation.wires[1]][second]
         return signed_like(rotation.axis * first * second, 4 * abs(first) + abs(second))
 
+    def before(self, rotation: Rotation) -> Rotation:
+        return Rotation(rotation.wires, self.axis_of(rotation), rotation.slots)
+
+    def settled(self, wires: Iterable[int]) -> list[Rotation]:
+        return [Rotation((wire,), axis) for wire in wires for axis in self.taken(wire)]
+
     def taken(self, wire: int) -> tuple[int, ...]:
         """The wire's gate as quarter turns. It is then no longer to come."""
         return turns_of(self.pending.pop(wire, ONE_QUBIT_IDENTITY))
-
-
-def steps_of(flat: QuantumCircuit) -> tuple[list[Step], list[Any]]:
-    """With the angle of each slot. A pair of wires is always in the order of its first cx."""
-    steps: list[Step] = []
-    angles: list[Any] = []
-    orders: dict[frozenset[int], tuple[int, ...]] = {}
-    for instruction, (parts, wires) in zip(flat.data, lowered_instructions(flat), strict=True):
-        if not parts and instruction.name in ("barrier", "delay"):
-            steps.append(Fence(tuple(wires), instruction.operation))
-        for name, places, turns, angle in parts:
-            on = tuple([wires[place] for place in places])
-            if name == "cx":
-                _add_cx(steps, on, orders.setdefault(frozenset(on), on))
-            elif name != "rz":
-                steps += [Rotation(on, X)] * (1 + (name == "x"))
-            elif turns is not None:
-                steps += [Rotation(on, Z)] * turns
-            else:
-                angles.append(angle)
-                steps.append(Rotation(on, Z, (len(angles),)))
-    return steps, angles
-
-
-def _add_cx(steps: list[Step], wires: tuple[int, ...], pair: tuple[int, ...]) -> None:
-    turns = [Rotation(wires[:1], Z), Rotation(wires[1:], X), Rotation(pair, -_ZX if pair == wires else -_XZ)]
-    if steps[-4:-1] == turns and isinstance(last := steps[-1], Rotation) and last.wires == wires[1:] and last.slots:
-        steps[-4:] = [Rotation(pair, _ZZ, last.slots)]
-    else:
-        steps += turns
 
 
 class Writer:

@@ -6,8 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Parameter
-from qiskit.circuit.library import get_standard_gate_name_mapping
-from qiskit.quantum_info import Statevector, partial_trace, random_unitary
+from qiskit.circuit.library import PauliEvolutionGate, get_standard_gate_name_mapping
+from qiskit.quantum_info import Pauli, Statevector, partial_trace, random_unitary
+from qiskit.synthesis import LieTrotter
 
 from cdrframework import Template
 from cdrframework.circuits.flattening import flatten
@@ -128,6 +129,19 @@ def test_a_circuit_as_people_write_it_is_as_short_as_by_level_3(name):
         assert entanglers(short.circuit if short else circuit) <= 1.15 * theirs
     if short:
         assert_same_state(flatten(free), short, dict.fromkeys(free.parameters, 0.37))
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 2**32))
+def test_ladders_around_any_paulis_keep_the_state(seed):
+    circuit, alphabets = excited(5), (rng := np.random.default_rng(seed)).choice(["XY", "YZ", "Z", "X", "XYZ", "I"], 5)
+    for _ in range(rng.integers(2, 9)):
+        label = "".join(rng.choice(list(alphabet)) for alphabet in alphabets)
+        synthesis = LieTrotter(cx_structure=rng.choice(["chain", "fountain"]))
+        circuit.append(PauliEvolutionGate(Pauli(label), rng.choice([0.3, -0.3, 0.8]), synthesis=synthesis), range(5))
+    if short := shortened(circuit):
+        assert_same_state(flatten(circuit), short, {})
+        assert entanglers(short.circuit) < entanglers(circuit)
 
 
 def test_any_unitary_twice_takes_three():
