@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,14 +16,25 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from cdrframework.results.derived import Derived
+    from cdrframework.results.plan import Plan
     from cdrframework.results.result import Result
     from cdrframework.results.solution import InstanceResult, Solution
     from cdrframework.results.table import Table
 
-__all__ = ["plot_errors", "plot_instances", "plot_noise", "plot_series", "plot_spectrum", "plot_trace", "plot_training"]
+__all__ = [
+    "plot_errors",
+    "plot_instances",
+    "plot_layout",
+    "plot_noise",
+    "plot_series",
+    "plot_spectrum",
+    "plot_trace",
+    "plot_training",
+]
 
 _COLOURS = {"noisy": "tab:red", "mitigated": "tab:blue", "exact": "black"}
 _LABELS = {"noisy": "noisy", "mitigated": "mitigated, 95% interval", "exact": "exact"}
+_IS_USED = {True: "deepskyblue", False: "gainsboro"}
 _AS_MEASURED, _MOST_LABELS = "noisy", 10
 _OTHER_COLOURS = ("tab:green", "tab:purple", "tab:orange", "tab:brown", "tab:cyan", "tab:gray")
 
@@ -99,6 +110,31 @@ def plot_noise(result: "Result | PauliNoise", ax: "Axes | None" = None) -> "Axes
         ax.figure.colorbar(colours, cax=ax.inset_axes((left, -0.08, 0.44, 0.04)), label=label, orientation="horizontal")
     ax.set(aspect="equal", adjustable="datalim", xticks=[], yticks=[], title="learnt noise")
     ax.margins(0.08)
+    return ax
+
+
+def plot_layout(plan: "Plan", ax: "Axes | None" = None, *, backend: Any = None) -> "Axes":
+    """The qubits and couplers that a plan uses, on the whole chip if its `backend` or `Target` is given."""
+    from matplotlib.collections import LineCollection
+
+    if not plan.qubits:
+        raise CDRError("This plan runs no gates, so it has no layout to plot.")
+    target = getattr(backend, "target", backend)
+    if target is not None and not hasattr(target, "build_coupling_map"):
+        raise CDRError(f"backend must be a Qiskit backend or its Target, not {type(backend).__name__}.")
+    on_chip = {tuple(sorted(pair)) for pair in (target is not None and target.build_coupling_map()) or ()}
+    if on_chip and not on_chip.issuperset(plan.couplers):
+        raise CDRError("The plan uses couplers that this backend lacks. Give the backend that it was made for.")
+    pairs = sorted(on_chip.union(plan.couplers))
+    qubits = sorted({*plan.qubits, *(qubit for pair in pairs for qubit in pair)})
+    ends = np.searchsorted(qubits, np.reshape(pairs, (-1, 2)))
+    positions, size, ax = positions_of(len(qubits), ends), min(220, 12000 / len(qubits)), _axes(ax)
+    colours = [_IS_USED[pair in plan.couplers] for pair in pairs]
+    ax.add_collection(LineCollection(list(positions[ends]), colors=colours, linewidths=size**0.5 / 3, zorder=1))
+    ax.scatter(positions[:, 0], positions[:, 1], s=size, c=[_IS_USED[qubit in plan.qubits] for qubit in qubits])
+    for qubit, place in zip(qubits, positions, strict=True):
+        ax.annotate(str(qubit), place, ha="center", va="center", fontsize=size**0.5 / 2)
+    ax.set(aspect="equal", adjustable="datalim", xticks=[], yticks=[], title="qubits in use")
     return ax
 
 

@@ -1,7 +1,7 @@
 """Measures circuits as they are, for baselines and for searches on a simulator."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -20,9 +20,12 @@ from cdrframework.measuring.measurement import Measurement
 from cdrframework.measuring.observables import collect_terms
 from cdrframework.measuring.setting import Setting, group_terms
 from cdrframework.store.fingerprint import digest
-from cdrframework.store.folder import writing
+from cdrframework.store.folder import Store, writing
 from cdrframework.store.run import Run
 from cdrframework.store.variants import on_variant, variant_in, without_variants
+
+# Each template at its own angles, with a setting and shots.
+Wanted: TypeAlias = Sequence[tuple[Template, Setting, int]]
 
 
 class Placed(NamedTuple):
@@ -59,9 +62,12 @@ def executor_for(tasks: Sequence[Task], executor: Any) -> NoisyExecutor:
     return executor_on(registry.installed().resolve("executor", executor), tasks)
 
 
-def place(task: Task, executor: NoisyExecutor) -> Placed:
+def place(task: Task, executor: NoisyExecutor, *, by_preset: bool = False) -> Placed:
+    """`by_preset` leaves the qubits to Qiskit's preset. Stored runs that are named by such gates are found so."""
     source, terms = Source.of(task.circuit), collect_terms([task.observable])
     values = source.checked_values(task.parameter_values)
+    if by_preset:
+        source.flat.metadata["preset_layout"] = True
     compiled = Compiled.of(source, executor)
     paulis, coefficients = compiled.placed(terms), terms.coefficients[0]
     measured = np.flatnonzero((paulis.x | paulis.z).any(axis=1))
@@ -74,18 +80,29 @@ def place(task: Task, executor: NoisyExecutor) -> Placed:
     )
 
 
-def measure_all(
-    wanted: Sequence[tuple[Template, Setting, int]], executor: NoisyExecutor, seed: int | None, root: Any
-) -> list[Measurement]:
-    """Each template at its own angles, kept in the store at `root` like any run."""
+def is_stored(wanted: Wanted, executor: NoisyExecutor, seed: int | None, root: Any) -> bool:
+    with writing(root) as store:
+        return Run(store, digest(_inputs(wanted, executor, seed, store)[0])).read("run.json") is not None
+
+
+def _inputs(
+    wanted: Wanted, executor: NoisyExecutor, seed: int | None, store: Store
+) -> tuple[dict[str, Any], str | None]:
+    """What names the run, and the variant of its device."""
     circuits = [
-        [one.digest, one.angles.tolist(), setting.qubits, setting.bases, setting.supports.tolist(), shots]
-        for one, setting, shots in wanted
+        [template.digest, template.angles.tolist(), setting.qubits, setting.bases, setting.supports.tolist(), shots]
+        for template, setting, shots in wanted
     ]
     fingerprint = returned(executor, "executor.fingerprint", executor.fingerprint())
     device, variant = digest(without_variants(fingerprint)), variant_in(fingerprint)
+    inputs = {"raw": digest(circuits), "executor": device, "seed": seed and int(seed)}
+    return on_variant(store, inputs, variant), variant
+
+
+def measure_all(wanted: Wanted, executor: NoisyExecutor, seed: int | None, root: Any) -> list[Measurement]:
+    """Each template at its own angles, kept in the store at `root` like any run."""
     with writing(root) as store:
-        inputs = on_variant(store, {"raw": digest(circuits), "executor": device, "seed": seed and int(seed)}, variant)
+        inputs, variant = _inputs(wanted, executor, seed, store)
         run = Run(store, digest(inputs))
         run.begin(inputs, variant)
         entropy = store.entropy if seed is None else int(seed)

@@ -1,8 +1,10 @@
 """Zero-noise extrapolation, the paper's baseline. Qiskit has no pulses to stretch, so gates are folded."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -16,13 +18,14 @@ from cdrframework.circuits.template import Template
 from cdrframework.engine.options import DEFAULT_SHOTS, Options
 from cdrframework.engine.point import in_qiskit
 from cdrframework.errors import CDRError
+from cdrframework.extension.executor import NoisyExecutor
 from cdrframework.extension.problem import Task
 from cdrframework.extension.returns import returned
 from cdrframework.measuring.measurement import Measurement
 from cdrframework.measuring.observables import ObservableLike
 from cdrframework.measuring.setting import Setting
 from cdrframework.mitigator import ExecutorLike
-from cdrframework.raw import Placed, executor_for, measure_all, place
+from cdrframework.raw import Placed, Wanted, executor_for, is_stored, measure_all, place
 
 __all__ = ["Extrapolation", "extrapolate"]
 
@@ -50,6 +53,13 @@ class Extrapolation:
     warnings: tuple[str, ...]
 
 
+class _Experiment(NamedTuple):
+    placed: Placed
+    scales: FloatArray
+    levels: Wanted
+    calibration: Wanted
+
+
 def extrapolate(
     circuit: QuantumCircuit,
     observable: ObservableLike,
@@ -68,26 +78,9 @@ def extrapolate(
     options = Options(shots=shots, noise_scales=noise_scales, seed=seed)
     task = in_qiskit(Task(circuit, observable))
     resolved = executor_for([task], executor)
-    placed = place(task, resolved)
-    if not placed.settings:
-        raise CDRError("The observable is a multiple of the identity, so there is nothing to extrapolate.")
-    returned(resolved, "executor.check", resolved.check(placed.template))  # type: ignore[func-returns-value]
-    folded = [fold(placed.template, scale) for scale in options.noise_scales or ()]
-    scales = np.array([_size(template) for template in folded]) / max(1, _size(placed.template))
-    if len(scales) < 2 or not (np.diff(scales) > 0).all():
-        raise CDRError(
-            "Folding does not give two or more distinct noise levels on this circuit. Use wider noise_scales, "
-            "such as (1, 3, 5)."
-        )
-    for_readout = int(shots * _READOUT_SHARE / 2) if correct_readout else 0
-    each = (int(shots) - 2 * for_readout) // (len(folded) * len(placed.settings))
-    if each < 4 or (correct_readout and for_readout < 4):
-        raise CDRError(f"{shots} shots are too few for {len(folded)} levels in {len(placed.settings)} settings.")
-
-    wanted = [(template, setting, each) for template in folded for setting in placed.settings]
-    calibration = _readout_circuits(placed, for_readout) if correct_readout else []
     root = None if store is None else Path(store).expanduser()
-    outcomes = measure_all(wanted + calibration, resolved, options.seed, root)
+    placed, scales, wanted, calibration = _experiment(task, resolved, options, correct_readout, root)
+    outcomes = measure_all([*wanted, *calibration], resolved, options.seed, root)
     offsets, contrasts = np.zeros(placed.template.num_qubits), np.ones(placed.template.num_qubits)
     warnings = [warning for outcome in outcomes for warning in outcome.warnings]
     if calibration:
@@ -108,7 +101,7 @@ def extrapolate(
                 weights @ _corrected(next(remaining), setting, offsets, contrasts)
                 for setting, weights in zip(placed.settings, placed.coefficients, strict=True)
             )
-            for _ in folded
+            for _ in scales
         ]
     )
     return Extrapolation(
@@ -120,12 +113,44 @@ def extrapolate(
     )
 
 
+def _experiment(
+    task: Task, executor: NoisyExecutor, options: Options, correct_readout: bool, root: Path | None
+) -> _Experiment:
+    """Its gates name the run, so it stays on the preset's qubits if the store has it there."""
+    if root is not None and root.exists():
+        with suppress(CDRError):
+            stored = _on(place(task, executor, by_preset=True), options, correct_readout)
+            if is_stored([*stored.levels, *stored.calibration], executor, options.seed, root):
+                return stored
+    placed = place(task, executor)
+    returned(executor, "executor.check", executor.check(placed.template))  # type: ignore[func-returns-value]
+    return _on(placed, options, correct_readout)
+
+
+def _on(placed: Placed, options: Options, correct_readout: bool) -> _Experiment:
+    if not placed.settings:
+        raise CDRError("The observable is a multiple of the identity, so there is nothing to extrapolate.")
+    folded, shots = [fold(placed.template, scale) for scale in options.noise_scales or ()], options.bill
+    scales = np.array([_size(template) for template in folded]) / max(1, _size(placed.template))
+    if len(scales) < 2 or not (np.diff(scales) > 0).all():
+        raise CDRError(
+            "Folding does not give two or more distinct noise levels on this circuit. Use wider noise_scales, "
+            "such as (1, 3, 5)."
+        )
+    for_readout = int(shots * _READOUT_SHARE / 2) if correct_readout else 0
+    each = (shots - 2 * for_readout) // (len(folded) * len(placed.settings))
+    if each < 4 or (correct_readout and for_readout < 4):
+        raise CDRError(f"{shots} shots are too few for {len(folded)} levels in {len(placed.settings)} settings.")
+    levels = [(template, setting, each) for template in folded for setting in placed.settings]
+    return _Experiment(placed, scales, levels, _readout_circuits(placed, for_readout) if correct_readout else [])
+
+
 def _size(template: Template) -> int:
     entangling = sum(gate.is_entangling for gate in template.gates)
     return entangling or sum(gate.name in ("sx", "x") for gate in template.gates)
 
 
-def _readout_circuits(placed: Placed, shots: int) -> list[tuple[Template, Setting, int]]:
+def _readout_circuits(placed: Placed, shots: int) -> Wanted:
     width = placed.template.num_qubits
     qubits = sorted({qubit for setting in placed.settings for qubit in setting.qubits})
     z = np.eye(width, dtype=bool)[qubits]

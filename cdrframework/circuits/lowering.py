@@ -105,8 +105,7 @@ def lower(circuit: QuantumCircuit, *, for_device: bool, keeps_rzz: bool = False)
 def slots_by_instruction(circuit: QuantumCircuit) -> list[int]:
     """How many of the slots of `lower`, when it is not for a device, come from each instruction."""
     return [
-        sum(name == "rz" and turns is None for name, _, turns, _ in steps)
-        for steps, _ in lowered_instructions(circuit)
+        sum(name == "rz" and turns is None for name, _, turns, _ in steps) for steps, _ in lowered_instructions(circuit)
     ]
 
 

@@ -19,7 +19,7 @@ from cdrframework.engine.course import Course, Outcome
 from cdrframework.engine.forecast import forecast_from, rehearse
 from cdrframework.engine.naming import circuits_as_named, entropy_of, inputs_of
 from cdrframework.engine.options import Options
-from cdrframework.engine.planning import make_plan
+from cdrframework.engine.planning import make_plan, with_largest_circuit
 from cdrframework.engine.plugins import Plugins, learns_noise
 from cdrframework.engine.point import Point, bills_of, instances_of, merged, points_of
 from cdrframework.engine.prepare.references import KnownValues, Reference, references_of
@@ -184,6 +184,7 @@ class Driver:
             with in_one_step(progress, "counting"):
                 bills = bills_of(named.points) if is_open_ended else []
                 plan = make_plan(circuits, course.checks(chosen, {}), self.plugins.executor, stored_shots, bills)
+                plan = with_largest_circuit(plan, circuits, named.points)
             with in_one_step(progress, "rehearsing"):
                 forecast = self._forecast(named, designs_among(circuits))
             return attrs.evolve(plan, precision=self.options.precision, forecast=forecast)

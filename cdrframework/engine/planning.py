@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 
+import attrs
 import numpy as np
 
+from cdrframework.circuits.lowering import lower
 from cdrframework.engine.choose.checks import Checks
 from cdrframework.engine.choose.design import designs_among
 from cdrframework.engine.choose.dividing import in_full
 from cdrframework.engine.measure.check_sweeps import sweeps_beside
 from cdrframework.engine.measure.sweep import Sweep, interleaved
 from cdrframework.engine.measure.tuning import Tuning
-from cdrframework.engine.point import Bill
+from cdrframework.engine.point import Bill, Point
 from cdrframework.engine.prepare.prepared import Prepared
 from cdrframework.extension.executor import NoisyExecutor
 from cdrframework.extension.returns import returned
@@ -69,4 +71,22 @@ def make_plan(
         native_rzz=max((point.native_rzz for point in points if point.native_rzz is not None), default=None),
         checks=len(checking),
         validation_shots=sum(sweep.budget.shots for sweep in checking),
+    )
+
+
+def with_largest_circuit(plan: Plan, circuits: Sequence[Prepared], points: Sequence[Point]) -> Plan:
+    if not (designs := designs_among(circuits)):
+        return plan
+    largest = max(designs, key=lambda point: len(designs[point].template.gates))
+    template, (written, _) = designs[largest].template, lower(points[largest].source.flat, for_device=False)
+    pairs, depths = [gate.qubits for gate in template.gates if gate.is_entangling], [0] * template.num_qubits
+    for first, second in pairs:
+        depths[first] = depths[second] = 1 + max(depths[first], depths[second])
+    return attrs.evolve(
+        plan,
+        qubits=template.active_qubits,
+        couplers=tuple(sorted({tuple(sorted(pair)) for pair in pairs})),
+        written_entanglers=sum(gate.is_entangling for gate in written),
+        entanglers=len(pairs),
+        depth=max(depths),
     )

@@ -5,6 +5,7 @@ import attrs
 from cdrframework.results.forecast import Forecast
 from cdrframework.results.notebook import html_summary
 
+_MOST_LISTED = 16
 _NATIVE_RZZ = {
     True: "yes: one gate for each rotation, after a first trip to the device that tunes the angles",
     False: "no: two fixed gates for each rotation",
@@ -31,6 +32,11 @@ class Plan:
         native_rzz: Whether rotations run as the device's own rzz. None where there is nothing to choose.
         checks: How many circuits `validate` runs. One that turns out to be a training circuit is left out.
         validation_shots: Their part of `shots`.
+        qubits: Those of the device that have gates. This and the rest are for the circuit with the most gates.
+        couplers: The pairs of them that have entangling gates.
+        written_entanglers: The cx that the circuit would take gate for gate, without routing.
+        entanglers: The entangling gates that are sent, before any folding.
+        depth: The most of those that come one after another.
     """
 
     circuits: int
@@ -48,6 +54,11 @@ class Plan:
     native_rzz: bool | None = None
     checks: int = 0
     validation_shots: int = 0
+    qubits: tuple[int, ...] = ()
+    couplers: tuple[tuple[int, ...], ...] = ()
+    written_entanglers: int = 0
+    entanglers: int = 0
+    depth: int = 0
 
     def __str__(self) -> str:
         return "\n".join(f"{name:<14}{text}" for name, text in self._summary())
@@ -72,12 +83,18 @@ class Plan:
                 f"about {self.qpu_seconds:,.0f} s"
                 + ", for all those shots" * bool(self.precision or self.stored_shots),
             ),
+            *(self._circuit() if self.qubits else ()),
             *([] if self.native_rzz is None else [("native rzz", _NATIVE_RZZ[self.native_rzz])]),
             ("kept", f"{self.kept} rotations in each training circuit"),
             ("noise scales", ", ".join(f"{scale:g}" for scale in self.noise_scales)),
             ("twirls", f"{self.twirls}"),
             *(self._expected(self.forecast) if self.forecast else ()),
         ]
+
+    def _circuit(self) -> list[tuple[str, str]]:
+        listed = ", ".join(map(str, self.qubits[:_MOST_LISTED])) + ", ..." * (len(self.qubits) > _MOST_LISTED)
+        sent = f"{self.written_entanglers:,} as written, {self.entanglers:,} sent, at a depth of {self.depth:,}"
+        return [("qubits", f"{len(self.qubits)}: {listed}"), ("entanglers", sent)]
 
     def _validation(self) -> str:
         share, circuits = self.validation_shots / self.shots, f"{self.checks} circuit" + "s" * (self.checks > 1)

@@ -64,6 +64,7 @@ def solve(
         shots_per_circuit=shots,
         seed=1,
         store=store,
+        shorten=False,
     )
     return mitigator.solve(points)
 

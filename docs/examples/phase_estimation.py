@@ -17,6 +17,7 @@ with figure(options.output / "phase_estimation.png", 1, 2) as (spectrum, by_inst
             ansatz=recipe.ansatz,
             shots_per_circuit=recipe.shots_per_circuit,
             seed=seed,
+            shorten=False,
         )
         .solve(problem)
         .instances[0]

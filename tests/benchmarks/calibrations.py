@@ -21,7 +21,9 @@ def row(device):
     circuit, observable = free_ising(width, STEPS), magnetisation(width)
     # Free fermions need few Paulis, so next to nothing is truncated.
     truth = PauliPropagation().expectation_value(Template.from_circuit(circuit), observable)[0]
-    results = [mitigate(circuit, observable, NoisyPauli(device), shots=10**6, seed=seed) for seed in SEEDS]
+    results = [
+        mitigate(circuit, observable, NoisyPauli(device), shots=10**6, seed=seed, shorten=False) for seed in SEEDS
+    ]
     errors, widths = 1e3 * np.array([[one.value - truth, one.interval[1] - one.value] for one in results]).T
     return (
         f"| `{device}`, {width} | {errors.mean():.1f} | {np.abs(errors).mean():.1f} | {np.abs(errors).max():.1f} | "

@@ -29,7 +29,10 @@ def staircase(rng):
 def errors(executor, ansatz):
     """The root mean square of the raw and of the mitigated errors."""
     circuits = [staircase(np.random.default_rng(seed)) for seed in range(CIRCUITS)]
-    results = [mitigate(circuit, FIELD, executor, ansatz=ansatz, seed=seed) for seed, circuit in enumerate(circuits)]
+    results = [
+        mitigate(circuit, FIELD, executor, ansatz=ansatz, seed=seed, shorten=False)
+        for seed, circuit in enumerate(circuits)
+    ]
     truths = np.array([[exact(circuit, FIELD)] for circuit in circuits])
     return np.sqrt(np.mean(([(one.noisy, one.value) for one in results] - truths) ** 2, axis=0))
 

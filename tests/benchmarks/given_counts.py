@@ -101,7 +101,7 @@ def with_early_depths(series, depth, shots=4000):
 def with_clifford_circuits(series, depth, twirls):
     """Those of a run of the twin at half of the depth."""
     options = {"ansatz": "twin", "shots": 10**5, "seed": 1, **({} if twirls else {"twirls": 0})}
-    run = mitigate(series.circuit(depth // 2), series.observables[0], series.device, **options)
+    run = mitigate(series.circuit(depth // 2), series.observables[0], series.device, shorten=False, **options)
     return run.data + Dataset.from_counts({depth: series.measured(depth, 20_000, twirls=twirls)})
 
 

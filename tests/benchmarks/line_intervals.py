@@ -19,7 +19,7 @@ def main(first_seed, problems):
         problem = draw_problem(seed, "small")
         options = {"ansatz": "calibration", "shots": min(problem.shots, 10**5), "seed": seed, "references": []}
         try:
-            data = mitigate(problem.circuit, problem.observable, problem.executor, **options).data
+            data = mitigate(problem.circuit, problem.observable, problem.executor, shorten=False, **options).data
         except CDRError:
             continue
         results = [mitigate_data(data, problem.observable, ansatz=line).results[0][0] for line in LINES]

@@ -63,7 +63,15 @@ def measured(circuit, observable, device, method, shots, seed):
     try:
         with mock.patch.object(Watch, "over", over):
             mitigate(
-                circuit, observable, device, shots=shots, seed=seed, classical_seconds=0.3, references=[], **options
+                circuit,
+                observable,
+                device,
+                shots=shots,
+                seed=seed,
+                classical_seconds=0.3,
+                references=[],
+                shorten=False,
+                **options,
             )
     except _Done as done:
         return done.args[0]

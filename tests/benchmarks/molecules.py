@@ -30,7 +30,10 @@ def main(runs="20", *names):
     print("| | raw | mean | worst run | floor | half-width | covered |\n|" + " --- |" * 7)
     for name in names or ("h2", "lih"):
         case = molecule(name)
-        results = [mitigate(case.circuit, case.observable, device, shots=SHOTS, seed=seed) for seed in range(int(runs))]
+        results = [
+            mitigate(case.circuit, case.observable, device, shots=SHOTS, seed=seed, shorten=False)
+            for seed in range(int(runs))
+        ]
         raw, errors, widths = (
             1e3
             * np.abs(

@@ -48,7 +48,14 @@ def compared(seed, options):
         start, twin = time.process_time(), Twin(max_paulis=options.max_paulis)
         try:
             result = mitigate(
-                circuit, observable, executor, ansatz=twin, shots=shots, native_rzz=name == "rzz", seed=seed
+                circuit,
+                observable,
+                executor,
+                ansatz=twin,
+                shots=shots,
+                native_rzz=name == "rzz",
+                seed=seed,
+                shorten=False,
             )
         except CDRError as error:
             return {"seed": seed, "refusal": str(error)}

@@ -29,7 +29,9 @@ def outcomes(seed):
     problem, rng = draw_problem(seed, "small"), np.random.default_rng(seed)
     if problem.strata["executor"] != ["bits"]:
         return None
-    result = mitigate(problem.circuit, problem.observable, problem.executor, shots=problem.shots, seed=seed)
+    result = mitigate(
+        problem.circuit, problem.observable, problem.executor, shots=problem.shots, seed=seed, shorten=False
+    )
     if not (terms := new_terms(result.data.bases(0), problem.observable.paulis.to_labels(), rng)):
         return None
     weights = rng.normal(size=len(terms))

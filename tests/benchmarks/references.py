@@ -66,7 +66,16 @@ def compared(seed, options):
     for references in [], None if is_echo else [nearby(circuit, observable, np.random.default_rng(seed))]:
         devices = (WeakenedDevice(device.noise, device.trajectories, share, angle) for share in (0, 0.1))
         result, weak = (
-            mitigate(circuit, observable, one, ansatz=twin, shots=problem.shots, seed=seed, references=references)
+            mitigate(
+                circuit,
+                observable,
+                one,
+                ansatz=twin,
+                shots=problem.shots,
+                seed=seed,
+                references=references,
+                shorten=False,
+            )
             for one in devices
         )
         figures.append([result.value - problem.exact, result.interval[1] - result.value, weak.value / result.value])

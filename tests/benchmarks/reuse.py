@@ -24,7 +24,9 @@ def main():
             pub = (circuit, observable, anchor + rng.uniform(-distance, distance, (5, len(anchor))))
             truth = StatevectorEstimator().run([pub]).result()[0].data.evs
             for index, radius in enumerate((None, distance)):
-                estimator = CDREstimator("noisy-mps", ansatz="calibration", reuse_radius=radius, seed=seed)
+                estimator = CDREstimator(
+                    "noisy-mps", ansatz="calibration", reuse_radius=radius, seed=seed, shorten=False
+                )
                 estimator.run([(circuit, observable, anchor)]).result()
                 started = time.perf_counter()
                 (result,) = estimator.run([pub]).result()

@@ -99,7 +99,7 @@ def untrained(problem, result, noise):
 def rows_of(seed, name, cases, shots):
     problem, rows = draw_problem(seed, name), []
     task, offered = (problem.circuit, problem.observable), problem.executor
-    saved = learn_noise(mitigate(*task, offered, shots=LEARNING_SHOTS, seed=2 * seed).data)
+    saved = learn_noise(mitigate(*task, offered, shots=LEARNING_SHOTS, seed=2 * seed, shorten=False).data)
     for case in cases:
         rng, executor = np.random.default_rng([seed, CASES.index(case)]), offered
         if case in CHANGES:
@@ -107,7 +107,8 @@ def rows_of(seed, name, cases, shots):
             executor = AsOffered(changed, problem.strata["executor"][0], offered.reported)
         noise = from_maps(offered.device.noise, rng) if case == "lindblad" else saved
         plain, helped = (
-            mitigate(*task, executor, shots=shots, seed=2 * seed + 1, noise=prior) for prior in (None, noise)
+            mitigate(*task, executor, shots=shots, seed=2 * seed + 1, noise=prior, shorten=False)
+            for prior in (None, noise)
         )
         rows.append({"seed": seed, "case": case, "without": outcome(problem, plain), "with": outcome(problem, helped)})
         if case in ("same", "drift", "lindblad"):

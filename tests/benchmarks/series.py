@@ -106,7 +106,9 @@ def floor_of(table):
 def compared(seed, width, shots, alone):
     series = draw_series(seed, width, 10)
     exact = exact_values(series)
-    table = Mitigator(series.executor, shots=shots, seed=seed).mitigate_many(series.circuits, series.observables)
+    table = Mitigator(series.executor, shots=shots, seed=seed, shorten=False).mitigate_many(
+        series.circuits, series.observables
+    )
     row = {"seed": seed, "tags": series.tags, "together": (table.values - exact).tolist(), "pulls": {}}
     row["floor"] = floor_of(table).tolist()
     with warnings.catch_warnings(action="ignore", category=CDRWarning):
@@ -115,7 +117,9 @@ def compared(seed, width, shots, alone):
             row["pulls"][name] = ((derived.values - function(exact)) / derived.stds).ravel().tolist()
     if alone is None:
         each = (
-            Mitigator(series.executor, shots=shots // 10, seed=10 * seed + depth).mitigate_many(one, series.observables)
+            Mitigator(series.executor, shots=shots // 10, seed=10 * seed + depth, shorten=False).mitigate_many(
+                one, series.observables
+            )
             for depth, one in enumerate(series.circuits)
         )
         alone = (np.vstack([one.values for one in each]) - exact).tolist()
@@ -141,10 +145,12 @@ def print_errors(rows):
 def cost(seed, first_depth, shots):
     """CPU seconds outside the executor, and the process's peak in GB, for every Z up to the twentieth depth."""
     series = draw_series(seed, 100, 20)
-    Mitigator(series.executor, shots=shots, seed=seed).mitigate_many(series.circuits[1:3], series.observables[:2])
+    Mitigator(series.executor, shots=shots, seed=seed, shorten=False).mitigate_many(
+        series.circuits[1:3], series.observables[:2]
+    )
     start = time.process_time() - series.executor.seconds
     circuits = series.circuits[first_depth - 1 :]
-    Mitigator(series.executor, shots=shots, seed=seed).mitigate_many(circuits, series.observables[:100])
+    Mitigator(series.executor, shots=shots, seed=seed, shorten=False).mitigate_many(circuits, series.observables[:100])
     seconds = time.process_time() - series.executor.seconds - start
     return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 

@@ -27,7 +27,9 @@ def series_row(seed, device_kind, max_paulis=None):
     entanglers = [gate.qubits for gate in Template.from_circuit(series.circuits[-1]).gates if gate.is_entangling]
     noise = draw_noise_of_kind(device_kind, WIDTH, entanglers, np.random.default_rng([seed, DEPTHS]), is_pauli=True)
     device, twin = PauliChannelDevice(noise), Twin(max_paulis=max_paulis)
-    table = mitigate_many(series.circuits, series.observables, device, ansatz=twin, shots=SHOTS, seed=seed)
+    table = mitigate_many(
+        series.circuits, series.observables, device, ansatz=twin, shots=SHOTS, seed=seed, shorten=False
+    )
     return {
         "seed": seed,
         "errors": (table.values - exact_values(series)).tolist(),

@@ -29,7 +29,9 @@ def validated(seed, name, cap):
     problem = draw_problem(seed, name)
     options = {"ansatz": Twin(max_paulis=cap_for(cap, problem, seed)), "shots": problem.shots, "seed": seed}
     try:
-        result = mitigate(problem.circuit, problem.observable, problem.executor, validate=True, **options)
+        result = mitigate(
+            problem.circuit, problem.observable, problem.executor, validate=True, shorten=False, **options
+        )
     except CDRError as error:
         print(seed, cap, error, flush=True)
         return None

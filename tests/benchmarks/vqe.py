@@ -25,7 +25,7 @@ def main(shots, ansatz=None):
     excess, errors, covered, on_targets, spent = [], [], [], 0, 0
     for seed in range(RUNS):
         rng = np.random.default_rng(seed)
-        estimator = CDREstimator("noisy-mps", shots=int(shots), ansatz=ansatz, seed=seed)
+        estimator = CDREstimator("noisy-mps", shots=int(shots), ansatz=ansatz, seed=seed, shorten=False)
         values = rng.uniform(-0.5, 0.5, circuit.num_parameters)
         for step in range(STEPS):
             nudge = rng.choice([-1, 1], len(values)) * 0.15 / (step + 1) ** 0.101

@@ -40,7 +40,7 @@ def twin_for(name):
 
 
 def through_us(ansatz, case, executor, shots, seed):
-    result = mitigate(case.circuit, case.observable, executor, ansatz=ansatz, shots=shots, seed=seed)
+    result = mitigate(case.circuit, case.observable, executor, ansatz=ansatz, shots=shots, seed=seed, shorten=False)
     return {
         "value": result.value,
         "half_width": result.interval[1] - result.value,
@@ -51,11 +51,11 @@ def through_us(ansatz, case, executor, shots, seed):
 
 def paper(case, executor, shots, seed):
     """For circuits that minimise nothing, the paper's likelihood is the noisy one, whose shots count."""
-    plan = Mitigator(executor, ansatz="linear", shots=10**6).plan(case.circuit, case.observable)
+    plan = Mitigator(executor, ansatz="linear", shots=10**6, shorten=False).plan(case.circuit, case.observable)
     chain = case.problem.paper_recipe().generator if case.problem else MCMC(kept=min(28, plan.kept), circuits=70)
     each = shots // plan.settings // (71 if case.problem else 281)
     options = {"generator": chain, "ansatz": "linear", "shots_per_circuit": each, "seed": seed}
-    return mitigate(case.circuit, case.observable, executor, **options).value
+    return mitigate(case.circuit, case.observable, executor, shorten=False, **options).value
 
 
 def run_case(split, options, name, noise, seed):

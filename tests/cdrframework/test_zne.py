@@ -3,7 +3,7 @@ from qiskit_aer.noise import NoiseModel, ReadoutError
 
 from cdrframework import CDRError
 from cdrframework.zne import extrapolate
-from cdrplugins.executors import NoisyMPS
+from cdrplugins.executors import NoisyMPS, NoisyPauli
 from tests.references import OBSERVABLE, exact, exact_means, never, small_circuit
 
 TRUTH = exact(small_circuit(), OBSERVABLE)
@@ -44,3 +44,16 @@ def test_lopsided_readout_is_corrected():
 def test_levels_that_folding_cannot_reach_are_refused():
     with pytest.raises(CDRError, match="distinct noise levels"):
         extrapolate(small_circuit(), OBSERVABLE, never)
+
+
+def test_a_run_that_is_stored_on_the_qubits_of_qiskits_preset_is_not_paid_for_again(tmp_path, monkeypatch):
+    def extrapolated(store):
+        return extrapolate(small_circuit(), "IIZ", NoisyPauli("fake_kolkata"), noise_scales=(1, 3), seed=1, store=store)
+
+    with monkeypatch.context() as patch:
+        patch.setattr("cdrplugins.executors.devices.device.best_layout", lambda circuit, target: None)
+        stored = extrapolated(tmp_path)
+    monkeypatch.setattr("cdrplugins.executors.devices.device.best_layout", lambda circuit, target: [0, 1, 2])
+    assert extrapolated(None) != stored
+    assert extrapolated(tmp_path) == stored
+    assert len(list((tmp_path / "runs").iterdir())) == 1

@@ -65,7 +65,7 @@ def brought_together(items: Sequence[Item]) -> list[Item] | None:
 
 
 def _since(earlier: _Run, on_wire: dict[int, list[_Run]]) -> dict[int, list[_Run]] | None:
-    recent = {wire: on_wire[wire][: -_FARTHEST : -1] for wire in earlier.letters}
+    recent = {wire: on_wire[wire][:-_FARTHEST:-1] for wire in earlier.letters}
     if not all(earlier in runs for runs in recent.values()):
         return None
     return {wire: runs[: runs.index(earlier)] for wire, runs in recent.items()}

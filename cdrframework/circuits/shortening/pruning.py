@@ -56,4 +56,6 @@ def from_zeros(steps: Iterable[Step]) -> Iterator[Step]:
         if len(acting) == len(step.wires):
             yield step
         else:
-            yield from (Rotation((wire,), signed_like(step.axis, letter), step.slots) for wire, letter in acting.items())
+            yield from (
+                Rotation((wire,), signed_like(step.axis, letter), step.slots) for wire, letter in acting.items()
+            )

@@ -1,6 +1,7 @@
 """Extrapolation by others, on a device whose noise needs no twirl."""
 
 import numpy as np
+from qiskit import transpile
 from qiskit.quantum_info import SparsePauliOp
 
 from cdrframework import Task, noisy_values
@@ -41,6 +42,12 @@ def _chosen(fits):
 RIVALS = {"ZNE": zne, "PEA": pea}
 
 
-def rivals_row(seed, rival, name):
+def rivals_row(seed, rival, name, compiles=False):
     problem = draw_problem(seed, name)
+    if compiles:
+        # The device couples the pairs that the circuit has, so there is nothing to route.
+        circuit = transpile(
+            problem.circuit, basis_gates=["rz", "sx", "x", "cx"], optimization_level=3, seed_transpiler=0
+        )
+        problem = problem._replace(circuit=circuit)
     return {"seed": seed, "error": RIVALS[rival](problem, seed) - problem.exact}

@@ -2,6 +2,7 @@
 
 import time
 from collections import Counter, defaultdict
+from inspect import signature
 
 import numpy as np
 from scipy import stats
@@ -17,7 +18,15 @@ _OF_ONE_RUN = 0.6642
 _SHARES, _SIZES = ("covered", "silent misses", "covered and warned"), ("error", "half-width", "twin's own error")
 
 
-def judged(seed, name="any", asks_for_precision=False, max_paulis=None, caps_generator=False, classical_seconds=None):
+def judged(
+    seed,
+    name="any",
+    asks_for_precision=False,
+    max_paulis=None,
+    caps_generator=False,
+    classical_seconds=None,
+    shorten=False,
+):
     """A precision is twice the standard deviation that the floor's estimator would have with the problem's shots.
 
     A run that is refused has the raw error, no interval, and the refusal as its warning.
@@ -32,6 +41,9 @@ def judged(seed, name="any", asks_for_precision=False, max_paulis=None, caps_gen
         options["generator"] = CliffordPaths(max_paulis=min(cap, CliffordPaths().max_paulis))
     if classical_seconds:
         options["classical_seconds"] = classical_seconds
+    # A release that is judged beside us may run every circuit as it is written.
+    if "shorten" in signature(mitigate).parameters:
+        options["shorten"] = shorten
     start = time.process_time()
     try:
         task = problem.circuit, problem.observable, problem.executor

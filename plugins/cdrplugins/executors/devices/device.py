@@ -108,7 +108,9 @@ class Device:
             # Measured, so that the layout avoids poor readout. The framework drops the measurements.
             spared = with_single_entanglers(circuit) if self.dialect.has_rzz and keeps_rzz else self._sparing(circuit)
             target = self._working_target(keeps_rzz)
-            compiled = _preset(target, layout or best_layout(spared, target)).run(spared.measure_all(inplace=False))
+            # A stored extrapolation may be named by the qubits that the preset chooses.
+            layout = layout or (None if circuit.metadata.get("preset_layout") else best_layout(spared, target))
+            compiled = _preset(target, layout).run(spared.measure_all(inplace=False))
             if not keeps_rzz:
                 return compiled
             directed = self._with_rzz_directed(compiled)

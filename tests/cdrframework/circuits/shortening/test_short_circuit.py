@@ -17,8 +17,8 @@ from tests.benchmarks.entanglers import of_level_3
 from tests.benchmarks.written_circuits import WRITTEN, by_hand, drawn_angles
 
 GATES = get_standard_gate_name_mapping()
-NAMES = "h s x y sx t rx ry rz u r cx cz swap iswap ecr rxx ryy rzz rzx cp crx xx_plus_yy ccx barrier delay".split()
-DIAGONAL = "rz s rzz cz cp cx x".split()
+NAMES = ["h", "s", "x", "y", "sx", "t", "rx", "ry", "rz", "u", "r", "cx", "cz", "swap", "iswap", "ecr", "rxx", "ryy", "rzz", "rzx", "cp", "crx", "xx_plus_yy", "ccx", "barrier", "delay"]
+DIAGONAL = ["rz", "s", "rzz", "cz", "cp", "cx", "x"]
 
 
 def entanglers(circuit):
