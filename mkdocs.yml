@@ -10,6 +10,7 @@ nav:
       - guides/series.md
       - guides/precision.md
       - guides/hardware.md
+      - guides/shortening.md
       - guides/native-gates.md
       - guides/validation.md
       - guides/checks.md

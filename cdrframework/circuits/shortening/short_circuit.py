@@ -104,6 +104,15 @@ class ShortCircuit:
         """For a device on which a rotation of two qubits is one gate. None if it has no such rotation."""
         return in_rzz(self._written(with_rzz=True))
 
+    @cached_property
+    def entanglers_for_an_rzz(self) -> float:
+        """How many cx each rzz of `in_rzz` stands for, on average: two, unless merging has saved some of them."""
+        shapes = [Shape.of(item) for item in (self._merged.items if self._merged else ()) if isinstance(item, Block)]
+        apart = [shape for shape in shapes if shape.entanglers(for_a_rotation=1) <= fewest_entanglers(shape)[0]]
+        fixed = sum(len(shape.coupling.turns) for shape in apart)
+        rotations = sum(shape.entanglers(for_a_rotation=1) for shape in apart) - fixed
+        return (sum(fewest_entanglers(shape)[0] for shape in apart) - fixed) / rotations if rotations else 2
+
     def derived(self, binding: Mapping[Any, float]) -> dict[Any, float]:
         """The values of the parameters that merging has added, for these of the original's."""
         return self._merged.derived(binding) if self._merged else {}

@@ -78,17 +78,19 @@ def tuning_shots(trains: Trains, options: Options, likely: int, floor: int) -> t
 
 
 def _errors(native: Compiled, executor: NoisyExecutor) -> tuple[float, float]:
-    """The sum of the gates' errors as they are, and with two fixed entangling gates for each rzz."""
+    """The sum of the gates' errors as they are, and with fixed entangling gates in place of each rzz."""
 
     def error_of(name: str, qubits: tuple[int, ...], usual: float) -> float:
         reports = (reported_error(executor, Gate(name, order)) for order in (qubits, qubits[::-1]))
         return next((report for report in reports if report is not None), usual)
 
     with_rzz = otherwise = 0.0
+    for_each = native.source.short.entanglers_for_an_rzz if native.source.short else 2
     for (name, qubits), count in Counter((gate.name, gate.qubits) for gate in native.gates).items():
         if name == "rzz":
             error = error_of("rzz", qubits, error_of("cz", qubits, USUAL_ERRORS["cz"]))
-            with_rzz, otherwise = with_rzz + count * error, otherwise + 2 * count * error_of("cz", qubits, error)
+            with_rzz += count * error
+            otherwise += for_each * count * error_of("cz", qubits, error)
         elif name in USUAL_ERRORS:
             error = count * error_of(name, qubits, USUAL_ERRORS[name])
             with_rzz, otherwise = with_rzz + error, otherwise + error

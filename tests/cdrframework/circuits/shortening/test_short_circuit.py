@@ -17,7 +17,8 @@ from tests.benchmarks.entanglers import of_level_3
 from tests.benchmarks.written_circuits import WRITTEN, by_hand, drawn_angles
 
 GATES = get_standard_gate_name_mapping()
-NAMES = ["h", "s", "x", "y", "sx", "t", "rx", "ry", "rz", "u", "r", "cx", "cz", "swap", "iswap", "ecr", "rxx", "ryy", "rzz", "rzx", "cp", "crx", "xx_plus_yy", "ccx", "barrier", "delay"]
+NAMES = ["h", "s", "x", "y", "sx", "t", "rx", "ry", "rz", "u", "r", "barrier", "delay", "ccx"]
+NAMES += ["cx", "cz", "swap", "iswap", "ecr", "rxx", "ryy", "rzz", "rzx", "cp", "crx", "xx_plus_yy"]
 DIAGONAL = ["rz", "s", "rzz", "cz", "cp", "cx", "x"]
 
 
@@ -119,16 +120,15 @@ def test_a_block_takes_the_entanglers_that_its_form_needs(gates, fewest, rotatio
     assert len(Template.from_circuit(bound).angles) <= rotations + 9
 
 
-@pytest.mark.parametrize("name", [name for name in WRITTEN if name != "UCCSD, 8 qubits"])
+@pytest.mark.parametrize("name", ["XXZ in a field, second order", "Ising, second order", "Hubbard by swaps", "UCCSD, 4 qubits", "Fourier"])
 def test_a_circuit_as_people_write_it_is_as_short_as_by_level_3(name):
     names = count()
     bound, free = WRITTEN[name](drawn_angles(0)), WRITTEN[name](lambda: Parameter(f"angle {next(names)}"))
     theirs = of_level_3(bound, None, is_for_a_line=name.endswith("swaps"), seeds=1)
     for circuit in (bound, free):
         short = shortened(circuit)
-        assert entanglers(short.circuit if short else circuit) <= 1.15 * theirs
-    if short:
-        assert_same_state(flatten(free), short, dict.fromkeys(free.parameters, 0.37))
+        assert entanglers(short.circuit) <= theirs
+    assert_same_state(flatten(free), short, dict.fromkeys(free.parameters, 0.37))
 
 
 @settings(max_examples=60)
@@ -148,7 +148,8 @@ def test_any_unitary_twice_takes_three():
     circuit = excited(2)
     for seed in (1, 2):
         circuit.unitary(random_unitary(4, seed=seed), [0, 1])
-    assert entanglers((short := shortened(circuit)).circuit) == 3
+    short = shortened(circuit)
+    assert entanglers(short.circuit) == 3
     assert_same_state(circuit, short, {})
 
 
@@ -203,5 +204,15 @@ def test_gates_that_do_nothing_to_the_first_state_are_left_out():
     circuit.crx(0.3, 1, 0)
     circuit.cx(2, 3)
     circuit.cx(0, 1)
-    assert entanglers((short := shortened(circuit)).circuit) == 1
+    short = shortened(circuit)
+    assert entanglers(short.circuit) == 1
     assert_same_state(circuit, short, {})
+
+
+@pytest.mark.parametrize(("letters", "rzz", "for_each"), [("xyz", 9, 1), ("xy", 6, 1), ("x", 3, 2)])
+def test_an_rzz_saves_nothing_where_merging_has_saved_as_much(letters, rzz, for_each):
+    step = by_hand(drawn_angles(0), letters, width=4, steps=1, field=None)
+    circuit = excited(4).compose(step)
+    circuit.rxx(0.2, 1, 2)
+    short = shortened(circuit)
+    assert (short.in_rzz().count_ops()["rzz"], short.entanglers_for_an_rzz) == (rzz, for_each)
