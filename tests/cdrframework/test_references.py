@@ -46,7 +46,12 @@ def echo(kick=0.5):
 
 
 def run(circuit, device=None, **options):
-    return mitigate(circuit, MEAN_Z, device or device_with(), **{"ansatz": BLIND, "shots": 10**6, "seed": 1} | options)
+    return mitigate(
+        circuit,
+        MEAN_Z,
+        device or device_with(),
+        **{"ansatz": BLIND, "shots": 10**6, "seed": 1, "shorten": False} | options,
+    )
 
 
 @pytest.fixture(scope="module")

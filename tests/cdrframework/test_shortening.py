@@ -6,6 +6,7 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit_ibm_runtime.fake_provider import FakeKolkataV2, FakeManilaV2
 
 from cdrframework import CDRError, CDREstimator, Mitigator, load_run, mitigate, mitigate_data, mitigate_many, plots
+from cdrplugins.ansatzes import Twin
 from cdrplugins.executors import NoisyPauli
 from tests.benchmarks.written_circuits import by_hand, drawn_angles, fourier
 from tests.references import exact
@@ -105,3 +106,17 @@ def test_shorten_names_a_run_and_takes_only_true_or_false(tmp_path):
     assert len(list((tmp_path / "runs").iterdir())) == 2
     with pytest.raises(CDRError, match="shorten"):
         Mitigator("noisy-pauli", shorten="no")
+
+
+def test_an_echo_and_its_own_reference_keep_both_halves():
+    forward = by_hand(drawn_angles(1), "xyz", width=4, steps=1, field=None)
+    echo = forward.copy()
+    echo.rx(0.5, 1)
+    echo.compose(forward.inverse(), inplace=True)
+    mitigator = Mitigator(NoisyPauli("fake_kolkata"), ansatz=Twin(max_paulis=1), seed=1)
+    mean_z = SparsePauliOp(["ZIII", "IZII", "IIZI", "IIIZ"], [-1, 1, -1, 1])
+    # Each half has nine, and only the two blocks that hold the kick between them may merge.
+    assert 15 <= mitigator.plan(echo, mean_z).entanglers <= 18
+    result = mitigator.mitigate(echo, mean_z)
+    assert [known["exact"] for known in result.diagnostics["references"]] == [pytest.approx(4)]
+    assert_covers(result, exact(echo, mean_z))

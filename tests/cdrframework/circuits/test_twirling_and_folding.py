@@ -56,7 +56,9 @@ def test_twirling_removes_a_coherent_error_that_training_cannot_see():
     circuit.rx(0.7, 1)
     circuit.cx(0, 1)
     executor = NoisyMPS(model, infinite_shots=True)
-    plain, twirled = (mitigate(circuit, "ZI", executor, twirls=count, seed=1).value for count in (0, 400))
+    plain, twirled = (
+        mitigate(circuit, "ZI", executor, twirls=count, seed=1, shorten=False).value for count in (0, 400)
+    )
     assert abs(plain - np.cos(0.7)) > 0.05
     assert abs(twirled - np.cos(0.7)) < 0.015
 
@@ -96,7 +98,7 @@ def test_a_coherent_error_is_three_times_as_strong_at_level_three(error, copies)
     circuit.h(1)
     circuit.cx(0, 1)
     executor = NoisyMPS(model, infinite_shots=True)
-    result = mitigate(circuit, "IX", executor, twirls=512, noise_scales=(1, 3), seed=1)
+    result = mitigate(circuit, "IX", executor, twirls=512, noise_scales=(1, 3), seed=1, shorten=False)
     assert result.training.target[:, 0] / np.sin(1.2) == pytest.approx(np.cos(0.2) ** np.array([1, copies]), abs=0.006)
 
 

@@ -44,7 +44,7 @@ def test_a_circuit_that_noise_erases_is_called_hopeless():
     for _ in range(400):
         circuit.ry(0.01, 0)
         circuit.cx(0, 1)
-    plan = Mitigator("noisy-mps").plan(circuit, "IZ")
+    plan = Mitigator("noisy-mps", shorten=False).plan(circuit, "IZ")
     assert plan.forecast.is_hopeless and "Hopeless" in str(plan)
 
 

@@ -47,10 +47,10 @@ def test_gates_that_a_compiler_returns_are_not_rewritten_in_silence():
         circuit.rxx(0.1, 0, 1)
     executor = Ions()
     with pytest.warns(CDRWarning, match="returned 12 rxx.*24 entangling gates, where that one had 12"):
-        Mitigator(executor).plan(circuit, "IZ")
+        Mitigator(executor, shorten=False).plan(circuit, "IZ")
     assert not executor.batches
     with pytest.warns(CDRWarning):
-        assert "12 rxx" in mitigate(circuit, "IZ", executor, shots=1000, **FEW).warnings[0]
+        assert "12 rxx" in mitigate(circuit, "IZ", executor, shots=1000, shorten=False, **FEW).warnings[0]
 
 
 def test_a_field_that_omits_its_default_leaves_the_description_as_it_was():

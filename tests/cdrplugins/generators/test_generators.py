@@ -77,7 +77,7 @@ def test_exactly_n_of_200_rotations_are_left(kind, kept, count):
 
 
 def test_keeping_every_rotation_would_be_cheating():
-    result = mitigate(small_circuit(), "IIZ", Depolarising(), generator=CliffordSwap(kept=28), seed=1)
+    result = mitigate(small_circuit(), "IIZ", Depolarising(), generator=CliffordSwap(kept=28), seed=1, shorten=False)
     assert result.diagnostics["kept"] == 3
     assert "target itself" in result.warnings[0]
 

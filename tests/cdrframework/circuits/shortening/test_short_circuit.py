@@ -120,7 +120,9 @@ def test_a_block_takes_the_entanglers_that_its_form_needs(gates, fewest, rotatio
     assert len(Template.from_circuit(bound).angles) <= rotations + 9
 
 
-@pytest.mark.parametrize("name", ["XXZ in a field, second order", "Ising, second order", "Hubbard by swaps", "UCCSD, 4 qubits", "Fourier"])
+@pytest.mark.parametrize(
+    "name", ["XXZ in a field, second order", "Ising, second order", "Hubbard by swaps", "UCCSD, 4 qubits", "Fourier"]
+)
 def test_a_circuit_as_people_write_it_is_as_short_as_by_level_3(name):
     names = count()
     bound, free = WRITTEN[name](drawn_angles(0)), WRITTEN[name](lambda: Parameter(f"angle {next(names)}"))

@@ -90,7 +90,7 @@ def test_such_a_devices_calibration_can_be_rehearsed():
     circuit = QuantumCircuit(2)
     circuit.ry(0.4, 0)
     circuit.cz(0, 1)
-    result = mitigate(circuit, "IZ", NoisyMPS(backend, infinite_shots=True), **FEW)
+    result = mitigate(circuit, "IZ", NoisyMPS(backend, infinite_shots=True), shorten=False, **FEW)
     assert result.noisy == pytest.approx((1 - 0.075 * 4 / 3) * np.cos(0.4))
 
 

@@ -134,4 +134,4 @@ def test_couplers_that_were_left_out_are_named_where_they_split_the_device(gate,
     chain = QuantumCircuit(4)
     chain.rxx(0.3, [0, 1, 2], [1, 2, 3])
     with pytest.raises(CDRError, match=f"couplers {named}were left out.*At most 3 qubits"):
-        Mitigator(backend).plan(chain, "IIIZ")
+        Mitigator(backend, shorten=False).plan(chain, "IIIZ")
