@@ -65,7 +65,7 @@ class Mitigator:
         validate: Also run the method blind on circuits with known values, for `Result.validation`. They take a sixth
             of the bill, or the share that is given. A check that fails warns, and widens the interval.
         shorten: Merge the gates on each pair of qubits, and leave out those that cannot change the observables.
-            False runs the circuit gate for gate.
+            False leaves the circuit as it is written.
         classical_seconds: The estimated simulation time that one training set or the twin may take. It limits
             the twin's Paulis, and the rotations kept unless the generator fixes their number.
         seed: Makes the result repeatable, on any number of workers.

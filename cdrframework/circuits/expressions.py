@@ -49,7 +49,7 @@ def misprinted(angles: Iterable[Any], parameters: Sequence[Any]) -> list[tuple[i
     found = []
     for place, angle in enumerate(angles):
         if isinstance(angle, ParameterExpression) and angle.parameters:
-            values = [_or_nan(angle.bind_all, binding) for binding in bindings]
+            values = [value_or_nan(angle.bind_all, binding) for binding in bindings]
             if not all(map(_agree, values, read(str(angle)))):
                 found.append((place, [f"{value:.10g}" for value in values]))
     return found
@@ -69,7 +69,7 @@ def _reader(names: Sequence[str], points: Sequence[Sequence[float]]) -> Callable
                 tree = ast.parse(plain, mode="eval").body
             except (SyntaxError, RecursionError, MemoryError):
                 return [complex(math.nan)] * len(points)
-            known[text] = [_or_nan(_value, tree, point) for point in points]
+            known[text] = [value_or_nan(_value, tree, point) for point in points]
         return known[text]
 
     return read
@@ -90,7 +90,7 @@ def _value(node: ast.expr, point: Sequence[float]) -> complex:
     return math.nan
 
 
-def _or_nan(function: Callable[..., complex], *arguments: Any) -> complex:
+def value_or_nan(function: Callable[..., complex], *arguments: Any) -> complex:
     try:
         return complex(function(*arguments))
     except (ArithmeticError, ValueError, LookupError, RuntimeError, TypeError):

@@ -118,7 +118,7 @@ class Choices:
                 twirls=0 if recipe and self.twirls is None else self.twirls,
                 native_rzz=self.native_rzz,
                 validate=self.validate,
-                shorten=self.shorten is not False,
+                shorten=recipe is None if self.shorten is None else self.shorten,
                 classical_seconds=DEFAULT_CLASSICAL_SECONDS
                 if self.classical_seconds is None
                 else self.classical_seconds,

@@ -92,7 +92,12 @@ def running_options() -> list[click.Option]:
         click.Option(["--noise-scales"], metavar="1,3", help="Noise levels by gate folding; 1 for none."),
         click.Option(["--twirls"], type=int, help="Pauli twirls of the target; 0 for none."),
         click.Option(["--native-rzz"], type=bool, metavar="yes|no", help="Run rotations as the device's own rzz."),
-        click.Option(["--shorten"], type=bool, metavar="yes|no", help="Merge and leave out gates.  [default: yes]"),
+        click.Option(
+            ["--shorten"],
+            type=bool,
+            metavar="yes|no",
+            help="Merge and leave out gates. By default yes, but not in a recipe.",
+        ),
         click.Option(["--validate"], is_flag=True, help="Spend a sixth of the bill on blind checks of the method."),
         click.Option(["--classical-seconds"], type=float, help="Simulation time for a training set.  [default: 5]"),
         click.Option(["--seed"], type=int, help="Makes the run repeatable."),

@@ -39,7 +39,7 @@ class QubitMap:
         )
 
     def placed(self, terms: Terms) -> PauliList:
-        """The terms on the wires. Letters on qubits that are `off_the_map` are left out."""
+        """The terms on the wires. One that is `off_the_map` becomes the identity, which no setting measures."""
         return self._on(self.wires_for(terms.num_qubits), terms)
 
     def off_the_map(self, terms: Terms) -> BoolArray:
@@ -74,10 +74,11 @@ class QubitMap:
 
     def _on(self, wires: tuple[int, ...], terms: Terms) -> PauliList:
         paulis = paulis_of(terms.labels, terms.num_qubits)
-        # The spare last column takes the letters of unknown wires.
+        is_known = ~(paulis.x | paulis.z)[:, np.equal(wires, UNKNOWN)].any(axis=1, keepdims=True)
+        # The spare last column takes the unknown wires.
         z, x = np.zeros((2, len(paulis), self.width + 1), dtype=bool)
         z[:, wires], x[:, wires] = paulis.z, paulis.x
-        return PauliList.from_symplectic(z[:, :-1], x[:, :-1])
+        return PauliList.from_symplectic(z[:, :-1] & is_known, x[:, :-1] & is_known)
 
 
 def _tells_apart(terms: Terms, qubits: tuple[int, ...]) -> bool:

@@ -40,7 +40,7 @@ from cdrframework.results.solution import Solution
 from cdrframework.results.table import Table
 from cdrframework.store.fingerprint import digest
 from cdrframework.store.folder import Store, reading, writing
-from cdrframework.store.legacy.naming import earlier_call
+from cdrframework.store.legacy.naming import as_unshortened, earlier_call
 from cdrframework.store.notices import announce
 from cdrframework.store.run import Run
 from cdrframework.store.unfinished import refuse_to_pay_again, settled, split_store
@@ -315,6 +315,8 @@ class Driver:
             by_task = inputs | {"circuits": circuits_as_named(points)}
             if earlier := earlier_call(store, by_task, [point.terms for point in points], variant):
                 inputs, together, places = dict(earlier.inputs), list(map(_with_shots, points, earlier.shots)), apart
+            elif not self.options.shorten:
+                inputs = as_unshortened(store, inputs, variant) or inputs
         targets = [point.with_share(1 - self.options.checks_share) for point in together]
         return _Named(
             settled(store, inputs, self.plugins.executor, self._taken_up), targets, places, variant, references

@@ -18,15 +18,19 @@ from qiskit.transpiler import CouplingMap
 from qiskit_ibm_runtime.fake_provider import FakeProviderForBackendV2
 
 from cdrframework import Template
-from cdrframework.engine.prepare.compiling import Compiled
+from cdrframework.engine.options import Options
+from cdrframework.engine.point import Point
+from cdrframework.engine.prepare.preparer import Preparer
 from cdrframework.engine.prepare.source import Source
+from cdrframework.measuring.observables import collect_terms
 from cdrplugins.executors import NoisyPauli
 from tests.benchmarks.written_circuits import WRITTEN, by_hand, drawn_angles, public_circuits
 
 
 def sent(circuit, executor):
-    source = Source.of(circuit).shortened(range(circuit.num_qubits))
-    return sum(gate.is_entangling for gate in Compiled.of(source, executor).gates)
+    every_z, preparer = collect_terms(["Z" * circuit.num_qubits]), Preparer(executor)
+    (point,) = preparer.placed([Point(Source.of(circuit), every_z, np.zeros(circuit.num_parameters), Options())])
+    return sum(gate.is_entangling for gate in preparer.compiled(point.source, None).gates)
 
 
 def of_level_3(circuit, backend, is_for_a_line, seeds=5):

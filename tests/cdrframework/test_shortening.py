@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
+from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import SparsePauliOp
 from qiskit_ibm_runtime.fake_provider import FakeKolkataV2, FakeManilaV2
 
@@ -9,7 +10,7 @@ from cdrframework import CDRError, CDREstimator, Mitigator, load_run, mitigate, 
 from cdrplugins.ansatzes import Twin
 from cdrplugins.executors import NoisyPauli
 from tests.benchmarks.written_circuits import by_hand, drawn_angles, fourier
-from tests.references import exact
+from tests.references import exact, never
 
 QUENCH = by_hand(drawn_angles(1), "xyz", width=4, steps=2)
 
@@ -73,8 +74,8 @@ def test_a_qubit_that_lost_gates_answers_no_new_observable(device, tmp_path):
 
 
 def test_runs_with_different_light_cones_add_up():
-    labels = ["IIIZ", "ZIII"]
-    first, second = (mitigate(cascade(), label, "noisy-pauli", shots=20_000, seed=1).data for label in labels)
+    labels = ["IIIZ", "ZIIZ", "ZIII"]
+    first, second = (mitigate(cascade(), label, "noisy-mps", shots=20_000, seed=1).data for label in labels[:2])
     for result, label in zip(mitigate_data(first + second, labels).results[0], labels, strict=True):
         assert_covers(result, exact(cascade(), label))
 
@@ -109,14 +110,50 @@ def test_shorten_names_a_run_and_takes_only_true_or_false(tmp_path):
 
 
 def test_an_echo_and_its_own_reference_keep_both_halves():
-    forward = by_hand(drawn_angles(1), "xyz", width=4, steps=1, field=None)
+    forward = by_hand(drawn_angles(1), "xyz", width=4, steps=3, field="x")
     echo = forward.copy()
     echo.rx(0.5, 1)
     echo.compose(forward.inverse(), inplace=True)
-    mitigator = Mitigator(NoisyPauli("fake_kolkata"), ansatz=Twin(max_paulis=1), seed=1)
-    mean_z = SparsePauliOp(["ZIII", "IZII", "IIZI", "IIIZ"], [-1, 1, -1, 1])
-    # Each half has nine, and only the two blocks that hold the kick between them may merge.
-    assert 15 <= mitigator.plan(echo, mean_z).entanglers <= 18
+    mitigator = Mitigator(NoisyPauli("fake_kolkata"), ansatz=Twin(max_paulis=1), shots=10**6, seed=1)
+    mean_z = SparsePauliOp(["ZIII", "IZII", "IIZI", "IIIZ"], [0.25] * 4)
+    # Each half has 27, and only the two blocks that hold the kick between them may merge.
+    assert 51 <= mitigator.plan(echo, mean_z).entanglers <= 54
     result = mitigator.mitigate(echo, mean_z)
-    assert [known["exact"] for known in result.diagnostics["references"]] == [pytest.approx(4)]
+    assert [known["exact"] for known in result.diagnostics["references"]] == [pytest.approx(1)]
     assert_covers(result, exact(echo, mean_z))
+
+
+def test_an_angle_need_not_be_real_at_trial_values():
+    circuit = by_hand((shifted := Parameter("shifted") - 1).log, "xyz", width=2, steps=2)
+    circuit.ry(shifted**0.5, 0)
+    pub = CDREstimator("noisy-pauli", shots=20_000, seed=1).run([(circuit, "IZ", [2.5])]).result()[0]
+    assert pub.data.evs == pytest.approx(exact(circuit.assign_parameters([2.5]), "IZ"), abs=3 * pub.data.stds)
+
+
+def test_ladders_are_shared_only_where_that_still_pays_after_routing():
+    circuit = QuantumCircuit(8)
+    circuit.ry(0.4, range(8))
+    for first in [0, 1, 2, 3] * 2:
+        hop = SparsePauliOp(["XZZZX", "YZZZY"])
+        circuit.append(PauliEvolutionGate(hop, 0.3), range(first, first + 5))
+    coupled, routed, as_written = (
+        Mitigator(NoisyPauli(noise), ansatz="linear", shorten=is_on).plan(circuit, "ZZZZXZZZ").entanglers
+        for noise, is_on in (("ourense", True), ("fake_kolkata", True), ("fake_kolkata", False))
+    )
+    assert coupled < routed <= as_written
+    of_a_function = Mitigator(never, ansatz="linear").plan(circuit, "ZZZZXZZZ")
+    assert of_a_function.couplers == tuple((qubit, qubit + 1) for qubit in range(7))
+
+
+def test_a_circuit_as_wide_as_the_device_still_gets_its_qubits_chosen():
+    circuit = QuantumCircuit(27).compose(QUENCH, range(4))
+    mitigator = Mitigator(NoisyPauli("fake_kolkata"), ansatz="linear")
+    plans = [mitigator.plan(given, "ZI".rjust(given.num_qubits, "I")) for given in (circuit, QUENCH)]
+    assert plans[0].qubits == plans[1].qubits != (0, 1, 2, 3)
+
+
+def test_equal_gates_keep_their_own_warnings():
+    circuit, mitigator = QuantumCircuit(2), Mitigator("noisy-pauli", shots=5000, seed=1)
+    circuit.append(PauliEvolutionGate(SparsePauliOp(["XX", "YY", "IX"]), 0.3), [0, 1])
+    results = [mitigator.mitigate(given, "IZ") for given in (circuit.decompose(), circuit)]
+    assert [any("product formula" in text for text in result.warnings) for result in results] == [False, True]

@@ -93,6 +93,13 @@ def test_the_same_call_pays_only_for_what_is_missing(stores, ordered, way_in, ex
         assert 0 < len(ordered) < 2 / 3 * len(whole)
 
 
+def test_a_release_ran_its_circuits_as_written_and_so_answers_a_call_that_asks_for_that(stores, ordered):
+    folder = stores / "mitigate-simulation"
+    options = calls.options_of("simulation") | {"store": folder / "finished", "shorten": False}
+    assert_as_released(calls.WAYS_IN["mitigate"](calls.executor_of("simulation", None), options), expected_of(folder))
+    assert not ordered
+
+
 @pytest.mark.parametrize(
     ("state", "first", "second", "more"),
     [

@@ -1,5 +1,6 @@
 """Reads a circuit as steps. Ladders of cx around commuting rotations, as in an excitation, come to share one ladder."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -53,18 +54,18 @@ class _String:
         return differences % 2 == 0 and max(map(len, on_wires)) < 3
 
 
-def steps_of(flat: QuantumCircuit) -> tuple[list[Step], list[Any], int]:
+def steps_of(flat: QuantumCircuit, *, shares_ladders: bool) -> tuple[list[Step], list[Any], int]:
     """With the angle of each slot, and the number of cx in the circuit as it is written."""
     read: list[Step | _Ladder] = []
     angles: list[Any] = []
-    entanglers = 0
+    pairs: Counter[tuple[int, ...]] = Counter()
     for instruction, (parts, wires) in zip(flat.data, lowered_instructions(flat), strict=True):
         if not parts and instruction.name in ("barrier", "delay"):
             read.append(Fence(tuple(wires), instruction.operation))
         for name, places, turns, angle in parts:
             on = tuple([wires[place] for place in places])
             if name == "cx":
-                entanglers += 1
+                pairs[on] += 1
                 _add_cx(read, on)
             elif name != "rz":
                 read += [Rotation(on, X)] * (1 + (name == "x"))
@@ -73,7 +74,13 @@ def steps_of(flat: QuantumCircuit) -> tuple[list[Step], list[Any], int]:
             else:
                 angles.append(angle)
                 read.append(Rotation(on, Z, (len(angles),)))
-    return list(_with_shared_ladders(read)), angles, entanglers
+    steps = [
+        step.turned_round()
+        if isinstance(step, Rotation) and step.wires not in pairs and step.wires[::-1] in pairs
+        else step
+        for step in _without_ladders(read, shares_ladders)
+    ]
+    return steps, angles, pairs.total()
 
 
 def _cx(wires: tuple[int, ...]) -> list[Rotation]:
@@ -89,14 +96,14 @@ def _add_cx(read: list[Step | _Ladder], wires: tuple[int, ...]) -> None:
         read += turns
 
 
-def _with_shared_ladders(read: Sequence[Step | _Ladder]) -> Iterator[Step]:
+def _without_ladders(read: Sequence[Step | _Ladder], shares_ladders: bool) -> Iterator[Step]:
     frames, group = Frames(), list[_String]()
     for step in read:
         if isinstance(step, Rotation) and not step.slots and len(step.wires) == 1:
             frames.append(step)
             continue
         string = _string_of(step, frames) if isinstance(step, _Ladder) and step.rungs[1:] else None
-        if group and not (string and string.fits(group)):
+        if group and not (shares_ladders and string and string.fits(group)):
             yield from _shared(group)
             group = []
         if string:

@@ -9,9 +9,10 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import ParameterExpression, ParameterVector
 
+from cdrframework.arrays import checked_floats
 from cdrframework.circuits.angles import CLIFFORD_TOLERANCE
 from cdrframework.circuits.echoes import are_mirrored
-from cdrframework.circuits.expressions import generic_values
+from cdrframework.circuits.expressions import generic_values, value_or_nan
 from cdrframework.circuits.shortening.blocks import Block, Gatherer, Item, Undoes, steps_in
 from cdrframework.circuits.shortening.ladders import steps_of
 from cdrframework.circuits.shortening.moving import brought_together
@@ -65,7 +66,7 @@ class _Merged:
             if _is_free(self.angles[first]):
                 angles = [0.0] * first
                 for slot in _slots_in(block):
-                    angles[slot] = _bound(self.angles[slot], binding)
+                    angles[slot] = float(checked_floats(_bound(self.angles[slot], binding), (), "The circuit's angles"))
                 derived |= dict(zip(self.angles[first : first + 15], general_angles(block, angles), strict=True))
         return derived
 
@@ -83,13 +84,13 @@ class ShortCircuit:
     _merged: _Merged | None
 
     @classmethod
-    def of(cls, flat: QuantumCircuit, qubits: Collection[int]) -> Self | None:
+    def of(cls, flat: QuantumCircuit, qubits: Collection[int], *, shares_ladders: bool = True) -> Self | None:
         """For observables on these qubits. None if no entangler is saved, or the circuit is compiled already."""
         names = set(flat.count_ops())
         if flat.layout is not None or ("sx" in names and names <= _DEVICE_GATES):
             return None
         pruned, wires = in_light_cone(flat, qubits)
-        steps, angles, unmerged = steps_of(pruned)
+        steps, angles, unmerged = steps_of(pruned, shares_ladders=shares_ladders)
         items = _gathered(steps, _test_of_undoing(angles, pruned.parameters))
         fewest = sum(fewest_entanglers(Shape.of(item))[0] for item in items if isinstance(item, Block))
         if fewest < unmerged:
@@ -120,7 +121,10 @@ class ShortCircuit:
     def _written(self, *, with_rzz: bool) -> QuantumCircuit:
         if self._merged is None:
             return self._pruned
-        return Writer(self._pruned, self._merged.angles).written(self._merged.steps(with_rzz=with_rzz))
+        circuit = Writer(self._pruned, self._merged.angles).written(self._merged.steps(with_rzz=with_rzz))
+        # It is in a device's gates, but its qubits are still to be chosen.
+        circuit.metadata = circuit.metadata | {"is_logical": True}
+        return circuit
 
 
 def _gathered(steps: Sequence[Step], undoes: Undoes) -> list[Item]:
@@ -137,8 +141,10 @@ def _gathered(steps: Sequence[Step], undoes: Undoes) -> list[Item]:
 
 def _test_of_undoing(angles: Sequence[Any], parameters: Sequence[Any]) -> Undoes:
     binding = dict(zip(parameters, generic_values(len(parameters)).tolist(), strict=True))
-    values = [_bound(angle, binding) for angle in angles]
-    is_echo = are_mirrored(np.array(values))
+    trials = np.array([value_or_nan(_bound, angle, binding) for angle in angles], complex)
+    # An angle may have no real value there, as a logarithm need not.
+    values = np.where(trials.imag == 0, trials.real, np.nan).tolist()
+    is_echo = are_mirrored(np.nan_to_num(values, posinf=0, neginf=0))
 
     def undoes(first: Rotation, second: Rotation) -> bool:
         is_alike = is_echo and abs(first.axis) == abs(second.axis) and bool(first.slots)
@@ -155,5 +161,5 @@ def _is_free(angle: Any) -> bool:
     return isinstance(angle, ParameterExpression) and bool(angle.parameters)
 
 
-def _bound(angle: Any, binding: Mapping[Any, float]) -> float:
-    return float(angle.bind_all(binding) if _is_free(angle) else angle)
+def _bound(angle: Any, binding: Mapping[Any, float]) -> Any:
+    return angle.bind_all(binding) if _is_free(angle) else float(angle)

@@ -44,13 +44,13 @@ def _is_measured(terms: Terms, recording: Recording) -> BoolArray:
     qubits = recording.setup.qubits
     if not recording.outcomes:
         return np.zeros(len(terms.labels), dtype=bool)
-    return np.asarray(measured_in(qubits.placed(terms), recording).any(axis=0) & ~qubits.off_the_map(terms))
+    return np.asarray(measured_in(qubits.placed(terms), recording).any(axis=0))
 
 
 def _not_measured(label: str, count: int, recordings: Sequence[Recording]) -> CDRError:
     term = Terms((label,), np.ones((1, 1)))
     name, others = _named(paulis_of([label], len(label))), f", nor {count - 1} more" * (count > 1)
-    setups = [recording.setup for recording in recordings if not recording.setup.qubits.off_the_map(term).any()]
+    setups = [recording.setup for recording in recordings]
     if any(in_bases(setup.qubits.placed(term), setup.settings).any() for setup in setups):
         return CDRError(
             f"The shots do not show the term {name}{others}. Its basis {label} was measured, but the executor gave "

@@ -81,9 +81,9 @@ def measured_in(asked: PauliList, recording: Recording) -> BoolArray:
 
 
 def in_bases(paulis: PauliList, settings: Sequence[Setting]) -> BoolArray:
-    """By setting and Pauli: whether each of its letters was measured."""
+    """By setting and Pauli: whether it has letters, and each of them was measured."""
     letters, bases = letter_codes(paulis), (letter_codes(setting.paulis).max(axis=0) for setting in settings)
-    fits = [((letters == 0) | (letters == basis)).all(axis=1) for basis in bases]
+    fits = [((letters == 0) | (letters == basis)).all(axis=1) & letters.any(axis=1) for basis in bases]
     return np.array(fits, dtype=bool).reshape(len(settings), len(paulis))
 
 

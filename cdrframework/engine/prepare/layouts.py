@@ -15,9 +15,7 @@ class _Shape(NamedTuple):
 
     @classmethod
     def of(cls, source: Source) -> Self:
-        wire_of = {qubit: wire for wire, qubit in enumerate(source.flat.qubits)}
-        joined = {step.qubits for step in source.to_run.data if len(step.qubits) > 1 and step.name != "barrier"}
-        return cls(source, frozenset(frozenset(map(wire_of.__getitem__, qubits)) for qubits in joined))
+        return cls(source, source.couplings)
 
     def covers(self, other: "_Shape") -> bool:
         return self.source.flat.num_qubits >= other.source.flat.num_qubits and self.couplings >= other.couplings

@@ -97,11 +97,24 @@ class Preparer:
             if point.options.shorten and point.terms.labels:
                 paulis = paulis_of(point.terms.labels, point.terms.num_qubits)
                 observed[point.source.digest].update(np.flatnonzero((paulis.x | paulis.z).any(axis=0)).tolist())
-        short = {}
-        for name, source in {point.source.digest: point.source for point in points}.items():
-            qubits = sorted(observed[name])
-            short[name] = self._short.get((name, *qubits), partial(source.shortened, qubits))
-        return [attrs.evolve(point, source=short[point.source.digest]) for point in points]
+        shortened = []
+        for point in points:
+            source, qubits = point.source, sorted(observed[point.source.digest])
+            # The digest leaves out what only the warnings depend on.
+            key = source.digest, source.has_open_delays, repr(source.flat.metadata), *qubits
+            shortened.append(attrs.evolve(point, source=self._short.get(key, partial(self._shortest, source, qubits))))
+        return shortened
+
+    def _shortest(self, source: Source, qubits: Sequence[int]) -> Source:
+        """A shared ladder may join qubits that no gate did, and routing can then cost more than it saves."""
+        short, joined = source.shortened(qubits), source.couplings
+        if all(pair in joined or any(pair < wider for wider in joined) for pair in short.couplings):
+            return short
+        forms = source.shortened(qubits, shares_ladders=False), short
+        # An executor that cannot route may have no other couplers than the circuit's.
+        if type(self.executor).compile is NoisyExecutor.compile:
+            return forms[0]
+        return min(forms, key=lambda form: sum(gate.is_entangling for gate in self.compiled(form, None).gates))
 
     def _layout_of(self, leader: Source, *, may_be_native: bool) -> tuple[int, ...] | None:
         """The leader itself is not compiled again on the layout that it was given."""

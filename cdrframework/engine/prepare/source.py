@@ -51,15 +51,22 @@ class Source:
         timed = _without_open_delays(flat) if units else flat
         return cls(timed, tuple(circuit.parameters), digest, len(timed.data) < len(flat.data))
 
-    def shortened(self, qubits: Sequence[int]) -> Self:
+    def shortened(self, qubits: Sequence[int], *, shares_ladders: bool = True) -> Self:
         """For observables on these qubits."""
-        if not qubits or (short := ShortCircuit.of(self.flat, qubits)) is None:
+        if not qubits or (short := ShortCircuit.of(self.flat, qubits, shares_ladders=shares_ladders)) is None:
             return self
-        return attrs.evolve(self, short=short, digest=f"{self.digest} for {qubits}")
+        return attrs.evolve(self, short=short, digest=f"{self.digest} for {qubits}, {shares_ladders}")
 
     @property
     def to_run(self) -> QuantumCircuit:
         return self.short.circuit if self.short else self.flat
+
+    @property
+    def couplings(self) -> frozenset[frozenset[int]]:
+        """The wires that the gates which run join."""
+        wire_of = {qubit: wire for wire, qubit in enumerate(self.flat.qubits)}
+        joined = {step.qubits for step in self.to_run.data if len(step.qubits) > 1 and step.name != "barrier"}
+        return frozenset(frozenset(map(wire_of.__getitem__, qubits)) for qubits in joined)
 
     def to_run_with_rzz(self) -> QuantumCircuit | None:
         """None if it has no rotation of two qubits."""

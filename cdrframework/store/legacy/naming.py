@@ -1,4 +1,8 @@
-"""How format 1 named a run: with its default generator, a point for each task, and shots in place of a precision."""
+"""How earlier formats named a run.
+
+Format 1 had its default generator, a point for each task, and shots in place of a precision. Up to format 3 nothing
+was shortened, and no name says so.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -12,6 +16,7 @@ from cdrframework.store.fingerprint import digest
 from cdrframework.store.folder import Store
 from cdrframework.store.variants import on_variant
 
+_LAST_UNSHORTENED = 3
 _UNNAMED_GENERATOR = ["SteeredSwap", "a68870cf08299d1e703e3c0e"]
 
 
@@ -27,7 +32,7 @@ def earlier_call(
 ) -> EarlierCall | None:
     """The same call, if the store has it under an earlier name. `inputs` and `terms` have an entry for each task."""
     circuits, shots = [], list[int | None]()
-    for circuit, of_task in zip(inputs["circuits"], terms, strict=True):
+    for circuit, of_task in zip(_without_shorten(inputs)["circuits"], terms, strict=True):
         options = dict(circuit["options"])
         if inputs["call"] and "precision" in options:
             options["shots"] = _shots_for(of_task, options.pop("precision"))
@@ -36,6 +41,19 @@ def earlier_call(
     renamed = {**inputs, "generator": inputs["generator"] or _UNNAMED_GENERATOR, "circuits": circuits}
     stored = store.read(f"runs/{digest(renamed := on_variant(store, renamed, variant))}/run.json")
     return EarlierCall(renamed, shots) if stored is not None and _is_of_format_1(stored.content) else None
+
+
+def as_unshortened(store: Store, inputs: Mapping[str, Any], variant: str | None) -> dict[str, Any] | None:
+    """The name under which an earlier format has this call, whose circuits are to run as they are written."""
+    stored = store.read(f"runs/{digest(renamed := on_variant(store, _without_shorten(inputs), variant))}/run.json")
+    return renamed if stored is not None and stored.content.get("format", 1) <= _LAST_UNSHORTENED else None
+
+
+def _without_shorten(inputs: Mapping[str, Any]) -> dict[str, Any]:
+    circuits = [circuit | {"options": dict(circuit["options"])} for circuit in inputs["circuits"]]
+    for circuit in circuits:
+        circuit["options"].pop("shorten", None)
+    return {**inputs, "circuits": circuits}
 
 
 def generator_as_named(run: Mapping[str, Any]) -> Any:

@@ -85,7 +85,8 @@ class Device:
         *,
         keeps_rzz: bool = False,
     ) -> QuantumCircuit:
-        is_placed = circuit.layout is not None or circuit.num_qubits == self.target.num_qubits
+        is_as_wide = circuit.num_qubits == self.target.num_qubits and not circuit.metadata.get("is_logical")
+        is_placed = circuit.layout is not None or is_as_wide
         if (
             is_placed
             and self._runs(circuit, keeps_rzz)

@@ -64,9 +64,9 @@ def test_a_small_draw_of_the_judge():
     figures = summary([judged(seed, "small") for seed in range(runs)])
     assert round(runs * figures["covered"]) >= stats.binom.ppf(false_alarms, runs, 0.95)
     assert figures["worst, in half-widths"] < stats.halfnorm.isf(false_alarms / runs) / 1.96
-    assert 1 / figures["half-width / error"] > quantile_of_a_mean(false_alarms, 1 / 2.98, 0.27, runs)
-    assert figures["error / floor"] < stats.lognorm.isf(false_alarms, 1.18 / np.sqrt(runs), scale=1.52)
-    assert figures["error / raw"] < quantile_of_a_mean(1 - false_alarms, 0.10, 0.19, runs)
+    assert 1 / figures["half-width / error"] > quantile_of_a_mean(false_alarms, 1 / 2.88, 0.27, runs)
+    assert figures["error / floor"] < stats.lognorm.isf(false_alarms, 1.18 / np.sqrt(runs), scale=1.72)
+    assert figures["error / raw"] < quantile_of_a_mean(1 - false_alarms, 0.12, 0.19, runs)
 
 
 @pytest.mark.parametrize("kind", ["bits", "function"])
