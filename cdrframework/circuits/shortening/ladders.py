@@ -109,7 +109,8 @@ def _without_ladders(read: Sequence[Step | _Ladder], shares_ladders: bool) -> It
         if string:
             group.append(string)
         elif isinstance(step, Fence):
-            yield from (*frames.settled(step.wires), step)
+            yield from frames.settled(step.wires)
+            yield step
         else:
             yield frames.before(step.steps()[0] if isinstance(step, _Ladder) else step)
     yield from (*_shared(group), *frames.settled(sorted(frames.pending)))

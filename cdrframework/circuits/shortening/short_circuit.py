@@ -60,7 +60,7 @@ class _Merged:
                 yield from searched_steps(self.general.get(item, item))
 
     def derived(self, binding: Mapping[Any, float]) -> dict[Any, float]:
-        derived = {}
+        derived: dict[Any, float] = {}
         for block, general in self.general.items():
             first = general.rotations[0].slots[0] - 1
             if _is_free(self.angles[first]):
