@@ -46,7 +46,7 @@ def evolution(angle, couplings, field, order, width=8, steps=3):
 def hubbard_by_swaps(angle, sites=4, steps=2):
     """The spins of a site are neighbours, and fermionic swaps bring each to its like."""
     circuit, hop, repulsion = QuantumCircuit(2 * sites), angle(), angle()
-    circuit.x([2 * site + site % 2 for site in range(sites)])
+    circuit.x([mode for mode in range(2 * sites) if mode % 4 < 2])
     for _ in range(2 * steps):
         for mode in range(0, 2 * sites, 2):
             circuit.cp(repulsion, mode, mode + 1)
