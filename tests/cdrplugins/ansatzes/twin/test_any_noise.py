@@ -258,6 +258,7 @@ def test_a_hubbard_quench_is_extrapolated_better_than_by_zne():
         assert np.mean([abs(result.value - problem.exact) for result in results]) < 0.6 * of_zne
 
 
+@pytest.mark.usefixtures("data")
 def test_a_hadamard_test_whose_dropped_branches_are_long_and_add_up_is_covered():
     # The first lacks twice its dropped norm. What the second lacks fades three times as fast as what it has kept.
     for seed in 1025, 1088:
