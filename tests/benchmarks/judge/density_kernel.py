@@ -3,7 +3,8 @@
 import numba
 import numpy as np
 
-LANES = 32
+# Fewer make the loops over them several times as slow.
+LANES = 128
 
 
 @numba.njit(cache=True, fastmath=True)

@@ -1,3 +1,5 @@
+from itertools import islice
+
 import attrs
 import numpy as np
 import pytest
@@ -169,8 +171,8 @@ def test_training_circuits_without_signal_are_not_read_as_no_damping(noise_scale
     class NoSignal(TrainingSetGenerator):
         def generate(self, search, rng):
             rows = rng.integers(4, size=(400, len(search.template.angles))) * np.pi / 2
-            silent = [row for row in rows if abs(exact(search.template.bind(row), observable)) < 0.5]
-            return np.array(silent[: search.circuits])
+            silent = (row for row in rows if abs(exact(search.template.bind(row), observable)) < 0.5)
+            return np.array(list(islice(silent, search.circuits)))
 
     options = {"ansatz": Twin(max_paulis=1), "generator": NoSignal(), "shots": 10**5, "noise_scales": noise_scales}
     with pytest.warns(CDRWarning, match="signal"):
