@@ -139,7 +139,9 @@ def pool():
     circuit, cores = kicked_ising(10, Parameter("kick")), sorted(os.sched_getaffinity(0))
 
     def run(kicks, budget, workers, found):
-        estimator = CDREstimator(Untimed("ourense", max_paulis=200), seed=1, pool=workers, classical_seconds=budget)
+        estimator = CDREstimator(
+            Untimed("ourense", max_paulis=200, tolerance=1), seed=1, pool=workers, classical_seconds=budget
+        )
         (answer,) = estimator.run([(circuit, every_z(circuit), kicks[:, np.newaxis])]).result()
         found.append(answer.data.evs)
         print("Paulis:", [one.diagnostics["paulis"] for one in np.ravel(answer.metadata["results"])])
