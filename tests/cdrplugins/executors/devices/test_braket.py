@@ -38,11 +38,15 @@ def test_a_device_gets_native_gates_in_a_verbatim_box(monkeypatch, gates, progra
     cloud = Cloud(monkeypatch, gates, program_sets=program_sets)
     result = mitigate(small_circuit(), OBSERVABLE, cloud.backend, shots=40_000, **FEW)
     assert result.noisy == pytest.approx(TRUTH, abs=0.06)
+    entanglers = []
     for action in (json.loads(task["action"]) for task in cloud.tasks):
         for program in action.get("programs", [action]):
             box = re.search(r"#pragma braket verbatim\nbox{\n(.*)}", program["source"], re.DOTALL)[1]
             names = re.findall(r"^\w+", box, re.MULTILINE)
-            assert set(names) <= set(gates) and names.count(gates[-1]) == 2
+            assert set(names) <= set(gates)
+            entanglers.append(names.count(gates[-1]))
+    # The others are the executor's checks: up to three chains of gates that cancel.
+    assert 2 in entanglers and sum(count != 2 for count in entanglers) <= 3, entanglers
 
 
 @pytest.mark.filterwarnings("ignore")
