@@ -44,9 +44,7 @@ class QubitMap:
 
     def off_the_map(self, terms: Terms) -> BoolArray:
         """For each term, whether it acts on a qubit whose wire is not known."""
-        paulis = paulis_of(terms.labels, terms.num_qubits)
-        is_unknown = np.equal(self.wires_for(terms.num_qubits), UNKNOWN)
-        return np.asarray(((paulis.x | paulis.z) & is_unknown).any(axis=1))
+        return _off_the_map(paulis_of(terms.labels, terms.num_qubits), self.wires_for(terms.num_qubits))
 
     def labels(self, placed: PauliList) -> list[str]:
         """On the user's qubits."""
@@ -74,11 +72,15 @@ class QubitMap:
 
     def _on(self, wires: tuple[int, ...], terms: Terms) -> PauliList:
         paulis = paulis_of(terms.labels, terms.num_qubits)
-        is_known = ~(paulis.x | paulis.z)[:, np.equal(wires, UNKNOWN)].any(axis=1, keepdims=True)
+        is_known = ~_off_the_map(paulis, wires)[:, np.newaxis]
         # The spare last column takes the unknown wires.
         z, x = np.zeros((2, len(paulis), self.width + 1), dtype=bool)
         z[:, wires], x[:, wires] = paulis.z, paulis.x
         return PauliList.from_symplectic(z[:, :-1] & is_known, x[:, :-1] & is_known)
+
+
+def _off_the_map(paulis: PauliList, wires: tuple[int, ...]) -> BoolArray:
+    return np.asarray(((paulis.x | paulis.z) & np.equal(wires, UNKNOWN)).any(axis=1))
 
 
 def _tells_apart(terms: Terms, qubits: tuple[int, ...]) -> bool:

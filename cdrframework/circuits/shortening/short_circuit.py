@@ -61,10 +61,10 @@ class _Merged:
 
     def derived(self, binding: Mapping[Any, float]) -> dict[Any, float]:
         derived: dict[Any, float] = {}
+        angles = [0.0] * len(self.angles)
         for block, general in self.general.items():
             first = general.rotations[0].slots[0] - 1
             if _is_free(self.angles[first]):
-                angles = [0.0] * first
                 for slot in _slots_in(block):
                     angles[slot] = float(checked_floats(_bound(self.angles[slot], binding), (), "The circuit's angles"))
                 derived |= dict(zip(self.angles[first : first + 15], general_angles(block, angles), strict=True))

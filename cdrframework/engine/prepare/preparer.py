@@ -107,7 +107,9 @@ class Preparer:
 
     def _shortest(self, source: Source, qubits: Sequence[int]) -> Source:
         """A shared ladder may join qubits that no gate did, and routing can then cost more than it saves."""
-        short, joined = source.shortened(qubits), source.couplings
+        if (short := source.shortened(qubits)) is source:
+            return source
+        joined = source.couplings
         if all(pair in joined or any(pair < wider for wider in joined) for pair in short.couplings):
             return short
         forms = source.shortened(qubits, shares_ladders=False), short
