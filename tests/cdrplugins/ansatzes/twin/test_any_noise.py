@@ -57,16 +57,16 @@ def quantile_of_a_mean(chance, mean, deviation, runs):
 def test_a_small_draw_of_the_judge():
     """A twin as good as documented fails each bound on 1 draw in 500, and so the test on at most 1 in 100.
 
-    The first two bounds are those of a 95% interval on normal errors. The others take their means from the row "qubits:
-    3 to 6" of docs/accuracy.md, and the standard deviations of one run from the 200 small problems from seed 700000.
+    The first two bounds are those of a 95% interval on normal errors. The others take their means from the judge's 856
+    small problems among 1000 from seed 500000, and the standard deviations of one run from 200 from seed 700000.
     """
     runs, false_alarms = 18, 0.002
     figures = summary([judged(seed, "small") for seed in range(runs)])
     assert round(runs * figures["covered"]) >= stats.binom.ppf(false_alarms, runs, 0.95)
     assert figures["worst, in half-widths"] < stats.halfnorm.isf(false_alarms / runs) / 1.96
-    assert 1 / figures["half-width / error"] > quantile_of_a_mean(false_alarms, 1 / 2.88, 0.27, runs)
-    assert figures["error / floor"] < stats.lognorm.isf(false_alarms, 1.18 / np.sqrt(runs), scale=1.72)
-    assert figures["error / raw"] < quantile_of_a_mean(1 - false_alarms, 0.12, 0.19, runs)
+    assert 1 / figures["half-width / error"] > quantile_of_a_mean(false_alarms, 1 / 2.98, 0.27, runs)
+    assert figures["error / floor"] < stats.lognorm.isf(false_alarms, 1.18 / np.sqrt(runs), scale=1.52)
+    assert figures["error / raw"] < quantile_of_a_mean(1 - false_alarms, 0.10, 0.19, runs)
 
 
 @pytest.mark.parametrize("kind", ["bits", "function"])
