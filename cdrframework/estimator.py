@@ -67,6 +67,7 @@ class CDREstimator(BaseEstimatorV2):  # type: ignore[misc]
         native_rzz: bool | None = None,
         validate: bool | float = False,
         shorten: bool = True,
+        copies: int | None = None,
         classical_seconds: float = DEFAULT_CLASSICAL_SECONDS,
         seed: int | None = None,
         store: str | PathLike[str] | None = None,
@@ -83,6 +84,7 @@ class CDREstimator(BaseEstimatorV2):  # type: ignore[misc]
             native_rzz=native_rzz,
             validate=validate,
             shorten=shorten,
+            copies=copies,
             classical_seconds=classical_seconds,
             seed=seed,
         )

@@ -66,6 +66,8 @@ class Mitigator:
             of the bill, or the share that is given. A check that fails warns, and widens the interval.
         shorten: Merge the gates on each pair of qubits, and leave out those that cannot change the observables.
             False leaves the circuit as it is written.
+        copies: How many copies of the circuit run side by side on the chip, in the same shots; 1 for none. By default
+            as many as gain, where the device charges by the shot or the second and chooses the layout.
         classical_seconds: The estimated simulation time that one training set or the twin may take. It limits
             the twin's Paulis, and the rotations kept unless the generator fixes their number.
         seed: Makes the result repeatable, on any number of workers.
@@ -91,6 +93,7 @@ class Mitigator:
         native_rzz: bool | None = None,
         validate: bool | float = False,
         shorten: bool = True,
+        copies: int | None = None,
         classical_seconds: float = DEFAULT_CLASSICAL_SECONDS,
         seed: int | None = None,
         store: str | PathLike[str] | None = None,
@@ -107,6 +110,7 @@ class Mitigator:
             native_rzz=native_rzz,
             validate=validate,
             shorten=shorten,
+            copies=copies,
             classical_seconds=classical_seconds,
             seed=seed,
         )
@@ -199,6 +203,7 @@ def mitigate(
     native_rzz: bool | None = None,
     validate: bool | float = False,
     shorten: bool = True,
+    copies: int | None = None,
     classical_seconds: float = DEFAULT_CLASSICAL_SECONDS,
     seed: int | None = None,
     store: str | PathLike[str] | None = None,
@@ -230,6 +235,7 @@ def mitigate(
         native_rzz=native_rzz,
         validate=validate,
         shorten=shorten,
+        copies=copies,
         classical_seconds=classical_seconds,
         seed=seed,
         store=store,
@@ -256,6 +262,7 @@ def mitigate_many(
     native_rzz: bool | None = None,
     validate: bool | float = False,
     shorten: bool = True,
+    copies: int | None = None,
     classical_seconds: float = DEFAULT_CLASSICAL_SECONDS,
     seed: int | None = None,
     store: str | PathLike[str] | None = None,
@@ -288,6 +295,7 @@ def mitigate_many(
         native_rzz=native_rzz,
         validate=validate,
         shorten=shorten,
+        copies=copies,
         classical_seconds=classical_seconds,
         seed=seed,
         store=store,

@@ -114,7 +114,7 @@ def plot_noise(result: "Result | PauliNoise", ax: "Axes | None" = None) -> "Axes
 
 
 def plot_layout(plan: "Plan", ax: "Axes | None" = None, *, backend: Any = None) -> "Axes":
-    """The qubits and couplers that a plan uses, on the whole chip if its `backend` or `Target` is given."""
+    """The qubits and couplers of all a plan's copies, on the whole chip if its `backend` or `Target` is given."""
     from matplotlib.collections import LineCollection
 
     if not plan.qubits:
@@ -125,13 +125,16 @@ def plot_layout(plan: "Plan", ax: "Axes | None" = None, *, backend: Any = None) 
     on_chip = {tuple(sorted(pair)) for pair in (target is not None and target.build_coupling_map()) or ()}
     if on_chip and not on_chip.issuperset(plan.couplers):
         raise CDRError("The plan uses couplers that this backend lacks. Give the backend that it was made for.")
-    pairs = sorted(on_chip.union(plan.couplers))
-    qubits = sorted({*plan.qubits, *(qubit for pair in pairs for qubit in pair)})
+    moves = [dict(zip(plan.qubits, of_copy, strict=True)) for of_copy in plan.copy_qubits or [plan.qubits]]
+    used = {qubit for moved in moves for qubit in moved.values()}
+    couplers = {tuple(sorted(moved[qubit] for qubit in pair)) for moved in moves for pair in plan.couplers}
+    pairs = sorted(on_chip | couplers)
+    qubits = sorted({*used, *(qubit for pair in pairs for qubit in pair)})
     ends = np.searchsorted(qubits, np.reshape(pairs, (-1, 2)))
     positions, size, ax = positions_of(len(qubits), ends), min(220, 12000 / len(qubits)), _axes(ax)
-    colours = [_IS_USED[pair in plan.couplers] for pair in pairs]
+    colours = [_IS_USED[pair in couplers] for pair in pairs]
     ax.add_collection(LineCollection(list(positions[ends]), colors=colours, linewidths=size**0.5 / 3, zorder=1))
-    ax.scatter(positions[:, 0], positions[:, 1], s=size, c=[_IS_USED[qubit in plan.qubits] for qubit in qubits])
+    ax.scatter(positions[:, 0], positions[:, 1], s=size, c=[_IS_USED[qubit in used] for qubit in qubits])
     for qubit, place in zip(qubits, positions, strict=True):
         ax.annotate(str(qubit), place, ha="center", va="center", fontsize=size**0.5 / 2)
     ax.set(aspect="equal", adjustable="datalim", xticks=[], yticks=[], title="qubits in use")

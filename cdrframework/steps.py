@@ -131,4 +131,6 @@ def _require_something_to_correct_with(name: Hashable, measured: Measured, ansat
 
 def _has_training_on_its_qubits(evidence: Evidence) -> bool:
     trained = (training.experiment for training in evidence.sets if len(training.exact))
-    return any(experiment and set(experiment.qubits).intersection(evidence.setup.wires) for experiment in trained)
+    return any(
+        experiment and set(experiment.qubits).intersection(evidence.setup.device_qubits) for experiment in trained
+    )

@@ -40,6 +40,7 @@ class Choices:
     native_rzz: bool | None = None
     validate: bool = False
     shorten: bool | None = None
+    copies: int | None = None
     classical_seconds: float | None = None
     seed: int | None = None
     store: Path | None = None
@@ -119,6 +120,7 @@ class Choices:
                 native_rzz=self.native_rzz,
                 validate=self.validate,
                 shorten=recipe is None if self.shorten is None else self.shorten,
+                copies=self.copies,
                 classical_seconds=DEFAULT_CLASSICAL_SECONDS
                 if self.classical_seconds is None
                 else self.classical_seconds,

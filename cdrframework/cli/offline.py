@@ -18,7 +18,7 @@ _CALL = "call.json"
 _REMEMBERED = (
     *("--backend", "--generator", "--simulator", "--ansatz", "--set", "--shots", "--shots-per-circuit"),
     *("--noise-scales", "--twirls", "--native-rzz", "--classical-seconds", "--seed", "--precision", "--validate"),
-    "--shorten",
+    *("--shorten", "--copies"),
 )
 _FLAGS = (*_REMEMBERED, "--qubit-zero")
 

@@ -98,6 +98,7 @@ def running_options() -> list[click.Option]:
             metavar="yes|no",
             help="Merge and leave out gates. By default yes, but not in a recipe.",
         ),
+        click.Option(["--copies"], type=int, help="Copies of the circuit side by side on the chip; 1 for none."),
         click.Option(["--validate"], is_flag=True, help="Spend a sixth of the bill on blind checks of the method."),
         click.Option(["--classical-seconds"], type=float, help="Simulation time for a training set.  [default: 5]"),
         click.Option(["--seed"], type=int, help="Makes the run repeatable."),

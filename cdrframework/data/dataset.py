@@ -87,7 +87,7 @@ class Dataset:
         """As Qiskit's `get_counts`, without folds and with the twirls undone.
 
         A key has a bit for each of your qubits that was measured, with the lowest on the right. Where the circuit
-        has several `bases`, the default is the one that has only Z.
+        has several `bases`, the default is the one that has only Z. Each copy that ran adds its own outcome of a shot.
         """
         chosen, counts = self._basis(name, basis), Counter[str]()
         for label, recording, setting, twirls in self._unfolded(name):
@@ -125,10 +125,10 @@ class Dataset:
         held = [recording for circuit in self._circuits for recording in circuit.recordings]
         cohorts = 1 + max(recording.cohort or 0 for recording in held)
         rounds = 1 + max(recording.round for recording in held)
-        digests, is_shared = {recording.digest for recording in held if recording.shots}, False
+        digests, is_shared = {recording.digest for recording in held if recording.outcomes}, False
         for old_number, number in moved.items():
             given = other._circuits[old_number].recordings
-            new = [recording for recording in given if not recording.shots or recording.digest not in digests]
+            new = [recording for recording in given if not recording.outcomes or recording.digest not in digests]
             is_shared |= len(new) < len(given)
             yield number, tuple(_after(recording, cohorts, rounds) for recording in new)
         if is_shared:

@@ -24,7 +24,7 @@ class Setup:
     """How a circuit was run. `folded` has its gates at each noise level, with any angles.
 
     The settings were made for the `paulis`, which `groups` index. An executor of means gives no others.
-    `reported_errors` are on the `wires`.
+    `reported_errors` are on the `wires`. Where it is a further `copy`, the `moves` give the qubits that it ran on.
     """
 
     template: Template
@@ -36,6 +36,8 @@ class Setup:
     is_twirled: bool
     has_native_rzz: bool = False
     reported_errors: Mapping[Gate, float] = attrs.field(factory=dict)
+    copy: int = 0
+    moves: Mapping[int, int] = attrs.field(factory=dict)
 
     @cached_property
     def settings(self) -> tuple[Setting, ...]:
@@ -45,6 +47,11 @@ class Setup:
     def wires(self) -> tuple[int, ...]:
         """Those that have a gate, or were measured."""
         return wires_in_use(self.template.active_qubits, self.paulis)
+
+    @property
+    def device_qubits(self) -> tuple[int, ...]:
+        """The one that each of the `wires` ran on."""
+        return tuple(self.moves.get(wire, wire) for wire in self.wires)
 
     @cached_property
     def compact_levels(self) -> tuple[Template, ...]:
@@ -104,7 +111,7 @@ class Recording:
         part: Within a cohort, the same for those whose training circuits serve each other.
         round: Within a cohort, the order in time.
         is_earlier: Whether it only has training circuits, which an earlier call has paid for.
-        shots: All that it cost, but for its checks.
+        shots: All that it cost, but for its checks. The first copy has those of all.
         ordered_shots: Those that were ordered for the circuit itself.
         checks: The circuits that ran beside it to validate the method. They never train.
     """

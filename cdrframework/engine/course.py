@@ -107,7 +107,7 @@ class Course:
         for host, offer in chosen.offers.items():
             (cohort,) = (cohort for cohort in chosen.cohorts if host in cohort.points)
             trainings = [schedules[point].rows.angles for point in cohort.points if point in schedules]
-            trainings += [part.earlier.angles for part in cohort.parts if part.earlier is not None]
+            trainings += [part.earlier[0].angles for part in cohort.parts if part.earlier is not None]
             seen = [*(designs[point].template.angles for point in cohort.points), *chain.from_iterable(trainings)]
             rng = np.random.default_rng((self.entropy, _CHECKS_STREAM, host))
             if taken := offer.taken(designs[host].template, seen, rng):
@@ -284,7 +284,7 @@ class Course:
                 Entry(point, recording) for recording in circuits_of(data)[point].recordings if not recording.is_earlier
             ]
             if design.budget.circuits and self.memory.key_of(design) is not None:
-                trained.append(Trained(design, joined_rounds(fresh)[0].recording.training))
+                trained.append(Trained(design, tuple(entry.recording.training for entry in joined_rounds(fresh))))
         self.memory.remember(
             trained, [design for point, design in designs.items() if corrected[point].estimate.is_outdated]
         )

@@ -1,6 +1,6 @@
 """The values of the first two steps, as the documents that a store keeps. docs/guides/store.md lists them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -12,7 +12,7 @@ from cdrframework.data.checks import KnownRow
 from cdrframework.data.qubit_map import QubitMap
 from cdrframework.engine.choose.budget import Budget
 from cdrframework.engine.choose.checks import Checks
-from cdrframework.engine.choose.design import Design
+from cdrframework.engine.choose.design import Copy, Design
 from cdrframework.engine.choose.generating import Rows
 from cdrframework.engine.measure.sweep import Schedule
 from cdrframework.engine.prepare.prepared import Prepared
@@ -33,13 +33,14 @@ def design_document(prepared: Prepared) -> Document:
         "neglected": question.neglected,
         "warnings": question.warnings,
         "groups": prepared.groups,
-        "reported_errors": [[gate.name, gate.qubits, error] for gate, error in prepared.reported_errors.items()],
+        "reported_errors": _listed(prepared.reported_errors),
         "native_rzz": prepared.native_rzz,
         "budget": None,
     }
     if isinstance(prepared, Design):
         content |= {name: getattr(prepared, name) for name in (*_CHOICES, "tuning_shots")}
         content["budget"] = attrs.asdict(prepared.budget)
+        content["other_copies"] = [[moves, worth, _listed(errors)] for moves, worth, errors in prepared.other_copies]
     arrays = {"angles": template.angles, "coefficients": question.terms.coefficients, "fixed": question.fixed}
     return Document(content, arrays)
 
@@ -53,12 +54,16 @@ def design_from(document: Document) -> Prepared:
         "qubits": _qubits_from(content["qubits"]),
         "question": Question(terms, arrays["fixed"], tuple(content["neglected"]), tuple(content["warnings"])),
         "groups": tuple(map(tuple, content["groups"])),
-        "reported_errors": {Gate(name, tuple(wires)): error for name, wires, error in content["reported_errors"]},
+        "reported_errors": _by_gate(content["reported_errors"]),
         "native_rzz": content["native_rzz"],
     }
     if content["budget"] is None:
         return Prepared(**prepared)
     choices = {name: content[name] for name in _CHOICES}
+    choices["other_copies"] = tuple(
+        Copy(tuple(map(tuple, moves)), worth, _by_gate(errors))
+        for moves, worth, errors in content.get("other_copies", ())
+    )
     return Design(
         **prepared, **choices, budget=Budget(**content["budget"]), tuning_shots=tuple(content["tuning_shots"])
     )
@@ -77,7 +82,7 @@ def schedule_from(document: Document) -> Schedule:
     rows = Rows(
         arrays["angles"], arrays["exact"], arrays["half_turns"], content["diagnostics"], tuple(content["warnings"])
     )
-    return Schedule(rows, tuple(content["probe_keys"]), arrays.get("gains"))
+    return Schedule(rows, tuple(content["probe_keys"]), np.atleast_2d(arrays["gains"]) if "gains" in arrays else None)
 
 
 def checks_document(checks: Checks) -> Document:
@@ -92,6 +97,14 @@ def checks_from(document: Document) -> Checks:
     rows = list(map(KnownRow, content["kinds"], content["names"], arrays["angles"], arrays["exact"]))
     budget = Budget(**content["budget"])
     return Checks(tuple(content["payers"]), content["share"], budget, rows, list(arrays["half_turns"]))
+
+
+def _listed(errors: Mapping[Gate, float]) -> list[Any]:
+    return [[gate.name, gate.qubits, error] for gate, error in errors.items()]
+
+
+def _by_gate(listed: Sequence[Any]) -> dict[Gate, float]:
+    return {Gate(name, tuple(wires)): error for name, wires, error in listed}
 
 
 def _qubits_from(content: Mapping[str, Any]) -> QubitMap:

@@ -258,7 +258,8 @@ class Driver:
         cells = whole.cells_at(index, named.places) if isinstance(whole, Grid) else {}
         of_targets = 1 - self.options.checks_share
         whole_bill = rehearsal._replace(shots=round(rehearsal.shots / of_targets))
-        return forecast_from(whole_bill, share * of_targets, tasks=tasks, cells=cells)
+        worth = 1 + sum(copy.worth for copy in designs[index].other_copies)
+        return forecast_from(whole_bill, share * of_targets, worth, tasks=tasks, cells=cells)
 
     def _course(self, named: _Named, records: Records, entropy: int, memory: Memory, progress: Progress) -> Course:
         return Course(

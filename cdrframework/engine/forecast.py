@@ -68,10 +68,13 @@ def rehearse(point: Point, designer: Designer, stand_in: NoisyExecutor, sharers:
     return Rehearsal(target, designer.plugins.ansatz_for(design.default_ansatz), shots * sharers)
 
 
-def forecast_from(rehearsal: Rehearsal, share: float, *, tasks: _ByObservable, cells: _ByObservable) -> Forecast | None:
+def forecast_from(
+    rehearsal: Rehearsal, share: float, worth: float, *, tasks: _ByObservable, cells: _ByObservable
+) -> Forecast | None:
     """For the observable with the largest error. It takes an ansatz that tells its damping and its own value.
 
-    The point gets this `share` of the bill. `tasks` and `cells` place each observable in a problem or a table.
+    The point gets this `share` of the bill, and its copies together have this `worth`.
+    `tasks` and `cells` place each observable in a problem or a table.
     """
     target, shots = rehearsal.target, rehearsal.shots
     worst, question = int(target.half_widths.argmax()), target.measured.question
@@ -96,7 +99,8 @@ def forecast_from(rehearsal: Rehearsal, share: float, *, tasks: _ByObservable, c
     truth = classical if found.classical_converged else value + missing
     raw_error = abs(coefficients @ target.measured.noisy - truth) if is_signal_known else (1 - damping) * largest
     parts = target.parts(np.eye(len(target.judged))[worst])
-    error = math.sqrt((parts.total - parts.lasting) * target.measured.shots / (share * shots) + parts.lasting)
+    saved = min(target.budget.of_shots(worst) + parts.training, parts.total - parts.lasting) * (1 - 1 / worth)
+    error = math.sqrt((parts.total - parts.lasting - saved) * target.measured.shots / (share * shots) + parts.lasting)
     return Forecast(
         damping=float(damping),
         raw_error=float(raw_error),

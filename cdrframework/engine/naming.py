@@ -60,4 +60,5 @@ def _described(options: Options) -> dict[str, Any]:
         **({} if options.native_rzz is None else {"native_rzz": bool(options.native_rzz)}),
         **({"validate": options.checks_share} if options.validate else {}),
         **({} if options.shorten else {"shorten": False}),
+        **({} if options.copies is None else {"copies": int(options.copies)}),
     }

@@ -38,6 +38,7 @@ class Options:
     native_rzz: bool | None = attrs.field(default=None, validator=attrs.validators.optional(true_or_false()))
     validate: bool | float = False
     shorten: bool = attrs.field(default=True, validator=true_or_false())
+    copies: int | None = attrs.field(default=None, validator=whole_number(1, optional=True))
 
     @property
     def bill(self) -> int:

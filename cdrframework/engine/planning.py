@@ -82,6 +82,7 @@ def with_largest_circuit(plan: Plan, circuits: Sequence[Prepared], points: Seque
     pairs, depths = [gate.qubits for gate in template.gates if gate.is_entangling], [0] * template.num_qubits
     for first, second in pairs:
         depths[first] = depths[second] = 1 + max(depths[first], depths[second])
+    by_copy = [{}, *map(dict, designs[largest].moves)]
     return attrs.evolve(
         plan,
         qubits=template.active_qubits,
@@ -89,4 +90,6 @@ def with_largest_circuit(plan: Plan, circuits: Sequence[Prepared], points: Seque
         written_entanglers=sum(gate.is_entangling for gate in written),
         entanglers=len(pairs),
         depth=max(depths),
+        copies=len(by_copy),
+        copy_qubits=tuple(tuple(moves.get(qubit, qubit) for qubit in template.active_qubits) for moves in by_copy),
     )

@@ -88,23 +88,31 @@ class Records:
         """Their earlier training circuits may come from calls that this process has not seen."""
         if (stored := self.run.read("cohorts.json")) is None:
             found = any_format.cohorts(self.run, {point: design.groups for point, design in designs.items()})
-            return None if found is None else [Cohort(tuple(map(Part._make, parts))) for parts in found]
+            return (
+                None
+                if found is None
+                else [
+                    Cohort(tuple(Part(points, None if earlier is None else (earlier,)) for points, earlier in parts))
+                    for parts in found
+                ]
+            )
         cohorts = []
         for entries in stored.content:
             parts = []
             for entry in entries:
-                lent = self.run.read(f"circuits/{(first := entry['points'][0])}/lent.npz")
-                if entry["has_lent"] and lent is None:
+                design = designs[first := entry["points"][0]]
+                lent = [self.run.read(_lent(first, copy)) for copy in range(1 + len(design.other_copies))]
+                if entry["has_lent"] and None in lent:
                     return None
-                earlier = None if lent is None else any_format.earlier_training(lent, designs[first].groups)
-                parts.append(Part(tuple(entry["points"]), earlier))
+                earlier = tuple(any_format.earlier_training(document, design.groups) for document in lent if document)
+                parts.append(Part(tuple(entry["points"]), earlier or None))
             cohorts.append(Cohort(tuple(parts)))
         return cohorts
 
     def keep_cohorts(self, cohorts: Sequence[Cohort]) -> None:
         for points, earlier in (part for cohort in cohorts for part in cohort.parts):
-            if earlier is not None:
-                self.run.write(f"circuits/{points[0]}/lent.npz", training_document(earlier))
+            for copy, training in enumerate(earlier or ()):
+                self.run.write(_lent(points[0], copy), training_document(training))
         content = [
             [{"points": points, "has_lent": earlier is not None} for points, earlier in cohort.parts]
             for cohort in cohorts
@@ -138,8 +146,15 @@ class Records:
         for cohort in cohorts:
             recordings |= recordings_of(cohort, schedules, sweeps, self.run.measurements, self.run.accusation())
         for host, checks in self.checks(sweeps).items():
-            for number, beside in enumerate(check_rounds(host, checks, sweeps)):
-                recordings[host][number] = with_checks(recordings[host][number], checks, beside, self.run.measurements)
+            by_round = dict(
+                zip((sweep.round for sweep in sweeps[host]), check_rounds(host, checks, sweeps), strict=True)
+            )
+            recordings[host] = [
+                with_checks(
+                    recording, checks, by_round[recording.round] if recording.outcomes else (), self.run.measurements
+                )
+                for recording in recordings[host]
+            ]
         recorded = tuple(
             RecordedCircuit(self._identity(point, prepared), tuple(recordings.get(point) or [never_run(prepared)]))
             for point, prepared in enumerate(circuits)
@@ -257,6 +272,10 @@ class Records:
         if stored is None or point >= len(given := stored.content["circuits"]):
             return digest([prepared.template.digest, prepared.template.angles.tolist()])
         return digest([given[point]["circuit"], given[point]["parameter_values"]])
+
+
+def _lent(point: int, copy: int) -> str:
+    return f"circuits/{point}/lent{copy or ''}.npz"
 
 
 def _as_stored(result: Result, validations: Sequence[Validation]) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from cdrframework.arrays import FloatArray
 from cdrframework.circuits.lowering import Gate, build_circuit, lower
 from cdrframework.circuits.template import Template
 from cdrframework.errors import CDRError
-from cdrframework.measuring.measurement import Measurement
+from cdrframework.measuring.measurement import Measurement, side_by_side
 from cdrframework.measuring.setting import Setting
 from cdrframework.store.fingerprint import describe
 
@@ -31,6 +31,8 @@ class Request:
         setting: What to measure.
         shots: How often.
         seed: Where `rng` starts.
+        copies: Where the circuit is several copies side by side, each of them on its qubits. Only an executor
+            with `place_copies` meets those.
     """
 
     key: str
@@ -39,6 +41,7 @@ class Request:
     setting: Setting
     shots: int
     seed: int
+    copies: "tuple[Request, ...]" = attrs.field(default=(), repr=False)
 
     def circuit(self) -> QuantumCircuit:
         """The bound circuit, without measurements. Do not transpile it: gates would vanish."""
@@ -85,6 +88,26 @@ class Order:
     pool: Executor | None = None
     must_wait: bool = True
     following: Callable[[], Sequence[Request]] = tuple
+
+    def copy_by_copy(self) -> "Order":
+        """For a simulation without crosstalk: the same order, with each of a request's `copies` by itself."""
+        whole_of = {copy.key: request for request in self.requests for copy in request.copies}
+        if not whole_of:
+            return self
+        waiting: dict[str, Measurement] = {}
+
+        def deliver(measurements: Mapping[str, Measurement]) -> None:
+            waiting.update(measurements)
+            ready = {key: waiting.pop(key) for key in measurements if key not in whole_of}
+            for request in dict.fromkeys(whole_of[key] for key in measurements if key in whole_of):
+                if all(copy.key in waiting for copy in request.copies):
+                    parts = {copy.setting: waiting.pop(copy.key) for copy in request.copies}
+                    ready[request.key] = side_by_side(parts)
+            if ready:
+                self.deliver(ready)
+
+        requests = [copy for request in self.requests for copy in request.copies or (request,)]
+        return attrs.evolve(self, requests=requests, deliver=deliver)
 
 
 # `measure` is abstract, but a type checker cannot see that overriding `run` supplies it.
@@ -153,6 +176,18 @@ class NoisyExecutor(ABC):  # noqa: B024
         """
         return None
 
+    def place_copies(
+        self, template: Template, qubits: Sequence[int], count: int | None
+    ) -> Mapping[tuple[int, ...], float]:
+        """Where more copies of a circuit can run beside it: for each, a qubit in place of each of its `qubits`.
+
+        The template's gates must exist there, in the same direction. With each comes its expected worth in shots of
+        the first copy: 1 on qubits that are as good. `count` is the caller's `copies`, the first included. Without
+        one, offer copies only where a shot costs no more with them. A subclass that overrides `compile`, `run` or
+        `measure` has to override this too, or it gets none.
+        """
+        return {}
+
     def check(self, template: Template) -> None:
         """Raises `CDRError` if the template cannot be run. It is called before any shot is spent."""
         return None
@@ -211,11 +246,17 @@ class NoisyExecutor(ABC):  # noqa: B024
 
 
 def takes_rzz(executor: NoisyExecutor) -> bool:
-    """Code that was written without rzz in mind must not inherit it."""
-    for kind in type(executor).__mro__:
-        if vars(kind).keys() & {"compile_with_rzz", "compile", "run", "measure"}:
-            return "compile_with_rzz" in vars(kind)
-    return False
+    return _was_written_for(executor, "compile_with_rzz")
+
+
+def takes_copies(executor: NoisyExecutor) -> bool:
+    return _was_written_for(executor, "place_copies")
+
+
+def _was_written_for(executor: NoisyExecutor, method: str) -> bool:
+    """Code that was written without a feature in mind must not inherit it."""
+    kind = next(kind for kind in type(executor).__mro__ if vars(kind).keys() & {method, "compile", "run", "measure"})
+    return method in vars(kind) and kind is not NoisyExecutor
 
 
 def _measure_by_run(self: NoisyExecutor, request: Request, rng: np.random.Generator) -> Measurement:

@@ -86,6 +86,13 @@ _OF_METHODS = {
         "None, or a list of shots for each job",
         lambda answer: answer is None or _is_list(answer, lambda job: _is_list(job, _is_count)),
     ),
+    "executor.place_copies": _Rule(
+        "a dict from each copy's qubits to its worth",
+        lambda answer: (
+            isinstance(answer, Mapping)
+            and all(_is_list(qubits, _is_count) and _is_finite_size(worth) for qubits, worth in answer.items())
+        ),
+    ),
     "executor.repeats_rows": _one(bool | np.bool_ | int | None, "True or False"),
     "executor.is_in_batch": _one(bool | np.bool_ | int | None, "True or False"),
     "executor.fingerprint": _Rule("JSON data, such as describe gives", _is_json),

@@ -122,3 +122,16 @@ def joined(parts: Sequence[Measurement]) -> Measurement:
         has_shot_noise=parts[0].has_shot_noise,
         warnings=warnings,
     )
+
+
+def side_by_side(parts: Mapping[Setting, Measurement]) -> Measurement:
+    """Of the setting that has the terms of all, in this order. They are on different qubits, with equal shots."""
+    first, order = next(iter(parts.values())), np.argsort([qubit for setting in parts for qubit in setting.qubits])
+    bits = [part.packed_bits for part in parts.values() if part.packed_bits is not None]
+    has_bits = len(bits) == len(parts)
+    return attrs.evolve(
+        first,
+        packed_bits=np.vstack(bits)[order] if has_bits else None,
+        means=None if has_bits else np.concatenate([part.term_means(setting) for setting, part in parts.items()]),
+        warnings=tuple(dict.fromkeys(warning for part in parts.values() for warning in part.warnings)),
+    )

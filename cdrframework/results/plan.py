@@ -37,6 +37,8 @@ class Plan:
         written_entanglers: The cx that the circuit would take gate for gate, without routing.
         entanglers: The entangling gates that are sent, before any folding.
         depth: The most of those that come one after another.
+        copies: How many copies of it run side by side.
+        copy_qubits: The qubits of each, in the order of `qubits`. Those are the first copy's.
     """
 
     circuits: int
@@ -59,6 +61,8 @@ class Plan:
     written_entanglers: int = 0
     entanglers: int = 0
     depth: int = 0
+    copies: int = 1
+    copy_qubits: tuple[tuple[int, ...], ...] = ()
 
     def __str__(self) -> str:
         return "\n".join(f"{name:<14}{text}" for name, text in self._summary())
@@ -94,7 +98,8 @@ class Plan:
     def _circuit(self) -> list[tuple[str, str]]:
         listed = ", ".join(map(str, self.qubits[:_MOST_LISTED])) + ", ..." * (len(self.qubits) > _MOST_LISTED)
         sent = f"{self.written_entanglers:,} as written, {self.entanglers:,} sent, at a depth of {self.depth:,}"
-        return [("qubits", f"{len(self.qubits)}: {listed}"), ("entanglers", sent)]
+        copies = f"{self.copies}" + f", on {self.copies * len(self.qubits)} qubits in all" * (self.copies > 1)
+        return [("qubits", f"{len(self.qubits)}: {listed}"), ("copies", copies), ("entanglers", sent)]
 
     def _validation(self) -> str:
         share, circuits = self.validation_shots / self.shots, f"{self.checks} circuit" + "s" * (self.checks > 1)

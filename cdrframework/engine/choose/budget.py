@@ -46,7 +46,7 @@ class Budget:
         return self.target_twirls > 0
 
     @property
-    def copies(self) -> IntArray:
+    def repetitions(self) -> IntArray:
         """The number of requests per level and setting for the target and for each training circuit."""
         return np.array([self.target_twirls or self.target_repeats] + [max(1, self.training_twirls)] * self.circuits)
 
@@ -60,18 +60,18 @@ class Budget:
 
     @property
     def target_total(self) -> int:
-        return int(self.copies[0] * np.sum(self.target_shots))
+        return int(self.repetitions[0] * np.sum(self.target_shots))
 
     @property
     def shots(self) -> int:
         """All but the probes'."""
-        others = self.copies[1:].sum() * np.sum(self.training_shots) + self.side_requests * self.readout_shots
+        others = self.repetitions[1:].sum() * np.sum(self.training_shots) + self.side_requests * self.readout_shots
         return self.target_total + int(others)
 
     @property
     def fewest_shots(self) -> int:
         """The least that these circuits can be measured with."""
-        return self.shot_floor * int(self.copies.sum() * np.size(self.target_shots) + self.side_requests)
+        return self.shot_floor * int(self.repetitions.sum() * np.size(self.target_shots) + self.side_requests)
 
 
 def allocate(options: Options, shots: int, needs: Needs, demand: Demand, weights: FloatArray) -> Budget:
@@ -89,8 +89,8 @@ def allocate(options: Options, shots: int, needs: Needs, demand: Demand, weights
         target_repeats=_REPEATS if not twirls and shots // len(weights) >= _SHOTS_FOR_REPEATS else 1,
         readout_twirls=_READOUT_TWIRLS if demand.readout_share else 0,
     )
-    target_rows = draft.copies[0]
-    training_rows = np.full((len(draft.noise_scales), 1), draft.copies[1:].sum())
+    target_rows = draft.repetitions[0]
+    training_rows = np.full((len(draft.noise_scales), 1), draft.repetitions[1:].sum())
     training_rows[0] += draft.probes
     folded = len(draft.noise_scales) - 1
     levels = np.array([1 - demand.folded_share] + [demand.folded_share / folded] * folded if folded else [1.0])

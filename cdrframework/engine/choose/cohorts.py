@@ -16,10 +16,13 @@ _MOST_GROWTH, _FEW_PLACES = 1.25, 100
 
 
 class Part(NamedTuple):
-    """Points of one kind, so that the training circuits of each serve all. `earlier` ones are from earlier calls."""
+    """Points of one kind, so that the training circuits of each serve all.
+
+    `earlier` has those of earlier calls, by copy.
+    """
 
     points: tuple[int, ...]
-    earlier: Training | None = None
+    earlier: tuple[Training, ...] | None = None
 
 
 class Cohort(NamedTuple):
@@ -58,8 +61,9 @@ def _cohorts(designs: Mapping[int, Design], memory: Memory) -> list[Cohort]:
         alike[memory.key_of(design) or point].append(point)
     parts = []
     for points in alike.values():
-        earlier = [trained.training for trained in memory.trained_like(designs[points[0]])]
-        parts.append(Part(tuple(points), Training.pooled(earlier, ()) if earlier else None))
+        earlier = [trained.by_copy for trained in memory.trained_like(designs[points[0]])]
+        by_copy = tuple(Training.pooled(trainings, ()) for trainings in zip(*earlier, strict=True))
+        parts.append(Part(tuple(points), by_copy or None))
     return [Cohort(tuple(sorted(joined))) for joined in _on_the_same_qubits(parts, designs)]
 
 
@@ -92,14 +96,14 @@ def _manner(design: Design) -> Hashable:
     template = design.template
     rzz = frozenset(np.round(template.angles[list(template.rzz_slots)], 6).tolist())
     has_delays = any(gate.name == "delay" for gate in template.gates)
-    return design.default_ansatz, design.budget.is_twirled, rzz, has_delays
+    return design.default_ansatz, design.budget.is_twirled, rzz, has_delays, design.moves
 
 
 def _within(radius: float, designs: Mapping[int, Design], memory: Memory) -> list[Part]:
     """Each point goes to the nearest that trains or has trained. With none in the radius, it starts a part."""
     parts: list[Part] = []
     for point, design in designs.items():
-        offers = [(trained.design, Part((), trained.training)) for trained in memory.trained_like(design)]
+        offers = [(trained.design, Part((), trained.by_copy)) for trained in memory.trained_like(design)]
         trainers = ((designs[part.points[0]], part) for part in parts if part.earlier is None)
         offers += [(other, part) for other, part in trainers if memory.key_of(other) == memory.key_of(design)]
         near = [

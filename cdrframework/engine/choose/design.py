@@ -1,12 +1,25 @@
 """A prepared circuit that has terms to measure, with all that is chosen for it before its training circuits."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
 
 import attrs
 
+from cdrframework.circuits.lowering import Gate
 from cdrframework.circuits.rzz_trains import ROWS
 from cdrframework.engine.choose.budget import Budget
 from cdrframework.engine.prepare.prepared import Prepared
+
+Moves: TypeAlias = tuple[tuple[int, int], ...]
+"""Each wire of the first copy, in rising order, with the device's qubit that stands for it in another."""
+
+
+class Copy(NamedTuple):
+    """The `moves` are the same for all circuits that may learn the noise together. The first copy's `worth` is 1."""
+
+    moves: Moves
+    worth: float
+    reported_errors: Mapping[Gate, float] = {}
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -26,16 +39,21 @@ class Design(Prepared):
     teaches: float
     deviation: float = 1.0
     gains_from_references: bool = False
+    other_copies: tuple[Copy, ...] = ()
 
     @property
     def tuning_bill(self) -> int:
         return tuning_bill_of(self, self.tuning_shots)
 
     @property
+    def moves(self) -> tuple[Moves, ...]:
+        return tuple(copy.moves for copy in self.other_copies)
+
+    @property
     def kind(self) -> Hashable:
         """Equal for designs that differ only in their angles and shots."""
         terms = self.paulis.x.tobytes(), self.paulis.z.tobytes(), self.groups
-        return self.template.digest, terms, self.budget.noise_scales, self.budget.is_twirled
+        return self.template.digest, terms, self.budget.noise_scales, self.budget.is_twirled, self.moves
 
 
 def tuning_bill_of(prepared: Prepared, tuning_shots: tuple[int, int]) -> int:

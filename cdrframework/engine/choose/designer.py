@@ -9,6 +9,7 @@ import attrs
 
 from cdrframework.circuits.rzz_trains import ROWS
 from cdrframework.engine.choose.budget import Budget
+from cdrframework.engine.choose.copies import Copier
 from cdrframework.engine.choose.design import Design
 from cdrframework.engine.choose.draft import Draft, demand_of_a_copy
 from cdrframework.engine.choose.executor_checks import with_executor_checks
@@ -43,6 +44,7 @@ class Designer:
     pool: Executor | None
     preparer: Preparer = attrs.Factory(lambda self: Preparer(self.plugins.executor), takes_self=True)
     simulations: Simulations = attrs.Factory(lambda self: Simulations(self.plugins.simulators), takes_self=True)
+    copier: Copier = attrs.Factory(lambda self: Copier(self.plugins.executor, self.plugins.prior), takes_self=True)
 
     def design(self, point: Point) -> Prepared:
         return self._sized(self._draft(point), None)
@@ -56,7 +58,7 @@ class Designer:
                 raise
             bill = points[0].options.bill
             raise TooFewShots(f"{bill} shots are too few for {sharers} circuits. For each of them: {error}") from None
-        return [designs[index] for index in range(len(points))]
+        return self.copier.with_copies([designs[index] for index in range(len(points))], points)
 
     def _as_they_come(self, points: Sequence[Point]) -> Iterator[tuple[int, Prepared]]:
         done, design = 0, None

@@ -68,10 +68,10 @@ def levels_of(template: Template, budget: Budget) -> tuple[Level, ...]:
 def draw_half_turns(template: Template, budget: Budget, rng: np.random.Generator) -> BoolArray:
     """A row for each twirl of the target, then of each training circuit, with the levels side by side."""
     if not budget.is_twirled:
-        return np.zeros((budget.copies.sum(), 0), dtype=bool)
+        return np.zeros((budget.repetitions.sum(), 0), dtype=bool)
     levels = levels_of(template, budget)
     if budget.twirl_block == 1:
-        return rng.integers(2, size=(budget.copies.sum(), levels[-1].columns), dtype=np.bool_)
+        return rng.integers(2, size=(budget.repetitions.sum(), levels[-1].columns), dtype=np.bool_)
     parts = [
         (budget.twirl_block, budget.target_twirls // budget.twirl_block),
         (budget.training_twirls, budget.circuits),

@@ -16,7 +16,7 @@ _MOST_CIRCUITS, _MOST_KINDS, _MOST_POINTS = 96, 16, 64
 
 class Trained(NamedTuple):
     design: Design
-    training: Training
+    by_copy: tuple[Training, ...]
 
 
 @attrs.define
@@ -50,5 +50,5 @@ class Memory:
     def _latest(self, in_order: list[Trained]) -> list[Trained]:
         if self.radius is not None:
             return in_order[-_MOST_POINTS:]
-        circuits = np.cumsum([len(trained.training) for trained in reversed(in_order)])
+        circuits = np.cumsum([len(trained.by_copy[0]) for trained in reversed(in_order)])
         return in_order[-1 - int(np.searchsorted(circuits, _MOST_CIRCUITS)) :]

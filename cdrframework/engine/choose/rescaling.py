@@ -38,7 +38,7 @@ class Wish(NamedTuple):
     def requests(self) -> IntArray:
         """How many have each of the `shots`."""
         budget, (levels, settings) = self.budget, np.shape(self.budget.target_shots)
-        counts = [budget.copies[0], budget.copies[1:].sum(), budget.side_requests]
+        counts = [budget.repetitions[0], budget.repetitions[1:].sum(), budget.side_requests]
         requests = np.repeat(counts, [levels * settings, levels * settings, 1])
         requests[levels * settings :][:settings] += budget.probes
         return requests

@@ -148,6 +148,9 @@ class Corrected:
             training = min(found.of_training, found.variance - lasting)
             target = max(found.variance - lasting - training, 0.0)
             diagnostics["variance"] = {"target": float(target), "training": float(training), "lasting": float(lasting)}
+        if "copies" in diagnostics:
+            offset = float(question.offsets[observable])
+            diagnostics["copies"] = [copy | {"value": copy["value"] + offset} for copy in diagnostics["copies"]]
         if bound := float(question.bounds[observable]):
             diagnostics["unmeasured_bound"] = bound
         if self.estimate.error_bars[observable] is None:

@@ -249,7 +249,7 @@ class Reader:
         wires = {wire for entry in entries for wire in entry.recording.setup.wires}
         for label in (label for label in self._cohorts if label is not None):
             for circuit, recording in joined_rounds(self._cohorts[label]):
-                if len(recording.training) and wires.intersection(recording.setup.wires):
+                if len(recording.training) and wires.intersection(recording.setup.device_qubits):
                     yield Entry(circuit, attrs.evolve(recording, outcomes=()))
 
     def _usable_prior(self) -> tuple[PauliNoise | None, Mapping[int, tuple[str, ...]]]:

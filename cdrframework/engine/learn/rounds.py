@@ -26,8 +26,8 @@ class Entry(NamedTuple):
     @property
     def key(self) -> Hashable:
         """Equal for the rounds of one experiment."""
-        recording, template = self.recording, self.recording.setup.template
-        return self.circuit, recording.stamp, recording.is_earlier, template.digest, recording.setup.manner
+        recording, setup = self.recording, self.recording.setup
+        return self.circuit, recording.stamp, recording.is_earlier, setup.template.digest, setup.manner, setup.copy
 
 
 def joined_rounds(entries: Sequence[Entry]) -> list[Entry]:

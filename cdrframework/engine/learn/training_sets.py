@@ -76,7 +76,7 @@ class _Part:
                 np.reshape([row.shots for row in readings], shape),
             )
             has_pairs = {len(twirls) for row in outcomes for level in row for twirls in level} == {2}
-            halves = np.array([(row.copies[0] - row.copies[1]) / 2 for row in readings]) if has_pairs else None
+            halves = np.array([(row.by_twirl[0] - row.by_twirl[1]) / 2 for row in readings]) if has_pairs else None
             self._rows[key] = _Rows(self._exact(selection), outcomes, levels, shots, halves)
         return self._rows[key]
 
@@ -150,7 +150,7 @@ class SetMaker:
         setup, rows = recording.setup, part.rows(selection)
         nothing = np.zeros(rows.levels.shape[1:])
         experiment = Experiment(
-            qubits=setup.wires,
+            qubits=setup.device_qubits,
             templates=setup.compact_levels,
             paulis=on_wires(selection.paulis, setup.wires),
             groups=selection.groups,

@@ -59,6 +59,9 @@ class Chains:
     def keys(self) -> list[str]:
         return [f"{self.name}/chain/{number}" for number in range(self.requests)]
 
+    def settings(self) -> dict[str, Setting]:
+        return dict.fromkeys(self.keys(), self._setting) if self.requests else {}
+
     def timed_requests(self, entropy: int) -> Iterator[tuple[float, Request]]:
         """First of all, so that an optimiser is stopped at the first look."""
         for number, key in enumerate(self.keys()):

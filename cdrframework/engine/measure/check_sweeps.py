@@ -44,6 +44,8 @@ def with_checks(
     found = []
     for row, sweep in zip(checks.rows, sweeps, strict=False):
         paid = {key: measurements[key] for key in sweep.keys()}  # noqa: SIM118
-        (outcomes,), shots = sweep.read(with_true_shots(paid)), sum(request.shots for request in paid.values())
+        of_copy = sweep.by_copy[host.setup.copy]
+        (outcomes,) = of_copy.read(of_copy.its_part_of(with_true_shots(paid)))
+        shots = 0 if of_copy.copy else sum(request.shots for request in paid.values())
         found.append(CheckShots(row, outcomes, sweep.times, sweep.budget.twirl_block, shots))
     return attrs.evolve(host, checks=tuple(found))

@@ -31,7 +31,7 @@ def probe(
 
 
 def tune(designs: Mapping[int, Design], order: PlaceOrder, entropy: int) -> dict[int, Probed]:
-    """By point, the gain of each slot, from one order."""
+    """By point, the gain of each copy and slot, from one order."""
     tunings = {point: Tuning.before(point, designs[point]) for point in sorted(designs)}
     measurements = order(interleaved(list(tunings.values()), entropy))
     return {point: Probed(tuning.keys(), tuning.gains(measurements)) for point, tuning in tunings.items()}

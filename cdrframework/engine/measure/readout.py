@@ -36,6 +36,9 @@ class ReadoutSweep:
     def keys(self) -> list[str]:
         return [f"{self.name}/readout/{twirl}" for twirl in range(self.twirls)]
 
+    def settings(self) -> dict[str, Setting]:
+        return dict.fromkeys(self.keys(), self.setting) if self.twirls else {}
+
     def timed_requests(self, entropy: int) -> Iterator[tuple[float, Request]]:
         if not self.twirls:
             return
@@ -56,12 +59,12 @@ class ReadoutSweep:
         """As if every qubit had been in 0."""
         if not self.twirls:
             return ()
-        flips, copies = (
+        flips, twirls = (
             np.array([self._ones(twirl) for twirl in range(self.twirls)]),
             [measurements[key] for key in self.keys()],
         )
-        levelled = without_offsets(copies, self.setting, flips, [0] * self.twirls)
-        return tuple(untwirled(copy, self.setting, of_copy) for copy, of_copy in zip(levelled, flips, strict=True))
+        levelled = without_offsets(twirls, self.setting, flips, [0] * self.twirls)
+        return tuple(untwirled(twirl, self.setting, of_twirl) for twirl, of_twirl in zip(levelled, flips, strict=True))
 
     def answers(self, measurements: Mapping[str, Measurement]) -> Iterator[Answer]:
         for twirl, key in enumerate(self.keys()):

@@ -26,23 +26,34 @@ def recordings_of(
     measurements: Mapping[str, Measurement],
     accusation: Accusation | None,
 ) -> dict[int, list[Recording]]:
-    """By point: one for each of its rounds, and one for the circuits of earlier calls that serve its part."""
-    recordings, label = {}, cohort.points[0]
+    """By point and copy: one for each round, and one for the circuits of earlier calls that serve its part.
+
+    Each copy is a cohort of its own, since it meets other noise.
+    """
+    recordings = defaultdict[int, list[Recording]](list)
     faults = [accusation.fault + _SPOILT * accusation.is_sure] if accusation else []
     for points, earlier in cohort.parts:
-        for point in points:
-            recordings[point] = [
-                attrs.evolve(recording, warnings=(*faults, *recording.warnings))
-                for recording in _rounds(schedules[point], sweeps[point], measurements, label, points[0])
-            ]
-        if earlier is not None:
-            first = recordings[points[0]]
-            first.append(
-                Recording(
-                    setup=first[0].setup, outcomes=(), training=earlier, cohort=label, part=points[0], is_earlier=True
+        for copy in range(len(sweeps[points[0]][0].by_copy)):
+            label = cohort.points[0] + copy * (1 + max(sweeps))
+            for point in points:
+                of_copy = [sweep.by_copy[copy] for sweep in sweeps[point]]
+                recordings[point] += [
+                    attrs.evolve(recording, warnings=(*faults, *recording.warnings))
+                    for recording in _rounds(schedules[point], of_copy, measurements, label, points[0])
+                ]
+            if earlier is not None:
+                first = recordings[points[0]]
+                first.append(
+                    Recording(
+                        setup=first[-1].setup,
+                        outcomes=(),
+                        training=earlier[copy],
+                        cohort=label,
+                        part=points[0],
+                        is_earlier=True,
+                    )
                 )
-            )
-    return recordings
+    return dict(recordings)
 
 
 def never_run(prepared: Prepared) -> Recording:
@@ -58,12 +69,13 @@ def _rounds(
     setup, diagnostics = _setup(first.design, first), {**rows.diagnostics, "twirls": first.budget.target_twirls}
     angle_errors, doubts = None, tuple[str, ...]()
     if schedule.gains is not None:
-        angle_errors, doubts = Tuning.before(first.name, first.design).left_over(first.check, measurements)
-        diagnostics["rzz_excess"] = _excess_by_pair(first.design, schedule.gains)
+        gains, tuning = schedule.gains[first.copy], Tuning.before(first.name, first.design)
+        angle_errors, doubts = tuning.left_over(first.check, measurements, first.copy, gains)
+        diagnostics["rzz_excess"] = _excess_by_pair(first.design, gains)
     for sweep in sweeps:
         probes = [measurements[key] for key in (*schedule.probe_keys, *first.check.keys())] if sweep is first else []
         paid = {key: measurements[key] for key in sweep.keys()}  # noqa: SIM118
-        counted = with_true_shots(paid)
+        counted = sweep.its_part_of(with_true_shots(paid))
         notices = (warning for measurement in (*probes, *counted.values()) for warning in measurement.warnings)
         outcomes, *of_training = sweep.read(counted)
         yield Recording(
@@ -71,20 +83,21 @@ def _rounds(
             outcomes=outcomes,
             training=Training(rows.angles, rows.exact, tuple(of_training), sweep.readout.read(counted)),
             stamp=first.stamp,
-            times=sweep.times[: sweep.budget.copies[0]],
+            times=sweep.times[: sweep.budget.repetitions[0]],
             twirl_block=sweep.budget.twirl_block,
             angle_errors=angle_errors,
             cohort=cohort,
             part=part,
             round=sweep.round,
-            shots=sum(measurement.shots for measurement in (*probes, *paid.values())),
-            ordered_shots=sweep.budget.target_total,
+            shots=0 if sweep.copy else sum(measurement.shots for measurement in (*probes, *paid.values())),
+            ordered_shots=0 if sweep.copy else sweep.budget.target_total,
             warnings=(*first.design.question.warnings, *rows.warnings, *doubts, *dict.fromkeys(notices)),
             diagnostics=diagnostics,
         )
 
 
 def _setup(prepared: Prepared, sweep: Sweep | None) -> Setup:
+    other = sweep.design.other_copies[sweep.copy - 1] if sweep and sweep.copy else None
     return Setup(
         template=prepared.template,
         qubits=prepared.qubits,
@@ -94,7 +107,9 @@ def _setup(prepared: Prepared, sweep: Sweep | None) -> Setup:
         noise_scales=sweep.budget.noise_scales if sweep else (1.0,),
         is_twirled=bool(sweep and sweep.budget.is_twirled),
         has_native_rzz=bool(prepared.native_rzz),
-        reported_errors=prepared.reported_errors,
+        reported_errors=(other or prepared).reported_errors,
+        copy=sweep.copy if sweep else 0,
+        moves=dict(other.moves) if other else {},
     )
 
 

@@ -15,6 +15,7 @@ from cdrframework.circuits.rzz_trains import ROWS, TWIRLS, Trains, physical_angl
 from cdrframework.circuits.template import Template
 from cdrframework.engine.choose.design import Design
 from cdrframework.engine.measure.delivery import request_seed
+from cdrframework.engine.measure.side_by_side import SideBySide
 from cdrframework.engine.measure.untwirling import untwirled
 from cdrframework.extension.executor import Request
 from cdrframework.measuring.measurement import Measurement
@@ -43,10 +44,11 @@ class Tuning:
     name: str
     trains: Trains
     shots: int
+    copies: SideBySide
 
     @classmethod
     def before(cls, point: int | str, design: Design) -> "Tuning":
-        return cls(f"{point}-probe-rzz", design.trains, design.tuning_shots[0])
+        return cls(f"{point}-probe-rzz", design.trains, design.tuning_shots[0], SideBySide.of(design))
 
     def keys(self) -> list[str]:
         return [f"{self.name}/{layer}/{row}" for layer in range(len(self._circuits)) for row in range(ROWS)]
@@ -58,15 +60,21 @@ class Tuning:
                 key = next(keys)
                 seed = request_seed(entropy, key)
                 request = Request(key=key, template=template, angles=row, setting=setting, shots=self.shots, seed=seed)
-                yield (number % TWIRLS + 0.5) / TWIRLS, request
+                yield (number % TWIRLS + 0.5) / TWIRLS, self.copies.request([request] * len(self.copies))
 
-    def read(self, measurements: Mapping[str, Measurement]) -> Excess:
+    def read(self, measurements: Mapping[str, Measurement], copy: int) -> Excess:
+        settings = [setting for *_, setting in self._circuits for _ in range(ROWS)]
+        measurements = self.copies.measurements_of(copy, measurements, dict(zip(self.keys(), settings, strict=True)))
         keys, phases, variances = iter(self.keys()), [], []
         for _, _, flips, setting in self._circuits:
-            copies = [untwirled(measurements[next(keys)], setting, of_copy[list(setting.qubits)]) for of_copy in flips]
+            twirls = [
+                untwirled(measurements[next(keys)], setting, of_twirl[list(setting.qubits)]) for of_twirl in flips
+            ]
             # Z (1 + Z) / 2 leaves out shots in which the second qubit was flipped, and turned the first backwards.
-            cosines, sines = np.reshape([copy.term_means(setting) for copy in copies], (2, 2 * TWIRLS, -1)).mean(axis=1)
-            inverse_shots = sum(copy.has_shot_noise / copy.shots for copy in copies) / (2 * TWIRLS**2)
+            cosines, sines = np.reshape([twirl.term_means(setting) for twirl in twirls], (2, 2 * TWIRLS, -1)).mean(
+                axis=1
+            )
+            inverse_shots = sum(twirl.has_shot_noise / twirl.shots for twirl in twirls) / (2 * TWIRLS**2)
             contrasts = np.maximum(cosines**2 + sines**2 - 2 * inverse_shots, 1e-9)
             phases.append(np.arctan2(sines, cosines))
             of_shots = inverse_shots * (1 / contrasts - np.sin(2 * phases[-1]) ** 2 / 2)
@@ -75,14 +83,17 @@ class Tuning:
         return Excess(np.concatenate(phases) / lengths, np.concatenate(variances) / lengths**2)
 
     def gains(self, measurements: Mapping[str, Measurement]) -> FloatArray:
-        """By slot: the angle that the device turns, over the one that it is given."""
+        """By copy and slot: the angle that the device turns, over the one that it is given."""
         angles = np.maximum(physical_angles(self.trains.template.angles), 1e-300)
-        shares = self.trains.weights @ _trusted(self.read(measurements)).means / angles
+        excesses = [_trusted(self.read(measurements, copy)).means for copy in range(len(self.copies))]
+        shares = np.array([self.trains.weights @ excess / angles for excess in excesses])
         return np.asarray(1 + np.clip(shares, -_LARGEST_SHARE, _LARGEST_SHARE))
 
-    def left_over(self, check: "Tuning", measurements: Mapping[str, Measurement]) -> tuple[FloatArray, tuple[str, ...]]:
+    def left_over(
+        self, check: "Tuning", measurements: Mapping[str, Measurement], copy: int, gains: FloatArray
+    ) -> tuple[FloatArray, tuple[str, ...]]:
         """The independent errors of the target's angles after tuning, each a row of one standard deviation."""
-        first, later, weights = self.read(measurements), check.read(measurements), self.trains.weights
+        first, later, weights = self.read(measurements, copy), check.read(measurements, copy), self.trains.weights
         changes, count = later.means - first.means, len(first.means)
         # Beyond chance, chi squared exceeds this less than once in 200 times.
         chance, found = (
@@ -90,7 +101,7 @@ class Tuning:
             (changes**2 / (first.variances + later.variances + 1e-8)).sum(),
         )
         moved = changes * math.sqrt(1 - count / found) if found > chance else 0 * changes
-        angles, gains = self.trains.template.angles, self.gains(measurements)
+        angles = self.trains.template.angles
         wanted = physical_angles(angles)
         # A gate that turns too little cannot be driven past the end of its range.
         known = np.minimum(wanted, QUARTER_TURN * gains) - wanted + weights @ moved

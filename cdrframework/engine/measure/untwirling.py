@@ -23,21 +23,21 @@ def untwirled(measurement: Measurement, setting: Setting, flips: BoolArray) -> M
 
 
 def without_offsets(
-    copies: Sequence[Measurement], setting: Setting, flips: BoolArray, rows: Sequence[int]
+    twirls: Sequence[Measurement], setting: Setting, flips: BoolArray, rows: Sequence[int]
 ) -> Sequence[Measurement]:
     """For means alone: takes out what does not follow a twirl's sign, such as the bias of uneven readout.
 
     It would average out over many twirls. The twirls of each row show it, and a training circuit has only few.
     """
-    if any(copy.means is None for copy in copies):
-        return copies
-    means, signs = np.array([copy.means for copy in copies]), signs_of(setting, flips)
+    if any(twirl.means is None for twirl in twirls):
+        return twirls
+    means, signs = np.array([twirl.means for twirl in twirls]), signs_of(setting, flips)
     totals = np.zeros((max(rows) + 1, signs.shape[1]))
     np.add.at(totals, list(rows), signs)
     varying = signs - (totals / np.bincount(rows)[:, np.newaxis])[list(rows)]
-    weighted = np.array([copy.shots for copy in copies])[:, np.newaxis] * varying
+    weighted = np.array([twirl.shots for twirl in twirls])[:, np.newaxis] * varying
     offsets = (weighted * signs * means).sum(axis=0) / np.maximum((weighted * varying).sum(axis=0), 1e-9)
-    return [attrs.evolve(copy, means=of_copy - offsets) for copy, of_copy in zip(copies, means, strict=True)]
+    return [attrs.evolve(twirl, means=of_twirl - offsets) for twirl, of_twirl in zip(twirls, means, strict=True)]
 
 
 def signs_of(setting: Setting, flips: BoolArray) -> FloatArray:

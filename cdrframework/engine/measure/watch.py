@@ -10,6 +10,7 @@ from cdrframework.engine.measure.known_answers import Answer, Finding
 from cdrframework.engine.measure.sweep import Schedule, Sweep
 from cdrframework.engine.measure.wiring import miswiring
 from cdrframework.extension.executor import Request
+from cdrframework.measuring.measurement import Measurement
 from cdrframework.store.run import Accusation, Run
 
 # The chances of accusing a sound device. An optimiser makes thousands of calls, and none of them should be stopped.
@@ -49,11 +50,14 @@ class Watch:
                 raise self.run.stopped(finding.text)
 
     def _finding(self, chance: float) -> Finding | None:
-        measurements, answers = self.run.measurements, {True: list[Answer](), False: list[Answer]()}
-        for point, (*_, sweep) in self.sweeps.items():
+        """From the first copy. The others are compared with it once they are corrected."""
+        answers, of_first_rounds = {True: list[Answer](), False: list[Answer]()}, dict[str, Measurement]()
+        for point, rounds in self.sweeps.items():
+            sweep, measurements = rounds[-1], rounds[-1].its_part_of(self.run.measurements)
+            of_first_rounds |= measurements if len(rounds) == 1 else rounds[0].its_part_of(self.run.measurements)
             answers[sweep.budget.is_twirled] += sweep.answers(measurements, self.schedules[point].rows.exact)
         # The tests of the wiring have power to spare, so they get a fifth of the chance.
         for is_twirled, alike in answers.items():
             if finding := miswiring(alike, chance / 10, is_twirled=is_twirled):
                 return finding
-        return lost_gates((rounds[0].chains for rounds in self.sweeps.values()), measurements, 0.8 * chance)
+        return lost_gates((rounds[0].chains for rounds in self.sweeps.values()), of_first_rounds, 0.8 * chance)

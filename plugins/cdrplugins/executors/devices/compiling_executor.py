@@ -1,6 +1,6 @@
 """What the executors share that hand circuits to the user's own sampler, function or files."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -45,6 +45,13 @@ class CompilingExecutor(Copyable, NoisyExecutor):
 
     def compile_with_rzz(self, circuit: QuantumCircuit) -> QuantumCircuit | None:
         return self._device and self._device.compile_with_rzz(circuit, self.layout)
+
+    def place_copies(
+        self, template: Template, qubits: Sequence[int], count: int | None
+    ) -> Mapping[tuple[int, ...], float]:
+        """Only when asked: nothing tells how the user's own route is billed, or whether it simulates."""
+        is_wanted = count and self.layout is None
+        return self._device.place_copies(template, qubits, count) if is_wanted and self._device else {}
 
     def check(self, template: Template) -> None:
         if self._device is not None:

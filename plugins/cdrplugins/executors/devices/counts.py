@@ -40,6 +40,7 @@ class CountsExecutor(CompilingExecutor):
     name: str | None = attrs.field(default=None, kw_only=True)
     answers_at_once = True
     compile_with_rzz = CompilingExecutor.compile_with_rzz
+    place_copies = CompilingExecutor.place_copies
 
     def run(self, order: Order) -> None:
         JobQueue(order=order, route=_FunctionRoute(self.function, self._device)).run(self._checked_limits)

@@ -14,7 +14,8 @@ from qiskit.circuit.library import CXGate, CZGate, ECRGate, RZGate, RZZGate, SXG
 from qiskit.exceptions import QiskitError
 from qiskit.transpiler import Target, generate_preset_pass_manager
 
-from cdrframework import CDRError, Gate, Request
+from cdrframework import CDRError, Gate, Request, Template
+from cdrplugins.executors.devices.copies import places_for_copies
 from cdrplugins.executors.devices.dialect import ENTANGLERS, Dialect, with_single_entanglers
 from cdrplugins.executors.devices.placement import best_layout
 from cdrplugins.executors.devices.timing import Timing
@@ -124,6 +125,19 @@ class Device:
         self, circuit: QuantumCircuit, layout: Sequence[int] | None, pass_manager: Any = None
     ) -> QuantumCircuit | None:
         return self.compile(circuit, layout, pass_manager, keeps_rzz=True) if self.dialect.has_rzz else None
+
+    def place_copies(
+        self, template: Template, qubits: Sequence[int], count: int | None
+    ) -> dict[tuple[int, ...], float]:
+        if template.num_qubits != self.target.num_qubits:
+            return {}
+        working = self._working_target(keeps_rzz=any(gate.name == "rzz" for gate in template.gates))
+        return places_for_copies(template, qubits, count, working, self.target, self._runs_gate)
+
+    def _runs_gate(self, name: str, qubits: tuple[int, ...]) -> bool:
+        return self.dialect.native_qubits(name, qubits) is not None and not _is_dead(
+            self.dialect.calibration(name, qubits)
+        )
 
     def check(self, gates: Iterable[Gate]) -> None:
         for name, qubits in sorted({(gate.name, gate.qubits) for gate in gates if gate.name != "barrier"}):

@@ -4,7 +4,7 @@ Qubits are placed one at a time, each beside one that is placed already. A parti
 plus that of the best qubits that it can still reach. So one that walls itself in is dropped long before it is stuck.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -39,8 +39,8 @@ class Embedding:
 
     Attributes:
         of_qubits: The cost of each qubit at each place.
-        counts: The entangling gates, by kind, qubit and qubit. Symmetric.
-        of_gates: The cost of one, by kind, place and place. Symmetric, and infinite without a coupler.
+        counts: The entangling gates, by kind, first qubit and second.
+        of_gates: The cost of one, by kind, first place and second. Infinite without a coupler.
     """
 
     of_qubits: FloatArray
@@ -49,21 +49,32 @@ class Embedding:
 
     def best(self) -> list[int] | None:
         """Each qubit's place. None if no layout without swaps was found."""
+        layouts, _ = self.candidates(np.ones(self.of_qubits.shape[1], bool), 1)
+        return layouts[0].tolist() if len(layouts) else None
+
+    def candidates(self, is_free: _Flags, most: int) -> tuple[IntArray, FloatArray]:
+        """Cheap layouts on the free places, each on another set of them, and their costs. The cheapest is first."""
         from scipy import optimize
 
-        if self._is_pair.sum(axis=1).max() > self._neighbours.shape[1]:
-            return None
-        if (beam := next(filter(None, map(self._search, _WIDTHS)), None)) is None:
-            return None
-        places, is_free, _ = beam.rows(np.argmin(beam.costs, keepdims=True))
-        layout, free = places[0].copy(), np.flatnonzero(is_free[0])
+        fits = self._is_pair.sum(axis=1).max() <= self._neighbours.shape[1]
+        beams = (self._search(is_free, width) for width in _WIDTHS if fits)
+        if (beam := next(filter(None, beams), None)) is None:
+            return np.zeros((0, len(self.of_qubits)), np.int64), np.zeros(0)
+        layouts, are_free, costs = beam.rows(np.argsort(beam.costs, kind="stable")[:most])
         alone = np.flatnonzero(~self._is_pair.any(axis=1))
-        layout[alone] = free[optimize.linear_sum_assignment(self.of_qubits[np.ix_(alone, free)])[1]]
-        return [int(place) for place in layout]
+        for number, free in enumerate(map(np.flatnonzero, are_free) if len(alone) else ()):
+            layouts[number, alone] = free[optimize.linear_sum_assignment(self.of_qubits[np.ix_(alone, free)])[1]]
+        return layouts, costs + self.of_qubits[alone, layouts[:, alone]].sum(axis=1)
 
-    def _search(self, width: int) -> _Beam | None:
+    def cost_of(self, layout: Sequence[int]) -> float:
+        kinds, firsts, seconds = np.nonzero(self.counts)
+        places = np.array(layout)
+        of_gates = self.counts[kinds, firsts, seconds] @ self.of_gates[kinds, places[firsts], places[seconds]]
+        return float(of_gates + self.of_qubits[np.arange(len(places)), places].sum())
+
+    def _search(self, is_free: _Flags, width: int) -> _Beam | None:
         qubits, nowhere = self.of_qubits.shape
-        beam = _Beam(np.full((1, qubits), nowhere), np.arange(nowhere + 1)[np.newaxis] < nowhere, np.zeros(1))
+        beam = _Beam(np.full((1, qubits), nowhere), np.append(is_free, False)[np.newaxis], np.zeros(1))
         is_placed, is_open = np.zeros((2, qubits), bool)
         for qubit in self._order():
             beam = self._extended(beam, qubit, np.flatnonzero(is_open), 16 * width)
@@ -98,7 +109,9 @@ class Embedding:
         costs = beam.costs[rows] + self.of_qubits[qubit, places]
         for partner in partners:
             for kind in np.flatnonzero(self.counts[:, qubit, partner]):
-                costs += self.counts[kind, qubit, partner] * self.of_gates[kind, beam.places[rows, partner], places]
+                costs += self.counts[kind, qubit, partner] * self.of_gates[kind, places, beam.places[rows, partner]]
+            for kind in np.flatnonzero(self.counts[:, partner, qubit]):
+                costs += self.counts[kind, partner, qubit] * self.of_gates[kind, beam.places[rows, partner], places]
         has_room = (self._neighbours[places] < len(self._neighbours)).sum(axis=1) >= self._is_pair[qubit].sum()
         # A ring must turn back in time.
         of_qubits, of_places = self._distances
@@ -145,7 +158,7 @@ class Embedding:
 
     @cached_property
     def _is_pair(self) -> _Flags:
-        return np.asarray(self.counts.any(axis=0))
+        return np.asarray(self.counts.any(axis=0) | self.counts.any(axis=0).T)
 
     @cached_property
     def _distances(self) -> tuple[FloatArray, FloatArray]:
@@ -163,7 +176,11 @@ class Embedding:
 
     @cached_property
     def _is_coupled(self) -> _Flags:
-        return np.asarray(np.isfinite(self.of_gates).any(axis=0))
+        return np.asarray(np.isfinite(self._either_way).any(axis=0))
+
+    @cached_property
+    def _either_way(self) -> FloatArray:
+        return np.asarray(np.minimum(self.of_gates, self.of_gates.transpose(0, 2, 1)))
 
     @cached_property
     def _neighbours(self) -> IntArray:
@@ -176,8 +193,10 @@ class Embedding:
     def _usual_costs(self) -> FloatArray:
         """Of an average qubit at each place, with half of its gates, on the two best couplers there."""
         is_paired = self._is_pair.any(axis=1)
-        gates = self.counts.sum(axis=(1, 2)) / (2 * is_paired.sum())
-        of_couplers = np.tensordot(gates, np.minimum(self.of_gates, self.of_gates[np.isfinite(self.of_gates)].max()), 1)
+        gates = self.counts.sum(axis=(1, 2)) / is_paired.sum()
+        of_couplers = np.tensordot(
+            gates, np.minimum(self._either_way, self.of_gates[np.isfinite(self.of_gates)].max()), 1
+        )
         of_gates = np.sort(of_couplers, axis=1)[:, :2].mean(axis=1)
         return np.asarray(self.of_qubits[is_paired].mean(axis=0) + of_gates)
 

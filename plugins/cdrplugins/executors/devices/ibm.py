@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -119,6 +119,14 @@ class IBMExecutor(Copyable, NoisyExecutor):
             return None
         return self._device.compile_with_rzz(circuit, self.layout, self.pass_manager)
 
+    def place_copies(
+        self, template: Template, qubits: Sequence[int], count: int | None
+    ) -> Mapping[tuple[int, ...], float]:
+        is_free = self._provider.bills_by_the_shot if self._provider else charges_for_shots_alone(self._backend)
+        if self.layout is not None or self.pass_manager is not None or not (count or is_free):
+            return {}
+        return self._device.place_copies(template, qubits, count)
+
     def check(self, template: Template) -> None:
         if self._is_local:
             from cdrplugins.executors.devices.local_mode import check_memory, warn_of_time
@@ -178,6 +186,7 @@ class IBMExecutor(Copyable, NoisyExecutor):
         if self._is_local:
             from cdrplugins.executors.devices.local_mode import check_memory
 
+            order = order.copy_by_copy()
             check_memory(self._backend, max((len(one.template.active_qubits) for one in order.requests), default=0))
         # A run that was begun without the pulses has to end without them.
         is_unmixed = all(note.get("is_decoupled") for note in job_notes(order).values())

@@ -40,8 +40,8 @@ def best_layout(circuit: QuantumCircuit, target: Target) -> list[int] | None:
     # A pair whose rzz is poor runs two fixed gates for it.
     of_rzz = _of_entanglers(target, ["rzz"])
     of_rzz = np.where(np.isfinite(of_rzz), np.minimum(of_rzz, 2 * of_gates), np.inf)
-    of_qubits = singles @ [_of_qubits(target, name) for name in _ON_ONE_QUBIT]
-    return Embedding(of_qubits, pairs + pairs.transpose(0, 2, 1), np.array([of_gates, of_rzz])).best()
+    of_qubits = singles @ [costs_on_qubits(target, name) for name in _ON_ONE_QUBIT]
+    return Embedding(of_qubits, pairs, np.array([of_gates, of_rzz])).best()
 
 
 def _counted(circuit: QuantumCircuit) -> Counter[tuple[str, tuple[int, ...]]]:
@@ -50,15 +50,15 @@ def _counted(circuit: QuantumCircuit) -> Counter[tuple[str, tuple[int, ...]]]:
     return Counter((step.name, tuple(map(wire_of.__getitem__, step.qubits))) for step in steps)
 
 
-def _costs(target: Target, name: str) -> dict[tuple[int, ...], float]:
+def costs_of(target: Target, name: str) -> dict[tuple[int, ...], float]:
     """Minus the logarithm of each fidelity, so that they add up."""
     listed = target[name].items() if name in target else ()
     errors = {qubits: getattr(properties, "error", None) or 0.0 for qubits, properties in listed if qubits}
     return {qubits: -math.log(max(1 - error, 1e-3)) for qubits, error in errors.items()}
 
 
-def _of_qubits(target: Target, name: str) -> FloatArray:
-    costs = _costs(target, name)
+def costs_on_qubits(target: Target, name: str) -> FloatArray:
+    costs = costs_of(target, name)
     return np.array([costs.get((qubit,), 0.0) for qubit in range(target.num_qubits)])
 
 
@@ -66,6 +66,6 @@ def _of_entanglers(target: Target, names: Iterable[str]) -> FloatArray:
     """Of each pair's best gate in either direction. Infinite where it has none."""
     costs = np.full([target.num_qubits or 0] * 2, np.inf)
     for name in names:
-        for pair, cost in _costs(target, name).items():
+        for pair, cost in costs_of(target, name).items():
             costs[pair] = min(costs[pair], cost)
     return np.where(costs < costs.T, costs, costs.T)

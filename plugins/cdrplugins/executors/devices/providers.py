@@ -41,6 +41,7 @@ class Provider(NamedTuple):
     max_circuit_gates: float = math.inf
     max_bytes: float = math.inf
     gate_bytes: int = 0
+    bills_by_the_shot: bool = False
 
 
 def as_run_options(options: Mapping[str, Any] | None) -> dict[str, Any] | None:
@@ -163,7 +164,10 @@ def _braket(provider: Provider) -> Provider:
                 max_executions=action.maximumTotalShots,
             )
     # Braket's simulators have no native gates to keep to.
-    return _verbatim(provider) if hasattr(device.properties.paradigm, "nativeGateSet") else provider
+    if not hasattr(device.properties.paradigm, "nativeGateSet"):
+        return provider
+    # A compiler that is free to move qubits would not keep copies apart.
+    return _verbatim(provider._replace(bills_by_the_shot=bool(provider.run_options.get("verbatim", True))))
 
 
 def _is_reserved(arn: str, run_options: Mapping[str, Any]) -> bool:

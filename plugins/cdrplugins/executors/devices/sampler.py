@@ -45,6 +45,7 @@ class SamplerExecutor(CompilingExecutor):
     max_executions: int = attrs.field(default=10_000_000, kw_only=True, validator=whole_number(1))
     takes_sweeps: ClassVar[bool] = True
     compile_with_rzz = CompilingExecutor.compile_with_rzz
+    place_copies = CompilingExecutor.place_copies
 
     def run(self, order: Order) -> None:
         JobQueue(order=order, route=_SamplerRoute(self.sampler, self._device)).run(self._checked_limits)

@@ -48,6 +48,7 @@ class FileExecutor(CompilingExecutor):
     format: str = attrs.field(default="qasm3", kw_only=True, validator=one_of("qasm2", "qasm3", "qpy"))
     lenient: bool = attrs.field(default=False, kw_only=True, validator=true_or_false())
     compile_with_rzz = CompilingExecutor.compile_with_rzz
+    place_copies = CompilingExecutor.place_copies
 
     def run(self, order: Order) -> None:
         stamp = hashlib.sha256(repr(sorted(one.key for one in order.requests)).encode()).hexdigest()[:8]

@@ -1,7 +1,7 @@
 """What the simulations of a density matrix share: each state is made once, and then measured in every setting."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import count
 from typing import Any, ClassVar, NamedTuple
 
@@ -110,6 +110,12 @@ class SimulatedExecutor(NoisyExecutor):
     def compile_with_rzz(self, circuit: QuantumCircuit) -> QuantumCircuit | None:
         return compile_with_rzz_for(self.noise, circuit, self.layout)
 
+    def place_copies(
+        self, template: Template, qubits: Sequence[int], count: int | None
+    ) -> Mapping[tuple[int, ...], float]:
+        is_wanted = self.layout is None and (count or not self.infinite_shots)
+        return device.place_copies(template, qubits, count) if is_wanted and (device := device_of(self.noise)) else {}
+
     def qpu_seconds(self, requests: Sequence[Request]) -> float:
         if (device := device_of(self.noise)) is None:
             return super().qpu_seconds(requests)
@@ -121,7 +127,7 @@ class SimulatedExecutor(NoisyExecutor):
         return self._measure_batch(_batches([seeded])[0])[request.key]
 
     def run(self, order: Order) -> None:
-        batches = _batches(order.requests)
+        batches = _batches((order := order.copy_by_copy()).requests)
         with single_threaded_blas():
             if order.pool is not None:
                 answers = (answer for _, answer in spread(self._measure_alone, batches, order.pool))

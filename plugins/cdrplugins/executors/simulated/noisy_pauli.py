@@ -1,7 +1,7 @@
 """The simulation of noise for wide circuits on any coupling."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import attrs
@@ -107,6 +107,13 @@ class NoisyPauli(NoisyExecutor):
     def compile_with_rzz(self, circuit: QuantumCircuit) -> QuantumCircuit | None:
         return compile_with_rzz_for(self.noise, circuit, self.layout)
 
+    def place_copies(
+        self, template: Template, qubits: Sequence[int], count: int | None
+    ) -> Mapping[tuple[int, ...], float]:
+        """A Lindblad map may join the qubits of two copies, which are simulated apart."""
+        is_wanted = self.layout is None and not self.lindblad and (count or not self.infinite_shots)
+        return device.place_copies(template, qubits, count) if is_wanted and (device := device_of(self.noise)) else {}
+
     def check(self, template: Template) -> None:
         self._operations_of(template)
 
@@ -121,6 +128,7 @@ class NoisyPauli(NoisyExecutor):
             operations = self._operations_of(request.template)[0].operations
             return untwirl(operations, request.template.num_qubits, np.require(request.angles, float, ["C", "W"]))
 
+        order = order.copy_by_copy()
         alike: dict[tuple[str, bytes], dict[Setting, list[tuple[Request, IntArray]]]] = {}
         # The circuits of a table take turns, and may be more than are remembered.
         for request in sorted(order.requests, key=lambda request: request.template.digest):
