@@ -83,7 +83,8 @@ def main():
     rows = np.array([outcome(seed, options.max_paulis) for seed in range(options.first, options.first + options.count)])
     titles = (
         "qubits | runs | copies | one copy | with five times the shots | copies | their worst | worth, by the error | "
-        "by the interval | five times the shots, by the interval | covered | one copy covered | worst, in half-widths | warned"
+        "by the interval | five times the shots, by the interval | covered | one copy covered | "
+        "worst, in half-widths | warned"
     )
     print(f"| {titles} |\n|{' --- |' * 14}")
     for width in np.unique(rows[:, 0]):

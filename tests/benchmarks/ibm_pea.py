@@ -25,17 +25,22 @@ SET, MOST_PAULIS, TWIRLS = "scrambling-6", 64, 1024
 DEPTHS = 0, 2, 8, 16
 
 
-def ibms_pea(problem, seed):
-    case = SimpleNamespace(circuit=problem.circuit, observable=problem.observable)
-    bench = Bench(case, DenseDevice(problem.executor.device.noise), seed)
+def with_pea(bench, shots):
+    """The shots pay for learning the noise too."""
     settings = {"resilience_level": 2, "resilience": {"zne": {"amplifier": "pea", "noise_factors": PEA_LEVELS}}}
     estimator = Estimator(AerSimulator(), settings | {"twirling": {"strategy": TWIRLED_QUBITS}})
     layers = estimator.find_unique_layers([(bench.circuit, bench.observable)])
-    maps, _ = learnt_maps(bench, layers, int(PEA_LEARNING * problem.shots), DEPTHS, 8)
+    maps, _ = learnt_maps(bench, layers, int(PEA_LEARNING * shots), DEPTHS, 8)
     estimator.options.resilience.layer_noise_model = list(zip(layers, maps, strict=True))
-    value = estimated(bench, estimator.options, problem.shots - bench.spent, TWIRLS)
-    assert 0.9 * problem.shots <= bench.spent <= problem.shots
-    return bench.constant + value
+    value = estimated(bench, estimator.options, shots - bench.spent, TWIRLS)
+    assert 0.9 * shots <= bench.spent <= shots
+    return value
+
+
+def ibms_pea(problem, seed):
+    case = SimpleNamespace(circuit=problem.circuit, observable=problem.observable)
+    bench = Bench(case, DenseDevice(problem.executor.device.noise), seed)
+    return bench.constant + with_pea(bench, problem.shots)
 
 
 def main():

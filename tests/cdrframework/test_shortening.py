@@ -40,11 +40,11 @@ def test_the_plan_gives_the_entanglers_as_written_and_as_sent():
 
 
 def test_the_plan_is_drawn_on_its_chip():
-    plan = Mitigator(NoisyPauli("fake_kolkata"), ansatz="linear").plan(QUENCH, "IIZI")
+    plan = Mitigator(NoisyPauli("fake_kolkata"), ansatz="linear", copies=3).plan(QUENCH, "IIZI")
     couplers, qubits = plots.plot_layout(plan, backend=FakeKolkataV2()).collections
     assert (len(couplers.get_segments()), len(qubits.get_offsets())) == (28, 27)
-    assert np.flatnonzero(qubits.get_facecolors()[:, 0] == 0).tolist() == list(plan.qubits)
-    assert len(plots.plot_layout(plan).collections[1].get_offsets()) == 4
+    assert np.flatnonzero(qubits.get_facecolors()[:, 0] == 0).tolist() == sorted(np.ravel(plan.copy_qubits))
+    assert len(plots.plot_layout(plan).collections[1].get_offsets()) == 12
     with pytest.raises(CDRError, match="couplers that this backend lacks"):
         plots.plot_layout(plan, backend=FakeManilaV2())
 

@@ -31,10 +31,15 @@ class _Part(NamedTuple):
         return self.fit.assess(self.coefficients) if self.scale else _leading(self.fit)
 
     def independent(self) -> float:
-        """The variance that the fit's own shots cause. Its model's error is taken to be that of all other fits."""
+        """The variance that the fit's own shots cause. Its model's error is taken to be that of all other fits.
+
+        So is the error from training, unless it comes from unknowns: the fits have the same training circuits.
+        """
         found = self.assessment
         of_shots = self.fit.evidence.shots.variance(self.fit.slopes * self.coefficients)
-        return min(of_shots + found.of_training, max(found.variance - found.lasting, 0))
+        return min(
+            of_shots + found.of_training * (found.shared_errors is not None), max(found.variance - found.lasting, 0)
+        )
 
 
 class Fits(NamedTuple):

@@ -12,7 +12,7 @@ from qiskit.circuit.library import CXGate
 from qiskit.quantum_info import PauliList
 from qiskit.transpiler import Target
 
-from cdrframework import Measurement, NoisyExecutor, Order, Setting
+from cdrframework import Measurement, NoisyExecutor, Order, Setting, Template
 from cdrplugins.executors.devices.backends import fake_backend
 from cdrplugins.executors.devices.device import Device
 from cdrplugins.executors.devices.limits import twirls_of_a_sweep
@@ -138,7 +138,11 @@ def _qubits_of(request):
 
 
 def _compacted(requests, qubits):
-    restricted = cache(lambda template: template.restricted(qubits))
+    @cache
+    def restricted(template):
+        gates = [gate for gate in template.restricted(qubits).gates if gate.name != "barrier"]
+        return Template(len(qubits), gates, template.angles)
+
     narrowed = cache(
         lambda wide: Setting(PauliList.from_symplectic(wide.paulis.z[:, qubits], wide.paulis.x[:, qubits]))
     )

@@ -60,7 +60,10 @@ def _embedding(
     template: Template, qubits: Sequence[int], working: Target, runs: Callable[[str, tuple[int, ...]], bool]
 ) -> Embedding:
     """Every entangling gate keeps its name and direction, so that all copies have one template."""
-    gates, width = Counter(gate[:2] for gate in template.restricted(qubits).gates), working.num_qubits
+    gates, width = (
+        Counter(gate[:2] for gate in template.restricted(qubits).gates if gate.name != "barrier"),
+        working.num_qubits,
+    )
     names = sorted({name for name, wires in gates if len(wires) == 2})
     counts, of_gates = np.zeros((len(names), len(qubits), len(qubits))), np.full((len(names), width, width), np.inf)
     of_qubits = np.tile(costs_on_qubits(working, "measure"), (len(qubits), 1))

@@ -17,6 +17,8 @@ from cdrframework import FloatArray, IntArray
 _Flags = NDArray[np.bool_]
 # A wider beam is tried where a narrower one finds nothing.
 _WIDTHS = (1500, 6000)
+# Qubits without partners are added to so many of the best layouts.
+_FINALISTS = 100
 
 
 class _Beam(NamedTuple):
@@ -60,11 +62,13 @@ class Embedding:
         beams = (self._search(is_free, width) for width in _WIDTHS if fits)
         if (beam := next(filter(None, beams), None)) is None:
             return np.zeros((0, len(self.of_qubits)), np.int64), np.zeros(0)
-        layouts, are_free, costs = beam.rows(np.argsort(beam.costs, kind="stable")[:most])
+        layouts, are_free, costs = beam.rows(np.argsort(beam.costs, kind="stable")[: max(most, _FINALISTS)])
         alone = np.flatnonzero(~self._is_pair.any(axis=1))
         for number, free in enumerate(map(np.flatnonzero, are_free) if len(alone) else ()):
             layouts[number, alone] = free[optimize.linear_sum_assignment(self.of_qubits[np.ix_(alone, free)])[1]]
-        return layouts, costs + self.of_qubits[alone, layouts[:, alone]].sum(axis=1)
+        costs = costs + self.of_qubits[alone, layouts[:, alone]].sum(axis=1)
+        cheapest = np.argsort(costs, kind="stable")[:most]
+        return layouts[cheapest], costs[cheapest]
 
     def cost_of(self, layout: Sequence[int]) -> float:
         kinds, firsts, seconds = np.nonzero(self.counts)

@@ -26,7 +26,11 @@ def symmetric(rng, size, density):
 def test_the_search_finds_what_enumeration_finds(seed, qubits):
     rng = np.random.default_rng(seed)
     of_qubits, counts, couplers = rng.random((qubits, 6)), symmetric(rng, qubits, 0.45), symmetric(rng, 6, 0.5)
-    of_gates, pairs = np.where(couplers > 0, couplers, np.inf), np.argwhere(np.triu(counts))
+    # Gates have a direction, and some couplers run only one way.
+    counts, couplers = (
+        sizes * (rng.random(sizes.shape) < 0.8) * rng.random(sizes.shape) for sizes in (counts, couplers)
+    )
+    of_gates, pairs = np.where(couplers > 0, couplers, np.inf), np.argwhere(counts)
 
     def cost(layout):
         of_pairs = sum(counts[first, second] * of_gates[layout[first], layout[second]] for first, second in pairs)
