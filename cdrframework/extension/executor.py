@@ -73,7 +73,8 @@ class Order:
         deliver: Takes measurements by request key, and stores them at once. Call it as early as you can,
             from the thread that called `run`.
         notes: What was passed to `note` in this run, also before an interruption.
-        note: Takes a name and JSON data, such as a job's id, and stores them at once.
+        note: Takes a name and JSON data, such as a job's id, and stores them at once. Where the data are a dict
+            with a `job_id`, the provenance lists that.
         pool: The user's workers. A simulation may use them; a device's jobs stay with the caller.
         must_wait: False where the same order will be placed again. An executor that can find its jobs from its
             notes may then return as soon as they are submitted.
@@ -224,6 +225,14 @@ class NoisyExecutor(ABC):  # noqa: B024
         The twin starts from these figures, and learns how far they can be trusted.
         """
         return None
+
+    def describe_device(self) -> Mapping[str, Any]:
+        """What a result's provenance and report say of the device. It is asked before a batch is sent.
+
+        Give any of `name`, `calibrated` (a time in ISO 8601), `is_simulated` and `is_decoupled`. They are meant to be
+        published, and are no part of a run's name.
+        """
+        return {}
 
     def stand_in(self, template: Template) -> "NoisyExecutor | None":
         """A quick simulation of this executor that runs its compiled circuits, for a plan's forecast; or None."""

@@ -58,6 +58,7 @@ def _is_json(answer: Any) -> bool:
 _SECONDS = _Rule("seconds, as a number that is not negative", _is_size)
 _TEXTS = _Rule("a tuple of sentences", lambda answer: _is_list(answer, lambda one: isinstance(one, str)))
 _BY_NAME = _Rule("a dict by name", lambda answer: isinstance(answer, Mapping))
+_OF_A_DEVICE = {"name": str, "calibrated": str, "is_simulated": bool, "is_decoupled": bool}
 
 _OF_METHODS = {
     "ansatz.fit": _one(Fit, "a Fit"),
@@ -91,6 +92,13 @@ _OF_METHODS = {
         lambda answer: (
             isinstance(answer, Mapping)
             and all(_is_list(qubits, _is_count) and _is_finite_size(worth) for qubits, worth in answer.items())
+        ),
+    ),
+    "executor.describe_device": _Rule(
+        "a dict with any of name and calibrated, as text, and is_simulated and is_decoupled, as True or False",
+        lambda answer: (
+            isinstance(answer, Mapping)
+            and all(key in _OF_A_DEVICE and isinstance(fact, _OF_A_DEVICE[key] | None) for key, fact in answer.items())
         ),
     ),
     "executor.repeats_rows": _one(bool | np.bool_ | int | None, "True or False"),

@@ -1,5 +1,6 @@
 """Finds backends by name, and tells their kinds apart."""
 
+from datetime import UTC, datetime
 from typing import Any
 
 from cdrframework import CDRError
@@ -32,6 +33,14 @@ def charges_for_shots_alone(backend: Any) -> bool:
 def is_from(thing: Any, package: str) -> bool:
     """Without importing the package."""
     return any(str(kind.__module__).partition(".")[0] == package for kind in type(thing).__mro__)
+
+
+def calibration_time(backend: Any) -> str | None:
+    """In UTC. Only IBM's devices and their fakes are known to tell it."""
+    if not is_from(backend, "qiskit_ibm_runtime"):
+        return None
+    updated = getattr(backend.properties(), "last_update_date", None)
+    return updated.astimezone(UTC).isoformat(timespec="seconds") if isinstance(updated, datetime) else None
 
 
 def fake_backend(name: str) -> Any:

@@ -57,6 +57,9 @@ class CompilingExecutor(Copyable, NoisyExecutor):
         if self._device is not None:
             self._device.check(template.gates)
 
+    def describe_device(self) -> Mapping[str, Any]:
+        return self._device.described() if self._device and not isinstance(self.backend, Target) else {}
+
     def _default_backend(self) -> Any:
         return None
 

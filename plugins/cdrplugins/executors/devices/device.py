@@ -15,6 +15,7 @@ from qiskit.exceptions import QiskitError
 from qiskit.transpiler import Target, generate_preset_pass_manager
 
 from cdrframework import CDRError, Gate, Request, Template
+from cdrplugins.executors.devices.backends import calibration_time
 from cdrplugins.executors.devices.copies import places_for_copies
 from cdrplugins.executors.devices.dialect import ENTANGLERS, Dialect, with_single_entanglers
 from cdrplugins.executors.devices.placement import best_layout
@@ -51,12 +52,13 @@ def all_gates(request: Request) -> tuple[Gate, ...]:
 
 @attrs.frozen(eq=False)
 class Device:
-    """`rep_delay` is the seconds between two shots."""
+    """`rep_delay` is the seconds between two shots, and `calibrated` the time of the target's calibration."""
 
     name: str
     target: Target
     rep_delay: float = _USUAL_REP_DELAY
     rep_delay_range: Sequence[float] = (0.0, math.inf)
+    calibrated: str | None = None
 
     @classmethod
     def of(cls, backend: Any) -> Self:
@@ -65,7 +67,11 @@ class Device:
             return cls("the target", backend)
         configuration = backend.configuration() if hasattr(backend, "configuration") else None
         rep_delay = getattr(configuration, "default_rep_delay", None) or _USUAL_REP_DELAY
-        return cls(backend.name, backend.target, rep_delay, getattr(configuration, "rep_delay_range", (0.0, math.inf)))
+        delays = getattr(configuration, "rep_delay_range", (0.0, math.inf))
+        return cls(backend.name, backend.target, rep_delay, delays, calibration_time(backend))
+
+    def described(self) -> dict[str, Any]:
+        return {"name": self.name, "calibrated": self.calibrated}
 
     @cached_property
     def dialect(self) -> Dialect:

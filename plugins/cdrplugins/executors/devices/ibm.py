@@ -165,6 +165,12 @@ class IBMExecutor(Copyable, NoisyExecutor):
         error = getattr(places.get(gate.qubits), "error", None)
         return error if error is not None and 0 <= error <= 1 else None
 
+    def describe_device(self) -> Mapping[str, Any]:
+        if self._provider is not None:
+            return self._device.described()
+        is_simulated = self._is_local or bool(doubts_of_a_mock(self._backend))
+        return self._device.described() | {"is_simulated": is_simulated, "is_decoupled": self._decouples}
+
     def stand_in(self, template: Template) -> NoisyExecutor | None:
         # Other providers' gates are not those of the template, and their targets seldom have error rates.
         return None if self._provider else stand_in_for(Noise.of(self._backend), template)
@@ -204,14 +210,13 @@ class IBMExecutor(Copyable, NoisyExecutor):
     def _route(self, requests: Sequence[Request], *, may_decouple: bool = True) -> RuntimeRoute | BackendRoute:
         if self._provider is not None:
             return _CLOUDS.get(self._provider.cloud, BackendRoute)(self._provider, self._device)
-        # The Sampler's twirling adds gates, which would undo our timing.
-        decouples = self.decoupling and may_decouple and not is_twirling(self.options)
+        decouples = may_decouple and self._decouples
         if not self._is_local:
             return ServiceRoute(
                 mode=self.backend,
                 device=self._device,
                 options=self.options,
-                decouples=decouples and self._device.timing.can_schedule,
+                decouples=decouples,
                 max_shots=getattr(self._backend.configuration(), "max_shots", None) or math.inf,
                 backend=self._backend,
                 dry_runs=self._dry_runs if self.dry_run else None,
@@ -222,7 +227,7 @@ class IBMExecutor(Copyable, NoisyExecutor):
             mode=self.backend,
             device=self._device,
             options=self.options,
-            decouples=decouples and self.idle_noise,
+            decouples=decouples,
             backend=self._backend,
             noise=self._fake_noise,
             idle_noise=self.idle_noise,
@@ -252,6 +257,12 @@ class IBMExecutor(Copyable, NoisyExecutor):
     @cached_property
     def _fake_noise(self) -> Noise | None:
         return None if is_aer(self._backend) else Noise.of(self._backend)
+
+    @property
+    def _decouples(self) -> bool:
+        # The Sampler's twirling adds gates, which would undo our timing.
+        is_wanted = self.decoupling and not is_twirling(self.options)
+        return is_wanted and (self.idle_noise if self._is_local else self._device.timing.can_schedule)
 
     @property
     def _is_local(self) -> bool:

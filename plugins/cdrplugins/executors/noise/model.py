@@ -136,6 +136,12 @@ def shared_flips_of(noise: Noise, setting: Setting) -> SharedFlips | None:
     return source.shared_flips(setting, noise._alpha) if source else None
 
 
+def simulation_of(noise: Noise) -> dict[str, Any]:
+    """What a simulated executor says of its device."""
+    device = device_of(noise)
+    return (device.described() if device else {}) | {"is_simulated": True}
+
+
 def idling(noise: Noise, detuning: float) -> Noise:
     """The noise of the same device, for circuits that are scheduled."""
     source = noise._source

@@ -36,6 +36,7 @@ from cdrplugins.executors.noise.model import (
     learnt_source_of,
     noisy_transfer_matrix,
     shared_flips_of,
+    simulation_of,
 )
 from cdrplugins.executors.simulated.pauli_states import ZERO_STATE, PauliState
 from cdrplugins.kernels.chain_order import chain_order
@@ -115,6 +116,9 @@ class SimulatedExecutor(NoisyExecutor):
     ) -> Mapping[tuple[int, ...], float]:
         is_wanted = self.layout is None and (count or not self.infinite_shots)
         return device.place_copies(template, qubits, count) if is_wanted and (device := device_of(self.noise)) else {}
+
+    def describe_device(self) -> Mapping[str, Any]:
+        return simulation_of(self.noise) | {"is_decoupled": self.idle_noise and self.decoupling}
 
     def qpu_seconds(self, requests: Sequence[Request]) -> float:
         if (device := device_of(self.noise)) is None:

@@ -31,6 +31,7 @@ from cdrplugins.executors.noise.model import (
     device_of,
     gaps_in,
     shared_flips_of,
+    simulation_of,
 )
 from cdrplugins.executors.simulated.twirled_noise import (
     Generator,
@@ -116,6 +117,9 @@ class NoisyPauli(NoisyExecutor):
 
     def check(self, template: Template) -> None:
         self._operations_of(template)
+
+    def describe_device(self) -> Mapping[str, Any]:
+        return simulation_of(self.noise)
 
     def stand_in(self, template: Template) -> NoisyExecutor:
         return attrs.evolve(self, max_paulis=min(self.max_paulis, ROUGH_PAULIS), infinite_shots=False, tolerance=1)
