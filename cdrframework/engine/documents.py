@@ -1,5 +1,6 @@
 """The values of the first two steps, as the documents that a store keeps. docs/guides/store.md lists them."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -15,7 +16,8 @@ from cdrframework.engine.choose.checks import Checks
 from cdrframework.engine.choose.design import Copy, Design
 from cdrframework.engine.choose.generating import Rows
 from cdrframework.engine.measure.sweep import Schedule
-from cdrframework.engine.prepare.prepared import Prepared
+from cdrframework.engine.planning import entanglers_and_depth
+from cdrframework.engine.prepare.prepared import Prepared, Written
 from cdrframework.engine.prepare.question import Question
 from cdrframework.measuring.observables import Terms
 from cdrframework.store.files import Document
@@ -41,6 +43,7 @@ def design_document(prepared: Prepared) -> Document:
         content |= {name: getattr(prepared, name) for name in (*_CHOICES, "tuning_shots")}
         content["budget"] = attrs.asdict(prepared.budget)
         content["other_copies"] = [[moves, worth, _listed(errors)] for moves, worth, errors in prepared.other_copies]
+        content["written"], content["sent"] = prepared.written, _as_sent(prepared)
     arrays = {"angles": template.angles, "coefficients": question.terms.coefficients, "fixed": question.fixed}
     return Document(content, arrays)
 
@@ -56,6 +59,7 @@ def design_from(document: Document) -> Prepared:
         "groups": tuple(map(tuple, content["groups"])),
         "reported_errors": _by_gate(content["reported_errors"]),
         "native_rzz": content["native_rzz"],
+        "written": Written(*content["written"]) if content.get("written") else None,
     }
     if content["budget"] is None:
         return Prepared(**prepared)
@@ -67,6 +71,14 @@ def design_from(document: Document) -> Prepared:
     return Design(
         **prepared, **choices, budget=Budget(**content["budget"]), tuning_shots=tuple(content["tuning_shots"])
     )
+
+
+def circuit_account(document: Document) -> dict[str, Any] | None:
+    """For the provenance, from a design's document. None where nothing was sent, or the store does not say."""
+    if not (sent := document.content.get("sent")):
+        return None
+    written = document.content["written"] and Written(*document.content["written"])._asdict()
+    return {"qubits": sent["qubits"], "written": written, "sent": sent["circuit"]}
 
 
 def schedule_document(schedule: Schedule) -> Document:
@@ -97,6 +109,17 @@ def checks_from(document: Document) -> Checks:
     rows = list(map(KnownRow, content["kinds"], content["names"], arrays["angles"], arrays["exact"]))
     budget = Budget(**content["budget"])
     return Checks(tuple(content["payers"]), content["share"], budget, rows, list(arrays["half_turns"]))
+
+
+def _as_sent(design: Design) -> dict[str, Any]:
+    """One copy's gates, without folds. They are counted here, so that no result has to read the template again."""
+    template = design.template
+    counts = Counter(gate.name for gate in template.gates if gate.name != "barrier")
+    entanglers, depth = entanglers_and_depth(template)
+    return {
+        "qubits": [[int(moves.get(wire, wire)) for wire in design.wires] for moves in ({}, *map(dict, design.moves))],
+        "circuit": {"gates": dict(sorted(counts.items())), "entanglers": entanglers, "depth": depth},
+    }
 
 
 def _listed(errors: Mapping[Gate, float]) -> list[Any]:

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from cdrframework.circuits.lowering import lower
+from cdrframework.circuits.template import Template
 from cdrframework.engine.choose.checks import Checks
 from cdrframework.engine.choose.design import designs_among
 from cdrframework.engine.choose.dividing import in_full
@@ -79,17 +80,22 @@ def with_largest_circuit(plan: Plan, circuits: Sequence[Prepared], points: Seque
         return plan
     largest = max(designs, key=lambda point: len(designs[point].template.gates))
     template, (written, _) = designs[largest].template, lower(points[largest].source.flat, for_device=False)
-    pairs, depths = [gate.qubits for gate in template.gates if gate.is_entangling], [0] * template.num_qubits
-    for first, second in pairs:
-        depths[first] = depths[second] = 1 + max(depths[first], depths[second])
+    entanglers, depth = entanglers_and_depth(template)
     by_copy = [{}, *map(dict, designs[largest].moves)]
     return attrs.evolve(
         plan,
         qubits=template.active_qubits,
-        couplers=tuple(sorted({tuple(sorted(pair)) for pair in pairs})),
+        couplers=tuple(sorted({tuple(sorted(gate.qubits)) for gate in template.gates if gate.is_entangling})),
         written_entanglers=sum(gate.is_entangling for gate in written),
-        entanglers=len(pairs),
-        depth=max(depths),
+        entanglers=entanglers,
+        depth=depth,
         copies=len(by_copy),
         copy_qubits=tuple(tuple(moves.get(qubit, qubit) for qubit in template.active_qubits) for moves in by_copy),
     )
+
+
+def entanglers_and_depth(template: Template) -> tuple[int, int]:
+    pairs, depths = [gate.qubits for gate in template.gates if gate.is_entangling], [0] * template.num_qubits
+    for first, second in pairs:
+        depths[first] = depths[second] = 1 + max(depths[first], depths[second])
+    return len(pairs), max(depths)

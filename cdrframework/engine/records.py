@@ -18,12 +18,14 @@ from cdrframework.engine.correct.corrected import Corrected
 from cdrframework.engine.documents import (
     checks_document,
     checks_from,
+    circuit_account,
     design_document,
     design_from,
     schedule_document,
     schedule_from,
 )
 from cdrframework.engine.measure.check_sweeps import check_rounds, with_checks
+from cdrframework.engine.measure.orders import account_of_orders, inherit_orders
 from cdrframework.engine.measure.recordings import never_run, recordings_of
 from cdrframework.engine.measure.sweep import Schedule, Sweep
 from cdrframework.engine.prepare.prepared import Prepared
@@ -216,6 +218,7 @@ class Records:
             [(str(point), budget) for budget in any_format.later_rounds(base.run, point)] for point in range(points)
         ]
         self.run.write("rounds.json", Document([dict(filter(None, pairs)) for pairs in zip_longest(*by_point)]))
+        inherit_orders(self.run, base.run)
         if accusation := base.run.accusation():
             self.run.accuse(accusation)
         if lacking := {key: paid for key, paid in base.run.measurements.items() if key not in self.run.measurements}:
@@ -236,11 +239,18 @@ class Records:
         if (stored := self.run.read("run.json")) is None:
             return {}
         inputs = stored.content
+        designs = (self.run.read(f"circuits/{point}/design.npz") for point in range(len(inputs["circuits"])))
+        circuits = [design and circuit_account(design) for design in designs]
+        by_copy = zip_longest(*(circuit["qubits"] for circuit in circuits if circuit), fillvalue=())
         return {
             "run": self.run.name,
             "started": inputs["started"],
             "problem": inputs.get("problem", "").rpartition(".")[2] or None,
             "executor": inputs["executor"][0],
+            **account_of_orders(self.run),
+            "qubits": [sorted(set().union(*of_copy)) for of_copy in by_copy],
+            "circuits": circuits,
+            "generator": inputs["generator"] and inputs["generator"][0],
             "seed": inputs["circuits"][0]["options"]["seed"] if inputs["circuits"] else None,
             "versions": inputs["versions"],
         }

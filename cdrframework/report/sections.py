@@ -186,7 +186,7 @@ def _span(counts: Sequence[int]) -> str:
 def _provenance(content: Content) -> Markup:
     about = dict(content.results[0][1].provenance) if content.results else {}
     versions = ", ".join(f"{library} {version}" for library, version in about.pop("versions", {}).items())
-    entries = [(name, str(value)) for name, value in about.items() if value is not None]
+    entries = [(name, str(value)) for name, value in about.items() if value is not None and name != "shots"]
     return facts(
         [*entries, ("begun with", versions or "unknown versions"), ("this report", f"cdrframework {__version__}")]
     )

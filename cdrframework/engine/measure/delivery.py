@@ -10,6 +10,7 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
+from cdrframework.engine.measure.orders import note_order
 from cdrframework.engine.progress import Progress, silent
 from cdrframework.errors import CDRError
 from cdrframework.extension.executor import NoisyExecutor, Order, Request
@@ -84,6 +85,7 @@ def place_order(
     progress("measuring", len(requests) - len(missing), len(requests))
     must_wait |= not _WILL_COME_BACK.get()
     wanted = tuple(missing.values())
+    note_order(run, executor, requests, wanted)
     order = Order(
         requests=wanted,
         deliver=deliver,

@@ -21,6 +21,7 @@ from cdrframework.circuits.states import WIDEST_CHECKED
 from cdrframework.circuits.template import Template
 from cdrframework.circuits.twirling import steerable
 from cdrframework.data.qubit_map import UNKNOWN, QubitMap
+from cdrframework.engine.prepare.prepared import Written
 from cdrframework.engine.prepare.small_values import SmallState
 from cdrframework.engine.prepare.source import Source
 from cdrframework.errors import CDRError, CDRWarning
@@ -107,6 +108,13 @@ class Compiled:
         as_given = tuple(self.final_wires[: self.source.flat.num_qubits])
         wires = tuple(as_given[wire] for wire in final_wires(self.source.flat))
         return QubitMap(width=self.num_qubits, wires=wires, other_numberings=(as_given,) * (as_given != wires))
+
+    @cached_property
+    def written(self) -> Written:
+        flat = self.source.flat
+        counts = {name: count for name, count in sorted(flat.count_ops().items()) if name != "barrier"}
+        entanglers = sum(gate.is_entangling for gate in lower(flat, for_device=False)[0])
+        return Written(counts, entanglers, is_shortened=self.source.short is not None)
 
     def placed(self, terms: Terms) -> PauliList:
         """The terms on the wires where their qubits end up. In a small circuit their values there are checked."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -18,11 +19,20 @@ from cdrframework.measuring.observables import on_wires, wires_in_use
 from cdrframework.measuring.setting import Setting
 
 
+class Written(NamedTuple):
+    """The user's circuit: its `gates` by name, and the `entanglers` that they come to in cx."""
+
+    gates: Mapping[str, int]
+    entanglers: int
+    is_shortened: bool
+
+
 @attrs.frozen(eq=False, kw_only=True)
 class Prepared:
     """`groups` index the terms to learn, one for each setting, and `weights` say how much each setting matters.
 
-    `reported_errors` are on the `wires`. `native_rzz` is None where there was no choice.
+    `reported_errors` are on the `wires`. `native_rzz` is None where there was no choice, and `written` where
+    a store does not have it.
     """
 
     template: Template
@@ -32,6 +42,7 @@ class Prepared:
     weights: FloatArray = attrs.field(factory=lambda: np.zeros(0))
     reported_errors: Mapping[Gate, float] = attrs.field(factory=dict)
     native_rzz: bool | None = None
+    written: Written | None = None
 
     @cached_property
     def paulis(self) -> PauliList:

@@ -78,6 +78,7 @@ class Preparer:
             weights=grouping.weights,
             reported_errors=reported_errors(self.executor, template, wires),
             native_rzz=native_rzz,
+            written=compiled.written,
         )
 
     def for_twirling(self, prepared: Prepared) -> Prepared:
