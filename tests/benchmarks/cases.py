@@ -4,13 +4,14 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import RXGate, RZXGate, RZZGate
 from qiskit.quantum_info import Operator, SparsePauliOp, Statevector
 from qiskit_aer.noise import NoiseModel, ReadoutError, coherent_unitary_error, depolarizing_error
 
 from cdrframework import read_circuit, read_observable
 from cdrplugins.executors import NoisyMPS
+from cdrplugins.executors.noise.model import device_of
 from cdrplugins.problems import IsingQAOA
 from tests import circuits
 from tests.benchmarks.wide_cases import WIDE_CIRCUITS, circuit_and_observable, exact_means, wide_executor
@@ -96,6 +97,15 @@ def executor_of(noise, qubits):
     model.add_all_qubit_quantum_error(on_cx, "cx")
     model.add_all_qubit_quantum_error(on_sx, "sx")
     return NoisyMPS(model)
+
+
+def at_level_3(case, executor):
+    """As a rival's user would compile it: the fewest entanglers of five tries."""
+    device = device_of(executor.noise)
+    options = {"target": device.target} if device else {"basis_gates": ["rz", "sx", "x", "cx"]}
+    tries = (transpile(case.circuit, optimization_level=3, seed_transpiler=seed, **options) for seed in range(5))
+    circuit = min(tries, key=lambda circuit: circuit.count_ops().get("cx", 0))
+    return case._replace(circuit=circuit, observable=case.observable.apply_layout(circuit.layout))
 
 
 def device_for(name, noise, seed):

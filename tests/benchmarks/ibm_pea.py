@@ -16,7 +16,7 @@ from scipy import stats
 
 from tests.benchmarks.judge.devices import DenseDevice
 from tests.benchmarks.judge.problems import draw_problem
-from tests.benchmarks.judge.rivals import PEA_LEARNING, PEA_LEVELS, pea
+from tests.benchmarks.judge.rivals import PEA_LEARNING, PEA_LEVELS, at_level_3, pea
 from tests.benchmarks.judge.verdict import judged
 from tests.benchmarks.with_ibm import TWIRLED_QUBITS, Bench, estimated, learnt_maps
 
@@ -51,8 +51,8 @@ def main():
     print("| seed | family | raw | IBM's PEA | idealised PEA | twin |\n|" + " --- |" * 6)
     for seed in range(options.first, options.first + options.count):
         problem = draw_problem(seed, SET)
-        rivals = [rival(problem, seed) - problem.exact for rival in (ibms_pea, pea)]
-        errors.append(np.abs([problem.bias, *rivals, judged(seed, SET, max_paulis=MOST_PAULIS)["error"]]))
+        rivals = [rival(at_level_3(problem), seed) - problem.exact for rival in (ibms_pea, pea)]
+        errors.append(np.abs([problem.bias, *rivals, judged(seed, SET, max_paulis=MOST_PAULIS, shorten=True)["error"]]))
         print(f"| {seed} | {problem.strata['family'][0]} | {_cells(errors[-1])} |", flush=True)
     print(f"| geometric mean | | {_cells(stats.gmean(errors))} |")
 

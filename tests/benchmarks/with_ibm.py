@@ -3,7 +3,7 @@
     python -m tests.benchmarks.with_ibm held-out
 
 They need an environment with qiskit-addon-pna, qiskit-noise-learning and this project. IBM's code builds each
-program and the yardstick's own executor runs it, so the qubits and the noise are those that every method gets.
+program from the circuit of Qiskit's level 3, and the yardstick's own executor runs it.
 """
 
 import argparse
@@ -36,7 +36,7 @@ from scipy.linalg import hadamard
 from cdrframework import Gate, Order, Request, Setting, Task, Template
 from cdrframework.measuring.setting import group_terms
 from cdrframework.raw import place
-from tests.benchmarks.cases import CIRCUITS, NOISES, SEEDS, case_of, executor_of
+from tests.benchmarks.cases import CIRCUITS, NOISES, SEEDS, at_level_3, case_of, executor_of
 from tests.benchmarks.yardstick import OUTPUT
 
 MOST_QUBITS = 6
@@ -45,7 +45,7 @@ TWIRLED_QUBITS = "active"
 
 
 class Bench:
-    """A case as compiled for us, renumbered to the qubits in use, and a device that counts its shots.
+    """A compiled case, renumbered to the qubits in use, and a device that counts its shots.
 
     It stands in for the runtime's local mode, which reuses one seed for all the circuits of a program.
     """
@@ -226,7 +226,8 @@ RIVALS = {"ibm-estimator": estimator, "pna": pna}
 
 def run_case(method, name, noise, seed, shots):
     case = case_of(name, seed)
-    bench = Bench(case, executor_of(noise, case.circuit.num_qubits), 10 * seed + NOISES.index(noise))
+    executor = executor_of(noise, case.circuit.num_qubits)
+    bench = Bench(at_level_3(case, executor), executor, 10 * seed + NOISES.index(noise))
     value = bench.constant + RIVALS[method](bench, shots)
     assert 0.9 * shots <= bench.spent <= shots, f"{method} spent {bench.spent} shots of {shots}"
     about = {"circuit": name, "noise": noise, "seed": seed, "shots": shots, "exact": case.exact, "size": case.size}

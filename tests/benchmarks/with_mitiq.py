@@ -52,9 +52,8 @@ def to_qiskit(circuit, width):
 
 
 def mitigated(method, case, executor, shots_per_setting, seed):
-    """Mitiq gets the circuit as compiled for us, so both see the same gates and noise."""
-    compiled = executor.compile(case.circuit)
-    observable = case.observable.apply_layout(compiled.layout)
+    """The case is compiled for the device already."""
+    compiled, observable = case.circuit, case.observable
     options = options_of(method)
     shots = (
         shots_per_setting // (options.get("num_training_circuits", 10) + 1) // len(options.get("scale_factors", "1"))

@@ -3,6 +3,7 @@
     python -m tests.benchmarks.yardstick wide --repeats 10 --methods default
     python -m tests.benchmarks.yardstick held-out --shots 10000 100000 1000000
 
+Rivals get the circuit from Qiskit's level 3. Those that are our plugins get our shortened one, in one copy.
 Mitiq's methods run in an environment of their own, with mitiq and this project installed.
 """
 
@@ -18,7 +19,7 @@ from cdrframework import CDRError, Mitigator, Task, mitigate, noisy_values
 from cdrframework.zne import extrapolate
 from cdrplugins.ansatzes import Twin
 from cdrplugins.generators import MCMC
-from tests.benchmarks.cases import CIRCUITS, NOISES, SEEDS, case_of, device_for
+from tests.benchmarks.cases import CIRCUITS, NOISES, SEEDS, at_level_3, case_of, device_for
 from tests.benchmarks.floor import floor_for_one_shot
 from tests.benchmarks.rivals import ImportanceCliffordSampling, QuEPP
 from tests.benchmarks.workers import pool_of
@@ -39,8 +40,8 @@ def twin_for(name):
     return Twin()
 
 
-def through_us(ansatz, case, executor, shots, seed):
-    result = mitigate(case.circuit, case.observable, executor, ansatz=ansatz, shots=shots, seed=seed, shorten=False)
+def through_us(ansatz, case, executor, shots, seed, copies):
+    result = mitigate(case.circuit, case.observable, executor, ansatz=ansatz, shots=shots, seed=seed, copies=copies)
     return {
         "value": result.value,
         "half_width": result.interval[1] - result.value,
@@ -60,7 +61,8 @@ def paper(case, executor, shots, seed):
 
 def run_case(split, options, name, noise, seed):
     case, executor = case_of(name, seed), device_for(name, noise, seed)
-    floor = cache(lambda: floor_for_one_shot(case, executor))
+    compiled = at_level_3(case, executor)
+    floor = cache(lambda: floor_for_one_shot(compiled, executor))
     ansatzes = {
         "default": lambda: twin_for(name),
         "calibration": lambda: "calibration",
@@ -70,20 +72,22 @@ def run_case(split, options, name, noise, seed):
 
     def run(method, shots, stream):
         if method in ansatzes:
-            return through_us(ansatzes[method](), case, executor, shots, stream)
+            return through_us(ansatzes[method](), case, executor, shots, stream, None if method == "default" else 1)
         if method == "floor":
             return {"value": case.exact + floor() / np.sqrt(shots)}
         if method == "raw":
-            task = Task(case.circuit, case.observable)
+            task = Task(compiled.circuit, compiled.observable)
             return {"value": noisy_values([task], executor, shots=shots // settings_of(case), seed=stream)[0]}
         if method == "zne":
-            fits = extrapolate(case.circuit, case.observable, executor, shots=shots, noise_scales=(1, 3), seed=stream)
+            fits = extrapolate(
+                compiled.circuit, compiled.observable, executor, shots=shots, noise_scales=(1, 3), seed=stream
+            )
             return {"value": fits.values.get("exponential", fits.values["linear"])}
         if method == "paper":
-            return {"value": paper(case, executor, shots, stream)}
+            return {"value": paper(case if case.problem else compiled, executor, shots, stream)}
         from tests.benchmarks.with_mitiq import mitigated
 
-        return {"value": mitigated(method, case, executor, shots // settings_of(case), stream)}
+        return {"value": mitigated(method, compiled, executor, shots // settings_of(case), stream)}
 
     about = {"circuit": name, "noise": noise, "seed": seed, "exact": case.exact, "size": case.size}
     for method in options.methods:

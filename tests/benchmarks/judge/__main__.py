@@ -6,7 +6,7 @@
     python -m tests.benchmarks.judge --set hard-wide --max-paulis coarse drawn --against release --count 100
     python -m tests.benchmarks.judge --set scrambling-12 --rivals ZNE PEA --count 14
 
-Without --shorten, every method runs the circuit gate for gate.
+Rivals get the circuit from Qiskit's level 3. Without them or --shorten, we run it gate for gate.
 Choose on seeds below 100000, and report on seeds that have chosen nothing. Rows go to $CDR_JUDGE, by default
 output/judge/, and a run resumes from them. What the devices have worked out is kept there too.
 
@@ -51,11 +51,8 @@ def main():
         )
         for cap in options.max_paulis
     }
-    rivals = {rival: f"{rival}-{options.set}" + "-compiled" * options.shorten for rival in options.rivals}
-    makers |= {
-        file: partial(rivals_row, rival=rival, name=options.set, compiles=options.shorten)
-        for rival, file in rivals.items()
-    }
+    rivals = {rival: f"{rival}-{options.set}-compiled" for rival in options.rivals}
+    makers |= {file: partial(rivals_row, rival=rival, name=options.set) for rival, file in rivals.items()}
     _make_missing_rows(makers, seeds, options.workers)
     for cap in options.max_paulis:
         rows = read_rows(_file_of(options.label, cap, options))
@@ -85,11 +82,12 @@ def _options():
     parser.add_argument("--cap-generator", action="store_true", help="the generator traces with the same cap")
     parser.add_argument("--classical-seconds", type=float, help="in place of the default")
     parser.add_argument("--rivals", nargs="+", choices=RIVALS, default=[], help="on a set that is hard or scrambles")
-    parser.add_argument("--shorten", action="store_true", help="we shorten each circuit, and rivals use level 3")
+    parser.add_argument("--shorten", action="store_true", help="shorten each circuit, as is done beside rivals")
     parser.add_argument("--label", help="keeps the rows of one version apart from another's")
     parser.add_argument("--against", nargs="+", default=[], metavar="LABEL", help="compare with the rows that it has")
     parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
+    options.shorten |= bool(options.rivals)
     options.label = options.label or ("short" if options.shorten else "rows")
     if options.rivals and not {"scrambles", "hard"} & SETS[options.set].keys():
         parser.error("--rivals needs a set that is hard or scrambles")

@@ -42,12 +42,12 @@ def _chosen(fits):
 RIVALS = {"ZNE": zne, "PEA": pea}
 
 
-def rivals_row(seed, rival, name, compiles=False):
-    problem = draw_problem(seed, name)
-    if compiles:
-        # The device couples the pairs that the circuit has, so there is nothing to route.
-        circuit = transpile(
-            problem.circuit, basis_gates=["rz", "sx", "x", "cx"], optimization_level=3, seed_transpiler=0
-        )
-        problem = problem._replace(circuit=circuit)
+def at_level_3(problem):
+    """The device couples the pairs that the circuit has, so there is nothing to route."""
+    circuit = transpile(problem.circuit, basis_gates=["rz", "sx", "x", "cx"], optimization_level=3, seed_transpiler=0)
+    return problem._replace(circuit=circuit)
+
+
+def rivals_row(seed, rival, name):
+    problem = at_level_3(draw_problem(seed, name))
     return {"seed": seed, "error": RIVALS[rival](problem, seed) - problem.exact}
