@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from functools import cached_property, lru_cache
+from functools import cached_property, reduce
 from typing import Any, Self
 
 import attrs
@@ -86,7 +86,7 @@ class TabulatedNoise(NoiseSource):
 
 @attrs.frozen(eq=False)
 class CalibratedNoise(NoiseSource):
-    """A device's calibration, turned into Aer's errors one gate at a time: a large device has thousands."""
+    """A device's calibration, turned into errors one gate at a time: a large device has thousands."""
 
     device: Device = attrs.field(eq=False)
     readouts: Mapping[int, FloatArray]
@@ -143,8 +143,7 @@ class IdlingNoise(CalibratedNoise):
         (qubit,), seconds = gate.qubits, self.device.timing.seconds(gate)
         t1, t2 = relaxation_times(self._qubit_properties and self._qubit_properties[qubit])
         angle = 2 * np.pi * self.detuning * np.random.default_rng(qubit).normal() * seconds
-        (cos, sin), kept = np.exp(-seconds / t2) * np.array([np.cos(angle), np.sin(angle)]), np.exp(-seconds / t1)
-        return np.array([[1, 0, 0, 0], [0, cos, -sin, 0], [0, sin, cos, 0], [1 - kept, 0, 0, kept]])
+        return _waiting(t1, t2, seconds, angle)
 
 
 def relaxation_times(properties: Any) -> tuple[float, float]:
@@ -154,38 +153,44 @@ def relaxation_times(properties: Any) -> tuple[float, float]:
 
 
 def calibrated_error(error: float | None, seconds: float | None, qubits: int, properties: Any) -> FloatArray | None:
-    """Relaxation over the gate's length, and as much depolarising as makes up its error rate, by Aer's rule."""
-    times = tuple((getattr(one, "t1", None), getattr(one, "t2", None)) for one in properties or ())
-    return _by_aers_rule(error, seconds, qubits, times)
+    """Depolarising, and then relaxation over the gate's length. Together they have its error rate, as in Aer's models.
+
+    A transfer matrix R in d dimensions has the average fidelity F = (trace(R) / d + 1) / (d + 1). Depolarising with the
+    chance p before it lowers that by p (F - 1 / d).
+    """
+    relaxes, size = bool(seconds and properties), 2**qubits
+    if not error and not relaxes:
+        return None
+    matrix = np.eye(size**2)
+    if relaxes:
+        matrix = reduce(np.kron, [_waiting(*relaxation_times(qubit), seconds or 0.0) for qubit in reversed(properties)])
+    fidelity, wanted = (np.trace(matrix) / size + 1) / (size + 1), max(1 - (error or 0), 1 / (size + 1))
+    chance = min((fidelity - wanted) / (fidelity - 1 / size), 1 / (1 - size**-2)) if wanted < fidelity else 0.0
+    return np.asarray(matrix * np.append(1, np.full(size**2 - 1, 1 - chance)))
 
 
-@lru_cache(maxsize=4096)
-def _by_aers_rule(
-    error: float | None, seconds: float | None, qubits: int, times: tuple[tuple[float | None, float | None], ...]
-) -> FloatArray | None:
-    """It takes milliseconds, and a device has hundreds of gates, many of them alike."""
+def _waiting(t1: float, t2: float, seconds: float, angle: float = 0.0) -> FloatArray:
+    """A qubit that relaxes towards 0, and turns about Z by the angle."""
+    (cos, sin), kept = np.exp(-seconds / t2) * np.array([np.cos(angle), np.sin(angle)]), np.exp(-seconds / t1)
+    return np.array([[1, 0, 0, 0], [0, cos, -sin, 0], [0, sin, cos, 0], [1 - kept, 0, 0, kept]])
+
+
+def ourense_noise() -> TabulatedNoise:
+    """Every qubit like the device's median one, and perfect readout.
+
+    Aer makes the matrices, since stored runs are named by their very bits.
+    """
     from qiskit.circuit.library import CXGate, XGate
     from qiskit.providers import QubitProperties
     from qiskit.transpiler import InstructionProperties, Target
     from qiskit_aer.noise.device import basic_device_gate_errors
 
-    if not error and not seconds:
-        return None
-    alone = Target(num_qubits=qubits, qubit_properties=[QubitProperties(*own) for own in times] or None)
-    calibration = InstructionProperties(duration=seconds, error=error)
-    alone.add_instruction(XGate() if qubits == 1 else CXGate(), {tuple(range(qubits)): calibration})
-    errors = basic_device_gate_errors(target=alone, thermal_relaxation=bool(times))
-    return transfer_matrix(errors[0][2].to_quantumchannel()) if errors else None
-
-
-def ourense_noise() -> TabulatedNoise:
-    """Every qubit like the device's median one, and perfect readout."""
-    from qiskit.providers import QubitProperties
-
     errors: dict[Place, FloatArray] = {}
     for name, (error, seconds) in OURENSE_GATES.items():
-        qubits = 2 if name == "cx" else 1
-        matrix = calibrated_error(error, seconds, qubits, [QubitProperties(*OURENSE_RELAXATION)] * qubits)
-        assert matrix is not None
-        errors[name, None] = matrix
+        gate = CXGate() if name == "cx" else XGate()
+        alone = Target(
+            qubit_properties=[QubitProperties(*OURENSE_RELAXATION)] * gate.num_qubits, num_qubits=gate.num_qubits
+        )
+        alone.add_instruction(gate, {tuple(range(gate.num_qubits)): InstructionProperties(seconds, error)})
+        errors[name, None] = transfer_matrix(basic_device_gate_errors(target=alone)[0][2].to_quantumchannel())
     return TabulatedNoise(errors)

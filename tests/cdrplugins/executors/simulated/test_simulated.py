@@ -3,10 +3,14 @@ import json
 import attrs
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import CXGate, RZXGate, SXGate
+from qiskit.circuit.library import CXGate, RZXGate, SXGate, XGate
 from qiskit.circuit.random import random_circuit
+from qiskit.providers import QubitProperties
 from qiskit.quantum_info import PTM, Operator, PauliList, SuperOp
+from qiskit.transpiler import InstructionProperties, Target
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import (
     NoiseModel,
@@ -15,12 +19,13 @@ from qiskit_aer.noise import (
     coherent_unitary_error,
     depolarizing_error,
 )
+from qiskit_aer.noise.device import basic_device_gate_errors
 from qiskit_ibm_runtime.fake_provider import FakeAlmadenV2, FakeManilaV2, FakeOurenseV2
 
 from cdrframework import CDRError, Gate, Request, Setting, Task, Template, mitigate, noisy_values
 from cdrplugins.executors import AerDensityMatrix, Noise, NoisyMPS
 from cdrplugins.executors.devices.backends import fake_backend
-from cdrplugins.executors.noise.sources import OURENSE_GATES, OURENSE_RELAXATION
+from cdrplugins.executors.noise.sources import OURENSE_GATES, OURENSE_RELAXATION, calibrated_error
 from tests.circuits import hardware_efficient, ising
 from tests.references import OBSERVABLE, exact, small_circuit
 
@@ -85,6 +90,22 @@ def test_a_calibration_gives_aers_gate_errors_and_lopsided_readout(backend):
         measured["prob_meas1_prep0"][0],
         measured["prob_meas0_prep1"][0],
     )
+
+
+@settings(max_examples=12)
+@given(
+    st.sampled_from([None, 1e-5, 0.01, 0.9]),
+    st.sampled_from([None, 3e-8, 2e-6]),
+    st.lists(st.tuples(*[st.sampled_from([None, 2e-5, 3e-4])] * 2), min_size=1, max_size=2),
+)
+def test_any_calibration_gives_aers_error(error, seconds, times):
+    properties, gate = [QubitProperties(*pair) for pair in times], (XGate, CXGate)[len(times) - 1]()
+    target = Target(num_qubits=len(times), qubit_properties=properties)
+    target.add_instruction(gate, {tuple(range(len(times))): InstructionProperties(seconds, error)})
+    theirs, ours = basic_device_gate_errors(target=target), calibrated_error(error, seconds, len(times), properties)
+    perfect = np.eye(4 ** len(times))
+    expected = PTM(theirs[0][2].to_quantumchannel()).data.real if theirs else perfect
+    np.testing.assert_allclose(perfect if ours is None else ours, expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("kind", KINDS)
