@@ -3,6 +3,7 @@
 Numba compiles for the types of a call, so this runs a small example of each use.
 """
 
+import gc
 import multiprocessing
 import warnings
 from collections.abc import Callable
@@ -13,9 +14,9 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from cdrframework import Template, mitigate
-from cdrplugins.executors import NoisyMPS
+from cdrplugins.executors import Noise, NoisyMPS
 from cdrplugins.generators import MCMC, CliffordPaths, SteeredSwap
-from cdrplugins.kernels import interpreter
+from cdrplugins.kernels import interpreter, jit
 from cdrplugins.kernels.cache_folder import cache_folder
 from cdrplugins.kernels.noise_learning.gram import congruent, congruent_diagonal, gram_matrix
 from cdrplugins.kernels.threads import usable_cores
@@ -41,12 +42,16 @@ def _near_clifford_training() -> None:
         mitigate(*_example(7, 1), NoisyMPS(), generator=generator, simulator="stim", ansatz="linear", twirls=0, seed=1)
 
 
-def _large_problems() -> None:
+def _many_rates() -> None:
     from scipy import sparse
 
     matrix = gram_matrix(rows := sparse.csr_array(np.eye(1000)))
     congruent(rows, matrix, np.empty(matrix.size))
     congruent_diagonal(rows, matrix)
+
+
+def _large_problems() -> None:
+    _many_rates()
     circuit, observable = _example(8, 5)
     PauliPropagation().expectation_value(Template.from_circuit(circuit), observable, refine_error=False)
 
@@ -59,6 +64,17 @@ def _quimb() -> None:
 
 
 EXAMPLES = (_the_twin, _quimb, _near_clifford_training, _large_problems)
+
+
+def the_twin_backwards() -> None:
+    """For `second_core`: from the kernel that a run needs last, to the one that the caller has got to."""
+    gc.disable()
+    perfect = NoisyMPS(Noise.from_process_matrices({}))
+    mitigate(*_example(2, 1), perfect, shots=2000, twirls=4, seed=1, shorten=False)
+    _many_rates()
+    for kernel, arguments in reversed(jit.interpreted.items()):
+        if not kernel.is_on_disk():
+            kernel.compile_for(arguments)
 
 
 def _compiled(example: Callable[[], None]) -> None:

@@ -2,10 +2,10 @@
 
     python -m tests.benchmarks.waiting [--beside CHECKOUT] [--repeats N] [PART ...]
 
-The parts are cold, warm, chain, optimiser, pool and growth.
+The parts are first, cold, warm, chain, optimiser, pool and growth.
 
 Each part runs this file in a new process, on the packages of one checkout. Times are by the clock, with the CPU time of
-the calling process in brackets. All but `cold` and `warm` leave out the simulated device.
+the calling process in brackets. All but the first three leave out the simulated device.
 """
 
 import argparse
@@ -30,26 +30,13 @@ from qiskit.circuit.library import efficient_su2
 
 from cdrframework import CDREstimator, Template, mitigate
 from cdrplugins.executors import NoisyPauli
+from cdrplugins.kernels.noise_learning.error_model import ErrorModel
+from cdrplugins.kernels.propagation.circuit.program import letters_of
 from cdrplugins.kernels.propagation.frame import Frame
 from tests.benchmarks.wide_cases import edges_of, mean_of, on_edges
 from tests.circuits import free_ising, ising
 
-try:
-    from cdrplugins.kernels.noise_learning.error_model import ErrorModel
-    from cdrplugins.kernels.propagation.circuit.program import letters_of
-
-    POOLED = ((1, 5), (3, 5), (1, 30))
-except ImportError:  # As in d8f45ba.
-    from cdrplugins.kernels.propagation.error_model import ErrorModel
-    from cdrplugins.kernels.propagation.program import letters_of
-
-    from cdrplugins.kernels.propagation.frame import Paths
-
-    Paths.with_gradients = lambda paths, by_level, _: [
-        (paths.values(own), paths.exposure(np.ones(len(paths.dropped)), own)) for own in by_level
-    ]
-    POOLED = ((1, 5),)  # The others would take minutes more.
-
+POOLED = (1, 5), (3, 5), (1, 30)
 ROOT = Path(__file__).parents[2]
 in_the_device = np.zeros(2)
 
@@ -84,6 +71,18 @@ def example():
 def program(arguments, **environment):
     run = partial(subprocess.run, env=os.environ | environment, check=True, capture_output=True)
     return timed(run, [sys.executable, *arguments])
+
+
+def first():
+    """The README's first command and its example of 100 qubits: with an empty cache, and twice more."""
+    example()
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+    imports = "\n".join(line for line in blocks[0].splitlines() if line.startswith("from "))
+    wide = next(block for block in blocks if "QuantumCircuit(100)" in block)
+    commands = {"cdr run": ["-m", "cdrframework", "run", "ising-qaoa"], "100 qubits": ["-c", f"{imports}\n{wide}"]}
+    for name, command in commands.items():
+        with tempfile.TemporaryDirectory() as cache:
+            print(f"{name}:", *(shown(program(command, NUMBA_CACHE_DIR=cache)) for _ in range(3)), sep="  ", flush=True)
 
 
 def cold():
@@ -206,7 +205,7 @@ def growth():
         print(f"{name}: {shown(small)} to {shown(large)}, {large[1] / small[1]:.1f} times the CPU time")
 
 
-PARTS = {part.__name__: part for part in (cold, warm, chain, optimiser, pool, growth)}
+PARTS = {part.__name__: part for part in (first, cold, warm, chain, optimiser, pool, growth)}
 
 
 def main():

@@ -25,9 +25,9 @@ class GaveUp(Exception):
 
 @attrs.define
 class _Budget:
-    # Some seconds: a small part of the time that compiling takes.
-    steps: int = 3_000_000
-    longest_loop: int = 3_000_000
+    # A second or two: a small part of the time that compiling takes.
+    steps: int = 2 * _STEPS_OF_LOADING
+    longest_loop: int = 2 * _LONGEST_BEFORE_LOADING
 
     def keep_below_loading(self) -> None:
         self.steps, self.longest_loop = min(self.steps, _STEPS_OF_LOADING), _LONGEST_BEFORE_LOADING

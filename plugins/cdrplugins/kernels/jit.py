@@ -1,5 +1,6 @@
 """Compiles kernels with Numba, which takes a second to start, and so is imported only once a kernel needs it."""
 
+import gc
 import os
 import sys
 import threading
@@ -9,7 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from cdrplugins.kernels import interpreter
+from cdrplugins.kernels import interpreter, second_core
 from cdrplugins.kernels.cache_folder import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -62,9 +63,9 @@ class Kernel(_Callee):
         self._is_cached: bool | None = None
 
     def __call__(self, *arguments: Any) -> Any:
+        if self._is_cached is None:
+            self._is_cached = self.is_on_disk()
         if self.may_be_interpreted and interpreter.budget.steps > 0:
-            if self._is_cached is None:
-                self._is_cached = self._is_on_disk()
             if self._is_cached:
                 if "numba" in sys.modules:
                     return self.compiled(*arguments)
@@ -72,10 +73,14 @@ class Kernel(_Callee):
             try:
                 answer = interpreter.run(self.py_func, arguments)
             except interpreter.GaveUp:
+                if not self._is_cached and self._folder():
+                    second_core.start_compiling(_chosen_root())
                 _compile_the_interpreted()
             else:
-                _interpreted.setdefault(self, arguments)
+                interpreted.setdefault(self, arguments)
                 return answer
+        if not self._is_cached and self._compiled is None:
+            self.compile_for(arguments)
         return self.compiled(*arguments)
 
     @property
@@ -92,18 +97,27 @@ class Kernel(_Callee):
                     numba.config.CACHE_DIR = users_folder
         return self._compiled
 
-    def _is_on_disk(self) -> bool:
+    def compile_for(self, arguments: tuple[Any, ...]) -> None:
+        """Numba makes millions of small objects, and would spend a sixth of its time on collecting them."""
+        compiled, was_collecting = self.compiled, gc.isenabled()
+        gc.disable()
+        try:
+            compiled.compile(tuple(map(_numba().typeof, arguments)))
+        finally:
+            if was_collecting:
+                gc.enable()
+
+    def is_on_disk(self) -> bool:
         with _lock:
             folder = self._folder()
         return folder is not None and any(Path(folder).glob(f"*/*.{self.py_func.__name__}-*.nbi"))
 
     def _folder(self) -> str | None:
-        config = sys.modules.get("numba.core.config")
-        chosen = getattr(config, "CACHE_DIR", os.environ.get("NUMBA_CACHE_DIR", ""))
-        return cache_folder(self.py_func.__module__, chosen)
+        return cache_folder(self.py_func.__module__, _chosen_root())
 
 
-_interpreted: dict[Kernel, tuple[Any, ...]] = {}
+interpreted: dict[Kernel, tuple[Any, ...]] = {}
+"""The kernels that Python has run, in that order, each with its first arguments."""
 _lock = threading.RLock()
 if hasattr(os, "register_at_fork"):
     # A fork waits for it, or the child could inherit a lock that no thread of its own would release.
@@ -112,9 +126,14 @@ if hasattr(os, "register_at_fork"):
 
 def _compile_the_interpreted() -> None:
     """Otherwise each later process would interpret them again, only to give up at the same point."""
-    for one, arguments in list(_interpreted.items()):
-        one.compiled.compile(tuple(map(_numba().typeof, arguments)))
-    _interpreted.clear()
+    for used, arguments in list(interpreted.items()):
+        used.compile_for(arguments)
+    interpreted.clear()
+
+
+def _chosen_root() -> str:
+    config = sys.modules.get("numba.core.config")
+    return str(getattr(config, "CACHE_DIR", os.environ.get("NUMBA_CACHE_DIR", "")))
 
 
 def _numba() -> Any:

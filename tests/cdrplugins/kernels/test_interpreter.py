@@ -3,10 +3,13 @@
 import copy
 import gc
 import importlib
+import os
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
+import numba
 import numpy as np
 import pytest
 from qiskit.quantum_info import SparsePauliOp
@@ -15,7 +18,7 @@ import cdrplugins
 from cdrframework import Template, mitigate
 from cdrplugins import compile_kernels
 from cdrplugins.generators import CliffordPaths
-from cdrplugins.kernels import interpreter, jit
+from cdrplugins.kernels import interpreter, jit, second_core
 from cdrplugins.kernels.propagation.circuit.program import Program, letters_of
 from cdrplugins.kernels.propagation.clifford.stabilisers import light_stabilisers, values_of
 from cdrplugins.kernels.propagation.frame import Frame
@@ -35,7 +38,9 @@ def interpreting(monkeypatch, steps):
     """As in a process with an empty cache."""
     gc.collect()  # The last run's model would be used again.
     monkeypatch.setattr(interpreter.budget, "steps", steps)
-    monkeypatch.setattr(jit, "_interpreted", {})
+    monkeypatch.setattr(interpreter.budget, "longest_loop", steps)
+    monkeypatch.setattr(jit, "interpreted", {})
+    monkeypatch.setattr(second_core, "start_compiling", Mock())
     for kernel in every_kernel():
         monkeypatch.setattr(kernel, "_is_cached", False)
 
@@ -52,10 +57,35 @@ def test_a_run_is_the_same_interpreted_compiled_or_switching_midway(monkeypatch)
     compiled = small_run()
     interpreting(monkeypatch, 10**8)
     assert small_run() == compiled
-    assert set(jit._interpreted) == {kernel for kernel in every_kernel() if kernel.may_be_interpreted}
+    assert set(jit.interpreted) == {kernel for kernel in every_kernel() if kernel.may_be_interpreted}
     for share in (0.01, 0.3):
         interpreting(monkeypatch, int(share * 1e5))
-        assert small_run() == compiled and interpreter.budget.steps <= 0 and not jit._interpreted
+        assert small_run() == compiled and interpreter.budget.steps <= 0 and not jit.interpreted
+        second_core.start_compiling.assert_called()
+
+
+def test_the_second_core_compiles_for_the_very_types_that_a_run_has(monkeypatch):
+    mitigate(hardware_efficient(5, 3, np.random.default_rng(0)), ising(5), "noisy-mps", shots=20_000, seed=1)
+    interpreting(monkeypatch, 10**8)
+    asked = {}
+    monkeypatch.setattr(gc, "disable", Mock())
+    monkeypatch.setattr(jit.Kernel, "is_on_disk", lambda kernel: False)
+    monkeypatch.setattr(jit.Kernel, "compile_for", lambda kernel, arguments: asked.setdefault(kernel, arguments))
+    compile_kernels.the_twin_backwards()
+    assert len(lazy := [kernel for kernel in asked if kernel.may_be_interpreted]) >= 14
+    assert all(tuple(map(numba.typeof, asked[kernel])) in kernel.compiled.signatures for kernel in lazy)
+
+
+def test_the_second_process_ends_with_its_caller(tmp_path):
+    program = (
+        "import subprocess; from cdrplugins.kernels import second_core; second_core.usable_cores = lambda: 2\n"
+        "start = subprocess.Popen\n"
+        "subprocess.Popen = lambda *given, **named: print((process := start(*given, **named)).pid) or process\n"
+        f"second_core.start_compiling({str(tmp_path)!r})"
+    )
+    pid = int(subprocess.run([sys.executable, "-c", program], capture_output=True, check=True, timeout=60).stdout)
+    with pytest.raises(ProcessLookupError):
+        os.kill(pid, 0)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -86,7 +116,7 @@ def test_so_are_full_words_truncated_sums_and_noise(seed, monkeypatch):
     compiled = answers(copy.deepcopy(rng))
     interpreting(monkeypatch, 10**8)
     assert all(np.array_equal(*both) for both in zip(answers(rng), compiled, strict=True))
-    assert len(jit._interpreted) >= 10
+    assert len(jit.interpreted) >= 10
 
 
 def count_and_draw(counts, rng):
