@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from itertools import cycle
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
@@ -23,6 +24,7 @@ from cdrframework.extension.problem import Task
 from cdrframework.extension.returns import returned
 from cdrframework.measuring.measurement import Measurement
 from cdrframework.measuring.observables import ObservableLike
+from cdrframework.measuring.readout_correction import Readout
 from cdrframework.measuring.setting import Setting
 from cdrframework.mitigator import ExecutorLike
 from cdrframework.raw import Placed, Wanted, executor_for, is_stored, measure_all, place
@@ -30,7 +32,7 @@ from cdrframework.raw import Placed, Wanted, executor_for, is_stored, measure_al
 __all__ = ["Extrapolation", "extrapolate"]
 
 _READOUT_SHARE = 0.1
-_WORST_READOUT = 0.05
+_MOST_SIGNS = 2**22
 
 
 @attrs.frozen(kw_only=True)
@@ -43,7 +45,10 @@ class Extrapolation:
         noise_scales: The levels that folding really reached, by the count of entangling gates.
         noisy: The value at each level, after readout correction.
         shots: The shots that were spent.
-        warnings: Reasons for doubt.
+        warnings: Reasons for doubt, such as a value that the observable cannot have.
+        stds: One standard deviation of each of the `values`, from the shots, those of the readout correction too.
+            A fit's bias is not in it.
+        noisy_stds: The same for `noisy`.
     """
 
     values: Mapping[str, float]
@@ -51,6 +56,8 @@ class Extrapolation:
     noisy: tuple[float, ...]
     shots: int
     warnings: tuple[str, ...]
+    stds: Mapping[str, float] = attrs.field(factory=dict)
+    noisy_stds: tuple[float, ...] = ()
 
 
 class _Experiment(NamedTuple):
@@ -81,35 +88,21 @@ def extrapolate(
     root = None if store is None else Path(store).expanduser()
     placed, scales, wanted, calibration = _experiment(task, resolved, options, correct_readout, root)
     outcomes = measure_all([*wanted, *calibration], resolved, options.seed, root)
-    offsets, contrasts = np.zeros(placed.template.num_qubits), np.ones(placed.template.num_qubits)
-    warnings = [warning for outcome in outcomes for warning in outcome.warnings]
-    if calibration:
-        setting = calibration[0][1]
-        for_zero, for_one = (outcome.term_means(setting) for outcome in outcomes[-2:])
-        offsets[list(setting.qubits)] = (for_zero + for_one) / 2
-        contrasts[list(setting.qubits)] = np.maximum((for_zero - for_one) / 2, _WORST_READOUT)
-        if contrasts.min() <= _WORST_READOUT:
-            warnings.append(f"Qubit {contrasts.argmin()} reads out next to nothing, which cannot be corrected.")
-        if outcomes[0].packed_bits is None:
-            warnings.append(
-                "The executor gave means alone, so terms on several qubits got only symmetric readout correction."
-            )
-    remaining = iter(outcomes)
-    sums = np.array(
-        [
-            sum(
-                weights @ _corrected(next(remaining), setting, offsets, contrasts)
-                for setting, weights in zip(placed.settings, placed.coefficients, strict=True)
-            )
-            for _ in scales
-        ]
-    )
+    width = placed.template.num_qubits
+    readout = Readout.calibrated(width, calibration[0][1], *outcomes[-2:]) if calibration else Readout.perfect(width)
+    sums, covariance = _levels(placed, outcomes[: len(wanted)], readout)
+    fits = _fits(scales, sums)
+    values = {name: placed.constant + value for name, (value, _) in fits.items()}
+    stds = {name: float(np.sqrt(slopes @ covariance @ slopes)) for name, (_, slopes) in fits.items()}
+    warnings = [*(text for outcome in outcomes for text in outcome.warnings), *readout.warnings]
     return Extrapolation(
-        values={name: placed.constant + value for name, value in _fits(scales, sums).items()},
+        values=values,
+        stds=stds,
         noise_scales=tuple(scales.tolist()),
         noisy=tuple((placed.constant + sums).tolist()),
+        noisy_stds=tuple(np.sqrt(np.diag(covariance)).tolist()),
         shots=sum(outcome.shots for outcome in outcomes),
-        warnings=tuple(dict.fromkeys(warnings)),
+        warnings=(*dict.fromkeys(warnings), *_impossible(values, stds, placed)),
     )
 
 
@@ -159,25 +152,50 @@ def _readout_circuits(placed: Placed, shots: int) -> Wanted:
     return [(Template(width, gates, []), setting, shots) for gates in ([], flips)]
 
 
-def _corrected(outcome: Measurement, setting: Setting, offsets: FloatArray, contrasts: FloatArray) -> FloatArray:
-    """Each qubit's outcome, +1 or -1, has the mean offset + contrast * (its true one)."""
-    qubits = list(setting.qubits)
-    if outcome.packed_bits is None:
-        is_single = (setting.supports < len(qubits)).sum(axis=1) == 1
-        shifted = outcome.term_means(setting) - is_single * offsets[qubits][setting.supports[:, 0]]
-        return np.asarray(shifted / np.append(contrasts[qubits], 1)[setting.supports].prod(axis=1))
-    signs = 1.0 - 2.0 * np.unpackbits(outcome.packed_bits, axis=1, count=outcome.shots)
-    unbiased = (signs - offsets[qubits, np.newaxis]) / contrasts[qubits, np.newaxis]
-    return np.array([unbiased[support[support < len(qubits)]].prod(axis=0).mean() for support in setting.supports])
+def _levels(placed: Placed, outcomes: Sequence[Measurement], readout: Readout) -> tuple[FloatArray, FloatArray]:
+    """The sum at each level, and their covariance. They share the error of the readout's calibration."""
+    parts = list(map(readout.corrected, outcomes, cycle(placed.settings), cycle(placed.coefficients)))
+    sums, variances, shared = (
+        np.add.reduceat(np.array(figures), range(0, len(parts), len(placed.settings)))
+        for figures in zip(*parts, strict=True)
+    )
+    return sums, np.diag(variances) + shared @ shared.T
 
 
-def _fits(scales: FloatArray, values: FloatArray) -> dict[str, float]:
-    """The exponential decays to zero, as the traceless part of an observable does under depolarising noise."""
-    degrees = {"linear": 1, "quadratic": 2, "cubic": 3}
+def _fits(scales: FloatArray, values: FloatArray) -> dict[str, tuple[float, FloatArray]]:
+    """Each fit's value at zero, and its slopes in the `values`.
+
+    The exponential decays to zero, as the traceless part of an observable does under depolarising noise.
+    """
+    degrees, units = {"linear": 1, "quadratic": 2, "cubic": 3}, np.eye(len(scales))
     fits = {
-        name: float(np.polyfit(scales, values, degree)[-1]) for name, degree in degrees.items() if degree < len(scales)
+        name: (float(np.polyfit(scales, values, degree)[-1]), np.polyfit(scales, units, degree)[-1])
+        for name, degree in degrees.items()
+        if degree < len(scales)
     }
-    if (values * values[0] > 0).all():
-        logarithm = np.polyfit(scales, np.log(np.abs(values)), 1, w=np.abs(values))[-1]
-        fits["exponential"] = float(np.sign(values[0]) * np.exp(logarithm))
+    if (np.sign(values) * np.sign(values[0]) > 0).all():
+        weights = np.polyfit(scales, units, 1, w=np.abs(values))[-1]
+        value = float(np.sign(values[0]) * np.exp(weights @ np.log(np.abs(values))))
+        fits["exponential"] = value, value * weights / values
     return fits
+
+
+def _impossible(values: Mapping[str, float], stds: Mapping[str, float], placed: Placed) -> list[str]:
+    low, high = placed.constant + np.sum(list(map(_range_of, placed.settings, placed.coefficients)), axis=0)
+    room = 1e-9 * (high - low)
+    return [
+        f"The {name} fit gives {value:.4g} +- {stds[name]:.2g}, but the observable lies between {low:z.4g} and "
+        f"{high:z.4g}. Use a fit of lower order, more shots, or noise_scales that are further apart, such as (1, 3, 5)."
+        for name, value in values.items()
+        if not low - room <= value <= high + room
+    ]
+
+
+def _range_of(setting: Setting, weights: FloatArray) -> tuple[float, float]:
+    """The least and the most that a shot can give, where there are few enough outcomes to try them all."""
+    if len(weights) << len(setting.qubits) > _MOST_SIGNS:
+        return -float(np.abs(weights).sum()), float(np.abs(weights).sum())
+    # The padding of the supports is a bit that no outcome has.
+    masks = np.bitwise_or.reduce(1 << setting.supports, axis=1)
+    sums = (1.0 - 2.0 * (np.bitwise_count(np.arange(1 << len(setting.qubits))[:, np.newaxis] & masks) % 2)) @ weights
+    return float(sums.min()), float(sums.max())
