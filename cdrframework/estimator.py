@@ -31,6 +31,7 @@ from cdrframework.per_process import PerProcess
 from cdrframework.primitive.calls import Calls
 from cdrframework.primitive.job import EstimatorJob, MitigatedPubResult, Warner
 from cdrframework.primitive.pubs import coerced_pubs
+from cdrframework.primitive.totals import bill_of
 from cdrframework.results.result import NORMAL_QUANTILE, Result
 
 
@@ -105,6 +106,16 @@ class CDREstimator(BaseEstimatorV2):  # type: ignore[misc]
         """What a pub without a precision gets; None where it gets `shots`. Qiskit's algorithms ask for this."""
         return self._driver.options.precision
 
+    @property
+    def total_shots(self) -> int:
+        """The bill of all calls that have ended, also of those that a store has replayed."""
+        return self._calls.totals.shots
+
+    @property
+    def total_qpu_seconds(self) -> float:
+        """The executor's estimate of device time for `total_shots`, without the queue. NaN if a call has none."""
+        return self._calls.totals.qpu_seconds
+
     def run(self, pubs: Iterable[Any], *, precision: float | None = None) -> BasePrimitiveJob:
         """Checks the pubs, and returns a job at once. All points of all pubs go out as one batch.
 
@@ -140,13 +151,8 @@ def _finish(
     results = mitigate()
     return PrimitiveResult(
         [_pub_result(pub, layout, results) for pub, layout in zip(pubs, layouts, strict=True)],
-        metadata={"version": 2, "shots": sum(map(_bill, results))},
+        metadata={"version": 2, "shots": sum(map(bill_of, results))},
     )
-
-
-def _bill(point: Sequence[Result]) -> int:
-    """Its observables were measured in the same shots, or not at all."""
-    return max(result.shots for result in point)
 
 
 @attrs.define
@@ -205,7 +211,7 @@ def _pub_result(pub: EstimatorPub, layout: IntArray, results: Sequence[Sequence[
         evs[index], stds[index] = result.value, (result.interval[1] - result.value) / NORMAL_QUANTILE
     metadata = {
         "target_precision": pub.precision,
-        "shots": sum(_bill(results[point]) for point in np.unique(layout[..., 0])),
+        "shots": sum(bill_of(results[point]) for point in np.unique(layout[..., 0])),
         "warnings": list(dict.fromkeys(warning for result in of_pub.flat for warning in result.warnings)),
         "circuit_metadata": pub.circuit.metadata,
         "results": of_pub,

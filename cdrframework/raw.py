@@ -12,6 +12,7 @@ from cdrframework.engine.options import Options
 from cdrframework.engine.point import executor_on, in_qiskit
 from cdrframework.engine.prepare.compiling import Compiled
 from cdrframework.engine.prepare.source import Source
+from cdrframework.engine.snapshots import as_yielded
 from cdrframework.extension import registry
 from cdrframework.extension.executor import NoisyExecutor, Request
 from cdrframework.extension.problem import Task
@@ -40,7 +41,7 @@ class Placed(NamedTuple):
 def noisy_values(tasks: Sequence[Task], executor: Any, *, shots: int, seed: int | None = None) -> FloatArray:
     """The unmitigated value of each task, from one batch with `shots` for each circuit and setting."""
     options = Options(shots_per_circuit=shots, seed=seed)
-    tasks = [in_qiskit(task) for task in tasks]
+    tasks = [in_qiskit(task) for task in as_yielded(tasks)]
     resolved = executor_for(tasks, executor)
     placed = [place(task, resolved) for task in tasks]
     wanted = [(one.template, setting, int(shots)) for one in placed for setting in one.settings]

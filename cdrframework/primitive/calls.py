@@ -17,6 +17,7 @@ from cdrframework.engine.choose.memory import Memory
 from cdrframework.engine.driver import Driver
 from cdrframework.engine.measure.delivery import StillRunning, without_waiting
 from cdrframework.engine.point import Point
+from cdrframework.primitive.totals import Totals
 from cdrframework.results.result import Result
 
 
@@ -33,6 +34,7 @@ class Calls:
     driver: Driver
     memory: Memory
     references: Any = None
+    totals: Totals = attrs.field(factory=Totals)
     _count: int = 0
     _interrupted: dict[Hashable, _Call] = attrs.field(factory=dict)
 
@@ -41,6 +43,7 @@ class Calls:
             return self._collect(call, points)
         results = self.driver.mitigate(points, call=self._count + 1, memory=self.memory, references=self.references)
         self._count += 1
+        self.totals.add(results)
         return results
 
     def submit(self, points: Sequence[Point]) -> Callable[[], list[list[Result]]]:
@@ -56,7 +59,7 @@ class Calls:
         except BaseException as failure:
             self._keep(call, points, failure)
             raise
-        self._end(call._replace(memory=memory))
+        self._end(call._replace(memory=memory), results)
         return lambda: results
 
     def _begin(self) -> _Call:
@@ -73,7 +76,7 @@ class Calls:
         except BaseException as failure:
             self._keep(call, points, failure)
             raise
-        self._end(call._replace(memory=memory))
+        self._end(call._replace(memory=memory), results)
         return results
 
     def _keep(self, call: _Call, points: Sequence[Point], failure: BaseException) -> None:
@@ -84,8 +87,9 @@ class Calls:
                 "Give this estimator the same pubs again to go on from there."
             )
 
-    def _end(self, call: _Call) -> None:
+    def _end(self, call: _Call, results: Sequence[Sequence[Result]]) -> None:
         self.memory = call.memory
+        self.totals.add(results)
         if self.driver.store is None:
             shutil.rmtree(str(call.driver.store), ignore_errors=True)
 
