@@ -63,6 +63,7 @@ if TYPE_CHECKING:
     from cdrframework.readers.circuits import read_circuit as read_circuit
     from cdrframework.readers.observables import parse_observable as parse_observable
     from cdrframework.readers.observables import read_observable as read_observable
+    from cdrframework.results.complex_result import ComplexResult as ComplexResult
     from cdrframework.results.derived import Derived as Derived
     from cdrframework.results.forecast import Forecast as Forecast
     from cdrframework.results.plan import Plan as Plan
@@ -95,6 +96,7 @@ _NAMES_BY_MODULE = {
     "circuits.lowering": ("Gate",),
     "measuring.measurement": ("Measurement",),
     "mitigator": ("Mitigator", "mitigate", "mitigate_many"),
+    "results.complex_result": ("ComplexResult",),
     "results.derived": ("Derived",),
     "results.table": ("Table",),
     "results.validation": ("Check", "Validation"),

@@ -14,10 +14,10 @@ from qiskit.quantum_info import PauliList
 from cdrframework.engine.driver import Driver
 from cdrframework.engine.options import DEFAULT_CLASSICAL_SECONDS, Options
 from cdrframework.engine.plugins import Plugins
-from cdrframework.engine.point import executor_on, in_qiskit, points_of
+from cdrframework.engine.point import executor_on, hermitian_tasks, points_of
 from cdrframework.engine.prepare.references import references_of
 from cdrframework.engine.progress import Progress
-from cdrframework.engine.tabulating import Grid, are_circuits, are_observables
+from cdrframework.engine.tabulating import Grid, are_circuits, are_observables, settled
 from cdrframework.errors import CDRError
 from cdrframework.extension import registry
 from cdrframework.extension.ansatz import Ansatz
@@ -34,7 +34,7 @@ from cdrframework.results.table import Table
 
 ExecutorLike: TypeAlias = NoisyExecutor | str | BackendV2 | Callable[[QuantumCircuit, PauliList, int], ArrayLike]
 References: TypeAlias = Sequence[
-    tuple[QuantumCircuit, float | Sequence[float]] | tuple[QuantumCircuit, ObservableLike, float]
+    tuple[QuantumCircuit, complex | Sequence[complex]] | tuple[QuantumCircuit, ObservableLike, complex]
 ]
 One = TypeVar("One")
 Several: TypeAlias = Sequence[One] | Mapping[Any, One] | One
@@ -130,9 +130,12 @@ class Mitigator:
         The circuit may also be OpenQASM text, or Cirq's, PennyLane's or pytket's with an observable of that package.
         `references` are the same gates at other angles, each as (circuit, exact value) or (circuit, observable, exact
         value). They share the bill, and correct or check the result. By default an echo that simulation cannot follow
-        gets one, without its kick.
+        gets one, without its kick. An observable with complex coefficients gives a `ComplexResult`.
         """
-        (point,) = points_of([task := in_qiskit(Task(circuit, observable))], self._driver.options)
+        task, *imaginary = hermitian_tasks(Task(circuit, observable))
+        if imaginary:
+            return self.mitigate_many([circuit], [observable], references=references).results[0][0]
+        (point,) = points_of([task], self._driver.options)
         return self._driver_for(task).mitigate_one(point, references_of(references, [point], [observable]))
 
     def mitigate_many(
@@ -166,6 +169,7 @@ class Mitigator:
 
         Where the executor has a calibration, the plan has a `Forecast`, from a rehearsal of the run.
         """
+        observable = settled(observable)
         is_problem = observable is None and isinstance(circuit, ProblemSpec | str)
         is_grid = are_circuits(circuit) or (are_observables(observable) and not registry.installed().converts(circuit))
         if references is not None and is_problem:
@@ -175,7 +179,10 @@ class Mitigator:
         if is_grid:
             grid = Grid.of(circuit, observable)
             return self._driver_for(*grid.tasks).plan(grid, references)
-        (point,) = points_of([task := in_qiskit(Task(circuit, observable))], self._driver.options)
+        task, *imaginary = hermitian_tasks(Task(circuit, observable))
+        if imaginary:
+            return self.plan([circuit], [observable], references=references)
+        (point,) = points_of([task], self._driver.options)
         return self._driver_for(task).plan(point, references_of(references, [point], [observable]))
 
     def _driver_for(self, *tasks: Task) -> Driver:

@@ -1,6 +1,6 @@
 """Pictures of results. Each function draws on `ax`, or on a new figure, and returns the axes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,7 @@ from cdrframework.errors import CDRError, unknown_name
 from cdrframework.noise.pauli_noise import PauliNoise
 from cdrframework.noise.summary import chances_of_errors
 from cdrframework.results.coupling_layout import positions_of
+from cdrframework.results.printing import name_text, real_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -147,24 +148,28 @@ def plot_series(
     """Each column of a table, or of what was derived from one, along the circuits, with 95% intervals.
 
     Circuits that are named by numbers are drawn at those. Measured values are hollow. `labels` name the columns.
+    A complex one is drawn as its two parts.
     """
     if not 1 <= np.ndim(getattr(series, "stds", 0)) <= 2:
         raise CDRError("plot_series needs a table, or derived values with one or two axes.")
-    values, stds, noisy = (np.reshape(one, (len(one), -1)).T for one in (series.values, series.stds, series.noisy))
+    values, stds, noisy = (array.reshape(len(array), -1) for array in (series.values, series.stds, series.noisy))
     names = [labels] if isinstance(labels, str) else getattr(series, "observables", ()) if labels is None else labels
-    if labels is not None and len(names) != len(values):
-        raise CDRError(f"There are {len(values)} columns to plot, and {len(names)} labels. Give one for each.")
-    ax, circuits = _axes(ax), series.circuits or range(values.shape[1])
+    if labels is not None and len(names) != values.shape[1]:
+        raise CDRError(f"There are {values.shape[1]} columns to plot, and {len(names)} labels. Give one for each.")
+    ax, circuits = _axes(ax), series.circuits or range(len(values))
     is_numbered = all(isinstance(name, Real) for name in circuits)
     places = np.array(circuits, dtype=float) if is_numbered else np.arange(len(circuits))
     order = np.argsort(places, kind="stable")
-    for column, (own, std, measured) in enumerate(zip(values[:, order], stds[:, order], noisy[:, order], strict=True)):
-        label = _literal(str(names[column])) if 0 < len(names) <= _MOST_LABELS else None
-        bars = ax.errorbar(places[order], own, 1.96 * std, fmt="o-", markersize=4, linewidth=1, capsize=2, label=label)
+    columns = real_columns(list(names) or [""] * values.shape[1], values[order], stds[order], noisy[order])
+    for name, mitigated, std, measured in columns:
+        label = _literal(name) if name and len(columns) <= _MOST_LABELS else None
+        bars = ax.errorbar(
+            places[order], mitigated, 1.96 * std, fmt="o-", markersize=4, linewidth=1, capsize=2, label=label
+        )
         ax.plot(places[order], measured, "o:", color=bars[0].get_color(), markersize=4, fillstyle="none", linewidth=0.8)
     if not is_numbered:
-        ax.set_xticks(places, [_literal(str(name)) for name in circuits], rotation=30, ha="right")
-    if _AS_MEASURED not in ax.get_legend_handles_labels()[1]:
+        ax.set_xticks(places, [_literal(name) for name in circuits], rotation=30, ha="right")
+    if not np.isnan(noisy).all() and _AS_MEASURED not in ax.get_legend_handles_labels()[1]:
         ax.plot([], [], "o:", color="gray", markersize=4, fillstyle="none", linewidth=0.8, label=_AS_MEASURED)
     ax.set(xlabel=ax.get_xlabel() or "circuit", ylabel=ax.get_ylabel() or "value")
     _legend(ax)
@@ -271,6 +276,8 @@ def _half_width(instance: "InstanceResult") -> ArrayLike:
 
 def _legend(ax: "Axes") -> None:
     """Below the axes and their label, where it can hide no point."""
+    if not ax.get_legend_handles_labels()[1]:
+        return
     ax.legend(
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
@@ -291,6 +298,7 @@ def _axes(ax: "Axes | None") -> "Axes":
     return pyplot.subplots(layout="constrained")[1]
 
 
-def _literal(text: str) -> str:
-    """Matplotlib would read dollar signs as mathematics."""
-    return text.replace("$", r"\$")
+def _literal(name: Hashable) -> str:
+    """Matplotlib would read dollar signs as mathematics, and leave a label out of the legend if it starts with _."""
+    text = name_text(name).replace("$", r"\$")
+    return "\N{ZERO WIDTH SPACE}" * text.startswith("_") + text

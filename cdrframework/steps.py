@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Hashable, Iterable, Mapping
+from itertools import chain
 from typing import Any
 
 from cdrframework.circuits.angles import is_clifford
@@ -14,10 +15,11 @@ from cdrframework.engine.learn.training_sets import Evidence
 from cdrframework.engine.options import DEFAULT_CLASSICAL_SECONDS, Options
 from cdrframework.engine.plugins import DEFAULT_ANSATZ, PLAIN_ANSATZ, checked_prior, learns_noise
 from cdrframework.engine.progress import silent
-from cdrframework.engine.tabulating import Grid, observables_by_name
+from cdrframework.engine.tabulating import Grid, complex_among, observables_by_name
 from cdrframework.errors import CDRError, CDRWarning
 from cdrframework.extension import registry
 from cdrframework.extension.ansatz import Ansatz
+from cdrframework.measuring.observables import hermitian_parts
 from cdrframework.noise.pauli_noise import PauliNoise
 from cdrframework.results.table import Table
 
@@ -64,10 +66,10 @@ def mitigate_data(
     seconds, circuits = Options(classical_seconds=classical_seconds).classical_seconds, circuits_of(_checked(data))
     named = None if ansatz is None else registry.installed().resolve("ansatz", ansatz)
     prior, columns, numbers = checked_prior(noise, named), observables_by_name(observables), _numbers(data, targets)
-    questions = {}
+    parts, questions = list(map(hermitian_parts, columns.values())), {}
     for name, number in numbers.items():
         try:
-            questions[number] = question_for(circuits[number].recordings, list(columns.values()))
+            questions[number] = question_for(circuits[number].recordings, list(chain(*parts)))
             if prior is not None:
                 prior.require_for(circuits[number].recordings[0].setup.template)
         except CDRError as error:
@@ -79,9 +81,10 @@ def mitigate_data(
         _require_something_to_correct_with(name, measured[number], chosen, has_noise=prior is not None)
     corrected = mitigate_targets(measured, dict.fromkeys(measured, chosen))
     rows = {number: row for row, number in enumerate(corrected)}
-    places = [(rows[number], column) for number in numbers.values() for column in range(len(columns))]
+    grid = Grid(tuple(numbers), tuple(columns), complex_among(parts))
+    places = [(rows[number], column) for number in numbers.values() for column in range(grid.width)]
     results, budgets = zip(*((target.results(data, {}), target.budget) for target in corrected.values()), strict=True)
-    return Grid(tuple(numbers), tuple(columns)).table(results, budgets, places, data.shots)
+    return grid.table(results, budgets, places, data.shots)
 
 
 def _checked(data: Any) -> Dataset:

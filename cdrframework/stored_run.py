@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from cdrframework.engine.choose.design import designs_among
 from cdrframework.engine.correct.combining import Combination
 from cdrframework.engine.correct.corrected import budget_of
 from cdrframework.engine.correct.mitigating import mitigate_targets
+from cdrframework.engine.correct.raw_terms import raw_terms
 from cdrframework.engine.documents import design_from, schedule_from
 from cdrframework.engine.learn.reading import Measured, Reader
 from cdrframework.engine.point import by_task
@@ -25,8 +27,9 @@ from cdrframework.errors import CDRError, unknown_name
 from cdrframework.extension import registry
 from cdrframework.extension.ansatz import Ansatz
 from cdrframework.measuring.measurement import Measurement
+from cdrframework.results.complex_result import parts_of
 from cdrframework.results.error_budget import ErrorBudget, Place
-from cdrframework.results.result import Result, TermResult
+from cdrframework.results.result import Result, TermResult, noisy_sum
 from cdrframework.results.solution import Solution
 from cdrframework.results.table import Table
 from cdrframework.results.validation import Validation, validation_from
@@ -77,14 +80,17 @@ class StoredRun:
 
     @cached_property
     def table(self) -> Table | None:
-        """The table, or None if the run was not of `mitigate_many`. Names other than numbers have become text."""
+        """The table, or None if the run was neither of `mitigate_many` nor of a complex observable.
+
+        Names other than numbers, None and tuples have become text.
+        """
         if self._names is None or self._places is None:
             return None
         results: list[dict[int, Result]] = [{} for _ in self._errors]
-        for (point, observable), result in zip(self._places, self.results, strict=True):
-            results[point][observable] = result
+        for (point, observable), part in zip(self._places, chain(*map(parts_of, self.results)), strict=True):
+            results[point][observable] = part
         in_order = [[of_point[column] for column in sorted(of_point)] for of_point in results]
-        return _grid(self._names).table(in_order, self._errors, self._places, self.data.shots)
+        return Grid.from_names(self._names).table(in_order, self._errors, self._places, self.data.shots)
 
     @cached_property
     def solution(self) -> Solution | None:
@@ -105,10 +111,8 @@ class StoredRun:
         data, targets = self._evidence
         corrected = mitigate_targets(targets, dict.fromkeys(targets, chosen), self._references).values()
         by_point = [target.results(data, self.results[0].provenance) for target in corrected]
-        results = _in_order(
-            by_point[: len(by_point) - len(self._references)], self._places, is_table=self._names is not None
-        )
         errors = [target.budget for target in corrected] if self._names else ()
+        results = _in_order(by_point[: len(by_point) - len(self._references)], self._places, self._names, errors)
         return attrs.evolve(self, results=results, stored_instances=None, errors=errors)
 
 
@@ -139,20 +143,21 @@ class _Opening(NamedTuple):
     def stored_run(self) -> StoredRun:
         outcome, inputs = any_format.outcome(self._required("result.json")), self._required("run.json").content
         places, names, provenance = outcome["places"], outcome["table"], self.records.provenance()
-        evidence = self._evidence(len(outcome["results"]), names and _grid(names).points_by_name(places))
+        evidence = self._evidence(len(outcome["results"]), names and Grid.from_names(names).points_by_name(places))
         references, validations = self.records.references(), list(map(validation_from, outcome["validations"]))
         if sum(validation.shots for validation in validations) > evidence.shots_of_checks:
             raise self._lost("its checks. Restore them, or make the same call again.")
         results = [
-            [_stored_result(content, measured, evidence.data, provenance, validations) for content in of_point]
-            for of_point, measured in zip(outcome["results"], evidence.targets.values(), strict=True)
+            _stored_results(contents, measured, evidence.data, provenance, validations)
+            for contents, measured in zip(outcome["results"], evidence.targets.values(), strict=True)
         ]
+        errors = [self._budget(point, measured) for point, measured in evidence.targets.items()] if names else []
         return StoredRun(
             name=self.records.run.name,
             inputs=inputs,
-            results=_in_order(results[: len(results) - len(references)], places, is_table=names is not None),
+            results=_in_order(results[: len(results) - len(references)], places, names, errors),
             names=names,
-            errors=[self._budget(point, measured) for point, measured in evidence.targets.items()] if names else [],
+            errors=errors,
             places=places,
             references=references,
             measurements=self.records.run.measurements,
@@ -195,36 +200,42 @@ class _Opening(NamedTuple):
         return CDRError(f"Run {self.records.run.name} of {self.store} has lost {what}")
 
 
-def _grid(names: Mapping[str, Any]) -> Grid:
-    return Grid(tuple(names["circuits"]), tuple(names["observables"]))
-
-
 def _in_order(
-    results: Sequence[Sequence[Result]], places: Sequence[Place] | None, *, is_table: bool
+    results: Sequence[Sequence[Result]],
+    places: Sequence[Place] | None,
+    names: Mapping[str, Any] | None,
+    errors: Sequence[ErrorBudget],
 ) -> tuple[Result, ...]:
-    if places and is_table:
-        return tuple(results[point][observable] for point, observable in places)
+    if places and names:
+        return tuple(chain(*Grid.from_names(names).table(results, errors, places, 0).results))
     return tuple(by_task(results, places) if places else (result for group in results for result in group))
 
 
-def _stored_result(
-    content: Mapping[str, Any],
+def _stored_results(
+    contents: Sequence[Mapping[str, Any]],
     measured: Measured,
     data: Dataset,
     provenance: Mapping[str, Any],
     validations: Sequence[Validation],
-) -> Result:
-    return Result(
-        value=content["value"],
-        noisy=content["noisy"],
-        error_bar=content["error_bar"],
-        interval=tuple(content["interval"]),
-        shots=content["shots"],
-        warnings=tuple(content["warnings"]),
-        terms=tuple(TermResult(**term) for term in content["terms"]),
-        training=measured.training,
-        diagnostics=content["diagnostics"],
-        provenance={**provenance, "ansatz": content["ansatz"]},
-        validation=None if content["validation"] is None else validations[content["validation"]],
-        data=data,
-    )
+) -> list[Result]:
+    """Those of one point. The raw values of known terms come from the shots, whatever was stored for them."""
+    raw, results = dict(zip(measured.question.terms.labels, raw_terms(measured).tolist(), strict=True)), []
+    for content in contents:
+        read = (term | {"noisy": raw[term["label"]]} if term["fit"] is None else term for term in content["terms"])
+        terms = tuple(TermResult(**term) for term in read)
+        result = Result(
+            value=content["value"],
+            noisy=noisy_sum(terms),
+            error_bar=content["error_bar"],
+            interval=tuple(content["interval"]),
+            shots=content["shots"],
+            warnings=tuple(content["warnings"]),
+            terms=terms,
+            training=measured.training,
+            diagnostics=content["diagnostics"],
+            provenance={**provenance, "ansatz": content["ansatz"]},
+            validation=None if content["validation"] is None else validations[content["validation"]],
+            data=data,
+        )
+        results.append(result)
+    return results

@@ -16,7 +16,7 @@ from cdrframework.extension import registry
 from cdrframework.extension.executor import NoisyExecutor
 from cdrframework.extension.problem import Instance, ProblemSpec, Task
 from cdrframework.extension.returns import returned
-from cdrframework.measuring.observables import Terms, collect_terms, label_for_widths, paulis_of
+from cdrframework.measuring.observables import Terms, collect_terms, hermitian_parts, label_for_widths, paulis_of
 from cdrframework.measuring.placement import placement_warnings, widths_for
 from cdrframework.measuring.setting import group_terms
 from cdrframework.readers.circuits import is_qasm, read_circuit
@@ -83,6 +83,12 @@ def in_qiskit(task: Task) -> Task:
     if isinstance(task.observable, str) and isinstance(task.circuit, QuantumCircuit):
         return attrs.evolve(task, observable=label_for_widths(task.observable, widths_for(task.circuit)))
     return task
+
+
+def hermitian_tasks(task: Task) -> list[Task]:
+    """The task in Qiskit's types; or one for each part of its observable, if that is complex."""
+    task = in_qiskit(task)
+    return [attrs.evolve(task, observable=part) for part in hermitian_parts(task.observable)]
 
 
 def executor_on(executor: NoisyExecutor, tasks: Sequence[Task]) -> NoisyExecutor:

@@ -2,20 +2,25 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Pauli, PauliList, SparseObservable, SparsePauliOp
 
-from cdrframework.arrays import FloatArray
+from cdrframework.arrays import BoolArray, FloatArray
 from cdrframework.errors import CDRError
 
-ObservableLike: TypeAlias = SparsePauliOp | SparseObservable | Pauli | str | Mapping[str, float]
-"""A Hermitian Pauli sum. Labels have qubit 0 on the right, as in Qiskit."""
+ObservableLike: TypeAlias = SparsePauliOp | SparseObservable | Pauli | str | Mapping[str, complex]
+"""A Pauli sum. Labels have qubit 0 on the right, as in Qiskit."""
 # Of the largest coefficient. Chemistry codes leave up to about 1e-8, and the value's real part does not depend on it.
 NEGLIGIBLE_IMAGINARY_PART = 1e-6
+# exp(i pi / 2) has a real part of 6e-17, which is no term to measure.
+_DUST_OF_A_PHASE = 1e-12
+_SMALLEST_SIZE, _LARGEST_SIZE = 1e-130, 1e70
 _MOST_TERMS_FROM_PROJECTORS = 2**16
 
 
@@ -33,27 +38,62 @@ class Terms:
 
 def collect_terms(observables: Sequence[ObservableLike]) -> Terms:
     """Adds up equal terms, and drops those that cancel."""
+    labels, coefficients = _summed(observables)
+    if (is_complex := _is_complex(coefficients)).any():
+        raise CDRError(
+            f"The observable is not Hermitian: term {labels[is_complex.argmax()]} has a complex coefficient. Only "
+            "mitigate, mitigate_many and mitigate_data take such a one. Here, give its real and imaginary parts apart."
+        )
+    require_workable_sizes(coefficients.real[:, [bool(label.strip("I")) for label in labels]])
+    return Terms(labels, np.ascontiguousarray(coefficients.real))
+
+
+def require_workable_sizes(coefficients: FloatArray) -> None:
+    """By observable and term. Variances hold their squares, and squares of variances their fourth powers."""
+    for largest in np.abs(coefficients).max(axis=1, initial=0).tolist():
+        if largest and not _SMALLEST_SIZE <= largest <= _LARGEST_SIZE:
+            raise CDRError(
+                f"The largest coefficient to measure is {largest:.3g}, but its errors can be computed only from "
+                f"{_SMALLEST_SIZE:g} to {_LARGEST_SIZE:g}. Give the observable in other units, and scale the result."
+            )
+
+
+def hermitian_parts(observable: ObservableLike) -> list[ObservableLike]:
+    """A and B, if it is A + iB. Otherwise itself, also if it is unsound: `collect_terms` will say why."""
+    try:
+        labels, coefficients = _summed([observable])
+    except CDRError:
+        return [observable]
+    if not _is_complex(coefficients).any():
+        return [observable]
+    paulis, sizes = paulis_of(labels, len(labels[0])), np.abs(coefficients[0])
+    parts = coefficients[0].real, coefficients[0].imag
+    return [SparsePauliOp(paulis, part * (np.abs(part) > _DUST_OF_A_PHASE * sizes)) for part in parts]
+
+
+def _summed(observables: Sequence[ObservableLike]) -> tuple[tuple[str, ...], NDArray[np.complex128]]:
     operators = [_as_pauli_sum(observable) for observable in observables]
     width = operators[0].num_qubits
     if any(operator.num_qubits != width for operator in operators):
         raise CDRError("The observables of one circuit must all have its number of qubits.")
-    columns: dict[str, Any] = {}
-    for row, operator in enumerate(operators):
-        for label, coefficient in zip(labels_of(operator.paulis), operator.coeffs, strict=True):
-            columns.setdefault(label, np.zeros(len(operators), complex))[row] += coefficient
-    columns = {label: column for label, column in columns.items() if column.any()}
-    columns = columns or {"I" * width: np.zeros(len(operators), complex)}
-    coefficients = np.array(list(columns.values())).T
-    if not np.isfinite(coefficients).all():
+    if not all(np.isfinite(operator.coeffs).all() for operator in operators):
         raise CDRError("The observable has a coefficient that is NaN or infinite. Give it a finite one.")
+    columns: dict[str, int] = {}
+    places = [
+        [columns.setdefault(label, len(columns)) for label in labels_of(operator.paulis)] for operator in operators
+    ]
+    coefficients = np.zeros((len(operators), len(columns)), complex)
+    for row, its_places, operator in zip(coefficients, places, operators, strict=True):
+        np.add.at(row, its_places, operator.coeffs)
+    if not (is_kept := np.asarray(coefficients.any(axis=0))).any():
+        return ("I" * width,), np.zeros((len(operators), 1), complex)
+    return tuple(compress(columns, is_kept)), coefficients[:, is_kept]
+
+
+def _is_complex(coefficients: NDArray[np.complex128]) -> BoolArray:
+    """By term."""
     largest = np.abs(coefficients).max(axis=1, keepdims=True)
-    is_complex = (np.abs(coefficients.imag) > NEGLIGIBLE_IMAGINARY_PART * largest).any(axis=0)
-    if is_complex.any():
-        raise CDRError(
-            f"The observable is not Hermitian: term {list(columns)[is_complex.argmax()]} has a complex "
-            "coefficient. Mitigate its real and imaginary parts separately."
-        )
-    return Terms(tuple(columns), np.ascontiguousarray(coefficients.real))
+    return np.asarray((np.abs(coefficients.imag) > NEGLIGIBLE_IMAGINARY_PART * largest).any(axis=0))
 
 
 def placed_on(paulis: PauliList, wires: Sequence[int], width: int) -> PauliList:

@@ -4,17 +4,19 @@ import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import compress
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from cdrframework.arrays import FloatArray, IntArray
-from cdrframework.measuring.measurement import Measurement, Outcomes
+from cdrframework.arrays import ByteArray, FloatArray, IntArray
+from cdrframework.measuring.measurement import Measurement, Outcomes, bits_of
 from cdrframework.measuring.readings import Readings, read_terms
 from cdrframework.measuring.setting import Setting
+from cdrframework.measuring.weights import Weights, scaled, squared_norms
 
 _FEWEST_FOR_A_VARIANCE = 4
-_TERMS_AT_ONCE, _SHOTS_FOR_A_VARIANCE = 64, 50_000
+_TERMS_AT_ONCE, _SHOTS_AT_ONCE, SHOTS_FOR_A_VARIANCE = 64, 512, 50_000
 _TWIRLS_TO_TRUST = 8
 # Interleaving cancels steady drift. This share of it stands for what is not steady.
 _DRIFT_LEFT, _SURE_DRIFT = 0.1, 4.5
@@ -23,6 +25,16 @@ _DRIFT_LEFT, _SURE_DRIFT = 0.1, 4.5
 def variance_of_mean(means: FloatArray, shots: FloatArray) -> FloatArray:
     """For outcomes of +1 and -1. It stays positive where few shots happened to agree."""
     return np.asarray((1 - np.minimum(means**2, 1) + 2 / shots) / shots)
+
+
+class _Part(NamedTuple):
+    """Of a sum, the terms at these `places` in one setting at one level: their `means` by twirl, and `weights`."""
+
+    level: int
+    setting: int
+    places: IntArray
+    means: FloatArray
+    weights: FloatArray
 
 
 @attrs.frozen(eq=False)
@@ -34,6 +46,7 @@ class TargetShots:
     groups: Sequence[Sequence[int]]
     times: FloatArray
     block: int
+    _found_parities: dict[tuple[int, int], tuple[ByteArray, IntArray]] = attrs.field(factory=dict, init=False)
 
     @cached_property
     def readings(self) -> Readings:
@@ -42,33 +55,46 @@ class TargetShots:
     def of_shots(self, weights: FloatArray, correlation: float = 1.0) -> FloatArray:
         """The variance from shots alone, by level and setting."""
         variances = np.zeros((len(weights), len(self.groups)))
-        for level, setting, means, share in self._parts(weights):
-            twirls = self.outcomes[level][setting]
-            variances[level, setting] = _of_shots(twirls, self.settings[setting], means, share, correlation)
+        for part in self._parts(weights):
+            variances[part.level, part.setting] = self._of_shots(part, correlation)
         return variances
 
     def variance(self, weights: FloatArray, correlation: float = 1.0) -> float:
         """`weights` is by level and term. `correlation` stands in where the executor gave no single shots."""
-        variances, parts = self.of_shots(weights, correlation), list(self._parts(weights))
-        of_shots = [float(variances[level, setting]) for level, setting, _, _ in parts]
-        sums = [means @ share for _, _, means, share in parts]
-        if not sums:
+        if not (parts := list(self._parts(weights))):
             return 0.0
+        of_shots = [self._of_shots(part, correlation) for part in parts]
+        sums = [part.means @ part.weights for part in parts]
         return sum(of_shots) + self._of_twirls(np.array(of_shots), sums) + (_DRIFT_LEFT * self.drift(weights)) ** 2
 
-    def covariance(self, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """For `weights` by sum, level and term: the sums' covariance from shots, and their variances with twirls."""
-        covariance, of_shots, sums = np.zeros((len(weights),) * 2), [], []
-        for level, setting in np.ndindex(weights.shape[1], len(self.groups)):
-            share = weights[:, level, list(self.groups[setting])] * self.readings.shares[setting][level]
-            means, twirls = self.readings.parts[setting][level], self.outcomes[level][setting]
-            covariance += (of_setting := _between_sums(twirls, self.settings[setting], means, share))
-            of_shots.append(np.diag(of_setting) * any(twirl.has_shot_noise for twirl in twirls))
-            sums.append(share @ means.T)
-        by_sum = zip(np.transpose(of_shots), zip(*sums, strict=True), strict=True)
-        return covariance, np.array(
-            [variances.sum() + self._of_twirls(variances, parts) for variances, parts in by_sum]
-        )
+    def errors(self, sums: Weights, slopes: FloatArray, most_shots: int) -> Iterator[Weights]:
+        """Matrices E, whose E E' add up to the covariance that shots give the `sums` of terms.
+
+        `slopes` are further factors, by level and term. About `most_shots` of each level and setting are looked at.
+        """
+        for twirls, setting, means, weights in self._by_setting(sums, slopes):
+            yield from _errors(twirls, setting, means, weights, most_shots)
+
+    def variances(self, sums: Weights, slopes: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Those that `errors` give, and those with the scatter between twirls."""
+        plain, of_shots, by_twirl = np.zeros(sums.shape[0]), [], []
+        for twirls, setting, means, weights in self._by_setting(sums, slopes):
+            of_setting = sum(map(squared_norms, _errors(twirls, setting, means, weights, SHOTS_FOR_A_VARIANCE)))
+            plain += of_setting
+            of_shots.append(of_setting * any(twirl.has_shot_noise for twirl in twirls))
+            by_twirl.append(weights @ means.T)
+        by_sum = zip(np.array(of_shots).T, zip(*by_twirl, strict=True), strict=True)
+        return plain, np.array([variances.sum() + self._of_twirls(variances, parts) for variances, parts in by_sum])
+
+    def _by_setting(
+        self, sums: Weights, slopes: FloatArray
+    ) -> Iterator[tuple[Sequence[Measurement], Setting, FloatArray, Weights]]:
+        """At each level: the twirls, their means, and the sums' weights on the setting's terms."""
+        for setting, terms in enumerate(self._terms):
+            on_its_terms = sums[:, terms]
+            for level, means in enumerate(self.readings.parts[setting]):
+                weights = scaled(on_its_terms, slopes[level, terms] * self.readings.shares[setting][level])
+                yield self.outcomes[level][setting], self.settings[setting], means, weights
 
     def _of_twirls(self, of_shots: FloatArray, sums: Sequence[FloatArray]) -> float:
         """Twirls also differ by the coherent error that is left in each. Balanced blocks cancel much of it."""
@@ -79,19 +105,49 @@ class TargetShots:
         """The sum's change from the start of the run to its end, or 0 where that may be chance."""
         if len(self.times) < 2 * _FEWEST_FOR_A_VARIANCE:
             return 0.0
-        sums, times = np.einsum("clt,lt->c", self.readings.by_twirl, weights), self.times - self.times.mean()
+        levels, terms = np.nonzero(weights)
+        sums, times = self.readings.by_twirl[:, levels, terms] @ weights[levels, terms], self.times - self.times.mean()
         slope = float(sums @ times / (times @ times))
         scatter = (sums - slope * times).var(ddof=2) / (times @ times)
         # The second factor is Student's, for a scatter from few twirls.
-        is_sure = slope**2 > _SURE_DRIFT**2 * (1 + 14 / len(times)) * scatter + 1e-20
+        is_sure = slope**2 > _SURE_DRIFT**2 * (1 + 14 / len(times)) * scatter + 1e-20 * np.square(weights).sum()
         return slope if is_sure else 0.0
 
-    def _parts(self, weights: FloatArray) -> Iterator[tuple[int, int, FloatArray, FloatArray]]:
-        """For each level and setting that matters: its means by twirl, and its part of the weights."""
+    @cached_property
+    def _terms(self) -> list[IntArray]:
+        return [np.array(group, dtype=np.int64) for group in self.groups]
+
+    def _parts(self, weights: FloatArray) -> Iterator[_Part]:
         for level, setting in np.ndindex(len(weights), len(self.groups)):
-            share = weights[level, list(self.groups[setting])] * self.readings.shares[setting][level]
-            if share.any():
-                yield level, setting, self.readings.parts[setting][level], share
+            on_its_terms = weights[level, self._terms[setting]]
+            if len(places := np.flatnonzero(on_its_terms)):
+                shares, means = self.readings.shares[setting][level], self.readings.parts[setting][level]
+                yield _Part(level, setting, places, means[:, places], on_its_terms[places] * shares[places])
+
+    def _of_shots(self, part: _Part, correlation: float) -> float:
+        twirls, setting, weights = self.outcomes[part.level][part.setting], self.settings[part.setting], part.weights
+        shots = np.array([twirl.shots for twirl in twirls], dtype=float)
+        if not any(twirl.has_shot_noise for twirl in twirls):
+            return 0.0
+        if any(twirl.packed_bits is None for twirl in twirls):
+            independent = weights**2 @ variance_of_mean(shots @ part.means / shots.sum(), shots.sum())
+            return float(independent * np.clip(correlation, 1, len(setting.paulis)))
+        parities, taken = self._parities(part.level, part.setting)
+        sums = np.zeros(taken.sum())
+        for start in range(0, len(weights), _TERMS_AT_ONCE):
+            some = slice(start, start + _TERMS_AT_ONCE)
+            sums += weights[some] @ np.unpackbits(parities[part.places[some]], axis=1, count=len(sums))
+        sums -= np.repeat(np.add.reduceat(sums, np.cumsum(taken) - taken) / taken, taken)
+        return float((4 * sums @ sums + 2 * weights @ weights) / max(len(sums) - len(taken), 1) / shots.sum())
+
+    def _parities(self, level: int, setting: int) -> tuple[ByteArray, IntArray]:
+        """Each term's, packed, in the shots that are looked at; and how many of those each twirl has."""
+        if (level, setting) not in self._found_parities:
+            twirls = self.outcomes[level][setting]
+            parts = [bits_of(twirl)[:, _taken(twirl, len(twirls), SHOTS_FOR_A_VARIANCE)] for twirl in twirls]
+            parities = Measurement.from_bits(np.hstack(parts).T.view(bool)).term_parities(self.settings[setting])
+            self._found_parities[level, setting] = parities, np.array([part.shape[1] for part in parts])
+        return self._found_parities[level, setting]
 
 
 def _excess(of_shots: FloatArray, parts: Sequence[FloatArray]) -> float:
@@ -102,50 +158,33 @@ def _excess(of_shots: FloatArray, parts: Sequence[FloatArray]) -> float:
     scatters = np.array([row.var(ddof=1) / len(row) for row in compress(parts, is_shown)])
     of_shots = of_shots[is_shown]
     larger = np.maximum(scatters, of_shots)
-    doubt = (larger**2 @ (1 / (counts[is_shown] - 1))) / (larger.sum() ** 2 + 1e-300)
+    doubt = (larger / (larger.sum() + 1e-300)) ** 2 @ (1 / (counts[is_shown] - 1))
     return float(max(0.0, scatters.sum() - (1 + math.sqrt(doubt)) * of_shots.sum()) * (1 + 3.5 * doubt))
 
 
-def _of_shots(
-    twirls: Sequence[Measurement], setting: Setting, means: FloatArray, weights: FloatArray, correlation: float
-) -> float:
-    shots = np.array([twirl.shots for twirl in twirls], dtype=float)
-    if not any(twirl.has_shot_noise for twirl in twirls):
-        return 0.0
-    if any(twirl.packed_bits is None for twirl in twirls):
-        independent = weights**2 @ variance_of_mean(shots @ means / shots.sum(), shots.sum())
-        return float(independent * np.clip(correlation, 1, len(weights)))
-    used = np.flatnonzero(weights)
-    squares = counted = 0.0
-    for twirl in twirls:
-        some = len(taken := _taken(twirl, len(twirls)))
-        parities, sums = twirl.term_parities(setting)[used], np.zeros(some)
-        for start in range(0, len(used), _TERMS_AT_ONCE):
-            bits = np.unpackbits(parities[start : start + _TERMS_AT_ONCE], axis=1, count=twirl.shots)
-            sums += weights[used[start : start + _TERMS_AT_ONCE]] @ (bits[:, taken] if some < twirl.shots else bits)
-        squares, counted = squares + 4 * some * float(sums.var()), counted + some - 1
-    return float((squares + 2 * weights @ weights) / max(counted, 1) / shots.sum())
-
-
-def _between_sums(
-    twirls: Sequence[Measurement], setting: Setting, means: FloatArray, weights: FloatArray
-) -> FloatArray:
+def _errors(
+    twirls: Sequence[Measurement], setting: Setting, means: FloatArray, weights: Weights, most_shots: int
+) -> Iterator[Weights]:
     shots = float(sum(twirl.shots for twirl in twirls))
-    independent = (weights * variance_of_mean(means.mean(axis=0), np.asarray(shots))) @ weights.T
     if any(twirl.packed_bits is None for twirl in twirls):
         # Without single shots, only the scatter of the twirls shows which terms go together.
-        sums, trust = (means - means.mean(axis=0)) @ weights.T, (len(twirls) - 1) / (len(twirls) + _TWIRLS_TO_TRUST)
-        scatter = sums.T @ sums / max(len(twirls) - 1, 1) / len(twirls)
-        return np.asarray(trust * scatter + (1 - trust) * independent)
-    products, counted = np.zeros_like(independent), 0
-    for twirl in twirls:
-        bits = np.unpackbits(twirl.term_parities(setting), axis=1, count=twirl.shots)[:, _taken(twirl, len(twirls))]
-        sums = weights @ (bits - bits.mean(axis=1, keepdims=True))
-        products, counted = products + 4 * sums @ sums.T, counted + bits.shape[1] - 1
-    return np.asarray((products + 2 * weights @ weights.T) / max(counted, 1) / shots)
+        trust, mean = (len(twirls) - 1) / (len(twirls) + _TWIRLS_TO_TRUST), means.mean(axis=0)
+        yield weights @ (means - mean).T * math.sqrt(trust / max(len(twirls) - 1, 1) / len(twirls))
+        yield scaled(weights, np.sqrt((1 - trust) * variance_of_mean(mean, np.asarray(shots))))
+        return
+    taken = [_taken(twirl, len(twirls), most_shots) for twirl in twirls]
+    scale = 1 / math.sqrt(max(sum(map(len, taken)) - len(twirls), 1) * shots)
+    yield weights * (math.sqrt(2) * scale)
+    weights = weights * (2 * scale)
+    for twirl, places in zip(twirls, taken, strict=True):
+        bits = np.unpackbits(twirl.term_parities(setting), axis=1, count=twirl.shots)
+        bits = bits[:, places] if len(places) < twirl.shots else bits
+        mean = bits.mean(axis=1, keepdims=True)
+        for start in range(0, len(places), _SHOTS_AT_ONCE):
+            yield weights @ (bits[:, start : start + _SHOTS_AT_ONCE] - mean)
 
 
-def _taken(twirl: Measurement, twirls: int) -> IntArray:
+def _taken(twirl: Measurement, twirls: int, most_shots: int) -> IntArray:
     """The shots that are looked at. They are spread evenly, since counts come sorted by outcome."""
-    some = min(twirl.shots, 8 + _SHOTS_FOR_A_VARIANCE // twirls)
+    some = min(twirl.shots, 8 + most_shots // twirls)
     return np.arange(some) * twirl.shots // some

@@ -14,13 +14,17 @@ import attrs
 import numpy as np
 
 from cdrframework.arrays import FloatArray
-from cdrframework.measuring.shot_noise import TargetShots
+from cdrframework.measuring.shot_noise import SHOTS_FOR_A_VARIANCE, TargetShots
+from cdrframework.measuring.weights import Weights, compact, dense, scaled, squared_norms
 
 Place: TypeAlias = tuple[int, int]
 """A circuit, and one of its observables."""
 
 # A wide device has some ten thousand unknown rates, and each quantity has an error from each.
 _ROWS_AT_ONCE = 1000
+# Up to here a circuit's covariance is built once and kept. Beyond, each question goes through the shots again.
+_MOST_OBSERVABLES_IN_A_MATRIX = 256
+_SHOTS_FOR_DRAWS = 2000
 # Of a model's error that may fall with shots, the most that two circuits have in common. Whether they share all of it
 # or none, neither their sum nor their difference then has more than twice the variance that is given for it.
 _MOST_IN_COMMON = 0.5
@@ -43,7 +47,7 @@ class ShotSource(NamedTuple):
 
     shots: TargetShots
     slopes: FloatArray
-    coefficients: FloatArray
+    coefficients: Weights
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -62,7 +66,7 @@ class ErrorBudget:
     variances: FloatArray
     lasting: FloatArray
     shared: FloatArray
-    signals: FloatArray
+    signals: Weights
     training_shares: FloatArray
     sources: Sequence[ShotSource]
     cohort: Hashable
@@ -75,22 +79,20 @@ class ErrorBudget:
     @cached_property
     def common_bias(self) -> FloatArray:
         """The model's columns among them: for its lasting error, and for the rest of it."""
-        factors = self._directions[:, 0]
+        factors = self._directions[0]
         capped = np.sign(factors) * np.minimum(np.abs(factors), _MOST_IN_COMMON**0.5)
         return np.column_stack([factors * np.sqrt(self.lasting), capped * np.sqrt(self._passing)])
 
     @cached_property
     def separate(self) -> FloatArray:
         """The covariance of all that is not common."""
-        directions, (covariance, _) = self._directions, self._of_shots
-        rest_of_factor = np.sqrt(np.maximum(directions[:, :1] ** 2 - _MOST_IN_COMMON, 0)) * np.sign(directions[:, :1])
-        passing = np.hstack([rest_of_factor, directions[:, 1:]]) * np.sqrt(self._passing)[:, np.newaxis]
-        of_model = np.hstack([directions[:, 1:] * np.sqrt(self.lasting)[:, np.newaxis], passing])
-        scales = np.sqrt(np.diag(covariance))
-        correlations = covariance / np.maximum(np.outer(scales, scales), 1e-300)
-        np.fill_diagonal(correlations, 1)
-        left = np.sqrt(np.maximum(self.variances - np.square(self.common).sum(axis=1) - (of_model**2).sum(axis=1), 0))
-        return np.asarray(correlations * np.outer(left, left) + of_model @ of_model.T)
+        return _gram_matrix(self._from_causes(np.eye(len(self.variances)), SHOTS_FOR_A_VARIANCE))
+
+    def separate_errors(self, weights: Weights, most_shots: int = SHOTS_FOR_A_VARIANCE) -> Iterator[Weights]:
+        """Matrices E, whose E E' add up to W `separate` W' for these `weights` W of the observables."""
+        if len(self.variances) <= _MOST_OBSERVABLES_IN_A_MATRIX:
+            return iter([weights @ self._root])
+        return self._from_causes(weights, most_shots)
 
     def of_shots(self, observable: int) -> float:
         """The variance from the circuit's own shots and twirls."""
@@ -99,8 +101,10 @@ class ErrorBudget:
     def parts(self, weights: FloatArray, *, can_train: bool) -> ErrorParts:
         """Of a sum of the observables, for a run: all its sources have the same levels and settings."""
         if np.count_nonzero(weights) > 1:
-            total = float(weights @ self.separate @ weights + np.square(weights @ self.common).sum())
-            lasting = min(float(np.square(weights * np.sqrt(self.lasting) @ self._directions).sum()), total)
+            separate = sum(map(squared_norms, self.separate_errors(weights[np.newaxis])))
+            total = float(np.sum(separate) + np.square(weights @ self.common).sum())
+            biases = weights * np.sqrt(self.lasting)
+            lasting = min(float(sum(np.square(biases @ directions).sum() for directions in self._directions)), total)
         else:
             total, lasting = float(weights**2 @ self.variances), float(weights**2 @ self.lasting)
         falling = weights**2 * (self.variances - self.lasting)
@@ -120,13 +124,30 @@ class ErrorBudget:
         return ErrorParts(target, training, max(total - training - float(target.sum()), 0.0))
 
     @cached_property
-    def _of_shots(self) -> tuple[FloatArray, FloatArray]:
-        """The covariance from shots, and the variances with the scatter between twirls."""
-        covariance, variances = np.zeros((len(self.variances),) * 2), np.zeros(len(self.variances))
+    def _root(self) -> FloatArray:
+        return root_of(self.separate)
+
+    def _from_causes(self, weights: Weights, most_shots: int) -> Iterator[Weights]:
+        (factors, of_terms), of_shots = self._directions, self._of_shots[0]
+        rest_of_factor = np.sign(factors) * np.sqrt(np.maximum(factors**2 - _MOST_IN_COMMON, 0) * self._passing)
+        yield weights @ rest_of_factor[:, np.newaxis]
+        for variances in (self.lasting, self._passing):
+            yield scaled(weights, np.sqrt(variances)) @ of_terms
+        of_model = rest_of_factor**2 + (self.lasting + self._passing) * squared_norms(of_terms)
+        # All that is left is correlated as the shots are.
+        left = np.maximum(self.variances - squared_norms(self.common) - of_model, 0)
+        yield scaled(weights, np.sqrt(left * (of_shots == 0)))
+        stretched = scaled(weights, np.sqrt(left / np.where(of_shots > 0, of_shots, np.inf)))
         for shots, slopes, coefficients in self.sources:
-            of_shots, with_twirls = shots.covariance(slopes * coefficients[:, np.newaxis])
-            covariance, variances = covariance + of_shots, variances + with_twirls
-        return covariance, variances
+            yield from shots.errors(compact(stretched @ coefficients), slopes, most_shots)
+
+    @cached_property
+    def _of_shots(self) -> FloatArray:
+        """The variances from shots, and those with the scatter between twirls."""
+        variances = np.zeros((2, len(self.variances)))
+        for shots, slopes, coefficients in self.sources:
+            variances += shots.variances(coefficients, slopes)
+        return variances
 
     @cached_property
     def _passing(self) -> FloatArray:
@@ -135,10 +156,12 @@ class ErrorBudget:
         return np.asarray(np.maximum(self.variances - self.lasting - of_noise - self._of_shots[1], 0))
 
     @cached_property
-    def _directions(self) -> FloatArray:
-        """Unit rows: what a common factor does to an observable, and what each term's own does."""
-        directions = np.column_stack([self.signals.sum(axis=1), self.signals])
-        return np.asarray(directions / np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-300))
+    def _directions(self) -> tuple[FloatArray, Weights]:
+        """What a common factor does to an observable, and what each term's own does. Together they are a unit row."""
+        totals = np.asarray(self.signals.sum(axis=1))
+        norms = np.sqrt(totals**2 + squared_norms(self.signals))
+        norms[norms == 0] = 1
+        return totals / norms, scaled(self.signals, 1 / norms[:, np.newaxis])
 
 
 @attrs.frozen(eq=False)
@@ -152,7 +175,7 @@ class Covariance:
         """Of quantities with these slopes in the values, which may be a sparse matrix."""
         covariance = np.zeros((slopes.shape[0],) * 2)
         for rows, weights, budget in self._by_circuit(slopes):
-            covariance[np.ix_(rows, rows)] += weights @ budget.separate @ weights.T
+            covariance[np.ix_(rows, rows)] += _gram_matrix(budget.separate_errors(weights))
         for errors in self._by_cohort(slopes):
             covariance += errors @ errors.T
         return covariance
@@ -160,23 +183,23 @@ class Covariance:
     def variances_of(self, slopes: Any) -> FloatArray:
         variances = np.zeros(slopes.shape[0])
         for rows, weights, budget in self._by_circuit(slopes):
-            variances[rows] += ((weights @ budget.separate) * weights).sum(axis=1)
+            variances[rows] += sum(map(squared_norms, budget.separate_errors(weights)))
         for start in range(0, len(variances), _ROWS_AT_ONCE):
             for errors in self._by_cohort(slopes[start : start + _ROWS_AT_ONCE]):
-                variances[start : start + _ROWS_AT_ONCE] += np.einsum("ij,ij->i", errors, errors)
-        return np.maximum(variances, 0)
+                variances[start : start + _ROWS_AT_ONCE] += squared_norms(errors)
+        return variances
 
-    def draws(self, count: int, rng: np.random.Generator) -> FloatArray:
-        """Rows of errors that the values might have."""
-        scores: dict[Hashable, FloatArray] = {}
-        errors = []
-        for budget in self.budgets:
+    def draws(self, slopes: Any, count: int, rng: np.random.Generator) -> FloatArray:
+        """Columns of errors that quantities with these slopes might have."""
+        draws, scores = np.zeros((slopes.shape[0], count)), dict[Hashable, FloatArray]()
+        for rows, weights, budget in self._by_circuit(slopes):
             common = scores.setdefault(_sharers(budget), rng.standard_normal((budget.common.shape[1], count)))
-            sizes, axes = np.linalg.eigh(budget.separate)
-            errors.append(budget.common @ common + axes * np.sqrt(sizes.clip(0)) @ rng.normal(size=(len(sizes), count)))
-        return np.array([errors[circuit][observable] for circuit, observable in self.places]).T
+            separate = budget.separate_errors(weights, _SHOTS_FOR_DRAWS)
+            draws[rows] += sum(errors @ rng.standard_normal((errors.shape[1], count)) for errors in separate)
+            draws[rows] += weights @ (budget.common @ common)
+        return draws
 
-    def _by_circuit(self, slopes: Any) -> Iterator[tuple[Any, FloatArray, ErrorBudget]]:
+    def _by_circuit(self, slopes: Any) -> Iterator[tuple[Any, Weights, ErrorBudget]]:
         """The quantities that lean on each circuit, and their slopes in its observables."""
         from scipy import sparse
 
@@ -188,7 +211,7 @@ class Covariance:
         whole = (sparse.csr_array(slopes) @ gathering).tocsc()
         for circuit in np.flatnonzero(np.diff(whole.indptr[starts])).tolist():
             weights = whole[:, starts[circuit] : starts[circuit + 1]]
-            yield (rows := np.unique(weights.indices)), weights.tocsr()[rows].toarray(), self.budgets[circuit]
+            yield (rows := np.unique(weights.indices)), compact(weights.tocsr()[rows]), self.budgets[circuit]
 
     def _by_cohort(self, slopes: Any) -> Iterator[FloatArray]:
         cohorts = defaultdict(list)
@@ -199,6 +222,18 @@ class Covariance:
             for rows, weights, budget in members:
                 errors[rows] += weights @ budget.common
             yield errors
+
+
+def root_of(covariance: FloatArray) -> FloatArray:
+    """R with R R' = `covariance`. It is found from the correlations, since the rows may be in any units."""
+    deviations = np.sqrt(np.diag(covariance))[:, np.newaxis]
+    units = np.where(deviations > 0, deviations, 1)
+    sizes, axes = np.linalg.eigh(covariance / units / units.T)
+    return np.asarray(deviations * axes * np.sqrt(sizes.clip(0)))
+
+
+def _gram_matrix(errors: Iterator[Weights]) -> FloatArray:
+    return np.asarray(sum(dense(columns @ columns.T) for columns in errors))
 
 
 def _sharers(budget: ErrorBudget) -> Hashable:

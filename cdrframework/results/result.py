@@ -1,11 +1,14 @@
 """One mitigated expectation value."""
 
+import math
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import attrs
+import numpy as np
+from numpy.typing import ArrayLike
 
 from cdrframework.data.dataset import Dataset
 from cdrframework.errors import CDRError
@@ -24,8 +27,8 @@ class TermResult:
         label: The term, with qubit 0 on the right.
         coefficient: Its coefficient in the observable.
         value: Its mitigated value, without the coefficient.
-        noisy: Its measured value; or, where `fit` is None, `value` again.
-        fit: The ansatz's parameters, or None for a term that was not measured: it is known exactly, or too small.
+        noisy: Its measured value, or NaN if no shots show it.
+        fit: The ansatz's parameters, or None for a term that was not corrected: it is known exactly, or too small.
     """
 
     label: str
@@ -41,7 +44,8 @@ class Result:
 
     Attributes:
         value: The mitigated value.
-        noisy: The value as measured, twirled if the run was. Terms that were not measured enter unchanged.
+        noisy: The value as measured, twirled if the run was. NaN if the device did not give it: if no shots show any
+            of its terms, or none show one that is known and not 0.
         error_bar: Three standard deviations: the paper's, of the training residuals; or of the value, under an ansatz
             that finds its own error, as the twin does.
         interval: The ends of the 95% interval. Quote this one.
@@ -83,15 +87,15 @@ class Result:
         return report_on(self, path)
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields as JSON data, but for the provenance."""
+        """The fields as JSON data, but for the provenance. What was not measured is None."""
         return {
             "value": self.value,
-            "noisy": self.noisy,
+            "noisy": with_gaps(self.noisy),
             "error_bar": self.error_bar,
             "interval": list(self.interval),
             "shots": self.shots,
             "warnings": list(self.warnings),
-            "terms": [attrs.asdict(term) for term in self.terms],
+            "terms": [attrs.asdict(term) | {"noisy": with_gaps(term.noisy)} for term in self.terms],
             "training": {
                 "labels": list(self.training.labels),
                 "noise_scales": list(self.training.noise_scales),
@@ -117,30 +121,49 @@ class Result:
         return html_summary(self._summary())
 
     def _summary(self) -> list[tuple[str, str]]:
-        measured, unmeasured = sum(term.fit is not None for term in self.terms), _unmeasured_terms(self)
-        caveat = f" (of its terms, {unmeasured} went in unmeasured, without noise)" * bool(unmeasured)
-        origin = "three standard deviations" if self.diagnostics.get("is_self_assessed") else "the paper's"
-        training = f"{len(self.training.exact)} circuits, for {measured} of {len(self.terms)} terms"
+        fitted = sum(term.fit is not None for term in self.terms)
+        origin = "of the value" if self.diagnostics.get("is_self_assessed") else "of the fit on its training circuits"
+        training = f"{len(self.training.exact)} circuits, for {fitted} of {len(self.terms)} terms"
         return [
-            ("value", f"{self.value:.6g}"),
-            ("95% interval", f"{self.interval[0]:.6g} to {self.interval[1]:.6g}"),
-            ("noisy", f"{self.noisy:.6g}{caveat}" if measured else "not measured"),
-            *classical_note(self),
-            *(
-                (
-                    "known value",
-                    "{name} is {exact:.4g}, was mitigated to {mitigated:.4g}, and added {change:z.2g}".format_map(
-                        known
-                    ),
-                )
-                for known in self.diagnostics.get("references", ())
-            ),
+            *lines_on_the_value(self),
             *validation_note(self.validation),
-            ("error bar", f"{self.error_bar:.3g} ({origin})"),
+            *[("error bar", f"{self.error_bar:.3g} (three standard deviations {origin})")] * bool(fitted),
             ("shots", f"{self.shots:,}"),
-            ("training", training if measured else "none"),
+            ("training", training if fitted else "none"),
             *(("warning", warning) for warning in self.warnings),
         ]
+
+
+def noisy_sum(terms: Sequence[TermResult]) -> float:
+    """A term that no shots show may count as 0 beside measured ones, if it is 0: damping leaves it so."""
+    if not (missing := [term for term in terms if math.isnan(term.noisy)]):
+        return math.fsum(term.coefficient * term.noisy for term in terms)
+    shown = [term for term in terms if not math.isnan(term.noisy)]
+    is_whole = any(term.label.strip("I") for term in shown) and not any(term.value for term in missing)
+    return noisy_sum(shown) if is_whole else math.nan
+
+
+def with_gaps(noisy: ArrayLike) -> Any:
+    """As JSON data, which have None and no NaN."""
+    return np.where(np.isnan(noisy), np.array(None), noisy).tolist()
+
+
+def lines_on_the_value(result: Result) -> list[tuple[str, str]]:
+    if not math.isnan(result.noisy):
+        zeros = _terms_taken_for_zero(result)
+        noisy = f"{result.noisy:.6g}" + f" (of its terms, {zeros} went in unmeasured, as 0)" * bool(zeros)
+    elif any(term.fit is not None for term in result.terms):
+        noisy = "not measured as a whole: no shots show a term that is known exactly. The others are in terms."
+    else:
+        noisy = "not measured"
+    form = "{name} is {exact:.4g}, was mitigated to {mitigated:.4g}, and added {change:z.2g}"
+    return [
+        ("value", f"{result.value:.6g}"),
+        ("95% interval", f"{result.interval[0]:.6g} to {result.interval[1]:.6g}"),
+        ("noisy", noisy),
+        *classical_note(result),
+        *(("known value", form.format_map(known)) for known in result.diagnostics.get("references", ())),
+    ]
 
 
 def classical_note(result: Result) -> list[tuple[str, str]]:
@@ -152,10 +175,12 @@ def classical_note(result: Result) -> list[tuple[str, str]]:
 
 
 def unmeasured_note(results: Sequence[Result]) -> list[tuple[str, str]]:
-    count = sum(map(_unmeasured_terms, results))
-    return [("noisy", f"of the terms, {count} went in unmeasured, without noise")] * bool(count)
+    gaps, zeros = sum(math.isnan(result.noisy) for result in results), sum(map(_terms_taken_for_zero, results))
+    return [
+        *[("noisy", f"{gaps} of {len(results)} values are unmeasured, being known in whole or in part")] * bool(gaps),
+        *[("noisy", f"of the terms, {zeros} went in unmeasured, as 0")] * bool(zeros),
+    ]
 
 
-def _unmeasured_terms(result: Result) -> int:
-    """How many terms are in `noisy` without the noise that a device would give them. The identity has none."""
-    return sum(term.fit is None and bool(term.label.strip("I")) for term in result.terms)
+def _terms_taken_for_zero(result: Result) -> int:
+    return 0 if math.isnan(result.noisy) else sum(math.isnan(term.noisy) for term in result.terms)

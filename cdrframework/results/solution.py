@@ -11,7 +11,7 @@ import numpy as np
 
 from cdrframework.arrays import FloatArray
 from cdrframework.results.notebook import html_summary, html_table
-from cdrframework.results.result import Result, unmeasured_note
+from cdrframework.results.result import Result, unmeasured_note, with_gaps
 from cdrframework.results.validation import Validation, joined_validations, validation_note
 
 
@@ -21,7 +21,7 @@ class InstanceResult:
 
     Attributes:
         exact: The true answer, if the problem knows it.
-        noisy: The answer from the measured values.
+        noisy: The answer from the measured values; NaN where it needs one that was not measured.
         mitigated: The answer from the mitigated values.
         error_bar: From the error bars of the tasks, taken as independent.
         interval: The ends of the 95% interval. It knows which errors the tasks share.
@@ -55,7 +55,7 @@ class InstanceResult:
     def to_dict(self) -> dict[str, Any]:
         """The answer as JSON data. Diagnostics are included where there is one task."""
         names = ("exact", "noisy", "mitigated", "error_bar", "interval", "axis", "shots", "warnings")
-        content = {name: np.asarray(getattr(self, name)).tolist() for name in names}
+        content = {name: np.asarray(getattr(self, name)).tolist() for name in names} | {"noisy": with_gaps(self.noisy)}
         diagnostics = dict(self.results[0].diagnostics) if len(self.results) == 1 else {}
         return {**content, "details": dict(self.details), "diagnostics": diagnostics}
 
@@ -106,7 +106,7 @@ class Solution:
                 np.subtract(instance.interval[1], instance.mitigated),
             )
             for index in np.ndindex(np.shape(instance.mitigated)):
-                cells = ["unknown" if column is None else f"{np.asarray(column)[index]:.5f}" for column in columns]
+                cells = ["unknown" if column is None else _cell(np.asarray(column)[index]) for column in columns]
                 rows.append([str(number), *[place_of(instance, index)] * has_axis, *cells])
         return rows
 
@@ -120,6 +120,10 @@ class Solution:
         ]
         results = [result for instance in self.instances for result in instance.results]
         return [*unmeasured_note(results), *validation_note(self.validation), *warnings]
+
+
+def _cell(number: Any) -> str:
+    return "not measured" if np.isnan(number) else f"{number:.5f}"
 
 
 def place_of(instance: InstanceResult, index: tuple[int, ...]) -> str:

@@ -182,8 +182,9 @@ def test_forms_of_observable(observable):
 @pytest.mark.parametrize(
     ("observable", "options", "message"),
     [
-        (SparsePauliOp("IIZ", 1j), {}, "not Hermitian"),
-        (Pauli("iIIZ"), {}, "not Hermitian"),
+        (SparsePauliOp("IIZ", 1e-170), {}, "other units"),
+        (SparsePauliOp("IIZ", 1e100), {}, "other units"),
+        (SparsePauliOp("IIZ", 1e160j), {}, "other units"),
         (SparsePauliOp("IIZ", np.nan), {}, "NaN"),
         (SparsePauliOp("IIZ", np.array([Parameter("a")])), {}, "numbers"),
         ("ZZ", {}, "2 qubits, but the circuit has 3"),

@@ -61,7 +61,9 @@ class Combination:
                 "Use the run's results one by one, or solve the problem again with the same store: it is free."
             )
         linear = [self.offset + self.jacobian @ values for values in _values_and_noisy(results)]
-        mitigated, noisy = (np.asarray(answer) for answer in answers or linear)
+        mitigated, noisy = (np.asarray(answer, dtype=float) for answer in answers or linear)
+        is_unmeasured = np.isnan([result.noisy for result in results])
+        noisy = np.where(self.jacobian[..., is_unmeasured].any(axis=-1), np.nan, noisy)
         half_width = self.widening * _independent(self.jacobian, results)
         return InstanceResult(
             exact=None if self.about["exact"] is None else _plain(self.about["exact"]),
@@ -130,7 +132,9 @@ def _independent(jacobian: FloatArray, results: Sequence[Result]) -> FloatArray:
 
 
 def _values_and_noisy(results: Sequence[Result]) -> tuple[FloatArray, FloatArray]:
-    return np.array([result.value for result in results]), np.array([result.noisy for result in results])
+    """`combine` is never given a NaN. Answers that depend on what stands in for one are struck out afterwards."""
+    values, noisy = np.array([result.value for result in results]), np.array([result.noisy for result in results])
+    return values, np.where(np.isnan(noisy), values, noisy)
 
 
 def _plain(values: Any) -> float | FloatArray:

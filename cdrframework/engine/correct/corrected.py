@@ -13,18 +13,20 @@ from cdrframework.arrays import FloatArray
 from cdrframework.data.dataset import Dataset
 from cdrframework.engine.choose.next_round import Shortfall
 from cdrframework.engine.correct.estimate import Estimate
+from cdrframework.engine.correct.raw_terms import raw_terms
 from cdrframework.engine.learn.reading import Measured
 from cdrframework.engine.prepare.question import NOTHING_SPENT
 from cdrframework.extension.ansatz import Assessment
+from cdrframework.measuring.weights import compact, scaled
 from cdrframework.results.error_budget import ErrorBudget, ErrorParts, ShotSource
-from cdrframework.results.result import NORMAL_QUANTILE, Result, TermResult
+from cdrframework.results.result import NORMAL_QUANTILE, Result, TermResult, noisy_sum
 from cdrframework.results.validation import Validation
 
 _UNMEASURED = (
     "Much of the interval is the bound on terms that were too small for the first budget to measure. A new run of this "
     "size, without top_up, would measure them."
 )
-_KNOWN = f"No rotation can change this observable, {NOTHING_SPENT} on it. Its noisy value was not measured."
+_KNOWN = f"No rotation can change this observable, {NOTHING_SPENT} on it."
 
 
 class Judged(NamedTuple):
@@ -79,18 +81,15 @@ class Corrected:
     def results(self, data: Dataset, provenance: Mapping[str, Any], notices: tuple[str, ...] = ()) -> list[Result]:
         """`notices` are further warnings for those that were measured."""
         question = self.measured.question
-        noisy, parameters = (
-            question.fixed.copy(),
-            dict(zip(question.learnt.tolist(), self.estimate.parameters, strict=True)),
-        )
-        noisy[question.learnt] = self.measured.noisy
+        noisy = raw_terms(self.measured)
+        parameters = dict(zip(question.learnt.tolist(), self.estimate.parameters, strict=True))
         provenance = {**provenance, "ansatz": self.estimate.ansatz}
         results = []
         for observable, coefficients in enumerate(question.terms.coefficients):
             values, half_width = self._values(observable), float(self.half_widths[observable])
             value, error_bar = float(coefficients @ values), self.estimate.error_bars[observable]
             is_measured = question.learnt_coefficients[observable].any()
-            terms = (
+            terms = tuple(
                 TermResult(
                     question.terms.labels[term],
                     float(coefficients[term]),
@@ -102,12 +101,12 @@ class Corrected:
             )
             result = Result(
                 value=value,
-                noisy=float(coefficients @ noisy),
+                noisy=noisy_sum(terms),
                 error_bar=3 * half_width / NORMAL_QUANTILE if error_bar is None else error_bar,
                 interval=(value - half_width, value + half_width),
                 shots=self.measured.shots + self.judged[observable].shots if is_measured else 0,
                 warnings=self._warnings(observable, notices),
-                terms=tuple(terms),
+                terms=terms,
                 training=self.measured.training_for(question.learnt_coefficients[observable]),
                 diagnostics=self._diagnostics(observable),
                 provenance=provenance,
@@ -132,7 +131,8 @@ class Corrected:
         if question.learnt_coefficients[observable].any():
             warnings = (*self.measured.warnings, *notices, *self.judged[observable].assessment.warnings)
         else:
-            warnings = (*question.warnings, *(_KNOWN,) * bool(len(question.learnt) and not question.bounds[observable]))
+            is_known = question.terms.coefficients[observable].any() and not question.bounds[observable]
+            warnings = (*question.warnings, *(_KNOWN,) * bool(len(question.learnt) and is_known))
         return (*warnings, *(_UNMEASURED,) * bool(question.bounds[observable] > 0.3 * self.half_widths[observable] > 0))
 
     def _diagnostics(self, observable: int) -> dict[str, Any]:
@@ -172,12 +172,12 @@ def budget_of(
     training_shares: FloatArray,
 ) -> ErrorBudget:
     """`figures` has the variances, their lasting parts and the shared errors. The others are as in `Estimate`."""
-    coefficients = measured.question.learnt_coefficients
+    coefficients = compact(measured.question.learnt_coefficients)
     return ErrorBudget(
         variances=figures["variances"],
         lasting=figures["lasting"],
         shared=figures["shared"],
-        signals=coefficients * values,
+        signals=scaled(coefficients, values),
         training_shares=training_shares,
         sources=[
             ShotSource(evidence.shots, by_level, coefficients[:, evidence.columns])
@@ -190,8 +190,10 @@ def budget_of(
 def _shared_errors(assessments: Sequence[Assessment]) -> Any:
     """By observable and unknown. None of them makes up more than its whole variance."""
     unknowns = max((len(found.shared_errors) for found in assessments if found.shared_errors is not None), default=0)
-    shared = np.zeros((len(assessments), unknowns), np.float32)
+    # Single precision halves a large table's memory, but does not reach every unit.
+    is_ordinary = all(1e-40 < found.variance < 1e40 for found in assessments if found.variance)
+    shared = np.zeros((len(assessments), unknowns), np.float32 if is_ordinary else float)
     for row, found in zip(shared, assessments, strict=True):
         if (errors := found.shared_errors) is not None and errors.any():
-            row[: len(errors)] = errors * min(1, math.sqrt(found.variance / (errors @ errors)))
+            row[: len(errors)] = errors * min(1, math.sqrt(found.variance / (errors @ errors + 1e-300)))
     return shared

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from cdrframework.arrays import FloatArray, IntArray
-from cdrframework.measuring.observables import Terms
+from cdrframework.measuring.observables import Terms, require_workable_sizes
 
 NOTHING_SPENT = "so the value is exact and no shots were spent"
 
@@ -22,6 +22,9 @@ class Question:
     fixed: FloatArray
     neglected: tuple[int, ...] = ()
     warnings: tuple[str, ...] = ()
+
+    def __attrs_post_init__(self) -> None:
+        require_workable_sizes(self.learnt_coefficients)
 
     @cached_property
     def learnt(self) -> IntArray:

@@ -1,8 +1,8 @@
 """Takes circuits with known values to points that share their targets' gates."""
 
 from collections.abc import Mapping, Sequence
-from itertools import zip_longest
-from numbers import Real
+from itertools import chain, zip_longest
+from numbers import Complex, Real
 from typing import Any, NamedTuple
 
 import attrs
@@ -13,7 +13,7 @@ from qiskit.circuit import ParameterExpression, ParameterVector
 from cdrframework.arrays import FloatArray
 from cdrframework.circuits.echoes import is_mirrored, without_kick
 from cdrframework.circuits.flattening import at_angles, final_wires
-from cdrframework.engine.point import Point, merged, points_of
+from cdrframework.engine.point import Point, hermitian_tasks, merged, points_of
 from cdrframework.engine.prepare.source import Source
 from cdrframework.errors import CDRError
 from cdrframework.extension.problem import Task
@@ -96,7 +96,8 @@ def _reference(number: int, entry: Any, targets: Sequence[Point], observables: S
     if not isinstance(entry, list | tuple) or len(entry) not in (2, 3) or isinstance(entry[0], Real):
         raise CDRError(f"Give a list, with each entry as {_FORM}.")
     if asked := entry[1:-1] or observables:
-        tasks = [Task(entry[0], observable) for observable in asked]
+        by_observable = [hermitian_tasks(Task(entry[0], observable)) for observable in asked]
+        tasks, parts = list(chain(*by_observable)), list(map(len, by_observable))
         (point,), _ = merged(points_of(tasks, targets[0].options), is_one_bill=True)
         served = _with_the_gates_of(point.source, targets)
     else:
@@ -105,10 +106,11 @@ def _reference(number: int, entry: Any, targets: Sequence[Point], observables: S
         if len({(target.terms.labels, target.terms.coefficients.tobytes()) for target in served.values()}) > 1:
             raise CDRError("Its targets have different observables. Give it as (circuit, observable, value).")
         point = attrs.evolve(targets[min(served)], source=source, values=source.checked_values(None))
+        parts = [1] * len(point.terms.coefficients)
     for target in served.values():
         if point.terms.labels == target.terms.labels and np.array_equal(_angles(point), _angles(target)):
             raise CDRError("It is the target itself, whose value would then be known. Give it other angles.")
-    return Reference(point, KnownValues(number, tuple(served), _checked_values(entry[-1], point)))
+    return Reference(point, KnownValues(number, tuple(served), _checked_values(entry[-1], point, parts)))
 
 
 def _angles(point: Point) -> FloatArray:
@@ -119,16 +121,21 @@ def _angles(point: Point) -> FloatArray:
     )
 
 
-def _checked_values(given: Any, point: Point) -> tuple[float, ...]:
+def _checked_values(given: Any, point: Point, parts: Sequence[int]) -> tuple[float, ...]:
+    """An observable has two `parts` if it is complex, and its value then becomes two."""
     sizes = np.abs(point.terms.coefficients).sum(axis=1).tolist()
     values = given.tolist() if isinstance(given, np.ndarray) else given
     values = values if isinstance(values, list | tuple) else [values]
-    if len(values) != len(sizes):
+    if len(values) != len(parts):
         raise CDRError(
-            f"It needs a value for each of the {len(sizes)} observables, in their order, and has {len(values)}. "
+            f"It needs a value for each of the {len(parts)} observables, in their order, and has {len(values)}. "
             "To give one alone, write (circuit, observable, value)."
         )
-    return tuple(map(_checked_value, values, sizes))
+    return tuple(map(_checked_value, chain(*map(_split, values, parts)), sizes))
+
+
+def _split(value: Any, parts: int) -> list[Any]:
+    return [value.real, value.imag] if parts == 2 and isinstance(value, Complex) else [value] * parts
 
 
 def _checked_value(value: Any, most: float) -> float:

@@ -28,10 +28,10 @@ def test_what_was_not_measured_is_not_called_so():
     device = Depolarising()
     (pub,) = CDREstimator(device, shots=4000, seed=1).run([(hopping(), OBSERVABLES)]).result()
     parity, site, mixed = pub.metadata["results"]
-    assert (parity.value, parity.shots) == (-1, 0) and "not measured" in parity.warnings[0]
+    assert (parity.value, parity.shots) == (-1, 0) and np.isnan(parity.noisy)
     assert (lines(parity)["noisy"], lines(parity)["training"]) == ("not measured", "none")
     assert float(lines(site)["noisy"]) == pytest.approx(-0.8 * np.cos(0.6), abs=1e-5)
-    assert "1 went in unmeasured" in lines(mixed)["noisy"]
+    assert lines(mixed)["noisy"].startswith("not measured as a whole") and "error bar" not in lines(parity)
     assert [lines(one)["training"].split(", ")[1] for one in (site, mixed)] == ["for 1 of 1 terms", "for 1 of 3 terms"]
     assert pub.metadata["shots"] == site.shots == device.shots
 
@@ -44,7 +44,12 @@ def test_a_problem_charges_its_shots_to_the_tasks_that_were_measured():
     solution = Mitigator(device := Depolarising(), shots=4000, seed=1).solve(Hopping())
     parity, site, mixed = (one.shots for one in solution.instances)
     assert parity == 0 and site + mixed == device.shots and abs(site - mixed) <= 1
-    assert "2 went in unmeasured" in str(solution)
+    assert "2 of 3 values are unmeasured" in str(solution)
+    assert [instance["noisy"] for instance in solution.to_dict()["instances"]] == [
+        None,
+        pytest.approx(-0.8 * np.cos(0.6)),
+        None,
+    ]
 
 
 def test_the_twins_error_bar_is_three_of_its_standard_deviations_in_an_older_store_too(tmp_path):

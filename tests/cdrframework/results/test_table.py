@@ -1,3 +1,4 @@
+import attrs
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
@@ -62,8 +63,8 @@ def test_a_function_that_is_not_straight_within_the_errors_is_warned_of(table):
         table.derive(lambda values: 1 / (values[0, 0] - table.values[0, 0] + table.stds[0, 0]))
 
 
-@pytest.mark.parametrize("function", [3, lambda values: "text", lambda values: 1j * values, lambda values: None])
-def test_derive_needs_a_real_function(table, function):
+@pytest.mark.parametrize("function", [3, lambda values: "text", lambda values: None])
+def test_derive_needs_a_function_that_gives_numbers(table, function):
     with pytest.raises(CDRError, match="derive"):
         table.derive(function)
 
@@ -93,3 +94,42 @@ def test_a_derived_series_is_drawn_on_the_given_axes(table):
     assert [text.get_text() for text in ax.get_legend().get_texts()].count("connected") == 1
     with pytest.raises(CDRError, match="labels"):
         plot_series(table, labels=["one"])
+
+
+def test_a_table_is_indexed_by_its_names(table):
+    column, row, cell = table["zz"], table[0.3, :], table[0.2, "z1"]
+    assert column.circuits == table.circuits and row.circuits is None
+    assert (column.values.tolist(), row.noisy.tolist()) == (table.values[:, 2].tolist(), table.noisy[0].tolist())
+    assert (cell.values, cell.stds) == pytest.approx((table.values[2, 1], table.stds[2, 1]))
+    np.testing.assert_allclose(column.covariance, table.covariance[2::4, 2::4], atol=1e-15)
+
+
+@pytest.mark.parametrize("name", ["Z9", 0, (0.4, "zz"), ["zz"], slice(1)])
+def test_a_name_that_the_table_lacks_is_refused_with_those_that_it_has(table, name):
+    with pytest.raises(CDRError, match=r"has no .* named .* It has ('<b>|0\.3)"):
+        table[name]
+
+
+def test_a_printed_table_has_the_raw_values_and_says_that_the_device_was_not_needed(table):
+    lines = str(table).splitlines()
+    assert lines[1].split()[:5:4] == ["0.3", f"{table.noisy[0, 0]:.4f}"]
+    assert "classical: simulation alone has converged for all values, so the device was not needed" in lines
+
+
+def test_names_that_matplotlib_would_drop_or_fail_on_are_drawn(table):
+    names = ("caf\udce9.qasm", "\ud800", "b")
+    ax = plot_series(attrs.evolve(table, circuits=names, observables=("_z0", "\udce9", "c", "d")))
+    ax.figure.canvas.draw()
+    assert {"_z0", "é"} < {text.get_text().strip("\u200b") for text in ax.get_legend().get_texts()}
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["café.qasm", "\\ud800", "b"]
+
+
+def test_going_through_the_shots_gives_the_errors_that_the_matrix_does(table, monkeypatch):
+    """The two ways serve few observables and many."""
+    kept, sums = table.covariance, table.derive(lambda values: values.sum(axis=1)).stds
+    monkeypatch.setattr("cdrframework.results.error_budget._MOST_OBSERVABLES_IN_A_MATRIX", 0)
+    monkeypatch.setattr("cdrframework.measuring.weights._MOST_ENTRIES_ALWAYS_DENSE", 0)
+    monkeypatch.setattr("cdrframework.measuring.weights._LEAST_DENSITY", 2)
+    monkeypatch.setattr(ErrorBudget, "_root", property(lambda _: pytest.fail("a matrix was used")))
+    np.testing.assert_allclose(attrs.evolve(table).covariance, kept, atol=1e-12)
+    np.testing.assert_allclose(table.derive(lambda values: values.sum(axis=1)).stds, sums)

@@ -104,7 +104,6 @@ def test_named_qubits_subcircuits_tags_and_final_measurements():
         (cirq.IdentityGate(qid_shape=[3])(cirq.LineQid(0, 3)), OBSERVABLE, "qudits"),
         ([], cirq.Z(cirq.LineQubit(0)), "same names"),
         ([], "ZZI", "PauliSum"),
-        ([], 1j * cirq.Z(A), "not Hermitian"),
     ],
 )
 def test_refusals_come_before_any_shot(extra, observable, message):
