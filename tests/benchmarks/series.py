@@ -3,6 +3,7 @@
     python -m tests.benchmarks.series errors --first 100000 --count 60
     python -m tests.benchmarks.series errors --qubits 100 --first 100000 --count 4
     python -m tests.benchmarks.series cost --first 100000
+    python -m tests.benchmarks.series observables
 
 Rows go to output/series/, and a run resumes from them. Choose on seeds below 100000, and report on the others.
 """
@@ -11,6 +12,7 @@ import argparse
 import json
 import resource
 import time
+import tracemalloc
 import warnings
 from typing import NamedTuple
 
@@ -19,6 +21,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp, Statevector
 
 from cdrframework import CDRWarning, Mitigator
+from cdrplugins.executors import NoisyPauli
 from tests.benchmarks.judge.devices import AsOffered, DenseDevice, pauli_device
 from tests.benchmarks.judge.noise import draw_noise
 from tests.benchmarks.wide_cases import edges_of, exact_means, mean_of, on_edges
@@ -155,9 +158,40 @@ def cost(seed, first_depth, shots):
     return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
+def cost_of_observables(count, shots, is_traced):
+    """For the call and for `derive`: CPU seconds, or if traced the peak of new memory in MB. Tracing slows them."""
+    rng, supports, step = np.random.default_rng(0), {}, QuantumCircuit(20)
+    while len(supports) < count:
+        supports[tuple(sorted(rng.choice(20, rng.integers(1, 5), replace=False)))] = None
+    observables = [SparsePauliOp.from_sparse_list([("Z" * len(qubits), qubits, 1)], 20) for qubits in supports]
+    step.rx(0.4, range(20))
+    on_edges(step.rzz, 0.5, edges_of("line", 20))
+    mitigator, costs = Mitigator(NoisyPauli(max_paulis=500, cutoff=1e-4), shots=shots, seed=1), []
+
+    def measured(work):
+        if is_traced:
+            tracemalloc.start()
+        start, outcome = time.process_time(), work()
+        costs.append(tracemalloc.get_traced_memory()[1] / 1e6 if is_traced else time.process_time() - start)
+        tracemalloc.stop()
+        return outcome
+
+    table = measured(lambda: mitigator.mitigate_many([step, step.compose(step)], observables))
+    measured(lambda: (table.derive(lambda z: (z**2).sum(axis=1)), table.derive(lambda z: z[1] - z[0])))
+    return np.array([*costs, max(costs) if is_traced else sum(costs)])
+
+
+def print_cost_of_observables(shots):
+    cost_of_observables(20, shots, False)
+    for unit, is_traced in (("CPU seconds", False), ("MB", True)):
+        few, many = (cost_of_observables(count, shots, is_traced) for count in (200, 2000))
+        for name, small, large in zip(("mitigate_many", "derive", "both"), few, many, strict=True):
+            print(f"{name}: {small:.2f} {unit} for 200 observables, {large:.2f} for 2000, {large / small:.1f} times")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("what", choices=["errors", "cost"])
+    parser.add_argument("what", choices=["errors", "cost", "observables"])
     parser.add_argument("--qubits", type=int, default=6)
     parser.add_argument("--shots", type=int, default=200_000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
@@ -165,6 +199,9 @@ def main():
     parser.add_argument("--label", default="rows", help="keeps the rows of one version apart from another's")
     parser.add_argument("--alone-from", metavar="LABEL", help="takes the separate runs from those rows")
     options = parser.parse_args()
+    if options.what == "observables":
+        print_cost_of_observables(options.shots)
+        return
     if options.what == "cost":
         for name, first_depth in (("The deepest alone", 20), ("All twenty", 1)):
             with pool_of(1) as pool:
