@@ -251,6 +251,7 @@ class Records:
             "qubits": [sorted(set().union(*of_copy)) for of_copy in by_copy],
             "circuits": circuits,
             "generator": inputs["generator"] and inputs["generator"][0],
+            "has_prior": bool((prior := self.run.read("prior.json")) and prior.content),
             "seed": inputs["circuits"][0]["options"]["seed"] if inputs["circuits"] else None,
             "versions": inputs["versions"],
         }

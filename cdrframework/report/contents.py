@@ -1,28 +1,42 @@
 """What the report of a result, a table or a problem's answers says."""
 
 import json
-from collections.abc import Hashable, Sequence
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from numbers import Real
 from os import PathLike
 from pathlib import Path
 from textwrap import shorten
 
+import attrs
 import numpy as np
 
-from cdrframework.report.content import Content, Series, Value
+from cdrframework.arrays import FloatArray
+from cdrframework.errors import CDRError
+from cdrframework.report.content import Content, Quantity, Series, Value
 from cdrframework.report.page import write_report
-from cdrframework.results.result import Result, classical_note, unmeasured_note
+from cdrframework.report.wording import counted, pauli_name
+from cdrframework.results.derived import Derived
+from cdrframework.results.result import NORMAL_QUANTILE, Result, classical_note, unmeasured_note
 from cdrframework.results.solution import InstanceResult, Solution, place_of
 from cdrframework.results.table import Table, notes_on
 from cdrframework.results.validation import joined_validations
 
+_MOST_TERMS_NAMED = 8
 
-def report_on(outcome: Result | Table | Solution | Sequence[Result], path: str | PathLike[str]) -> Path:
-    if isinstance(outcome, Table):
-        return write_report(_of_table(outcome), path)
-    if isinstance(outcome, Solution):
-        return write_report(_of_solution(outcome), path)
-    return write_report(_of_results([outcome] if isinstance(outcome, Result) else outcome), path)
+
+def report_on(
+    subject: Result | Table | Solution | Sequence[Result],
+    path: str | PathLike[str],
+    derived: Mapping[str, Derived] | None = None,
+) -> Path:
+    if isinstance(subject, Table):
+        content = _of_table(subject)
+    elif isinstance(subject, Solution):
+        content = _of_solution(subject)
+    else:
+        content = _of_results([subject] if isinstance(subject, Result) else subject)
+    return write_report(attrs.evolve(content, derived=_of_derived({} if derived is None else derived)), path)
 
 
 def _of_results(results: Sequence[Result]) -> Content:
@@ -31,25 +45,28 @@ def _of_results(results: Sequence[Result]) -> Content:
     named = [("value" if is_single else f"value {number}", result) for number, result in enumerate(results, 1)]
     return Content(
         title="A mitigated expectation value" if is_single else "Mitigated expectation values",
-        series=[Series("in the order of the call", [Value.of(name, result) for name, result in named])],
+        quantities=[Quantity("", [Series("in the order of the call", [Value.of(*entry) for entry in named])])],
         results=named,
         shots=sum({id(result.training): result.shots for result in results if result.shots}.values()),
         warnings=[text if is_single else f"{name}: {text}" for name, result in named for text in result.warnings],
-        notes=[*unmeasured_note(results), *(classical_note(results[0]) if is_single else ())],
+        notes=[*(_notes_on_one(results[0]) if is_single else ()), *unmeasured_note(results)],
         validation=joined_validations(result.validation for result in results),
     )
 
 
+def _notes_on_one(result: Result) -> list[tuple[str, str]]:
+    largest = sorted(result.terms, key=lambda term: -abs(term.coefficient))[:_MOST_TERMS_NAMED]
+    text = " + ".join(f"{term.coefficient:.6g} {pauli_name(term.label)}" for term in largest).replace("+ -", "- ")
+    rest = len(result.terms) - len(largest)
+    return [("observable", (text or "0") + f", and {counted(rest, 'more term')}" * bool(rest)), *classical_note(result)]
+
+
 def _of_table(table: Table) -> Content:
-    is_numbered = all(isinstance(name, Real) for name in table.circuits)
     rows, columns = _titles("circuit", table.circuits), _titles("observable", table.observables)
-    positions = np.array(table.circuits, dtype=float).tolist() if is_numbered else None
+    counts = counted(len(columns), "observable"), counted(len(rows), "circuit")
     return Content(
-        title=f"Mitigated values of {len(table.circuits)} circuit" + "s" * (len(table.circuits) > 1),
-        series=[
-            Series(column, list(map(Value.of, rows, results)), positions)
-            for column, results in zip(columns, zip(*table.results, strict=True), strict=True)
-        ],
+        title="Mitigated values of {} in {}".format(*counts),
+        quantities=_quantities("", table, table.circuits, columns),
         results=[
             (f"{row}, {column}", result)
             for row, results in zip(rows, table.results, strict=True)
@@ -57,9 +74,52 @@ def _of_table(table: Table) -> Content:
         ],
         shots=table.shots,
         warnings=table.warnings,
+        circuits=rows,
         notes=notes_on(table),
         validation=table.validation,
     )
+
+
+def _of_derived(derived: Mapping[str, Derived]) -> list[Quantity]:
+    if not isinstance(derived, Mapping) or not all(isinstance(entry, Derived) for entry in derived.values()):
+        raise CDRError('derived must be a dict of what derive returns, by name: {"mean": table.derive(numpy.mean)}.')
+    quantities = []
+    for name, entry in derived.items():
+        places = [", ".join(map(str, index)) for index in np.ndindex(entry.values.shape[1:])]
+        columns = [f"entry {place}" if place else str(name) for place in places]
+        quantities += _quantities(str(name), entry, entry.circuits, columns) if entry.values.size else []
+    return quantities
+
+
+def _quantities(
+    name: str, source: Table | Derived, circuits: Sequence[Hashable] | None, columns: Sequence[str]
+) -> list[Quantity]:
+    """One of real numbers, and one of any imaginary parts. Rows that are not `circuits` go by their places."""
+    arrays = np.reshape([source.values, source.stds, source.noisy], (3, -1, len(columns)))
+    names = circuits or range(arrays.shape[1])
+    rows = _titles("circuit" if circuits else "entry", names) if source.values.ndim else [name]
+    is_numbered = all(isinstance(row, Real) and math.isfinite(row) for row in names)
+    positions = np.array(names, dtype=float).tolist() if is_numbered else None
+
+    def quantity(title: str, part: FloatArray, kept: Iterable[int]) -> Quantity:
+        cells = (part * np.reshape([1, NORMAL_QUANTILE, 1], (3, 1, 1))).T.tolist()
+        series = [
+            Series(
+                columns[column],
+                [Value(row, *cell) for row, cell in zip(rows, cells[column], strict=True)],
+                positions,
+                "circuit" if circuits else "entry",
+            )
+            for column in kept
+        ]
+        return Quantity(title, series, is_grid=True)
+
+    if not (complex_columns := np.flatnonzero(arrays[:2].imag.any(axis=(0, 1))).tolist()):
+        return [quantity(name, arrays.real, range(len(columns)))]
+    return [
+        quantity(f"{name}, real part" if name else "Real parts", arrays.real, range(len(columns))),
+        quantity(f"{name}, imaginary part" if name else "Imaginary parts", arrays.imag, complex_columns),
+    ]
 
 
 def _titles(kind: str, names: Sequence[Hashable]) -> list[str]:
@@ -79,7 +139,7 @@ def _of_solution(solution: Solution) -> Content:
     details = [(name, _details(instance)) for name, instance in named if instance.details]
     return Content(
         title=f"The answers to {results[0][1].provenance.get('problem') or 'a problem'}",
-        series=[Series("all instances", numbers)] * bool(numbers) + arrays,
+        quantities=[Quantity("", [Series("all instances", numbers)] * bool(numbers) + arrays)],
         results=results,
         shots=sum(instance.shots for instance in solution.instances),
         warnings=[f"{name}: {warning}" for name, instance in named for warning in instance.warnings],
@@ -98,7 +158,7 @@ def _value(name: str, instance: InstanceResult, index: tuple[int, ...]) -> Value
         float(np.asarray(answer)[index]) for answer in (instance.mitigated, instance.interval[1], instance.noisy)
     )
     exact = None if instance.exact is None else float(np.asarray(instance.exact)[index])
-    return Value(name, mitigated, high - mitigated, noisy if instance.shots else None, exact)
+    return Value(name, mitigated, high - mitigated, noisy if instance.shots else math.nan, exact)
 
 
 def _series(name: str, instance: InstanceResult) -> Series:

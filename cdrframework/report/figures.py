@@ -1,112 +1,89 @@
-"""A report's pictures, each an image inside the page."""
+"""Pictures of what a value rests on: its noise levels, training circuits and copies, the noise, and the checks."""
 
-import base64
-import io
-import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cdrframework import plots
 from cdrframework.arrays import FloatArray
-from cdrframework.report.content import Series
-from cdrframework.report.markup import Markup, block, element
+from cdrframework.report.drawing import MITIGATED, NOISY, as_label, figure, legend, with_bars
+from cdrframework.report.markup import MOST_ROWS_OPEN, Markup, block
+from cdrframework.results.result import NORMAL_QUANTILE, Result
 from cdrframework.results.validation import Check, Validation, worst_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from cdrframework.results.result import Result
-
-# Text stays text, for the browser's fonts, and is never read as mathematics.
-_STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "report", "text.parse_math": False, "font.size": 9.5}
-_NOISY, _MITIGATED, _TWIN, _FAILED = "tab:red", "tab:blue", "tab:green", "darkorange"
-_MOST_TICKS, _LONGEST_LABEL, _MOST_PAIRS_IN_A_COLUMN = 12, 16, 24
-_MOST_CHECKS, _LONGEST_CHECK = 24, 56
-_TO_95_PERCENT = 1.96
-
-
-def of_series(series: Series) -> Markup:
-    return _figure(partial(_draw_series, series), series.name, width=7.5)
+_TWIN, _FAILED = "tab:green", "darkorange"
+_MOST_PAIRS_IN_A_COLUMN, _LONGEST_CHECK = 24, 48
 
 
 def of_validation(validation: Validation) -> Markup:
-    shown = list(worst_of(validation, _MOST_CHECKS))
+    if len(validation) > MOST_ROWS_OPEN:
+        return block(
+            "figures",
+            figure(partial(_draw_truths, validation), "Each check against its exact value. The line is equality."),
+            figure(partial(_draw_misses, validation), "How many checks miss by how much. They fail beyond the limit."),
+        )
+    shown = list(worst_of(validation, len(validation)))
     caption = (
         "How far each check is from its truth, as measured and as mitigated. It fails if the grey bar misses zero."
     )
-    caption += f" These {len(shown)} of {len(validation)} miss by most." * (len(shown) < len(validation))
-    return _figure(partial(_draw_checks, shown, validation.limit), caption, width=7.5, height=1.2 + 0.3 * len(shown))
+    draw = partial(_draw_checks, shown, validation.limit)
+    return figure(draw, caption, width=6.5, height=1.1 + 0.25 * len(shown))
 
 
-def of_result(result: "Result") -> list[Markup]:
-    if not any(term.fit is not None for term in result.terms):
+def of_result(result: Result) -> list[Markup]:
+    training, diagnostics = result.training, result.diagnostics
+    if not any(term.fit is not None and term.label in training.labels for term in result.terms):
         return []
-    diagnostics = result.diagnostics
     pictures: list[tuple[Callable[[Result, Axes], object], str]] = [
         (_draw_levels, "The value as measured at each noise level, and mitigated. Bars are 95% intervals.")
     ]
-    if "levels" in diagnostics:
+    if "levels" in diagnostics and len(training.noise_scales) > 1:
         caption = (
             "Each level, corrected by the twin alone. They agree where the twin is right, and the fit follows their "
             "trend to no noise."
         )
         pictures.append((_draw_corrected_levels, caption))
-    elif not diagnostics.get("is_self_assessed"):
+    elif len(training.exact):
         pictures.append((plots.plot_training, "The training circuits of the largest term, without folding."))
-    if "noise" in diagnostics:
-        pictures.append((plots.plot_noise, "The noise that was learnt, on the executor's qubits and their couplers."))
     if "trace" in diagnostics:
         pictures.append((plots.plot_trace, "The Markov chain that chose the training circuits."))
-    is_large = len(diagnostics.get("noise", {}).get("pairs", ())) > _MOST_PAIRS_IN_A_COLUMN
-    return [
-        block("wide" * (is_large and draw is plots.plot_noise), _figure(partial(draw, result), caption, width=5))
-        for draw, caption in pictures
-    ]
+    return [figure(partial(draw, result), caption) for draw, caption in pictures]
 
 
-def measured_levels(result: "Result") -> tuple[FloatArray, FloatArray]:
-    """The observable at each noise level, and the standard deviations of its shots."""
-    training, own = result.training, {term.label: term.coefficient for term in result.terms}
-    coefficients = np.array([own.get(label, 0.0) for label in training.labels])
+def of_noise(result: Result, caption: str) -> Markup:
+    if len(result.diagnostics["noise"]["pairs"]) > _MOST_PAIRS_IN_A_COLUMN:
+        return figure(partial(_draw_noise, result, 9.5), caption, width=9.5, height=6.4)
+    return block("figures", figure(partial(_draw_noise, result, 4.8), caption))
+
+
+def of_copies(result: Result) -> Markup:
+    caption = "Each copy, corrected by itself, and their weighted mean. Bars and band are 95% intervals."
+    return block("figures", figure(partial(_draw_copies, result), caption))
+
+
+def measured_levels(result: Result) -> tuple[FloatArray, FloatArray]:
+    """The observable at each noise level of its training set, and the standard deviations of its shots.
+
+    Terms that are known exactly enter with those values.
+    """
+    training, by_label = result.training, {term.label: term.coefficient for term in result.terms}
+    coefficients = np.array([by_label.pop(label, 0.0) for label in training.labels])
+    others = sum(
+        term.coefficient * (term.value if term.fit is None else term.noisy)
+        for term in result.terms
+        if term.label in by_label
+    )
     if training.experiment is None:
         variances = (1 - training.target**2).clip(0) / training.target_shots @ coefficients**2
     else:
-        levels = np.eye(len(training.target))
-        variances = np.array([training.experiment.target_variance(np.outer(one, coefficients)) for one in levels])
-    return result.noisy + (training.target - training.target[0]) @ coefficients, np.sqrt(variances)
-
-
-def _figure(draw: Callable[["Axes"], object], caption: str, width: float, height: float = 3.5) -> Markup:
-    from matplotlib import style
-    from matplotlib.figure import Figure
-
-    with style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=(width, height), layout="constrained")
-        draw(figure.subplots())
-        figure.savefig(picture := io.BytesIO(), format="svg", metadata=dict.fromkeys(("Creator", "Date")))
-    source = "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()
-    return element("figure", element("img", attributes={"src": source, "alt": caption}), element("figcaption", caption))
-
-
-def _draw_series(series: Series, ax: "Axes") -> None:
-    names, mitigated, half_widths, noisy, exact = zip(*series.values, strict=True)
-    places = np.arange(len(names)) if series.positions is None else np.array(series.positions)
-    for values, marker, size, colour, label in ((exact, "_", 16, "black", "exact"), (noisy, "o", 4, _NOISY, "noisy")):
-        if any(value is not None for value in values):
-            ax.plot(places, np.array(values, dtype=float), marker, markersize=size, color=colour, label=label)
-    _with_bars(ax, places, mitigated, half_widths, _MITIGATED, "mitigated, 95% interval")
-    if series.positions is None:
-        step = -(-len(names) // _MOST_TICKS)
-        labels = [_as_label(name) for name in names[::step]]
-        is_crowded = len(labels) * max(map(len, labels)) > 80
-        ax.set_xticks(places[::step], labels, rotation=30 * is_crowded, ha="right" if is_crowded else "center")
-        ax.set_xlim(-0.5, len(names) - 0.5)
-    ax.set(ylabel="value")
-    _legend(ax)
+        weights = (np.outer(level, coefficients) for level in np.eye(len(training.target)))
+        variances = np.array(list(map(training.experiment.target_variance, weights)))
+    return others + training.target @ coefficients, np.sqrt(variances)
 
 
 def _draw_checks(shown: Sequence[tuple[str, Check]], limit: float, ax: "Axes") -> None:
@@ -114,65 +91,92 @@ def _draw_checks(shown: Sequence[tuple[str, Check]], limit: float, ax: "Axes") -
     figures = [(check.value - check.truth, check.interval[1] - check.value, check.passed) for check in checks]
     (errors, half_widths, passed), places = np.transpose(figures), np.arange(len(checks))
     ax.axvline(0, color="black", linewidth=1)
-    ax.barh(places, 2 * (reach := limit / _TO_95_PERCENT * half_widths), 0.5, errors - reach, color="0.85")
-    ax.plot([check.noisy - check.truth for check in checks], places, "o", markersize=4, color=_NOISY, label="noisy")
+    ax.barh(places, 2 * (reach := limit / NORMAL_QUANTILE * half_widths), 0.5, errors - reach, color="0.85")
+    raw_errors = [check.noisy - check.truth for check in checks]
+    ax.plot(raw_errors, places, "o", markersize=4, fillstyle="none", color=NOISY, label="noisy")
     for is_drawn, marker, colour, label in (
-        (passed == 1, "o", _MITIGATED, "passed"),
+        (passed == 1, "o", MITIGATED, "passed"),
         (passed == 0, "s", _FAILED, "failed"),
     ):
         if is_drawn.any():
             bars, label = half_widths[is_drawn], f"{label}, 95% interval"
             ax.errorbar(errors[is_drawn], places[is_drawn], xerr=bars, fmt=marker, capsize=3, color=colour, label=label)
-    ax.set_yticks(places, [_as_label(label, _LONGEST_CHECK) for label in labels])
+    ax.set_yticks(places, [as_label(label, _LONGEST_CHECK) for label in labels])
     ax.use_sticky_edges = False
     ax.set(xlabel="value minus truth", ylim=(len(checks) - 0.5, -0.5))
-    _legend(ax)
+    legend(ax)
 
 
-def _draw_levels(result: "Result", ax: "Axes") -> None:
+def _draw_truths(validation: Validation, ax: "Axes") -> None:
+    truths, values, noisy, passed = np.transpose(
+        [(check.truth, check.value, check.noisy, check.passed) for check in validation]
+    )
+    ax.axline((truths[0], truths[0]), slope=1, color="black", linewidth=0.8)
+    ax.plot(truths, noisy, "o", markersize=3, fillstyle="none", markeredgewidth=0.6, color=NOISY, label="noisy")
+    for is_drawn, marker, colour, label in (
+        (passed == 1, ".", MITIGATED, "passed"),
+        (passed == 0, "s", _FAILED, "failed"),
+    ):
+        if is_drawn.any():
+            ax.plot(truths[is_drawn], values[is_drawn], marker, markersize=4, color=colour, label=label)
+    ax.set(xlabel="exact value", ylabel="value")
+    legend(ax)
+
+
+def _draw_misses(validation: Validation, ax: "Axes") -> None:
+    """Those far beyond the limit share the last bin."""
+    misses = np.minimum([check.miss for check in validation], 2 * validation.limit)
+    ax.hist(misses, bins=20, range=(0, max(misses.max(), validation.limit)), color=MITIGATED)
+    ax.axvline(NORMAL_QUANTILE, color="black", linestyle=":", linewidth=1, label="95% interval")
+    ax.axvline(validation.limit, color=_FAILED, linewidth=1, label="limit")
+    ax.set(xlabel="miss, in standard deviations", ylabel="checks")
+    legend(ax)
+
+
+def _draw_noise(result: Result, width: float, ax: "Axes") -> None:
+    """Qubits are as large as the picture's `width`, in inches, allows, so that their numbers can be read."""
+    from matplotlib.collections import PathCollection
+
+    plots.plot_noise(result, ax).set_title("")
+    diameter = min(17, 18 * width / len(ax.texts) ** 0.5)
+    for dots in ax.collections:
+        if isinstance(dots, PathCollection):
+            dots.set_sizes([diameter**2])
+    for number in ax.texts:
+        number.set_fontsize(0.44 * diameter)
+
+
+def _draw_copies(result: Result, ax: "Axes") -> None:
+    values, stds = np.transpose([(copy["value"], copy["std"]) for copy in result.diagnostics["copies"]])
+    ax.axhspan(*result.interval, color=MITIGATED, alpha=0.2, linewidth=0, label="mitigated")
+    ax.axhline(result.value, color=MITIGATED, linewidth=1)
+    with_bars(ax, range(1, len(values) + 1), values, NORMAL_QUANTILE * stds, _TWIN, "one copy")
+    ax.locator_params(axis="x", integer=True)
+    ax.set(xlabel="copy", ylabel="value", xlim=(0.5, len(values) + 0.5))
+    legend(ax)
+
+
+def _draw_levels(result: Result, ax: "Axes") -> None:
     values, deviations = measured_levels(result)
-    _with_bars(ax, result.training.noise_scales, values, _TO_95_PERCENT * deviations, _NOISY, "measured")
+    ax.plot(result.training.noise_scales, values, ":", color=NOISY, linewidth=1)
+    with_bars(ax, result.training.noise_scales, values, NORMAL_QUANTILE * deviations, NOISY, "measured")
     _finish_levels(result, ax)
 
 
-def _draw_corrected_levels(result: "Result", ax: "Axes") -> None:
-    levels, alone, scales = (
-        result.diagnostics["levels"],
-        result.diagnostics["classical_value"],
-        result.training.noise_scales,
-    )
-    half_widths = _TO_95_PERCENT * np.array(levels["errors"])
-    _with_bars(ax, scales, alone + np.array(levels["gaps"]), half_widths, _TWIN, "corrected")
-    ax.plot([0, *scales], [result.value, *alone + np.array(levels["fit"])], color=_MITIGATED, linewidth=1, label="fit")
+def _draw_corrected_levels(result: Result, ax: "Axes") -> None:
+    levels, alone = result.diagnostics["levels"], result.diagnostics["classical_value"]
+    scales, half_widths = result.training.noise_scales, NORMAL_QUANTILE * np.array(levels["errors"])
+    with_bars(ax, scales, alone + np.array(levels["gaps"]), half_widths, _TWIN, "corrected")
+    # The levels are those of the copy that weighs most, so their fit ends at its value.
+    copy = max(result.diagnostics.get("copies", ()), key=lambda copy: copy["weight"], default={"value": result.value})
+    ax.plot([0, *scales], [copy["value"], *alone + np.array(levels["fit"])], color=_TWIN, linewidth=1, label="fit")
     if result.diagnostics.get("classical_converged"):
         ax.axhline(alone, color="black", linestyle=":", linewidth=1, label="simulated")
     _finish_levels(result, ax)
 
 
-def _finish_levels(result: "Result", ax: "Axes") -> None:
-    _with_bars(ax, [0], [result.value], [result.interval[1] - result.value], _MITIGATED, "mitigated")
+def _finish_levels(result: Result, ax: "Axes") -> None:
+    with_bars(ax, [0], [result.value], [result.interval[1] - result.value], MITIGATED, "mitigated")
     ax.set(xlabel="noise scale", ylabel="value", xticks=[0, *result.training.noise_scales])
     ax.margins(x=0.1)
-    _legend(ax)
-
-
-def _with_bars(ax: "Axes", places: Any, values: Any, half_widths: Any, colour: str, label: str) -> None:
-    ax.errorbar(places, values, half_widths, fmt="o", markersize=4, capsize=3, color=colour, label=label)
-
-
-def _legend(ax: "Axes") -> None:
-    ax.legend(
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        ncols=4,
-        frameon=False,
-        handletextpad=0.4,
-        columnspacing=0.8,
-        handlelength=1.2,
-    )
-
-
-def _as_label(name: str, longest: int = _LONGEST_LABEL) -> str:
-    """SVG cannot hold every character."""
-    label = "".join(letter if letter.isprintable() else " " for letter in name)
-    return label if len(label) <= longest else label[: longest - 1] + "…"
+    legend(ax)

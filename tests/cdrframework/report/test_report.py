@@ -1,7 +1,3 @@
-import base64
-from html.parser import HTMLParser
-from xml.etree import ElementTree
-
 import numpy as np
 import pytest
 from click.testing import CliRunner
@@ -12,42 +8,12 @@ from qiskit import QuantumCircuit
 import cdrframework
 from cdrframework import CDRError, CDREstimator, Instance, Mitigator, ProblemSpec, Task, load_run, mitigate
 from cdrframework.cli import main
-from cdrframework.report.content import Content, Series, Value
+from cdrframework.report.content import Content, Quantity, Series, Value
 from cdrframework.report.page import write_report
 from cdrframework.results.coupling_layout import positions_of
 from cdrframework.testing.reference import Depolarising, Rescaling
+from tests.cdrframework.report.pages import HOSTILE, Page
 from tests.references import exact, never
-
-HOSTILE = '<script>alert("$x^$")</script> & 量子'
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.rows, self.pictures, self.texts, self.cell = set(), [], [], [], None
-        self.feed(path.read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        assert not dict(attributes).keys() & {"href", "srcset"}
-        if source := dict(attributes).get("src"):
-            picture = base64.b64decode(source.removeprefix("data:image/svg+xml;base64,"), validate=True)
-            self.pictures.append(" ".join(ElementTree.fromstring(picture).itertext()))
-        self.rows += [[]] * (tag in ("tr", "dt"))
-        if tag in ("td", "th", "dt", "dd"):
-            self.rows[-1].append("")
-            self.cell = tag
-
-    def handle_endtag(self, tag):
-        self.cell = None if tag == self.cell else self.cell
-
-    def handle_data(self, text):
-        self.texts.append(text)
-        if self.cell:
-            self.rows[-1][-1] += text
-
-    def after(self, name):
-        return [row[1:] for row in self.rows if row[0] == name]
 
 
 def tilted(angle):
@@ -72,7 +38,8 @@ def test_a_results_report_has_its_figures_and_the_command_makes_the_same_from_it
     assert (page.after("shots"), page.after("seed")) == ([[f"{result.shots:,}"]], [["7"]])
     assert f"numpy {np.__version__}" in page.after("begun with")[0][0] and cdrframework.__citation__ in page.texts
     assert (
-        all(map(str.__contains__, page.pictures, ("measured", "corrected", "learnt noise"))) and len(page.pictures) == 3
+        all(map(str.__contains__, page.pictures, ("measured", "corrected", "error of a gate")))
+        and len(page.pictures) == 3
     )
     levels, bias = result.diagnostics["levels"], result.diagnostics["classical_value"] - 1 - 2 * np.cos(0.6)
     assert (np.abs(np.add([levels["gaps"], levels["fit"]], bias)) < 4 * np.array(levels["errors"])).all()
@@ -118,13 +85,15 @@ def test_observables_that_share_their_shots_are_billed_once(tmp_path, monkeypatc
 @settings(max_examples=15)
 @given(st.text(st.characters(exclude_categories=["Cs"], exclude_characters="\r"), min_size=1))
 def test_any_text_comes_back_as_it_went_in(tmp_path_factory, text):
-    content = Content(title=text, series=[Series("", [Value(text, 1, 1, 1)])], results=[], shots=0, warnings=[text])
+    quantity = Quantity("", [Series("", [Value(text, 1, 1, 1)])])
+    content = Content(title=text, quantities=[quantity], results=[], shots=0, warnings=[text])
     assert Page(write_report(content, tmp_path_factory.getbasetemp() / "text.html")).texts.count(text) >= 4
 
 
 def test_names_in_a_picture_stay_text(tmp_path):
-    series = Series(HOSTILE, [Value(name, 0.5, 0.1, None) for name in ("$x^$ <b>", "量子\0")])
-    page = Page(write_report(Content(title="", series=[series], results=[], shots=0, warnings=[]), tmp_path / "a.html"))
+    series = Series(HOSTILE, [Value(name, 0.5, 0.1, np.nan) for name in ("$x^$ <b>", "量子\0")])
+    content = Content(title="", quantities=[Quantity("", [series])], results=[], shots=0, warnings=[])
+    page = Page(write_report(content, tmp_path / "a.html"))
     assert "$x^$ <b>" in page.pictures[0] and "量子" in page.pictures[0] and "script" not in page.tags
 
 
