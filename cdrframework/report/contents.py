@@ -7,6 +7,7 @@ from numbers import Real
 from os import PathLike
 from pathlib import Path
 from textwrap import shorten
+from typing import Any
 
 import attrs
 import numpy as np
@@ -63,10 +64,11 @@ def _notes_on_one(result: Result) -> list[tuple[str, str]]:
 
 def _of_table(table: Table) -> Content:
     rows, columns = _titles("circuit", table.circuits), _titles("observable", table.observables)
+    noisy = np.where([[result.shots for result in row] for row in table.results], table.noisy, np.nan)
     counts = counted(len(columns), "observable"), counted(len(rows), "circuit")
     return Content(
         title="Mitigated values of {} in {}".format(*counts),
-        quantities=_quantities("", table, table.circuits, columns),
+        quantities=_quantities("", (table.values, table.stds, noisy), table.circuits, columns),
         results=[
             (f"{row}, {column}", result)
             for row, results in zip(rows, table.results, strict=True)
@@ -87,17 +89,21 @@ def _of_derived(derived: Mapping[str, Derived]) -> list[Quantity]:
     for name, entry in derived.items():
         places = [", ".join(map(str, index)) for index in np.ndindex(entry.values.shape[1:])]
         columns = [f"entry {place}" if place else str(name) for place in places]
-        quantities += _quantities(str(name), entry, entry.circuits, columns) if entry.values.size else []
+        quantities += (
+            _quantities(str(name), (entry.values, entry.stds, entry.noisy), entry.circuits, columns)
+            if entry.values.size
+            else []
+        )
     return quantities
 
 
 def _quantities(
-    name: str, source: Table | Derived, circuits: Sequence[Hashable] | None, columns: Sequence[str]
+    name: str, numbers: tuple[Any, Any, Any], circuits: Sequence[Hashable] | None, columns: Sequence[str]
 ) -> list[Quantity]:
     """One of real numbers, and one of any imaginary parts. Rows that are not `circuits` go by their places."""
-    arrays = np.reshape([source.values, source.stds, source.noisy], (3, -1, len(columns)))
+    arrays = np.reshape(numbers, (3, -1, len(columns)))
     names = circuits or range(arrays.shape[1])
-    rows = _titles("circuit" if circuits else "entry", names) if source.values.ndim else [name]
+    rows = _titles("circuit" if circuits else "entry", names) if numbers[0].ndim else [name]
     is_numbered = all(isinstance(row, Real) and math.isfinite(row) for row in names)
     positions = np.array(names, dtype=float).tolist() if is_numbered else None
 

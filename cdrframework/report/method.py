@@ -97,7 +97,7 @@ def _training(content: Content) -> Iterator[str]:
     count = counted(content.training_circuits, "Clifford training circuit" if kept == 0 else "training circuit")
     rotations = f", and at most {counted(kept, 'non-Clifford rotation')} each" if kept else ""
     yield f"The correction was learnt from {count}, with the same gates at other angles{rotations}."
-    if generators := set(content.figures_of("generator")) or {content.provenance.get("generator")} - {None}:
+    if generators := set(filter(None, [*content.figures_of("generator"), content.provenance.get("generator")])):
         yield f"Their angles were chosen by the generator {listed(sorted(generators))}."
     if simulators := set(content.figures_of("simulator")):
         yield f"Their noiseless values came from {listed(sorted(simulators))}."
