@@ -1,6 +1,5 @@
 """What a report says, whether it is of one value, a problem, or many circuits."""
 
-import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -23,8 +22,7 @@ class Value(NamedTuple):
 
     @classmethod
     def of(cls, name: str, result: "Result") -> "Value":
-        noisy = result.noisy if any(term.fit is not None for term in result.terms) else math.nan
-        return cls(name, result.value, result.interval[1] - result.value, noisy)
+        return cls(name, result.value, result.interval[1] - result.value, result.noisy)
 
 
 class Series(NamedTuple):

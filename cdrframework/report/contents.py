@@ -7,7 +7,6 @@ from numbers import Real
 from os import PathLike
 from pathlib import Path
 from textwrap import shorten
-from typing import Any
 
 import attrs
 import numpy as np
@@ -17,10 +16,12 @@ from cdrframework.errors import CDRError
 from cdrframework.report.content import Content, Quantity, Series, Value
 from cdrframework.report.page import write_report
 from cdrframework.report.wording import counted, pauli_name
+from cdrframework.results.complex_result import parts_of
 from cdrframework.results.derived import Derived
+from cdrframework.results.printing import PART_NAMES, name_text
 from cdrframework.results.result import NORMAL_QUANTILE, Result, classical_note, unmeasured_note
 from cdrframework.results.solution import InstanceResult, Solution, place_of
-from cdrframework.results.table import Table, notes_on
+from cdrframework.results.table import Table, in_real_parts, notes_on
 from cdrframework.results.validation import joined_validations
 
 _MOST_TERMS_NAMED = 8
@@ -43,36 +44,45 @@ def report_on(
 def _of_results(results: Sequence[Result]) -> Content:
     """Those of one call, each of which has the whole bill of its circuit."""
     is_single = len(results) == 1
-    named = [("value" if is_single else f"value {number}", result) for number, result in enumerate(results, 1)]
+    wholes = [("value" if is_single else f"value {number}", result) for number, result in enumerate(results, 1)]
+    named = [entry for name, result in wholes for entry in _named_parts(name, result)]
+    notes = [note for part in _named_parts("", results[0]) for note in _notes_on_one(*part)] if is_single else []
     return Content(
         title="A mitigated expectation value" if is_single else "Mitigated expectation values",
         quantities=[Quantity("", [Series("in the order of the call", [Value.of(*entry) for entry in named])])],
         results=named,
         shots=sum({id(result.training): result.shots for result in results if result.shots}.values()),
-        warnings=[text if is_single else f"{name}: {text}" for name, result in named for text in result.warnings],
-        notes=[*(_notes_on_one(results[0]) if is_single else ()), *unmeasured_note(results)],
+        warnings=[text if is_single else f"{name}: {text}" for name, result in wholes for text in result.warnings],
+        notes=[*notes, *unmeasured_note([result for _, result in named])],
         validation=joined_validations(result.validation for result in results),
     )
 
 
-def _notes_on_one(result: Result) -> list[tuple[str, str]]:
+def _named_parts(name: str, result: Result) -> list[tuple[str, Result]]:
+    if len(parts := parts_of(result)) == 1:
+        return [(name, result)]
+    return [(f"{prefix} {name}", part) for prefix, part in zip(PART_NAMES, parts, strict=True)]
+
+
+def _notes_on_one(prefix: str, result: Result) -> list[tuple[str, str]]:
     largest = sorted(result.terms, key=lambda term: -abs(term.coefficient))[:_MOST_TERMS_NAMED]
     text = " + ".join(f"{term.coefficient:.6g} {pauli_name(term.label)}" for term in largest).replace("+ -", "- ")
     rest = len(result.terms) - len(largest)
-    return [("observable", (text or "0") + f", and {counted(rest, 'more term')}" * bool(rest)), *classical_note(result)]
+    observable = (text or "0") + f", and {counted(rest, 'more term')}" * bool(rest)
+    return [(prefix + name, note) for name, note in (("observable", observable), *classical_note(result))]
 
 
 def _of_table(table: Table) -> Content:
     rows, columns = _titles("circuit", table.circuits), _titles("observable", table.observables)
-    noisy = np.where([[result.shots for result in row] for row in table.results], table.noisy, np.nan)
+    real = in_real_parts(table)
     counts = counted(len(columns), "observable"), counted(len(rows), "circuit")
     return Content(
         title="Mitigated values of {} in {}".format(*counts),
-        quantities=_quantities("", (table.values, table.stds, noisy), table.circuits, columns),
+        quantities=_quantities("", table, table.circuits, columns),
         results=[
             (f"{row}, {column}", result)
-            for row, results in zip(rows, table.results, strict=True)
-            for column, result in zip(columns, results, strict=True)
+            for row, results in zip(rows, real.results, strict=True)
+            for column, result in zip(_titles("observable", real.observables), results, strict=True)
         ],
         shots=table.shots,
         warnings=table.warnings,
@@ -89,21 +99,17 @@ def _of_derived(derived: Mapping[str, Derived]) -> list[Quantity]:
     for name, entry in derived.items():
         places = [", ".join(map(str, index)) for index in np.ndindex(entry.values.shape[1:])]
         columns = [f"entry {place}" if place else str(name) for place in places]
-        quantities += (
-            _quantities(str(name), (entry.values, entry.stds, entry.noisy), entry.circuits, columns)
-            if entry.values.size
-            else []
-        )
+        quantities += _quantities(str(name), entry, entry.circuits, columns) if entry.values.size else []
     return quantities
 
 
 def _quantities(
-    name: str, numbers: tuple[Any, Any, Any], circuits: Sequence[Hashable] | None, columns: Sequence[str]
+    name: str, source: Table | Derived, circuits: Sequence[Hashable] | None, columns: Sequence[str]
 ) -> list[Quantity]:
     """One of real numbers, and one of any imaginary parts. Rows that are not `circuits` go by their places."""
-    arrays = np.reshape(numbers, (3, -1, len(columns)))
+    arrays = np.reshape([source.values, source.stds, source.noisy], (3, -1, len(columns)))
     names = circuits or range(arrays.shape[1])
-    rows = _titles("circuit" if circuits else "entry", names) if numbers[0].ndim else [name]
+    rows = _titles("circuit" if circuits else "entry", names) if source.values.ndim else [name]
     is_numbered = all(isinstance(row, Real) and math.isfinite(row) for row in names)
     positions = np.array(names, dtype=float).tolist() if is_numbered else None
 
@@ -130,7 +136,7 @@ def _quantities(
 
 def _titles(kind: str, names: Sequence[Hashable]) -> list[str]:
     """A bare number would not say what it counts."""
-    return [f"{kind} {name}" if isinstance(name, Real) else str(name) for name in names]
+    return [f"{kind} " * isinstance(name, Real) + name_text(name) for name in names]
 
 
 def _of_solution(solution: Solution) -> Content:
@@ -164,7 +170,7 @@ def _value(name: str, instance: InstanceResult, index: tuple[int, ...]) -> Value
         float(np.asarray(answer)[index]) for answer in (instance.mitigated, instance.interval[1], instance.noisy)
     )
     exact = None if instance.exact is None else float(np.asarray(instance.exact)[index])
-    return Value(name, mitigated, high - mitigated, noisy if instance.shots else math.nan, exact)
+    return Value(name, mitigated, high - mitigated, noisy, exact)
 
 
 def _series(name: str, instance: InstanceResult) -> Series:

@@ -176,7 +176,7 @@ def _levels_and_terms(result: Result) -> Markup:
             pauli_name(term.label),
             f"{term.coefficient:.6g}",
             f"{term.value:.4g}",
-            "not measured" if term.fit is None else f"{term.noisy:.4g}",
+            "not measured" if math.isnan(term.noisy) else f"{term.noisy:.4g}",
             ", ".join(f"{name} {number:.4g}" for name, number in (term.fit or {}).items()),
         ]
         for term in largest

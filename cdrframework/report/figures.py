@@ -103,6 +103,7 @@ def _draw_checks(shown: Sequence[tuple[str, Check]], limit: float, ax: "Axes") -
             ax.errorbar(errors[is_drawn], places[is_drawn], xerr=bars, fmt=marker, capsize=3, color=colour, label=label)
     ax.set_yticks(places, [as_label(label, _LONGEST_CHECK) for label in labels])
     ax.use_sticky_edges = False
+    ax.locator_params(axis="x", nbins=6)
     ax.set(xlabel="value minus truth", ylim=(len(checks) - 0.5, -0.5))
     legend(ax)
 

@@ -69,8 +69,10 @@ def _correcting(content: Content) -> Iterator[str]:
     if content.training_circuits:
         yield from _training(content)
     names = dict.fromkeys(point.provenance.get("ansatz") for point in content.points)
-    for name in filter(None, names):
-        if name == "Twin":
+    for name in names:
+        if name is None:
+            yield "The run's record does not say which ansatz made the correction."
+        elif name == "Twin":
             yield from _twin(content)
         else:
             yield _FITS.get(name, f"The measured values were corrected by the ansatz {name}.")
@@ -98,7 +100,7 @@ def _training(content: Content) -> Iterator[str]:
     rotations = f", and at most {counted(kept, 'non-Clifford rotation')} each" if kept else ""
     yield f"The correction was learnt from {count}, with the same gates at other angles{rotations}."
     if generators := set(filter(None, [*content.figures_of("generator"), content.provenance.get("generator")])):
-        yield f"Their angles were chosen by the generator {listed(sorted(generators))}."
+        yield f"Their angles were chosen by the generator {listed(sorted(map(str, generators)))}."
     if simulators := set(content.figures_of("simulator")):
         yield f"Their noiseless values came from {listed(sorted(simulators))}."
 

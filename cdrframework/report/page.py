@@ -24,7 +24,7 @@ th, td { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #e4e4
 th { position: sticky; top: 0; background: white; vertical-align: bottom; border-color: #999 }
 td { white-space: nowrap }
 th:first-child, td:first-child { text-align: left; padding-left: 0; white-space: normal }
-td:first-child { min-width: 6rem }
+td:first-child { min-width: 9rem }
 dl { display: grid; grid-template-columns: minmax(0, min(13rem, 35%)) minmax(0, 1fr); gap: .2rem 1rem }
 dt, figcaption { color: #555 }
 dd { margin: 0 }

@@ -23,6 +23,8 @@ def listed(words: Iterable[str]) -> str:
 
 def rounded(number: float, half_width: float) -> str:
     """To the second digit of the interval's half-width."""
+    if math.isnan(number):
+        return "undefined"
     if not 1e-9 < half_width < 1e6:
         return f"{number:z.8g}"
     return f"{number:z.{max(0, 1 - math.floor(math.log10(half_width)))}f}"

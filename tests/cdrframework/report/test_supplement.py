@@ -69,7 +69,7 @@ def test_the_map_has_each_site_at_each_time(page):
 
 def test_a_large_table_lists_every_value_and_each_circuits_errors(page, table):
     for row, time in enumerate(TIMES):
-        mitigated, noisy, *others = page.after(f"circuit {time}")
+        mitigated, noisy, *others = page.after(f"circuit {time:g}")
         values, half_widths = np.array([cell.split(" ± ") for cell in mitigated], dtype=float).T
         np.testing.assert_allclose(values, TRUTH[time], atol=0.1)
         np.testing.assert_allclose(half_widths, 1.96 * table.stds[row], rtol=0.06)
@@ -85,7 +85,7 @@ def test_derived_quantities_have_their_intervals(page, table):
     low, high = map(float, interval.split(" to "))
     assert float(value) == pytest.approx(np.sum(list(TRUTH.values())), abs=high - low)
     assert high - low == pytest.approx(2 * 1.96 * np.sqrt(table.covariance.sum()), rel=0.06)
-    assert float(page.after("circuit 1.0")[2][0]) == pytest.approx(np.cos(0.6) - np.cos(3), abs=0.1)
+    assert float(page.after("circuit 1")[2][0]) == pytest.approx(np.cos(0.6) - np.cos(3), abs=0.1)
     assert "drop, by circuit." in page.images and "script" not in page.tags
 
 
@@ -128,3 +128,19 @@ def test_the_method_tells_what_ran_and_nothing_else(page, tmp_path, monkeypatch)
         ((qubits, value, _, _),) = full.after(f"copy {number}")
         assert [[qubits]] == full.after(f"qubits of copy {number}")
         assert float(value) == pytest.approx(copy["value"], abs=copy["std"] / 9)
+
+
+def test_complex_values_are_shown_as_their_parts_and_tuples_as_names(tmp_path, monkeypatch):
+    monkeypatch.setattr("cdrframework.report.figures.figure", lambda *_, **__: "")
+    monkeypatch.setattr("cdrframework.report.series_figures.figure", lambda *_, **__: "")
+    circuits = {(3 * step, "a"): precessing(3 * step) for step in (0.1, 0.5)}
+    observables = {"G": {"IIIIZ": 1, "IIIIY": -2j}, "Z1": "IIIZI"}
+    table = mitigate_many(circuits, observables, Depolarising(), ansatz=Rescaling(), shots=100_000, twirls=0, seed=1)
+    page = Page(report_on(table, tmp_path / "run.html", {"G again": table[(1.5, "a"), "G"]}))
+    shown = [row[:2] for name in ("G", "Z1") for row in page.after(name)]
+    assert [name for name, _ in shown] == ["(0.3, a)", "(1.5, a)"] * 2
+    truths = np.cos([0.18, 0.9, 0.36, 1.8])
+    np.testing.assert_allclose([float(value) for _, value in shown], truths, atol=0.1)
+    alone = Page(table.results[1][0].report(tmp_path / "one.html"))
+    for rows in (page.after("(1.5, a)"), page.after("G again, imaginary part"), alone.after("Im value")):
+        assert float(rows[0][0]) == pytest.approx(2 * np.sin(0.9), abs=0.1)
