@@ -51,8 +51,9 @@ def _own_value(circuit: Any, strings: Any, qubits: list[Any]) -> complex | None:
     import cirq
 
     # Resets are known to come first by now, and measurements last.
-    skipped = cirq.MeasurementGate | cirq.ResetChannel
-    gates = [one for one in circuit.all_operations() if not isinstance(one.gate, skipped)]
+    gates = [
+        step for step in circuit.all_operations() if not (_measures(step) or isinstance(step.gate, cirq.ResetChannel))
+    ]
     start = cirq.one_hot(index=(0,) * len(qubits), shape=(2,) * len(qubits), dtype=np.complex128)
     arguments = cirq.ApplyUnitaryArgs(start, np.empty_like(start), range(len(qubits)))
     if (state := cirq.apply_unitaries(gates, qubits, arguments, default=None)) is None:
@@ -65,6 +66,13 @@ def _own_value(circuit: Any, strings: Any, qubits: list[Any]) -> complex | None:
             for one in strings
         )
     )
+
+
+def _measures(operation: Any) -> bool:
+    """Cirq would decompose a Pauli measurement into gates on both sides of a plain one."""
+    import cirq
+
+    return isinstance(operation.gate, cirq.MeasurementGate | cirq.PauliMeasurementGate)
 
 
 def _add_checked(operation: Any, named: NamedCircuit) -> None:
@@ -118,7 +126,7 @@ def _add(operation: Any, named: NamedCircuit, *, is_checked: bool = False) -> No
     import cirq
 
     gate, qubits = operation.gate, operation.qubits
-    if isinstance(gate, cirq.MeasurementGate):
+    if _measures(operation):
         return named.measure(qubits)
     if isinstance(gate, cirq.IdentityGate | cirq.WaitGate | cirq.GlobalPhaseGate):
         return None

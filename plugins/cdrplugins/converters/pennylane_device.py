@@ -1,6 +1,6 @@
 """The device of a mitigated QNode. PennyLane differentiates through it as through any hardware."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from itertools import islice
 from typing import Any
 
@@ -37,11 +37,8 @@ class MitigatingDevice(qml.devices.Device):  # type: ignore[misc]
             [(task.circuit, list(own.values())) for task, own in zip(tasks, places, strict=True)]
         )
         readings = [
-            [
-                reading_of(one if one.wires else _on_all_wires(one, own), own, circuit.num_qubits)
-                for one in tape.measurements
-            ]
-            for tape, own, (circuit, _) in zip(circuits, places, sweeps, strict=True)
+            [reading_of(measurement, wire_of, circuit.num_qubits) for measurement in tape.measurements]
+            for tape, wire_of, (circuit, _) in zip(circuits, places, sweeps, strict=True)
         ]
         pubs = [
             (circuit, [observable for reading in own for observable in reading.observables], values)
@@ -73,18 +70,10 @@ def refuse_shot_vector(shots: Any) -> None:
 def _converted(tape: Any) -> Task:
     """With the checks that any PennyLane circuit gets. Unequal weights keep two faults from cancelling."""
     refuse_shot_vector(tape.shots)
-    operators = [one.obs for one in tape.measurements if one.obs is not None] or [qml.Z(wire) for wire in tape.wires]
+    operators = [one.obs for one in tape.measurements if one.obs is not None] or [qml.Z([wire]) for wire in tape.wires]
     with qml.QueuingManager.stop_recording():
         terms = [qml.s_prod(1 / (1 + index), one) for index, one in enumerate(operators)]
         task = from_pennylane(Task(tape, qml.sum(*terms) if len(terms) > 1 else operators[0]))
     # This compares each composite gate with its parts, which alone are run.
     Template.from_circuit(task.circuit)
     return task
-
-
-def _on_all_wires(measurement: Any, names: Iterable[Hashable]) -> Any:
-    """A device without wires leaves qml.probs() without any."""
-    if not isinstance(measurement, qml.measurements.ProbabilityMP):
-        return measurement
-    with qml.QueuingManager.stop_recording():
-        return qml.probs(wires=list(names))

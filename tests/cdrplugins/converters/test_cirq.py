@@ -197,3 +197,15 @@ def test_a_sampler_that_takes_other_gates_gets_a_refusal_with_a_cure():
         mitigate(small_circuit(), "ZZI", Choosy(), ansatz="linear")
     with pytest.raises(CDRError, match=r"IonQ's Cirq sampler.*Qiskit backend"):
         Mitigator(IonQs()).plan(small_circuit(), "ZZI")
+
+
+@pytest.mark.parametrize("measure", [cirq.measure_single_paulistring, cirq.measure_paulistring_terms])
+def test_a_pauli_measurement_is_final_unless_a_gate_follows(measure):
+    circuit, observable = cirq.Circuit(cirq.ry(0.8).on_each(A, B)), cirq.X(A) * cirq.Z(B)
+    for measured in (
+        circuit + measure(observable),
+        circuit + cirq.CircuitOperation(cirq.FrozenCircuit(measure(observable))),
+    ):
+        assert by_us(measured, observable) == pytest.approx(np.sin(0.8) * np.cos(0.8))
+        with pytest.raises(CDRError, match="mid-circuit"):
+            by_us(measured + cirq.X(A), observable)

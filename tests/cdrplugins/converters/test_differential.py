@@ -19,8 +19,8 @@ from tests.references import Depolarising, never
 WIDTH = 3
 
 
-def draws(test):
-    few = settings(max_examples=settings().max_examples // 2, phases=[Phase.generate])
+def draws(test, thinning=2):
+    few = settings(max_examples=settings().max_examples // thinning, phases=[Phase.generate])
     return pytest.mark.differential(few(given(st.integers(0, 2**32).map(np.random.default_rng))(test)))
 
 

@@ -172,3 +172,24 @@ def test_jax_is_refused_before_any_shot_where_it_cannot_be_followed():
     ):
         with pytest.raises(CDRError, match=message):
             function(angles)
+
+
+def test_an_evolution_under_terms_that_do_not_commute_has_a_slope_in_its_time_alone():
+    def evolved(time, field=0.5):
+        qml.evolve(qml.X(7) + qml.s_prod(field, qml.Z(7) @ qml.Z("a")), time)
+        return qml.expval(qml.Z(7))
+
+    # Z(t) = 1 - 2 sin^2(w t) / w^2, with w^2 = 1 + field^2.
+    slope = -2 * np.sin(2 * 0.7 * 1.25**0.5) / 1.25**0.5
+    assert qml.grad(noiseless(qnode_of(evolved)))(pnp.array(0.7)) == pytest.approx(slope, abs=1e-6)
+    with pytest.raises(CDRError, match="only in its time"):
+        qml.grad(mitigated(qnode_of(lambda field: evolved(0.7, field)), CDREstimator(never)))(pnp.array(0.5))
+
+
+def test_probs_without_wires_goes_by_the_order_of_first_use():
+    def function():
+        qml.X(2)
+        qml.RY(0.6, 1)
+        return qml.probs()
+
+    assert noiseless(qnode_of(function, None))() == pytest.approx([0, 0, np.cos(0.3) ** 2, np.sin(0.3) ** 2], abs=1e-6)
