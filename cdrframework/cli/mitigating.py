@@ -32,16 +32,18 @@ def mitigate(
     "0.5 Z0 Z1 - X2". Put -- before text that starts with a minus.
     """
     from cdrframework.cli.choices import Choices
-    from cdrframework.cli.observable import named, observable_for, on_all_wires
+    from cdrframework.cli.observable import layout_notices, named, on_all_wires, read_for_widths
     from cdrframework.cli.output import chatter_to_stderr, report
+    from cdrframework.measuring.placement import widths_for
     from cdrframework.readers.circuits import read_circuit
 
     choices = Choices.current("generator", "simulator", "executor", "ansatz")
     circuits, texts = list(map(read_circuit, circuit)), (observable, *more)
-    operators = [observable_for(circuits[0], text, qubit_zero) for text in texts]
-    if is_table := len(circuits) > 1 or bool(more):
-        asked: tuple[Any, Any] = named(circuit, circuits, by_text=False), named(texts, operators, by_text=True)
-    else:
+    operators = [read_for_widths(text, widths_for(circuits[0]), qubit_zero) for text in texts]
+    asked: tuple[Any, Any] = named(circuit, circuits, by_text=False), named(texts, operators, by_text=True)
+    for notice in layout_notices(*asked):
+        click.echo(notice, err=True)
+    if not (is_table := len(circuits) > 1 or bool(more)):
         asked = circuits[0], on_all_wires(circuits[0], operators[0])
     known = [(read_circuit(reference), _numbers(values)) for reference, values in references] or None
     with chatter_to_stderr(), choices.mitigator(None) as mitigator:

@@ -1,16 +1,16 @@
 """The observables that a command was given, on the circuit's wires."""
 
 import os
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-import click
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from cdrframework.circuits.flattening import final_wires
 from cdrframework.errors import CDRError
-from cdrframework.measuring.placement import widths_for, wires_for
+from cdrframework.measuring.placement import wires_for
 from cdrframework.readers.observables import parse_for_widths
 from cdrframework.readers.text import decode, naming, read_bytes
 
@@ -26,13 +26,25 @@ def read_for_widths(argument: str, widths: Sequence[int], qubit_zero: str) -> Sp
         raise CDRError(f"There is no file {argument!r}, and as text it is no observable: {error}") from None
 
 
-def observable_for(circuit: QuantumCircuit, argument: str, qubit_zero: str) -> SparsePauliOp:
-    given = read_for_widths(argument, widths_for(circuit), qubit_zero)
-    if (wires := final_wires(circuit)) != list(range(len(wires))):
-        is_laid_out = given.num_qubits == circuit.num_qubits
-        meaning = "the device's, as after apply_layout" if is_laid_out else "the original's"
-        click.echo(f"The circuit's original qubits end on {wires}. The observable's are taken as {meaning}.", err=True)
-    return given
+def layout_notices(circuits: Mapping[Any, QuantumCircuit], observables: Mapping[Any, SparsePauliOp]) -> Iterator[str]:
+    """How the observables are read on each circuit whose qubits have moved. Circuits that are alike share a line."""
+    names_of = defaultdict[tuple[tuple[int, ...], int], list[Any]](list)
+    for name, circuit in circuits.items():
+        names_of[tuple(final_wires(circuit)), circuit.num_qubits].append(name)
+    for (wires, width), names in names_of.items():
+        if wires != tuple(range(len(wires))):
+            which = f"{', '.join(map(str, names))}: " * (len(circuits) > 1)
+            yield f"{which}The circuit's original qubits end on {list(wires)}. {_readings(observables, width)}"
+
+
+def _readings(observables: Mapping[Any, SparsePauliOp], width: int) -> str:
+    names_of = defaultdict[str, list[str]](list)
+    for name, observable in observables.items():
+        is_laid_out = observable.num_qubits == width
+        names_of["the device's, as after apply_layout" if is_laid_out else "the original's"].append(str(name))
+    if len(names_of) == 1:
+        return f"The observable's are taken as {next(iter(names_of))}."
+    return " ".join(f"Those of {', '.join(names)} are taken as {meaning}." for meaning, names in names_of.items())
 
 
 def on_all_wires(circuit: QuantumCircuit, given: SparsePauliOp) -> SparsePauliOp:

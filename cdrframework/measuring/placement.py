@@ -6,7 +6,10 @@ from cdrframework.circuits.flattening import MEASURED, final_wires
 from cdrframework.errors import CDRError
 from cdrframework.measuring.observables import Terms, paulis_of
 
-_DEVICE_GATES = {"rz", "sx", "x", "cx", "cz", "ecr", "id", "delay", "barrier"}
+_CLASSICAL_GATES = {"x", "id", "delay", "barrier"}
+_DEVICE_GATES = {"rz", "sx", "cx", "cz", "ecr", *_CLASSICAL_GATES}
+# People write rx and rzz too, so those speak for a compiler only beside one of these.
+_COMPILERS_GATES = {"sx", "r", "u", "u1", "u2", "u3"}
 
 
 def widths_for(circuit: QuantumCircuit) -> tuple[int, int]:
@@ -20,10 +23,13 @@ def wires_for(circuit: QuantumCircuit, width: int) -> list[int]:
         return list(range(width))
     if len(wires := final_wires(circuit)) == width:
         return wires
-    raise CDRError(
-        f"The observable has {width} qubits, but the circuit has {circuit.num_qubits}. "
-        "Pad it with identities, or use its apply_layout."
-    )
+    if width > circuit.num_qubits:
+        cure = "Give it on the circuit's qubits alone, or widen the circuit."
+    elif len(wires) < circuit.num_qubits:
+        cure = f"Give it on the {len(wires)} qubits that the circuit had before it was compiled."
+    else:
+        cure = "Pad it with identities, or use its apply_layout."
+    raise CDRError(f"The observable has {width} qubits, but the circuit has {circuit.num_qubits}. {cure}")
 
 
 def placement_warnings(flat: QuantumCircuit, terms: Terms) -> tuple[str, ...]:
@@ -38,10 +44,20 @@ def placement_warnings(flat: QuantumCircuit, terms: Terms) -> tuple[str, ...]:
     has_layout = final_wires(flat) != list(range(flat.num_qubits))
     idle = sorted(observed.difference(busy, final_wires(flat) if has_layout else ()))
     if idle and has_layout:
-        cure = f"The original's qubits end on {_listed(final_wires(flat))}: use the observable's apply_layout."
+        ends = final_wires(flat)
+        cure = f"The original's qubits end on {_listed(ends)}: give the observable on those {len(ends)}, unpadded."
         return (f"The observable acts on qubit {_listed(idle)}, which has no gate. {cure}",)
     if idle:
-        cause = f"The observable acts on qubit {_listed(idle)}, which has no gate and stays at 0."
+        cause, gates = (
+            f"The observable acts on qubit {_listed(idle)}, which has no gate and stays at 0.",
+            flat.count_ops(),
+        )
+        if all(bit == qubit for qubit, bit in bit_of.items()):
+            # A basis state leaves its zeros without a gate, and an observable on all that is used has missed nothing.
+            if gates.keys() <= _CLASSICAL_GATES or observed.issuperset(busy):
+                return ()
+            if not _looks_compiled(set(gates)):
+                return (f"{cause} This circuit uses {_listed(busy)}.",) if observed.isdisjoint(busy) else ()
     elif not has_layout and _is_shuffled(flat, observed, bit_of):
         cause = "The circuit looks compiled, and measures the observable's qubits into bits of other numbers."
     else:
@@ -51,6 +67,10 @@ def placement_warnings(flat: QuantumCircuit, terms: Terms) -> tuple[str, ...]:
         f"{cause} A compiled circuit loses its layout in OpenQASM, and the observable must then name the device's "
         f"qubits. This circuit {hint}.",
     )
+
+
+def _looks_compiled(gates: set[str]) -> bool:
+    return gates <= _DEVICE_GATES or not gates.isdisjoint(_COMPILERS_GATES)
 
 
 def _is_shuffled(flat: QuantumCircuit, observed: set[int], bit_of: dict[int, int]) -> bool:

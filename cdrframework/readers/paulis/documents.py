@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from cdrframework.errors import CDRError, CDRWarning
-from cdrframework.readers.paulis.entries import COEFFICIENT_KEY, LABEL_KEY, Pairs, parse_entries
+from cdrframework.readers.paulis.entries import COEFFICIENT_KEY, LABEL_KEY, Number, Pairs, parse_entries
 from cdrframework.readers.paulis.other_columns import CHANGES_A_TERM, why_it_is_ambiguous
 from cdrframework.readers.paulis.terms import Term
 
 _LABEL = re.compile(r"[IXYZ]+|\[?(?:[IXYZ]_?\d+[ *]*)+\]?")
+_LIKE_A_LABEL = re.compile(r"^[^a-z]*[IXYZ][^a-z]*$|^[ixyzrl\d_ *+-]*$")
 _NAMES_AN_OPERATOR = re.compile(r"(?:.*[_ ])?(?:hamiltonian|observable|operator|paulis|terms)", re.IGNORECASE)
 _NAMES_A_PART = re.compile(r"identity|offset|shift|^const(?!r)|_const(?:ant)?$|^(?:scale|prefactor)", re.IGNORECASE)
 _NAMES_A_PARAMETER = re.compile(r"coupling|lattice|spring|force", re.IGNORECASE)
@@ -19,7 +20,9 @@ _NAMES_AN_ORDER = re.compile(r"endian|order|convention|revers", re.IGNORECASE)
 
 def parse_document(content: list[Any]) -> list[Term]:
     """The terms themselves, or a dict with one operator at any depth."""
-    if not isinstance(content, Pairs) or _has_labels_as_keys(content):
+    if not isinstance(content, Pairs):
+        return _parse_if_an_operator(content)
+    if _has_labels_as_keys(content):
         return parse_entries(content)
     others: list[tuple[str, Any]] = []
     operators = list(_operators(content, "", others))
@@ -27,7 +30,7 @@ def parse_document(content: list[Any]) -> list[Term]:
         first, second = (path for path, _ in operators[:2])
         raise CDRError(f"This is ambiguous: the operator may be under {first!r} or under {second!r}. Keep only one.")
     if not operators:
-        return parse_entries(content)
+        return _parse_if_an_operator(content)
     path, entries = operators[0]
     try:
         terms = parse_entries(entries)
@@ -35,6 +38,29 @@ def parse_document(content: list[Any]) -> list[Term]:
         raise CDRError(f"under {path!r}, {error}") from None
     _pass_over(others, path)
     return terms
+
+
+def _parse_if_an_operator(content: list[Any]) -> list[Term]:
+    """Graphs, results and settings come as JSON too, and what is wrong with their first entry is beside the point."""
+    try:
+        return parse_entries(content)
+    except CDRError:
+        if not content or _may_have_a_label(content):
+            raise
+    keys = [repr(str(key)[:30]) for key, _ in content] if isinstance(content, Pairs) else []
+    found = f" It has {', '.join(keys[:6])}{', ...' * (len(keys) > 6)}." if keys else ""
+    raise CDRError(f'There is no operator in this, since it has no Pauli label.{found} Give terms as {{"ZZI": 0.5}}.')
+
+
+def _may_have_a_label(value: Any) -> bool:
+    """Or a mistyped one. A field's name that happens to be made of such letters is none."""
+    if isinstance(value, Pairs):
+        return any(
+            (isinstance(entry, str) and _may_have_a_label(key)) or _may_have_a_label(entry) for key, entry in value
+        )
+    if isinstance(value, list | tuple):
+        return any(map(_may_have_a_label, value))
+    return isinstance(value, str) and not isinstance(value, Number) and bool(_LIKE_A_LABEL.search(value))
 
 
 def _operators(record: Pairs, path: str, others: list[tuple[str, Any]]) -> Iterator[tuple[str, list[Any]]]:

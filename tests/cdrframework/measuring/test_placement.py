@@ -72,7 +72,12 @@ def test_a_lost_layout_is_pointed_out_where_every_qubit_is_busy():
 
 
 def test_a_padded_observable_is_told_of_the_layout():
-    assert "end on 4, 3: use the observable's apply_layout" in warnings_of(compiled(ladder(2), [4, 3]), "Z0")
+    circuit = compiled(ladder(2), [4, 3])
+    assert "end on 4, 3: give the observable on those 2" in warnings_of(circuit, "Z0")
+    for label, cure in ("IIZ", "on the 2 qubits that"), ("IIIIIZ", "on the circuit's qubits alone"):
+        with pytest.raises(CDRError, match=cure):
+            mitigate(circuit, label, never)
+    assert noisy_values([Task(circuit, "IZ")], Depolarising(1), shots=10)[0] == pytest.approx(exact(ladder(2), "IZ"))
 
 
 def value_of(observable):
@@ -99,3 +104,44 @@ def test_rounding_dust_in_a_coefficient_is_dropped_but_no_more():
     assert value_of(SparsePauliOp("IIZ", 0.3 + 1e-9j)) == pytest.approx(0.3 * exact(small_circuit(), "IIZ"))
     with pytest.raises(CDRError, match="not Hermitian"):
         value_of(SparsePauliOp("IIZ", 0.3 + 1e-5j))
+
+
+def with_gates(width, *gates):
+    circuit = QuantumCircuit(width)
+    for name, *arguments in gates:
+        getattr(circuit, name)(*arguments)
+    return circuit
+
+
+@pytest.mark.parametrize(
+    ("circuit", "text"),
+    [
+        (with_gates(4, ("x", [1, 3])), "Z0"),
+        (with_gates(4, ("x", [0, 1])), "X0 Y1 X2 X3"),
+        (with_gates(4, ("x", 0), ("sx", 1), ("cx", 1, 2)), "Z0 Z1 + Z2 Z3"),
+        (with_gates(5, ("x", [0, 1]), ("rxx", 0.3, 1, 2)), "X2 X3"),
+    ],
+    ids=["Neel", "Hartree-Fock", "all qubits", "one excitation"],
+)
+def test_qubits_that_a_state_leaves_at_zero_are_no_sign_of_a_lost_layout(circuit, text):
+    assert not warnings_of(circuit, text)
+
+
+def test_an_observable_that_misses_the_circuit_is_told_of_openqasm_only_if_that_looks_compiled():
+    plain = warnings_of(with_gates(4, ("ry", 0.3, [0, 1]), ("cx", 0, 1)), "Z3")
+    assert "qubit 3, which has no gate" in plain and "OpenQASM" not in plain
+    for circuit in ladder(2), with_gates(2, ("x", 0)).measure_all(inplace=False):
+        assert "OpenQASM" in warnings_of(read_circuit(qasm2.dumps(compiled(circuit, [4, 3]))), "Z0")
+
+
+def test_the_table_command_says_how_it_reads_each_layout(tmp_path):
+    circuits = {"a": compiled(ladder(3), [0, 1, 2]), "b": compiled(ladder(3), [4, 3, 2]), "c": ladder(3)}
+    circuits["d"] = compiled(ladder(3).compose(ladder(3)), [4, 3, 2])
+    for name, circuit in circuits.items():
+        with (tmp_path / name).open("wb") as file:
+            qpy.dump(circuit, file)
+    options = shlex.split("--json --seed 1 --ansatz calibration --twirls 0 --set executor.infinite_shots=true")
+    outcome = CliRunner().invoke(main, ["mitigate", *(str(tmp_path / name) for name in circuits), "Z0", *options])
+    (notice,) = [line for line in outcome.stderr.splitlines() if "original" in line]
+    assert notice.startswith("b, d: ") and "end on [4, 3, 2]" in notice and notice.endswith("the original's.")
+    assert [row[0] for row in json.loads(outcome.stdout)["values"][:3]] == pytest.approx([0.9553] * 3, abs=0.01)

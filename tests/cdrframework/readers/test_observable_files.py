@@ -145,3 +145,19 @@ def test_any_text_gives_a_finite_observable_or_our_error(text):
 def test_public_hamiltonians_have_their_published_energies(data, name, lowest):
     matrix = read_observable(data / "hamiltonians" / name).to_matrix(sparse=True)
     assert eigsh(matrix, 1, which="SA")[0][0] == pytest.approx(lowest, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '{"edge list": [{"nodes": [0, 1], "weight": 0.5}]}',
+        '{"shots": 100, "backend": "torino"}',
+        '{"x": [0.1, 0.2, 0.3], "y": [1, 2, 3]}',
+        '[{"nodes": [0, 1], "weight": 0.5}]',
+        "[[0, 1, 0.5], [1, 2, -1]]",
+        "{'depth': None}",
+    ],
+)
+def test_a_document_with_no_operator_says_so(text):
+    with pytest.raises(CDRError, match="There is no operator"):
+        parse_observable(text)
