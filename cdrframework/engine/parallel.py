@@ -2,8 +2,10 @@
 
 import pickle
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from queue import SimpleQueue
 from typing import TypeVar
 
 from cdrframework.errors import CDRError
@@ -18,20 +20,15 @@ def spread(
 ) -> Iterator[tuple[int, Answer]]:
     """Yields `(index, function(items[index]))` as each is ready, from the pool if there is one.
 
-    What a broken pool leaves undone is done by the caller, so `function` must be safe to repeat.
+    What a broken or closed pool leaves undone is done by the caller, so `function` must be safe to repeat.
     """
     undone = set(range(len(items)))
     if pool is not None and len(items) > 1:
-        futures: dict[Future[Answer], int] = {}
         try:
-            for index, item in enumerate(items):
-                futures[pool.submit(function, item)] = index
-            for future in as_completed(futures):
-                index = futures.pop(future)
-                answer = future.result()
+            for index, answer in _from_the_pool(function, items, pool):
                 undone.remove(index)
                 yield index, answer
-        except BrokenExecutor:
+        except (BrokenExecutor, CancelledError):
             pass
         except (pickle.PicklingError, AttributeError, TypeError) as error:
             if "pickle" not in str(error).lower() and "local object" not in str(error):
@@ -40,11 +37,38 @@ def spread(
                 f"The work cannot be sent to the pool ({error}). Define plugins and likelihoods at the top "
                 "level of a module, or use a pool of threads."
             ) from error
-        finally:
-            for future in futures:
-                future.cancel()
     for index in sorted(undone):
         yield index, function(items[index])
+
+
+def _from_the_pool(
+    function: Callable[[Item], Answer], items: Sequence[Item], pool: Executor
+) -> Iterator[tuple[int, Answer]]:
+    # `as_completed` would wait for ever for a future that a shutdown has cancelled.
+    ended, futures = SimpleQueue[Future[Answer]](), dict[Future[Answer], int]()
+    try:
+        for index, item in enumerate(items):
+            if (future := _submitted(function, item, pool)) is None:
+                break
+            futures[future] = index
+            future.add_done_callback(ended.put)
+        while futures:
+            future = ended.get()
+            yield futures.pop(future), future.result()
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _submitted(function: Callable[[Item], Answer], item: Item, pool: Executor) -> Future[Answer] | None:
+    try:
+        return pool.submit(function, item)
+    except (BrokenExecutor, pickle.PicklingError, AttributeError, TypeError):
+        raise
+    except Exception as error:  # Each kind of pool has its own class for being closed.
+        notice = f"The pool takes no work ({error}), so this process does it alone. Keep it open until the call ends."
+        warnings.warn(notice, RuntimeWarning, stacklevel=1)
+        return None
 
 
 def until_one_is_slow(

@@ -227,3 +227,31 @@ def test_workers_do_not_learn_the_noise_of_a_sweep_again_where_that_is_most_of_t
         monkeypatch.setattr(pool, "submit", lambda work, item: sent.append(work) or submit(work, item))
         Mitigator("noisy-mps", shots=40_000, seed=1, pool=pool).mitigate_many(circuits, "IIZ")
     assert len(seconds) >= 4 and batch._estimate_by_a_copy not in sent
+
+
+def test_a_pool_that_was_shut_down_leaves_the_work_to_the_caller():
+    for kind in ThreadPoolExecutor, ProcessPoolExecutor:
+        with kind(1) as pool:
+            pass
+        with pytest.warns(RuntimeWarning, match="takes no work"):
+            assert dict(spread(abs, [-1, -2], pool)) == {0: 1, 1: 2}
+
+
+def test_so_does_one_that_is_shut_down_with_work_in_its_queue():
+    pool, queued = ThreadPoolExecutor(1), threading.Event()
+
+    def items():
+        yield from range(4)
+        queued.set()
+
+    def double(number):
+        if threading.current_thread() is not threading.main_thread():
+            assert queued.wait(10)
+            pool.shutdown(wait=False, cancel_futures=True)
+        return 2 * number
+
+    class Numbers(list):
+        def __iter__(self):
+            return items()
+
+    assert dict(spread(double, Numbers(range(4)), pool)) == {0: 0, 1: 2, 2: 4, 3: 6}
