@@ -1,10 +1,10 @@
-"""One run's documents in a store. docs/guides/store.md describes the format."""
+"""One run's documents in a store. docs/guides/upgrading.md describes the format."""
 
 import logging
 import re
 from collections.abc import Mapping
 from datetime import UTC, datetime
-from functools import cache
+from functools import cache, cached_property
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
@@ -60,6 +60,9 @@ class Run:
     def write(self, name: str, document: Document) -> None:
         self._store.write(f"{self._folder}/{name}", document)
 
+    def beside(self, name: str) -> "Run":
+        return Run(self._store, name)
+
     def begin(self, inputs: Mapping[str, Any], variant: str | None) -> None:
         if self.read("run.json") is None:
             started = datetime.now(UTC).isoformat(timespec="seconds")
@@ -90,6 +93,19 @@ class Run:
 
     def accuse(self, accusation: Accusation) -> None:
         self.write(ACCUSATION, Document(accusation._asdict()))
+
+    @cached_property
+    def points_with_later_shots(self) -> frozenset[int]:
+        """Those that the stored measurements show to have had a round after the first."""
+        matches = (re.match(r"(\d+)/[0-9a-f]+-\d+/", key) for key in self.measurements)
+        return frozenset(int(match[1]) for match in matches if match)
+
+    def lost(self, name: str, dependants: str) -> CDRError:
+        """For a file that is made again only together with the `dependants`."""
+        return CDRError(
+            f"Run {self.name} of {self._store.root} has lost {name}. Nothing was spent. Restore it, or move its "
+            f"{dependants} away too, and make the same call again: that keeps the stored shots."
+        )
 
     def stopped(self, fault: str) -> RunStopped:
         return self._store.stopped(self.name, fault)

@@ -10,6 +10,7 @@ import numpy as np
 
 from cdrframework.data.qubit_map import UNKNOWN, QubitMap
 from cdrframework.data.recording import Training
+from cdrframework.errors import CDRError
 from cdrframework.measuring.measurement import Measurement
 from cdrframework.results.result import NORMAL_QUANTILE
 from cdrframework.store.files import Document
@@ -26,12 +27,15 @@ _OF_A_DESIGN = {
     "tuning_shots": [0, 0],
     "teaches": 0.0,
 }
+_LAST_WITHOUT_COHORTS = 2
 # A part's points, and the training circuits of earlier calls that serve them.
 _Part = tuple[tuple[int, ...], Training | None]
 
 
 def design(run: Run, point: int) -> Document | None:
-    if (stored := run.read(f"circuits/{point}/design.npz")) is None or "qubits" in stored.content:
+    if (stored := run.read(f"circuits/{point}/design.npz")) is None:
+        return _design_of_the_base(run, point)
+    if "qubits" in stored.content:
         return stored
     found = run.read(f"circuits/{point}/qubits.json")
     qubits = found.content if found else attrs.asdict(_qubits_by_their_letters(stored.content))
@@ -47,6 +51,9 @@ def keep_qubits(run: Run, point: int, qubits: QubitMap) -> None:
 def later_rounds(run: Run, point: int) -> list[Any]:
     """The point's budgets after the first. Format 2 kept them with the point."""
     alone, of_all = run.read(f"circuits/{point}/rounds.json"), run.read("rounds.json")
+    is_settled = run.read("result.json") or run.read("base.json")
+    if alone is None and of_all is None and is_settled and point in run.points_with_later_shots:
+        raise run.lost("rounds.json", "result.json and any base.json")
     budgets = [budgets[str(point)] for budgets in (of_all.content if of_all else ()) if str(point) in budgets]
     return [_budget(budget, run, point) for budget in (*(alone.content if alone else ()), *budgets)]
 
@@ -56,6 +63,8 @@ def cohorts(run: Run, groups: Mapping[int, Sequence[Sequence[int]]]) -> list[lis
 
     Format 2 kept, once a run was measured, all that its points learnt from. Format 1 kept that with each point.
     """
+    if (about := run.read("run.json")) is None or about.content.get("format", 1) > _LAST_WITHOUT_COHORTS:
+        return None
     users: dict[str, list[int]] = defaultdict(list)
     trainers, alone = {point for point in groups if _training_circuits(run, point)}, list[list[_Part]]()
     for point in groups:
@@ -91,7 +100,10 @@ def earlier_training(document: Document, groups: Sequence[Sequence[int]]) -> Tra
 
 def references(run: Run) -> list[Any]:
     """Format 3 kept only the value of each, since all served the first point."""
-    stored = run.read("references.json")
+    stored, about = run.read("references.json"), run.read("run.json")
+    beyond_the_targets = about and run.read(f"circuits/{len(about.content['circuits'])}/design.npz")
+    if stored is None and beyond_the_targets and run.read("circuits/0/design.npz"):
+        raise run.lost("references.json", "circuits/0/design.npz")
     return [
         entry if isinstance(entry, dict) else {"number": number, "targets": [0], "values": [entry]}
         for number, entry in enumerate(stored.content if stored else ())
@@ -106,6 +118,18 @@ def outcome(document: Document) -> dict[str, Any]:
 
 def combination(document: Document) -> Document:
     return Document(document.content, {"widening": np.ones(()), **document.arrays})
+
+
+def _design_of_the_base(run: Run, point: int) -> Document | None:
+    """For a top-up that has lost its copy. A new design would be for the larger bill, and miss the stored shots."""
+    if (base := run.read("base.json")) is None:
+        return None
+    if (found := design(run.beside(base.content["name"]), point)) is None:
+        raise CDRError(
+            f"Run {run.name} has lost circuits/{point}/design.npz, and so has run {base.content['name']}, which it "
+            "tops up. Nothing was spent. Restore either, or make the earlier call again first."
+        )
+    return found
 
 
 def _result(content: Mapping[str, Any]) -> dict[str, Any]:
