@@ -25,7 +25,17 @@ class CountsNeeded(CDRError):
 
 
 class TooFewShots(CDRError):
-    """A bill cannot pay for the least that a circuit needs."""
+    """A bill cannot pay for the least that one of its parts needs. That part lacks the `factor` in shots.
+
+    The message is the cause alone, since only the whole call can say which bill is enough. `otherwise` is another cure.
+    """
+
+    def __init__(self, cause: str, factor: float, otherwise: str = "") -> None:
+        super().__init__(cause)
+        self.factor, self.otherwise = factor, otherwise
+
+    def __reduce__(self) -> tuple[type, tuple[str, float, str]]:
+        return type(self), (str(self), self.factor, self.otherwise)
 
 
 class CDRWarning(UserWarning):

@@ -70,7 +70,7 @@ class Outcome(NamedTuple):
 class Course:
     """With `answers`, a precision is theirs, and not each observable's. `names` are a table's, with their points.
 
-    The last of the points are the `references`.
+    The last of the points are the `references`. `caps` has each point's bill as the caller gave it.
     """
 
     points: Sequence[Point]
@@ -84,6 +84,7 @@ class Course:
     names: Mapping[Hashable, int] | None = None
     references: Sequence[KnownValues] = ()
     is_taken_up: bool = False
+    caps: Sequence[int] = attrs.Factory(lambda self: [point.options.bill for point in self.points], takes_self=True)
 
     def chosen(self) -> Chosen:
         """A stored design wins: compiling again, after a new calibration, could choose other qubits."""
@@ -227,9 +228,7 @@ class Course:
     ) -> list[list[Result]]:
         provenance = self.records.provenance()
         return [
-            target.results(
-                data, provenance, (self.points[point].options.on_shots(warnings[point]),) if point in warnings else ()
-            )
+            target.results(data, provenance, (warnings[point],) if point in warnings else ())
             for point, target in enumerate(corrected)
         ]
 
@@ -258,7 +257,8 @@ class Course:
             for point, rounds in sweeps.items()
         }
         shortfalls = {point: short for point, short in self._shortfalls(data, corrected).items() if point in standings}
-        budgets, warnings = towards(shortfalls, standings, cohorts, bills)
+        caps = [self.caps[bill.points[0]] for bill in bills]
+        budgets, warnings = towards(shortfalls, standings, cohorts, bills, caps)
         if self._was_finished:
             # Another ansatz, or another release, may judge the same data differently.
             unmet = {point: f"{shortfall}. {_FINISHED}" for point, shortfall in shortfalls.items()}

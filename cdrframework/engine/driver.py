@@ -16,16 +16,18 @@ from cdrframework.engine.choose.memory import Memory
 from cdrframework.engine.correct.answers import Answers
 from cdrframework.engine.correct.combining import combine_results
 from cdrframework.engine.course import Course, Outcome
+from cdrframework.engine.enough_shots import refusal_for
 from cdrframework.engine.forecast import forecast_from, rehearse
-from cdrframework.engine.naming import circuits_as_named, entropy_of, inputs_of
+from cdrframework.engine.naming import circuits_as_named, entropy_of, inputs_of, references_as_named
 from cdrframework.engine.options import Options
 from cdrframework.engine.planning import make_plan, with_largest_circuit
 from cdrframework.engine.plugins import Plugins, learns_noise
 from cdrframework.engine.point import Point, bills_of, instances_of, merged, points_of
 from cdrframework.engine.prepare.references import KnownValues, Reference, references_of
-from cdrframework.engine.progress import Progress, counted, in_one_step, reporting
+from cdrframework.engine.progress import Progress, counted, in_one_step, reporting, silent
 from cdrframework.engine.records import Records
 from cdrframework.engine.referring import require_measured, with_references
+from cdrframework.engine.reordering import Order, as_stored
 from cdrframework.engine.tabulating import Grid
 from cdrframework.engine.topping_up import base_for
 from cdrframework.errors import CDRError, TooFewShots
@@ -88,7 +90,8 @@ class _Named(NamedTuple):
     """The inputs that name a run, its points, each task's place among them, and the device's variant.
 
     The `references` of a single point are None while they may still be found in its circuit. `whole` is the
-    problem or the table that the points are for. Once the references are among the points, their values are `known`.
+    problem or the table that the points are for. Once the references are among the points, their values are `known`,
+    and the points have only their shares of the bills, which are the `caps`.
     """
 
     inputs: Mapping[str, Any]
@@ -98,6 +101,7 @@ class _Named(NamedTuple):
     references: Sequence[Reference] | None = ()
     whole: Answers | Grid | None = None
     known: Sequence[KnownValues] = ()
+    caps: Sequence[int] = ()
 
 
 @attrs.frozen(kw_only=True)
@@ -176,8 +180,9 @@ class Driver:
             records = Records(Run(store, digest(named.inputs)))
             if is_stored and (base := self._base(store, named, records)):
                 records = Records(Run(store, base))
-            named = self._with_references(named, records)
-            chosen = (course := self._course(named, records, 0, Memory(), progress)).chosen()
+            with self._naming_enough_shots(named, Memory()):
+                named = self._with_references(named, records)
+                chosen = (course := self._course(named, records, 0, Memory(), progress)).chosen()
             require_measured(circuits := chosen.circuits, named.known)
             stored_shots = sum(measurement.shots for measurement in records.run.measurements.values())
             is_open_ended = bool(self.options.precision) or (self.options.top_up and stored_shots > 0)
@@ -192,11 +197,19 @@ class Driver:
     @contextmanager
     def _at_work(self) -> Iterator[Progress]:
         with self._lock.held, reporting(self.progress) as progress:
-            try:
-                yield progress
-            except TooFewShots as error:
-                error.args = (self.options.on_shots(str(error)),)
-                raise
+            yield progress
+
+    @contextmanager
+    def _naming_enough_shots(self, named: _Named, memory: Memory) -> Iterator[None]:
+        def design(points: list[Point]) -> None:
+            records = Records(Run(Store(None, 0), "trial"))
+            with_all = self._with_references(named._replace(points=points), records)
+            self._course(with_all, records, 0, memory, silent).chosen()
+
+        try:
+            yield
+        except TooFewShots as lack:
+            raise refusal_for(lack, named.points, self.options, design) from None
 
     @property
     def _designer(self) -> Designer:
@@ -214,25 +227,28 @@ class Driver:
         announce(store, records.run, {**inputs, "variant": named.variant})
         records.run.begin({**inputs, "entropy": str(entropy)}, named.variant)
         begun = Records(Run(store, base)) if base else records
-        named = self._with_references(named, begun)
-        records.keep_references(named.known)
-        if base:
-            begun.run.claim(named.variant)
-            records.build_on(base, begun, len(named.points))
-        course = self._course(named, records, entropy, memory, progress)
-        require_measured((chosen := course.chosen()).circuits, named.known)
+        with self._naming_enough_shots(named, memory):
+            named = self._with_references(named, begun)
+            records.keep_references(named.known)
+            if base:
+                begun.run.claim(named.variant)
+                records.build_on(base, begun, len(named.points))
+            chosen = (course := self._course(named, records, entropy, memory, progress)).chosen()
+        require_measured(chosen.circuits, named.known)
         records.keep_prior(self.plugins.prior)
         return records, course.run(chosen)
 
     def _with_references(self, named: _Named, records: Records) -> _Named:
         """An estimator's calls are numbered from 1, and only their points have a bill each."""
         is_one_bill = not named.inputs["call"]
-        points, known = with_references(named.points, named.references, records, self._designer, is_one_bill)
-        return named._replace(points=points, known=known)
+        targets = [point.with_share(1 - self.options.checks_share) for point in named.points]
+        points, known = with_references(targets, named.references, records, self._designer, is_one_bill)
+        payers = [*named.points, *(named.points[reference.targets[0]] for reference in known)]
+        return named._replace(points=points, known=known, caps=[point.options.bill for point in payers])
 
     def _base(self, store: Store, named: _Named, records: Records) -> str | None:
         """The run to copy from. A copy that was cut short is made again; a run that has paid for itself goes on."""
-        if not self.options.top_up or records.base() is not None:
+        if not self.options.top_up or records.base() is not None or records.is_finished():
             return None
         has_paid = bool(records.run.notes or records.run.measurements)
         return records.being_copied() or (None if has_paid else base_for(store, named.inputs, named.variant))
@@ -264,6 +280,7 @@ class Driver:
     def _course(self, named: _Named, records: Records, entropy: int, memory: Memory, progress: Progress) -> Course:
         return Course(
             points=named.points,
+            caps=named.caps,
             designer=self._designer,
             executor=self.plugins.executor,
             records=records,
@@ -302,9 +319,7 @@ class Driver:
         references: Sequence[Reference] | None = (),
     ) -> _Named:
         """As this release names the call, unless the store has it only under an earlier name."""
-        if references:
-            given = circuits_as_named([reference.point for reference in references])
-            context = context | {"references": [[named["circuit"], named["observables"]] for named in given]}
+        context = context | references_as_named(references)
         apart, is_one_bill = [(index, 0) for index in range(len(points))], "one_bill" in context
         together, places = (
             merged(points, is_one_bill=is_one_bill) if is_one_bill or "problem" in context else (list(points), apart)
@@ -318,7 +333,9 @@ class Driver:
                 inputs, together, places = dict(earlier.inputs), list(map(_with_shots, points, earlier.shots)), apart
             elif not self.options.shorten:
                 inputs = as_unshortened(store, inputs, variant) or inputs
-        targets = [point.with_share(1 - self.options.checks_share) for point in together]
-        return _Named(
-            settled(store, inputs, self.plugins.executor, self._taken_up), targets, places, variant, references
-        )
+        if is_one_bill:
+            order = Order(inputs, together, places, references or ())
+            inputs, together, places, references = as_stored(
+                store, order, variant, tops_up=self.options.top_up, taken_up=self._taken_up
+            )
+        return _Named(settled(store, inputs, executor, self._taken_up), together, places, variant, references)

@@ -6,6 +6,7 @@ from typing import Any
 from cdrframework.engine.options import Options
 from cdrframework.engine.plugins import Plugins
 from cdrframework.engine.point import Point
+from cdrframework.engine.prepare.references import Reference
 from cdrframework.store.fingerprint import describe, digest
 from cdrframework.store.folder import Store
 from cdrframework.store.variants import without_variants
@@ -42,6 +43,12 @@ def circuits_as_named(points: Sequence[Point]) -> list[dict[str, Any]]:
         }
         for point in points
     ]
+
+
+def references_as_named(references: Sequence[Reference] | None) -> dict[str, Any]:
+    """Their part of the inputs, which leaves out their values."""
+    given = circuits_as_named([reference.point for reference in references or ()])
+    return {"references": [[named["circuit"], named["observables"]] for named in given]} if given else {}
 
 
 def entropy_of(store: Store, seed: int | None, call: int, salt: Any) -> int:

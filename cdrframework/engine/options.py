@@ -50,11 +50,6 @@ class Options:
         """The share of the bill that validation may take."""
         return _USUAL_CHECKS_SHARE if self.validate is True else float(self.validate)
 
-    def on_shots(self, message: str) -> str:
-        """A message whose counts of shots are the targets' alone."""
-        note = f" These counts leave out the checks of validate, which take {self.checks_share:.0%} of the bill."
-        return message + note * bool(self.validate and "shots" in message)
-
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.validate, bool) and not (
             isinstance(self.validate, Real) and 0 < self.validate <= _MOST_CHECKS_SHARE

@@ -244,8 +244,8 @@ def one_rotation():
 @pytest.mark.parametrize(
     ("circuit", "options", "message"),
     [
-        (chain(3), {"shots": 1000}, "has 165 shots for its checks, and one check takes 300. Give at least 2 times"),
-        (chain(3), {"shots": 30}, "leave out the checks of validate"),
+        (chain(3), {"shots": 1000}, "has 165 shots for its checks, and one check takes 300. Give at least 2000,"),
+        (chain(3), {"shots": 30}, r"30 shots are too few.*Give at least \d{4}\."),
         (one_rotation(), {}, "found no circuit to check the method on"),
         (chain(3), {"validate": "yes"}, "validate must be True, False, or the checks' share"),
         (chain(3), {"validate": 1}, "up to 0.5"),

@@ -6,7 +6,7 @@ import numpy as np
 from cdrframework.arrays import FloatArray, IntArray
 from cdrframework.circuits.folding import checked_scales
 from cdrframework.engine.options import Options
-from cdrframework.errors import CDRError, TooFewShots
+from cdrframework.errors import TooFewShots
 from cdrframework.extension.ansatz import Demand
 from cdrframework.extension.generator import Needs
 
@@ -113,8 +113,9 @@ def allocate(options: Options, shots: int, needs: Needs, demand: Demand, weights
                 readout_shots=readout_units * (shots // units) if draft.readout_twirls else 0,
             )
     raise TooFewShots(
-        f"{shots} shots are too few for the target and {circuits} training circuits in {len(weights)} "
-        f"measurement settings. Give at least {units * FEWEST_SHOTS}."
+        f"A target and its {circuits} training circuits, in {len(weights)} measurement settings, need "
+        f"{FEWEST_SHOTS} shots for each twirl and noise level.",
+        units * FEWEST_SHOTS / max(shots, 1),
     )
 
 
@@ -143,7 +144,7 @@ def _equal_shots(options: Options, shots: int, needs: Needs, demand: Demand, set
     draft = _draft(options.noise_scales or (1.0,), twirls, needs.circuits or demand.circuits, needs, demand)
     unit = shots // max(1, twirls)
     if unit < FEWEST_SHOTS:
-        raise CDRError(f"{shots} shots per circuit are too few. Give at least {FEWEST_SHOTS * max(1, twirls)}.")
+        raise TooFewShots(f"Each twirl of a circuit needs {FEWEST_SHOTS}.", FEWEST_SHOTS * max(1, twirls) / shots)
     training_units = twirls // draft.training_twirls if twirls else 1
     return attrs.evolve(
         draft,

@@ -21,10 +21,11 @@ from cdrframework.engine.choose.design import Design
 from cdrframework.engine.choose.levels import draw_half_turns
 from cdrframework.engine.choose.rescaling import Wish, in_units_of
 from cdrframework.engine.choose.simulations import Simulations
-from cdrframework.errors import CDRError
+from cdrframework.errors import TooFewShots
 
 # A miss is judged by the normal distribution's far tail, which takes a few hundred shots to hold.
 _FEWEST_SHOTS = 300
+_FOR_ROUNDING = 1.1
 _FEWEST_TWIRLS, _ENOUGH_TWIRLS = 4, 16
 NO_CHECK = (
     "validate found no circuit to check the method on. A check has the target's gates, at most half of its rotations, "
@@ -76,10 +77,9 @@ def offer_for(host: Design, payers: Mapping[int, Design], share: float, simulati
     shots, unit = _shots_beside(spent, share), _unit_of(spent)
     fewest = max(_FEWEST_SHOTS, _thinned(host.budget, 0, unit).fewest_shots)
     if shots < fewest:
-        raise CDRError(
-            f"validate has {shots} shots for its checks, and one check takes {fewest}. Give at least "
-            f"{math.ceil(11 * fewest / max(shots, 1)) / 10:g} times the shots, or leave validate out."
-        )
+        cause = f"validate has {shots} shots for its checks, and one check takes {fewest}."
+        # A budget is rounded down to its units, so a larger bill may leave the checks a little less.
+        raise TooFewShots(cause, _FOR_ROUNDING * fewest / max(shots, 1), "leave validate out")
     if not (candidates := known_rows(host, simulations)[: shots // fewest]):
         return None
     each = shots // len(candidates)

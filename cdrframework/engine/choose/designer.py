@@ -23,7 +23,7 @@ from cdrframework.engine.point import Point
 from cdrframework.engine.prepare.prepared import Prepared
 from cdrframework.engine.prepare.preparer import Preparer
 from cdrframework.engine.progress import Progress, counted
-from cdrframework.errors import CDRError, TooFewShots
+from cdrframework.errors import CDRError
 from cdrframework.extension.ansatz import Demand, may_run_in_pool
 from cdrframework.extension.generator import Needs
 from cdrframework.extension.returns import returned
@@ -50,14 +50,8 @@ class Designer:
         return self._sized(self._draft(point), None)
 
     def designs(self, points: Sequence[Point], progress: Progress) -> list[Prepared]:
-        try:
-            as_they_come = self._as_they_come(self.preparer.placed(points))
-            designs = dict(counted(progress, "designing", as_they_come, len(points)))
-        except TooFewShots as error:
-            if (sharers := points[0].sharers) == 1:
-                raise
-            bill = points[0].options.bill
-            raise TooFewShots(f"{bill} shots are too few for {sharers} circuits. For each of them: {error}") from None
+        as_they_come = self._as_they_come(self.preparer.placed(points))
+        designs = dict(counted(progress, "designing", as_they_come, len(points)))
         return self.copier.with_copies([designs[index] for index in range(len(points))], points)
 
     def _as_they_come(self, points: Sequence[Point]) -> Iterator[tuple[int, Prepared]]:

@@ -12,7 +12,7 @@ from cdrframework.engine.point import Point
 from cdrframework.engine.prepare.calibration import reported_error
 from cdrframework.engine.prepare.compiling import Compiled
 from cdrframework.engine.prepare.source import Source
-from cdrframework.errors import CDRError, CDRWarning
+from cdrframework.errors import CDRError, CDRWarning, TooFewShots
 from cdrframework.extension.executor import NoisyExecutor
 from cdrframework.noise.usual_errors import USUAL_ERRORS
 
@@ -70,9 +70,10 @@ def tuning_shots(trains: Trains, options: Options, likely: int, floor: int) -> t
     whole = min(options.bill, likely / _SHARES[0])
     first, later = (max(int(share * whole / requests), floor, FEWEST_SHOTS) for share in _SHARES)
     if 2 * requests * (first + later) > options.bill:
-        raise CDRError(
-            f"Tuning the angles of rzz takes {requests * (first + later)} of the {options.bill} shots. Give at least "
-            "twice as many, or native_rzz=False."
+        raise TooFewShots(
+            f"Tuning the angles of a circuit's rzz takes {requests * (first + later)} shots, and may take only half.",
+            2 * requests * (first + later) / options.bill,
+            "give native_rzz=False",
         )
     return first, later
 

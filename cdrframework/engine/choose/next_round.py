@@ -75,8 +75,12 @@ def towards(
     standings: Mapping[int, Standing],
     cohorts: Sequence[Cohort],
     bills: Sequence[Bill],
+    caps: Sequence[int],
 ) -> Decision:
-    """The fewest shots that meet the precisions. Points that a cap stops are given up, the dearest first."""
+    """The fewest shots that meet the precisions. Points that a cap stops are given up, the dearest first.
+
+    `caps` has each bill as its caller gave it, before checks and references took their shares.
+    """
     warnings = {
         point: _biased(shortfall)
         for point, shortfall in shortfalls.items()
@@ -89,11 +93,11 @@ def towards(
     while True:
         wishes = {point: wish for cohort in cohorts for point, wish in _wishes(cohort, needs, standings).items()}
         stopped = {}
-        for bill, room in zip(bills, rooms, strict=True):
+        for bill, room, cap in zip(bills, rooms, caps, strict=True):
             if needy := [point for point in room.points if point in needs]:
                 dearest = max(needy, key=lambda point: wishes[point].total)
                 more = sum(wishes[point].total for point in room.points if point in wishes)
-                if reason := _obstacle(shortfalls[dearest], standings[dearest].made, bill, room.shots, more):
+                if reason := _obstacle(shortfalls[dearest], standings[dearest].made, bill, room.shots, more, cap):
                     stopped[dearest] = reason
         if not stopped:
             break
@@ -176,7 +180,7 @@ def _rooms(standings: Mapping[int, Standing], bills: Sequence[Bill]) -> list[Bil
     ]
 
 
-def _obstacle(shortfall: Shortfall, made: int, bill: Bill, left: int, more: float) -> str | None:
+def _obstacle(shortfall: Shortfall, made: int, bill: Bill, left: int, more: float, cap: int) -> str | None:
     needed = bill.shots - left + more
     is_beyond_the_cap = needed > _BENEFIT_OF_DOUBT * bill.shots or left < 0.03 * bill.shots
     if not is_beyond_the_cap and made < _MOST_ROUNDS:
@@ -184,11 +188,11 @@ def _obstacle(shortfall: Shortfall, made: int, bill: Bill, left: int, more: floa
     if _is_biased(shortfall, 0):
         return _biased(shortfall)
     whose = " in all" if len(bill.points) > 1 else " for this circuit" * shortfall.is_of_an_answer
-    need = f"about {needed:.2g} shots{whose}"
+    need = f"about {needed * cap / bill.shots:.2g} shots{whose}"
     if is_beyond_the_cap:
         return (
             f"{shortfall}. The cap is in the way, so no more was spent: it would take {need}, "
-            f"and shots={bill.shots}. Raise shots; with a store, top_up=True counts what has been paid for."
+            f"and shots={cap}. Raise shots; with a store, top_up=True counts what has been paid for."
         )
     return (
         f"{shortfall}, after {made} rounds within the cap. It would take {need}; "

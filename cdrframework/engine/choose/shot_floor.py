@@ -9,7 +9,7 @@ from cdrframework.arrays import FloatArray
 from cdrframework.engine.choose.budget import FEWEST_SHOTS, Budget, allocate
 from cdrframework.engine.choose.rescaling import scaled
 from cdrframework.engine.options import Options
-from cdrframework.errors import CDRError, TooFewShots
+from cdrframework.errors import TooFewShots
 from cdrframework.extension.ansatz import Demand
 from cdrframework.extension.generator import Needs
 
@@ -30,9 +30,9 @@ def allocate_above(
         if 2 * _cheapest(budget) <= shots:
             break
     if options.shots_per_circuit is not None:
-        raise CDRError(
-            f"The device takes no fewer than {floor} shots for a circuit, and each twirl is one. "
-            f"Give shots_per_circuit={floor * max(1, budget.target_twirls)} or more."
+        raise TooFewShots(
+            f"The device takes no fewer than {floor} shots for a circuit, and each twirl is one.",
+            floor * max(1, budget.target_twirls) / options.shots_per_circuit,
         )
     factor = 1.0
     while (raised := scaled(budget, factor)) is not None:
@@ -40,8 +40,10 @@ def allocate_above(
             return attrs.evolve(raised, probes=budget.probes)
         factor *= 0.95
     raise TooFewShots(
-        f"The device takes no fewer than {floor} shots for a circuit, and this run has {_cheapest(budget) // floor} "
-        f"circuits. Give shots={2 * _cheapest(budget)} or more, or ask for fewer twirls or training circuits."
+        f"The device takes no fewer than {floor} shots for a circuit, and a target comes to "
+        f"{_cheapest(budget) // floor} with its twirls and training circuits.",
+        2 * _cheapest(budget) / shots,
+        "ask for fewer twirls or training circuits",
     )
 
 

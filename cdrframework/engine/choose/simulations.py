@@ -44,10 +44,14 @@ class Simulations:
             kept = _most_affordable(prepared.rotations // 2, lambda kept: seconds(kept) <= classical_seconds)
         if (needed := seconds(kept)) > max(_HOPELESS_SECONDS, classical_seconds):
             names = " or ".join(type(simulator).__name__ for simulator in self.simulators)
-            cost = f"would take about {needed:.2g} s" if needed < math.inf else "are beyond its limits"
+            outlook = (
+                f"would take about {needed:.2g} s. Raise classical_seconds beyond that, keep"
+                if needed < math.inf
+                else "are beyond its limits. Keep"
+            )
             raise CDRError(
                 f"The job is too big for the simulator ({names}): {rows} circuits that keep {kept} rotations "
-                f"{cost}. Keep fewer rotations, name another simulator, or raise classical_seconds."
+                f"{outlook} fewer rotations, or name another simulator."
             )
         return kept
 

@@ -1,8 +1,10 @@
+import warnings
+
 import numpy as np
 import pytest
 from qiskit.circuit.library import real_amplitudes
 
-from cdrframework import CDRError, CDREstimator, Mitigator, list_runs, load_run, mitigate
+from cdrframework import CDRError, CDREstimator, CDRWarning, Mitigator, list_runs, load_run, mitigate
 from cdrplugins.executors import FunctionExecutor
 from tests.references import OBSERVABLE, exact, exact_means, small_circuit
 
@@ -92,7 +94,7 @@ def test_an_interrupted_top_up_resumes(tmp_path):
     with pytest.raises(ConnectionError):
         run(device, tmp_path, shots=100_000, top_up=True)
     device.limit = np.inf
-    with pytest.raises(CDRError, match="unfinished"):
+    with pytest.raises(CDRError, match="with shots=100000, and is unfinished"):
         run(device, tmp_path, shots=300_000, top_up=True)
     assert run(device, tmp_path, shots=100_000, top_up=True).shots == device.spent <= 100_000
 
@@ -100,3 +102,17 @@ def test_an_interrupted_top_up_resumes(tmp_path):
 def test_it_needs_a_store():
     with pytest.raises(CDRError, match="needs the store"):
         Mitigator(Device().executor, top_up=True)
+
+
+def test_a_top_up_with_nothing_to_build_on_says_what_differs_before_it_pays(tmp_path):
+    device, quick = Device(), {"ansatz": "calibration", "twirls": 0, "top_up": True}
+    with warnings.catch_warnings(action="ignore"):
+        warnings.filterwarnings("error", "top_up")
+        run(device, tmp_path, shots=1000, **quick)
+        estimator = CDREstimator(device.executor, store=tmp_path, shots=1000, **quick)
+        for observable in "IIZ", "IZI":
+            estimator.run([(small_circuit(), observable)]).result()
+        spent = device.spent
+        with pytest.raises(CDRWarning, match=r"no run to build on.* differs in its observables, seed\."):
+            mitigate(small_circuit(), "IIZ", device.executor, store=tmp_path, shots=2000, seed=2, **quick)
+    assert device.spent == spent

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from cdrframework import CDRError, Demand, Needs, mitigate
 from cdrframework.engine.choose.shot_floor import allocate_above
 from cdrframework.engine.options import Options
+from cdrframework.errors import TooFewShots
 from tests.references import OBSERVABLE, Sampling, small_circuit
 
 
@@ -33,8 +34,8 @@ def test_a_budget_keeps_the_floor_and_the_bill_or_names_one_that_does(floor, sho
 
     try:
         budget = allocated(shots)
-    except CDRError as refusal:
-        budget = allocated(shots := int(str(refusal).partition("shots=")[2].split()[0]))
+    except TooFewShots as refusal:
+        budget = allocated(shots := round(shots * refusal.factor))
     assert np.min([budget.target_shots, budget.training_shots]) >= floor
     assert budget.readout_shots >= floor or not budget.readout_twirls
     assert 0.85 * shots < budget.shots + budget.probes * sum(budget.training_shots[0]) <= shots
@@ -48,5 +49,5 @@ def test_later_rounds_keep_the_floor():
 
 
 def test_shots_per_circuit_below_the_floor_are_refused():
-    with pytest.raises(CDRError, match="shots_per_circuit=400"):
+    with pytest.raises(CDRError, match=r"200 shots per circuit are too few.*at least 400\."):
         mitigate(small_circuit(), OBSERVABLE, Choosy(), shots_per_circuit=200, twirls=4)
