@@ -1,8 +1,11 @@
+import faulthandler
 import gc
 import os
+import signal
 import subprocess
 import sys
 import tempfile
+import threading
 
 import pytest
 from hypothesis import settings
@@ -19,6 +22,21 @@ settings.register_profile("long", deadline=None, max_examples=2000, database=Non
 settings.load_profile("seeded")
 # Tests run the compiled kernels, whatever the cache holds, unless they ask for the interpreter.
 interpreter.budget.steps = 0
+SECONDS_TO_EXIT = 120
+
+
+def pytest_sessionstart():
+    """A job in the background inherits a SIGINT that is ignored, and a test would wait for ever for its Ctrl-C."""
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_unconfigure():
+    """`faulthandler_timeout` ends a test that hangs. This ends a process whose exit waits for a thread left behind."""
+    yield
+    if any(not thread.daemon for thread in threading.enumerate() if thread is not threading.main_thread()):
+        faulthandler.dump_traceback_later(SECONDS_TO_EXIT, exit=True, file=sys.__stderr__)
 
 
 @pytest.hookimpl(optionalhook=True)

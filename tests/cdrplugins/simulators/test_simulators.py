@@ -1,6 +1,5 @@
 import _thread
 import csv
-import signal
 import threading
 import time
 
@@ -116,15 +115,7 @@ def test_a_batch_that_would_blow_up_is_refused_with_its_cost():
         evaluate(np.tile(template.angles, (5000, 1)))
 
 
-@pytest.fixture
-def ctrl_c_is_heard():
-    """A job in the background inherits a SIGINT that is ignored, and an interruption would then never come."""
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, before)
-
-
-def test_ctrl_c_stops_a_batch_of_many_minutes(ctrl_c_is_heard):
+def test_ctrl_c_stops_a_batch_of_many_minutes():
     template = Template.from_circuit(hardware_efficient(22, 30, np.random.default_rng(0)))
     evaluate = StimSimulator(max_seconds=1e6).prepare(template, ising(22).paulis)
     evaluate(np.zeros((1, len(template.angles))))
