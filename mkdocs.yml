@@ -26,6 +26,7 @@ nav:
       - guides/problems.md
       - guides/speed.md
       - guides/plugins.md
+      - guides/upgrading.md
   - Theory:
       - theory/method.md
       - theory/model.md
