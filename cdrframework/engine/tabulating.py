@@ -116,7 +116,8 @@ def observables_by_name(given: Any) -> dict[Hashable, Any]:
 
 def settled(observables: Any) -> Any:
     """Fit to be looked at twice, which a lazy mapping may not be."""
-    return dict(_named(observables)) if isinstance(observables, Mapping) else observables
+    is_lazy = isinstance(observables, Mapping) and not isinstance(observables, dict)
+    return dict(_named(observables)) if is_lazy else observables
 
 
 def are_circuits(given: Any) -> bool:
