@@ -180,7 +180,7 @@ class Driver:
             records = Records(Run(store, digest(named.inputs)))
             if is_stored and (base := self._base(store, named, records)):
                 records = Records(Run(store, base))
-            with self._naming_enough_shots(named, Memory()):
+            with self._naming_enough_shots(as_given := named, Memory()):
                 named = self._with_references(named, records)
                 chosen = (course := self._course(named, records, 0, Memory(), progress)).chosen()
             require_measured(circuits := chosen.circuits, named.known)
@@ -190,7 +190,7 @@ class Driver:
                 bills = bills_of(named.points) if is_open_ended else []
                 plan = make_plan(circuits, course.checks(chosen, {}), self.plugins.executor, stored_shots, bills)
                 plan = with_largest_circuit(plan, circuits, named.points)
-            with in_one_step(progress, "rehearsing"):
+            with in_one_step(progress, "rehearsing"), self._naming_enough_shots(as_given, Memory()):
                 forecast = self._forecast(named, designs_among(circuits))
             return attrs.evolve(plan, precision=self.options.precision, forecast=forecast)
 
