@@ -11,6 +11,7 @@ nav:
       - guides/precision.md
       - guides/hardware.md
       - guides/shortening.md
+      - guides/copies.md
       - guides/native-gates.md
       - guides/validation.md
       - guides/checks.md
