@@ -43,7 +43,8 @@ def read_document(path: Path) -> Document:
                 raise ValueError("its checksum does not match")
             return Document(wrapped["content"])
         with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as archive:
-            arrays = dict(archive)
+            # NumPy before 2.2 does not know that keyword of savez, and stores it as one more array.
+            arrays = {name: array for name, array in archive.items() if name != "allow_pickle"}
         return Document(json.loads(arrays.pop("content").tobytes()), arrays)
     except (
         OSError,

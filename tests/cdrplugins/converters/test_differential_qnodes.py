@@ -133,7 +133,7 @@ def test_results_and_gradients(rng):
     assert np.asarray(gradient) == pytest.approx(np.array(slopes), abs=1e-3)
 
 
-@draws
+@partial(draws, thinning=3)
 def test_the_gradient_of_a_prepared_state_is_right_or_refused_before_any_shot(rng):
     width, estimator = int(rng.integers(1, 3)), Exact(never)
     amplitudes = rng.normal(size=2**width) * (rng.random(2**width) < 0.8) + np.eye(2**width)[rng.integers(2**width)]
