@@ -12,13 +12,14 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 from qiskit.circuit.library import CXGate, CZGate, ECRGate, RZGate, RZZGate, SXGate, XGate
 from qiskit.exceptions import QiskitError
-from qiskit.transpiler import Target, generate_preset_pass_manager
+from qiskit.transpiler import PassManager, Target, generate_preset_pass_manager
 
 from cdrframework import CDRError, Gate, Request, Template
 from cdrplugins.executors.devices.backends import calibration_time
 from cdrplugins.executors.devices.copies import places_for_copies
 from cdrplugins.executors.devices.dialect import ENTANGLERS, Dialect, with_single_entanglers
 from cdrplugins.executors.devices.placement import best_layout
+from cdrplugins.executors.devices.swaps import MergeSwaps
 from cdrplugins.executors.devices.timing import Timing
 
 SECONDS_FOR_A_JOB = 2.0
@@ -116,9 +117,13 @@ class Device:
             # Measured, so that the layout avoids poor readout. The framework drops the measurements.
             spared = with_single_entanglers(circuit) if self.dialect.has_rzz and keeps_rzz else self._sparing(circuit)
             target = self._working_target(keeps_rzz)
-            # A stored extrapolation may be named by the qubits that the preset chooses.
-            layout = layout or (None if circuit.metadata.get("preset_layout") else best_layout(spared, target))
-            compiled = _preset(target, layout).run(spared.measure_all(inplace=False))
+            # A stored run may be known only by the qubits and gates that the preset alone gives.
+            if circuit.metadata.get("preset_layout"):
+                passes = _preset(target, layout)
+            else:
+                passes = _preset(target, layout or best_layout(spared, target))
+                passes.post_routing = PassManager([MergeSwaps(["rzz"] * keeps_rzz)])
+            compiled = passes.run(spared.measure_all(inplace=False))
             if not keeps_rzz:
                 return compiled
             directed = self._with_rzz_directed(compiled)
