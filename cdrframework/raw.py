@@ -67,9 +67,7 @@ def place(task: Task, executor: NoisyExecutor, *, by_preset: bool = False) -> Pl
     """`by_preset` leaves the qubits to Qiskit's preset. Stored runs that are named by such gates are found so."""
     source, terms = Source.of(task.circuit), collect_terms([task.observable])
     values = source.checked_values(task.parameter_values)
-    if by_preset:
-        source.flat.metadata["preset_layout"] = True
-    compiled = Compiled.of(source, executor)
+    compiled = Compiled.of(source.for_the_preset() if by_preset else source, executor)
     paulis, coefficients = compiled.placed(terms), terms.coefficients[0]
     measured = np.flatnonzero((paulis.x | paulis.z).any(axis=1))
     groups = [measured[list(group)] for group in group_terms(paulis[measured], coefficients[measured])]

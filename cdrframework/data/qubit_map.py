@@ -33,10 +33,9 @@ class QubitMap:
         for wires in (*self.other_numberings, self.wires, tuple(range(self.width))):
             if len(wires) == width:
                 return wires
-        raise CDRError(
-            f"The observable has {width} qubits, but the circuit has {len(self.wires)}. "
-            "Pad it with identities, or use its apply_layout."
-        )
+        is_narrower = width < len(self.wires)
+        cure = "Pad it with identities, or use its apply_layout." if is_narrower else "Give it on those alone."
+        raise CDRError(f"The observable has {width} qubits, but the circuit has {len(self.wires)}. {cure}")
 
     def placed(self, terms: Terms) -> PauliList:
         """The terms on the wires. One that is `off_the_map` becomes the identity, which no setting measures."""

@@ -166,7 +166,12 @@ class Course:
         if not any(prepared.qubits.interchangeable for prepared in stored):
             return stored
         preparer, found = self.designer.preparer, list(stored)
-        written = [attrs.evolve(point, options=attrs.evolve(point.options, shorten=False)) for point in self.points]
+        written = [
+            attrs.evolve(
+                point, source=point.source.for_the_preset(), options=attrs.evolve(point.options, shorten=False)
+            )
+            for point in self.points
+        ]
         with suppress(CDRError):
             for number, (point, prepared) in enumerate(zip(preparer.placed(written), stored, strict=True)):
                 compile_it = preparer.compiled_with_rzz if prepared.native_rzz else preparer.compiled

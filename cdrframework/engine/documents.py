@@ -1,4 +1,4 @@
-"""The values of the first two steps, as the documents that a store keeps. docs/guides/store.md lists them."""
+"""The values of the first two steps, as the documents that a store keeps. docs/guides/upgrading.md lists them."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence

@@ -331,7 +331,7 @@ class Driver:
             by_task = inputs | {"circuits": circuits_as_named(points)}
             if earlier := earlier_call(store, by_task, [point.terms for point in points], variant):
                 inputs, together, places = dict(earlier.inputs), list(map(_with_shots, points, earlier.shots)), apart
-            elif not self.options.shorten:
+            else:
                 inputs = as_unshortened(store, inputs, variant) or inputs
         if is_one_bill:
             order = Order(inputs, together, places, references or ())

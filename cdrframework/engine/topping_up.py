@@ -8,7 +8,7 @@ from typing import Any
 from cdrframework.errors import CDRError, CDRWarning
 from cdrframework.store.fingerprint import digest
 from cdrframework.store.folder import Store
-from cdrframework.store.legacy.naming import generator_as_named
+from cdrframework.store.legacy.naming import comparable, generator_as_named
 from cdrframework.store.unfinished import has_spent
 from cdrframework.store.variants import may_be_on
 
@@ -80,7 +80,7 @@ def differences(inputs: Mapping[str, Any], other: Mapping[str, Any], variant: st
     differing += ["generator"] * (generator_as_named(inputs) != generator_as_named(other))
     differing += ["calibration or noise model"] * (not may_be_on(other, variant))
     differing += ["circuits"] * (len(inputs["circuits"]) != len(other["circuits"]))
-    for point, stored in zip(inputs["circuits"], other["circuits"], strict=False):
+    for point, stored in zip(comparable(inputs, other)["circuits"], other["circuits"], strict=False):
         differing += [word for name, word in _OF_A_CIRCUIT.items() if point[name] != stored[name]]
         options = sorted({*point["options"], *stored["options"]}.difference(_BILL))
         differing += [name for name in options if point["options"].get(name) != stored["options"].get(name)]

@@ -55,7 +55,7 @@ class Result:
         training: The training circuits' `angles`, `exact` and `noisy` values.
         diagnostics: Figures from the plugins, such as the twin's `classical_value` and learnt `noise`; and the
             `variance` by its causes.
-        provenance: The run's name, start, executor, seed and library versions.
+        provenance: The run's device, calibration, jobs, qubits, gates, bill, seed and library versions.
         validation: The checks of the circuits that learnt the noise with this one. None without `validate`, and for a
             call that needed no shots.
     """

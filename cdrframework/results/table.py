@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property
 from numbers import Real
 from os import PathLike
@@ -133,11 +133,11 @@ class Table:
         checks = {} if self.validation is None else {"validation": self.validation.to_dict()}
         return {**names, **arrays, "shots": self.shots, "warnings": list(self.warnings), **checks}
 
-    def report(self, path: str | PathLike[str]) -> Path:
-        """Writes one HTML file that opens offline, with the values, their warnings and all that they rest on."""
+    def report(self, path: str | PathLike[str], *, derived: Mapping[str, Derived] | None = None) -> Path:
+        """Writes one offline HTML file, with the values, any `derived` by name, and all that they rest on."""
         from cdrframework.report.contents import report_on
 
-        return report_on(self, path)
+        return report_on(self, path, derived)
 
     def __getitem__(self, names: Any) -> Derived:
         is_pair = isinstance(names, tuple) and len(names) == 2 and names not in self.observables

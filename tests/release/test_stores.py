@@ -95,9 +95,12 @@ def test_the_same_call_pays_only_for_what_is_missing(stores, ordered, way_in, ex
 
 def test_a_release_ran_its_circuits_as_written_and_so_answers_a_call_that_asks_for_that(stores, ordered):
     folder = stores / "mitigate-simulation"
-    options = calls.options_of("simulation") | {"store": folder / "finished", "shorten": False}
+    options = calls.options_of("simulation") | {"store": folder / "finished", "shorten": False, "copies": 1}
     assert_as_released(calls.WAYS_IN["mitigate"](calls.executor_of("simulation", None), options), expected_of(folder))
     assert not ordered
+    more = options | {"top_up": True, "shots": 2 * options["shots"]}
+    topped_up = mitigate(*_TASK, calls.executor_of("simulation", None), **more)
+    assert topped_up.diagnostics["rounds"] == 2
 
 
 @pytest.mark.parametrize(

@@ -113,6 +113,7 @@ def _attempt(generation: Generation, exact: "_ExactValues", progress: Callable[[
     angles = checked_floats(rows, (budget.circuits, len(template.angles)), f"{name}'s angles")
     values = exact(angles)
     diagnostics = {
+        "generator": name,
         "simulator": type(generation.simulator).__name__,
         "rotations": design.rotations,
         "kept": int((~is_clifford(angles)).sum(axis=1).max()),

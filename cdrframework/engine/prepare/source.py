@@ -57,6 +57,12 @@ class Source:
             return self
         return attrs.evolve(self, short=short, digest=f"{self.digest} for {qubits}, {shares_ladders}")
 
+    def for_the_preset(self) -> Self:
+        """A device leaves it to Qiskit's preset alone. Some stored runs are known only by the gates that this gives."""
+        flat = self.flat.copy()
+        flat.metadata["preset_layout"] = True
+        return attrs.evolve(self, flat=flat, digest=f"{self.digest} by the preset")
+
     @property
     def to_run(self) -> QuantumCircuit:
         return self.short.circuit if self.short else self.flat

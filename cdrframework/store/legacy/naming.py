@@ -1,7 +1,7 @@
 """How earlier formats named a run.
 
 Format 1 had its default generator, a point for each task, and shots in place of a precision. Up to format 3 nothing
-was shortened, and no name says so.
+was shortened or copied, and no name says so.
 """
 
 import math
@@ -17,6 +17,7 @@ from cdrframework.store.folder import Store
 from cdrframework.store.variants import on_variant
 
 _LAST_UNSHORTENED = 3
+_UNSAID = {"shorten": False, "copies": 1}
 _UNNAMED_GENERATOR = ["SteeredSwap", "a68870cf08299d1e703e3c0e"]
 
 
@@ -32,7 +33,7 @@ def earlier_call(
 ) -> EarlierCall | None:
     """The same call, if the store has it under an earlier name. `inputs` and `terms` have an entry for each task."""
     circuits, shots = [], list[int | None]()
-    for circuit, of_task in zip(_without_shorten(inputs)["circuits"], terms, strict=True):
+    for circuit, of_task in zip(_without_the_unsaid(inputs)["circuits"], terms, strict=True):
         options = dict(circuit["options"])
         if inputs["call"] and "precision" in options:
             options["shots"] = _shots_for(of_task, options.pop("precision"))
@@ -44,15 +45,25 @@ def earlier_call(
 
 
 def as_unshortened(store: Store, inputs: Mapping[str, Any], variant: str | None) -> dict[str, Any] | None:
-    """The name under which an earlier format has this call, whose circuits are to run as they are written."""
-    stored = store.read(f"runs/{digest(renamed := on_variant(store, _without_shorten(inputs), variant))}/run.json")
-    return renamed if stored is not None and stored.content.get("format", 1) <= _LAST_UNSHORTENED else None
+    """The name under which an earlier format has this call, if that asks for what such a run did anyway."""
+    stored = store.read(f"runs/{digest(renamed := on_variant(store, _without_the_unsaid(inputs), variant))}/run.json")
+    return renamed if stored is not None and _is_unshortened(stored.content) else None
 
 
-def _without_shorten(inputs: Mapping[str, Any]) -> dict[str, Any]:
+def comparable(inputs: Mapping[str, Any], run: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A call's inputs, as the format of this content of a run.json has them."""
+    return _without_the_unsaid(inputs) if _is_unshortened(run) else inputs
+
+
+def _is_unshortened(run: Mapping[str, Any]) -> bool:
+    return "started" in run and run.get("format", 1) <= _LAST_UNSHORTENED
+
+
+def _without_the_unsaid(inputs: Mapping[str, Any]) -> dict[str, Any]:
     circuits = [circuit | {"options": dict(circuit["options"])} for circuit in inputs["circuits"]]
-    for circuit in circuits:
-        circuit["options"].pop("shorten", None)
+    for options in (circuit["options"] for circuit in circuits):
+        for name in [name for name, value in _UNSAID.items() if options.get(name) == value]:
+            del options[name]
     return {**inputs, "circuits": circuits}
 
 

@@ -41,6 +41,7 @@ def test_a_results_report_has_its_figures_and_the_command_makes_the_same_from_it
         all(map(str.__contains__, page.pictures, ("measured", "corrected", "error of a gate")))
         and len(page.pictures) == 3
     )
+    assert any("the generator CliffordPaths" in text for text in page.texts)
     levels, bias = result.diagnostics["levels"], result.diagnostics["classical_value"] - 1 - 2 * np.cos(0.6)
     assert (np.abs(np.add([levels["gaps"], levels["fit"]], bias)) < 4 * np.array(levels["errors"])).all()
     assert max(levels["errors"]) < 0.2

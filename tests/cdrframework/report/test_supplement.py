@@ -43,7 +43,7 @@ def table():
 @pytest.fixture(scope="module")
 def page(table, tmp_path_factory):
     derived = {HOSTILE: table.derive(np.sum), "drop": table.derive(lambda values: values[:, 0] - values[:, -1])}
-    return Page(report_on(table, tmp_path_factory.mktemp("report") / "run.html", derived))
+    return Page(table.report(tmp_path_factory.mktemp("report") / "run.html", derived=derived))
 
 
 def method_of(page):

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any, Self
 
 import attrs
@@ -158,12 +158,12 @@ def calibrated_error(error: float | None, seconds: float | None, qubits: int, pr
     A transfer matrix R in d dimensions has the average fidelity F = (trace(R) / d + 1) / (d + 1). Depolarising with the
     chance p before it lowers that by p (F - 1 / d).
     """
-    relaxes, size = bool(seconds and properties), 2**qubits
-    if not error and not relaxes:
+    if not error and not (seconds and properties):
         return None
-    matrix = np.eye(size**2)
-    if relaxes:
-        matrix = reduce(np.kron, [_waiting(*relaxation_times(qubit), seconds or 0.0) for qubit in reversed(properties)])
+    size = 2**qubits
+    times = map(relaxation_times, reversed(properties or [None] * qubits))
+    *others, last = (_waiting(t1, t2, seconds or 0.0) for t1, t2 in times)
+    matrix = np.kron(others[0], last) if others else last
     fidelity, wanted = (np.trace(matrix) / size + 1) / (size + 1), max(1 - (error or 0), 1 / (size + 1))
     chance = min((fidelity - wanted) / (fidelity - 1 / size), 1 / (1 - size**-2)) if wanted < fidelity else 0.0
     return np.asarray(matrix * np.append(1, np.full(size**2 - 1, 1 - chance)))
