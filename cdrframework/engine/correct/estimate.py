@@ -29,7 +29,8 @@ class Known(NamedTuple):
     @property
     def miss(self) -> float:
         """In standard deviations."""
-        return float(abs(self.value - self.exact) / np.sqrt(self.variance + 1e-24))
+        rounding = 1e-12 * max(abs(self.value), abs(self.exact))
+        return float(abs(self.value - self.exact) / np.sqrt(self.variance + rounding**2 + 1e-300))
 
 
 @attrs.frozen(eq=False, kw_only=True)

@@ -160,7 +160,7 @@ def _most_telling(
     sensitivity = traced.paths.sensitivity(coefficients) @ model.counts[0]
     sensitivity += (lost[terms] / np.bincount(terms)[terms]) @ of_gates
     signal = np.abs(coefficients * traced.values).sum() + lost.sum()
-    depth = abs(sensitivity[model.spans["pair"]].sum()) / (signal + 1e-12)
+    depth = abs(sensitivity[model.spans["pair"]].sum()) / (signal + 1e-12 * np.abs(coefficients).max())
     prior, rates = _usual_device(model, min(USUAL_ERRORS["cx"], _DEEPEST / max(depth, 1)))
 
     errors = of_gates + model.final_counts(letters)[terms]

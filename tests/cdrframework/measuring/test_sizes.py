@@ -16,10 +16,11 @@ def test_a_term_too_small_to_work_with_is_refused_beside_an_exact_one_too():
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-def test_a_large_unit_only_scales_values_and_errors():
+@pytest.mark.parametrize("power", [-400, -64, 220])
+def test_a_unit_only_scales_values_and_errors(power):
     def in_units_of(unit):
         observable = SparsePauliOp(["IIZ", "IZZ"], [unit, unit])
         table = mitigate_many([chain(1), chain(2)], observable, "noisy-mps", shots=8000, twirls=4, seed=1)
         return np.vstack([table.values.T / unit, table.stds.T / unit, table.covariance / unit**2])
 
-    np.testing.assert_allclose(in_units_of(2.0**150), in_units_of(1), rtol=1e-4)
+    np.testing.assert_allclose(in_units_of(2.0**power), in_units_of(1), rtol=1e-4)

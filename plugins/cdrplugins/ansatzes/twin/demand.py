@@ -89,7 +89,7 @@ class _Outlook(NamedTuple):
         gates = 3 * sum(gate.is_entangling and gate.unit != "virtual" for gate in template.gates)
         passed = abs(sensitivity[model.spans["pair"]].sum()) + missing * gates / template.num_qubits
         signal, strength = float(signs @ finest.values), float(np.average(finest.values**2, weights=coefficients**2))
-        exponent = _pair_error(outline) * passed / (signal + missing + 1e-12)
+        exponent = _pair_error(outline) * passed / (signal + missing + 1e-12 * np.abs(coefficients).max())
         return cls(
             signal,
             missing,
@@ -152,7 +152,7 @@ class _Outlook(NamedTuple):
 
     def doubted_score(self, plan: _Plan) -> float:
         """A high level is of no use on a device that turns out to be worse than was thought."""
-        return float(np.cbrt(np.prod([self.score(plan, depth) for depth in (0.5, 1, 2)])))
+        return float(np.prod(np.cbrt([self.score(plan, depth) for depth in (0.5, 1, 2)])))
 
 
 def demand_for(outline: Outline, refinement: Refinement) -> Demand:

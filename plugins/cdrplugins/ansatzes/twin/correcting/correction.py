@@ -173,7 +173,8 @@ class Correction:
         if len(training.target) > 1:
             return 1.0
         correction = np.abs(training.coefficients) @ np.abs(self._gaps.corrected[0] - training.target[0])
-        return float((correction**2 + 1e-30) / (correction**2 + self._extrapolation.pooled.of_rates[0, 0] + 1e-30))
+        square = correction**2 + 1e-30 * np.square(training.coefficients).max()
+        return float(square / (square + self._extrapolation.pooled.of_rates[0, 0]))
 
     @cached_property
     def _unseen(self) -> float:

@@ -109,4 +109,6 @@ def without_luck(gaps: FloatArray, covariance: FloatArray, noise: FloatArray) ->
 
 def _ridged(covariances: FloatArray) -> FloatArray:
     identity = np.eye(covariances.shape[-1])
-    return np.asarray(covariances * (1 + 1e-13 * identity) + 1e-30 * identity)
+    # Relative, since the observable may be in any unit.
+    least = 1e-26 * np.abs(covariances).max(axis=(-2, -1), keepdims=True)
+    return np.asarray(covariances * (1 + 1e-13 * identity) + (least + 1e-290) * identity)

@@ -82,7 +82,7 @@ class Replay:
     @cached_property
     def backing(self) -> float:
         """The typical path's weight against the terms' own paths: their squared blur."""
-        return float(self.sizes @ (self.ideal_errors**2 + self.of_shots[0])) + 1e-12
+        return float(self.sizes @ (self.ideal_errors**2 + self.of_shots[0]) + 1e-12 * self.sizes.max())
 
     @cached_property
     def pooled(self) -> FloatArray:
