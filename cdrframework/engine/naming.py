@@ -7,7 +7,7 @@ from cdrframework.engine.options import Options
 from cdrframework.engine.plugins import Plugins
 from cdrframework.engine.point import Point
 from cdrframework.engine.prepare.references import Reference
-from cdrframework.store.fingerprint import describe, digest
+from cdrframework.store.fingerprint import describe, digest, digest_of_rows
 from cdrframework.store.folder import Store
 from cdrframework.store.variants import without_variants
 
@@ -38,7 +38,7 @@ def circuits_as_named(points: Sequence[Point]) -> list[dict[str, Any]]:
         {
             "circuit": point.source.digest,
             "parameter_values": point.values.tolist(),
-            "observables": digest(dict(zip(point.terms.labels, point.terms.coefficients.T.tolist(), strict=True))),
+            "observables": digest_of_rows(dict(zip(point.terms.labels, point.terms.coefficients.T, strict=True))),
             "options": _described(point.options),
         }
         for point in points

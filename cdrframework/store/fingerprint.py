@@ -14,6 +14,8 @@ from typing import Any
 import attrs
 import numpy as np
 
+from cdrframework.arrays import FloatArray
+
 _MAX_DEPTH = 6
 VARIANT = "device_variant"
 
@@ -21,6 +23,20 @@ VARIANT = "device_variant"
 def digest(content: Any) -> str:
     """A short hash of JSON data, which is the same once they have been written and read again."""
     return hashlib.sha256(json.dumps(json.loads(json.dumps(content)), sort_keys=True).encode()).hexdigest()[:24]
+
+
+def digest_of_rows(rows: Mapping[str, FloatArray]) -> str:
+    """The `digest` of the same rows as lists. It is far quicker where they are long, and nearly all zeros."""
+    hashed = hashlib.sha256(b"{")
+    for number, name in enumerate(sorted(rows)):
+        row, text, written = rows[name], [], 0
+        for place in np.flatnonzero((row != 0) | np.signbit(row)).tolist():
+            text.append("0.0, " * (place - written) + f"{float(row[place])!r}, ")
+            written = place + 1
+        listed = "".join(text) + "0.0, " * (len(row) - written)
+        hashed.update(f"{', ' * bool(number)}{json.dumps(name)}: [{listed[:-2]}]".encode())
+    hashed.update(b"}")
+    return hashed.hexdigest()[:24]
 
 
 def describe(thing: Any, *, with_counters: bool = True) -> Any:

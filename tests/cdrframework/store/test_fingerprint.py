@@ -5,6 +5,8 @@ from types import SimpleNamespace
 import attrs
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
@@ -12,7 +14,7 @@ from qiskit_aer.primitives import EstimatorV2
 
 from cdrframework import describe, mitigate
 from cdrframework.store.files import Document, read_document, write_document
-from cdrframework.store.fingerprint import digest
+from cdrframework.store.fingerprint import digest, digest_of_rows
 from cdrplugins.executors import IBMExecutor
 from tests.references import OBSERVABLE, Depolarising, small_circuit
 
@@ -95,3 +97,8 @@ def test_calls_that_mean_the_same_resume_and_the_user_is_told(tmp_path, caplog):
 def test_integer_keys_survive_the_checksum(tmp_path):
     write_document(tmp_path / "note.json", Document({2: "a", 10: "b"}))
     assert read_document(tmp_path / "note.json").content == {"2": "a", "10": "b"}
+
+
+@given(st.dictionaries(st.text("IXYZ"), st.lists(st.sampled_from([0.0, -0.0]) | st.floats(-1e30, 1e30), min_size=1)))
+def test_rows_have_the_digest_of_their_lists(rows):
+    assert digest_of_rows({name: np.array(row) for name, row in rows.items()}) == digest(rows)

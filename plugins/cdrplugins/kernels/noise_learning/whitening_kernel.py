@@ -34,13 +34,13 @@ def whitening(
     Each path is compared with the few earlier ones of its block that it is most like (Vecchia, 1988).
     """
     columns, entries = np.zeros((len(shots), _NEIGHBOURS + 1), np.int64), np.zeros((len(shots), _NEIGHBOURS + 1))
-    heads, longest = np.full(len(exponents) // 16, -1), 0
+    spans, longest = np.zeros((len(exponents) // 16, 2), np.int64), 0
     for block in range(len(blocks) - 1):
         longest = max(longest, starts[blocks[block + 1]] - starts[blocks[block]])
-    links = np.empty((longest, 3), np.int32)
+    passes = np.empty(longest, np.int32)
     for block in range(len(blocks) - 1):
         first, count = blocks[block], blocks[block + 1] - blocks[block]
-        shared = _overlaps(starts[first : first + count + 1], codes, exponents, heads, links)
+        shared = _overlaps(starts[first : first + count + 1], codes, exponents, spans, passes)
         # C_ij = (exp(O_ij) - 1) / shots + misfit^2 O_ij^2 / 8
         covariance, variances, likeness = np.zeros((count, count)), np.empty(count), np.full(count, own_noise)
         for row in range(count):
@@ -64,23 +64,35 @@ def whitening(
 
 
 @kernel
-def _overlaps(starts: IntArray, codes: IntArray, exponents: FloatArray, heads: IntArray, links: Any) -> FloatArray:
+def _overlaps(starts: IntArray, codes: IntArray, exponents: FloatArray, spans: IntArray, passes: Any) -> FloatArray:
     """O_ij = E(i) + E(j) - E(ij) for j up to i, where E is a path's exponent, and ij the product of two paths.
 
-    `links` chain the passes of one site, from its head: each has the one before, its path and its letter.
+    `passes` gets each site's paths with their letters, side by side, and `spans` where those start and end. Between
+    calls `spans` is zero.
     """
-    shared, first = np.zeros((len(starts) - 1, len(starts) - 1)), starts[0]
+    shared, filled, both = np.zeros((len(starts) - 1, len(starts) - 1)), 0, np.empty(16)
+    for listed in range(starts[0], starts[-1]):
+        spans[index(codes[index(listed)] >> 4), 1] -= 1
     for path in range(len(starts) - 1):
+        row = shared[path]
         for listed in range(starts[path], starts[path + 1]):
-            code, other = codes[index(listed)], listed - first
-            own, site = exponents[index(code)], index(code >> 4)
-            links[index(other), 0] = max(heads[site] - first, -1)
-            links[index(other), 1], links[index(other), 2], heads[site] = path, code & 15, listed
-            while other >= 0:
-                letter = links[index(other), 2]
-                both = own + exponents[index(code & -16 | letter)] - exponents[index(code ^ letter)]
-                shared[index(path), index(links[index(other), 1])] += both
-                other = links[index(other), 0]
+            code = codes[index(listed)]
+            site, own = index(code >> 4), exponents[index(code)]
+            if spans[site, 1] < 0:
+                spans[site, 0], spans[site, 1], filled = filled, filled, filled - spans[site, 1]
+            passes[index(spans[site, 1])] = path << 4 | code & 15
+            spans[site, 1] += 1
+            if spans[site, 1] - spans[site, 0] > len(both):
+                for letter in range(16):
+                    both[letter] = own + exponents[index(code & -16 | letter)] - exponents[index(code ^ letter)]
+                for place in range(spans[site, 0], spans[site, 1]):
+                    row[index(passes[index(place)] >> 4)] += both[index(passes[index(place)] & 15)]
+                continue
+            for place in range(spans[site, 0], spans[site, 1]):
+                other, letter = index(passes[index(place)] >> 4), passes[index(place)] & 15
+                row[other] += own + exponents[index(code & -16 | letter)] - exponents[index(code ^ letter)]
+    for listed in range(starts[0], starts[-1]):
+        spans[index(codes[index(listed)] >> 4), 1] = 0
     return shared
 
 

@@ -176,7 +176,8 @@ class Gaps:
     def _errors(self, coefficients: FloatArray) -> FloatArray:
         # A table has many observables of few terms, and one product for all terms is far quicker than one for each.
         if 4 * np.count_nonzero(coefficients) <= len(coefficients) <= _MOST_TERMS_AT_ONCE:
-            return np.tensordot(coefficients, self._errors_by_term, 1)
+            used = np.flatnonzero(coefficients)
+            return np.tensordot(coefficients[used], self._errors_by_term[used], 1)
         return self.terms.errors(self._gradients(coefficients))
 
     @cached_property

@@ -68,14 +68,25 @@ class Terms:
     def gradients(self, of_values: FloatArray, of_dampings: FloatArray) -> FloatArray:
         """By level, minus the gradient in theta of a sum of N and log d, which have these weights."""
         replay, gradients = self.replay, []
-        weights, backing = replay.prediction.weights, replay.backing
         for level, (of_value, of_damping) in enumerate(zip(of_values, of_dampings, strict=True)):
-            pooled = of_damping.sum() / max(replay.pooled[level], backing * np.exp(-replay.exponents[level]))
-            typical = backing * np.exp(-replay.typical_exponents[level]) * self._typical_slopes[level]
-            of_gates = (of_value + pooled * weights / self._readout) @ self._losses[level]
-            of_readout = (of_damping - pooled * weights * replay.before_readout[level]) @ self._final
-            gradients.append(of_gates + of_readout + pooled * typical)
+            pooled = of_damping.sum() / max(replay.pooled[level], replay.backing * np.exp(-replay.exponents[level]))
+            # One of a table's observables has few of its terms.
+            used = np.flatnonzero(of_value)
+            of_gates = of_value[used] @ self._losses[level, used]
+            gradients.append(of_gates + self._to_readout @ of_damping + pooled * self._pooled_losses[level])
         return np.array(gradients)
+
+    @cached_property
+    def _pooled_losses(self) -> FloatArray:
+        """By level, -d / d theta of the sum that the terms' dampings are pooled from."""
+        replay, weights = self.replay, self.replay.prediction.weights
+        typical = replay.backing * np.exp(-replay.typical_exponents)[:, np.newaxis] * self._typical_slopes
+        of_readout = (weights * replay.before_readout) @ self._final
+        return np.asarray((weights / self._readout) @ self._losses - of_readout + typical)
+
+    @cached_property
+    def _to_readout(self) -> Any:
+        return self._final.T.tocsr()
 
     @cached_property
     def _losses(self) -> FloatArray:
