@@ -99,7 +99,7 @@ def test_a_release_ran_its_circuits_as_written_and_so_answers_a_call_that_asks_f
     assert_as_released(calls.WAYS_IN["mitigate"](calls.executor_of("simulation", None), options), expected_of(folder))
     assert not ordered
     more = options | {"top_up": True, "shots": 2 * options["shots"]}
-    topped_up = mitigate(*_TASK, calls.executor_of("simulation", None), **more)
+    (topped_up,) = calls.WAYS_IN["mitigate"](calls.executor_of("simulation", None), more)
     assert topped_up.diagnostics["rounds"] == 2
 
 
