@@ -70,7 +70,7 @@ def _in_the_order_of(store: Store, name: str, other: Mapping[str, Any], given: O
             return None
         points.append(found[0])
         moved |= {(row, column): (number, place) for place, column in enumerate(found[1])}
-    references = _references(store, name, given.references, rows)
+    references = _references(store, name, given.references, rows, moved)
     named = [
         given.inputs["circuits"][row] | {"observables": circuit["observables"]}
         for row, circuit in zip(rows, circuits_as_named(points), strict=True)
@@ -79,18 +79,28 @@ def _in_the_order_of(store: Store, name: str, other: Mapping[str, Any], given: O
     return Order(inputs, points, [moved[place] for place in given.places], references)
 
 
-def _references(store: Store, name: str, given: Sequence[Reference], rows: Sequence[int]) -> list[Reference]:
+def _references(
+    store: Store, name: str, given: Sequence[Reference], rows: Sequence[int], moved: Mapping[Place, Place]
+) -> list[Reference]:
     """Each serving the same circuits as before, and with its values in the stored order of the observables."""
     stored = store.read(f"runs/{name}/references.json")
     point_of = {entry["number"]: point for point, entry in enumerate(stored.content if stored else (), len(rows))}
     references = []
     for point, known in given:
         found = _with_stored_columns(point, store, name, point_of[known.number]) if known.number in point_of else None
-        point, columns = found or (point, range(len(known.values)))
+        point, columns = found or _like_its_target(point, known.targets[0], moved)
         targets = tuple(sorted(map(rows.index, known.targets)))
         values = tuple(known.values[column] for column in columns)
         references.append(Reference(point, known._replace(targets=targets, values=values)))
     return references
+
+
+def _like_its_target(point: Point, target: int, moved: Mapping[Place, Place]) -> tuple[Point, list[int]]:
+    """For a reference that never ran, and so has no stored design. Its target's columns show the order."""
+    columns = sorted((column for row, column in moved if row == target), key=lambda column: moved[target, column])
+    if len(columns) != len(point.terms.coefficients):
+        columns = list(range(len(point.terms.coefficients)))
+    return attrs.evolve(point, terms=Terms(point.terms.labels, point.terms.coefficients[columns])), columns
 
 
 def _with_stored_columns(point: Point, store: Store, name: str, number: int) -> tuple[Point, list[int]] | None:

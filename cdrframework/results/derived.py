@@ -65,7 +65,7 @@ class Derived:
         shares, width = np.zeros((len(ensembles), members)), values.shape[1]
         for row, rows in zip(shares, ensembles.values(), strict=True):
             row[rows] = 1 / len(rows)
-        averaging = sparse.csr_array(sparse.kron(sparse.csr_array(shares), sparse.eye_array(width)))
+        averaging = sparse.csr_array(sparse.kron(sparse.csr_array(shares), sparse.eye_array(width), format="csr"))
         errors = _errors_of(self).through(averaging)
         of_means = errors.variances().reshape(-1, width)
         scatter = np.zeros((len(ensembles), width, max(map(len, ensembles.values()))))

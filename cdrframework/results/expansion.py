@@ -94,15 +94,18 @@ class Expansion:
 def goes_circuit_by_circuit(slopes: Any, circuits: int) -> bool:
     """Whether an answer's first axis runs over the circuits, given that it is as long.
 
-    It does not where all entries lean on the same circuits alike, as averages over time do, or where one leans on
-    another circuit alone.
+    Wrong names would mislead, so each entry must lean most on its own circuit; or on that and earlier ones, or one
+    other; or on its neighbours alone, as a derivative does.
     """
     listed, weights = slopes.tocoo(), np.zeros((circuits, circuits))
     places = listed.row * circuits // max(slopes.shape[0], 1), listed.col * circuits // slopes.shape[1]
     np.add.at(weights, places, np.abs(listed.data))
-    is_used = weights.any(axis=1)
-    leans, on_itself = weights[is_used] > 0, np.diag(weights)[is_used]
-    on_others = (weights * ~np.eye(circuits, dtype=bool)).max(axis=1)[is_used]
-    if ((leans.sum(axis=1) == 1) & (on_itself == 0)).any():
-        return False
-    return bool((leans != leans[:1]).any() or (on_itself > _DOMINANCE * on_others).all())
+    leans, is_used = weights > 0, weights.any(axis=1)
+    on_itself, on_others = np.diag(weights), (weights * ~np.eye(circuits, dtype=bool)).max(axis=1)
+    has_itself, counts = (on_itself > 0)[is_used].all(), leans.sum(axis=1)
+    is_local = not (np.triu(leans, 2).any() or np.tril(leans, -2).any()) and (counts[is_used] > 1).all()
+    return bool(
+        (on_itself > _DOMINANCE * on_others)[is_used].all()
+        or (has_itself and (not np.triu(leans, 1).any() or counts.max() <= 2 < circuits - 1))
+        or (is_local and circuits > 3)
+    )

@@ -128,9 +128,17 @@ def test_a_copy_that_disagrees_is_named_and_left_out():
     assert abs(result.value - exact(pair(), SparsePauliOp("IZ"))) < 1.5 * half_width(result) < 0.02
 
 
+def test_a_run_that_is_overruled_still_has_the_terms_that_only_it_measured(stored):
+    spoilt = mitigate(pair(), SparsePauliOp(["IZ", "YI"]), Row(spoiling(0)), copies=1, **QUICK)
+    table = mitigate_data(stored[1].data + spoilt.data, ["IZ", "YI"])
+    truths = [exact(pair(), SparsePauliOp(label)) for label in ("IZ", "YI")]
+    assert (np.abs(table.values[0] - truths) < 3.5 * table.stds[0]).all()
+    assert all("disagrees" in " ".join(result.warnings) for result in table.results[0])
+
+
 def test_two_copies_that_disagree_widen_the_interval_over_both():
     result = mitigate(pair(), "IZ", Row(spoiling(5)), copies=2, **QUICK)
-    assert [text for text in result.warnings if "disagrees" in text and "do not trust" in text]
+    assert [text for text in result.warnings if "5, 4" in text and "0, 1" in text and "do not trust" in text]
     assert all(abs(copy["value"] - result.value) < half_width(result) for copy in result.diagnostics["copies"])
 
 
@@ -219,6 +227,34 @@ def test_where_the_user_has_the_say_there_is_one_copy_and_more_are_refused(execu
     assert Mitigator(executor, ansatz="linear").plan(circuit, "IZ").copies == 1
     with pytest.raises(CDRError, match=cause):
         mitigate(circuit, "IZ", executor, copies=2)
+
+
+def test_a_copy_that_the_executor_refuses_does_not_run():
+    class Picky(Row):
+        def check(self, template):
+            if 2 in template.active_qubits:
+                raise CDRError("Qubit 2 is reserved.")
+
+    assert Mitigator(Picky(), ansatz="linear").plan(pair(), "IZ").copy_qubits == ((0, 1), (5, 4), (7, 6))
+    with pytest.raises(CDRError, match="Qubit 2 is reserved"):
+        mitigate(pair(), "IZ", Picky(), copies=4)
+
+
+@pytest.mark.parametrize("twirls", [2, 4, 6])
+def test_few_twirls_flip_each_outcome_half_of_the_time_in_every_copy(twirls):
+    class Recorded(Row):
+        def run(self, order):
+            self.requests = [request for request in order.requests if not is_clifford(request.angles).all()]
+            raise CDRError("Seen.")
+
+        place_copies = Row.place_copies
+
+    for seed in range(4):
+        with pytest.raises(CDRError, match="Seen"):
+            mitigate(pair(), "ZZ", device := Recorded(), twirls=twirls, noise_scales=(1,), shots=3000, seed=seed)
+        targets = [request for request in device.requests if "chain" not in request.key]
+        ones = [[Statevector(request.circuit()).probabilities([qubit])[1] for qubit in range(8)] for request in targets]
+        assert len(targets) == twirls and np.mean(ones, axis=0) == pytest.approx(0.5)
 
 
 def test_the_room_that_a_refusal_names_is_there():

@@ -46,6 +46,11 @@ class Budget:
         return self.target_twirls > 0
 
     @property
+    def pairs_twirls(self) -> bool:
+        """So few could all flip an outcome alike. Uneven readout would then stay in, and no scatter would show it."""
+        return 1 < self.target_twirls < 2 * _BLOCKS and self.twirls_after_folding
+
+    @property
     def repetitions(self) -> IntArray:
         """The number of requests per level and setting for the target and for each training circuit."""
         return np.array([self.target_twirls or self.target_repeats] + [max(1, self.training_twirls)] * self.circuits)

@@ -8,7 +8,7 @@ import attrs
 
 from cdrframework.circuits.lowering import Gate
 from cdrframework.circuits.template import Template
-from cdrframework.engine.choose.design import Copy, Design, designs_among
+from cdrframework.engine.choose.design import Copy, Design, designs_among, moved
 from cdrframework.engine.point import Point
 from cdrframework.engine.prepare.calibration import reported_errors
 from cdrframework.engine.prepare.prepared import Prepared
@@ -29,6 +29,7 @@ class Copier:
     executor: NoisyExecutor
     prior: PauliNoise | None
     _places: Recent[Mapping[tuple[int, ...], float]] = attrs.field(factory=Recent, init=False)
+    _refusals: Recent[CDRError | None] = attrs.field(factory=Recent, init=False)
 
     def with_copies(self, circuits: Sequence[Prepared], points: Sequence[Point]) -> list[Prepared]:
         """Circuits that may learn the noise together get copies on the same qubits."""
@@ -61,6 +62,8 @@ class Copier:
                 f"{name} has room for {len(copies) + 1} of the {count} copies of this circuit. Copies need a chip with "
                 "idle qubits between them, and no layout or pass manager of yours. Give fewer, or leave copies out."
             )
+        for refusal in filter(None, (self._refusal(group, copy) for copy in copies[: count - 1])):
+            raise CDRError(f"{name} refuses one of the {count} copies: {refusal} Give fewer, or leave copies out.")
         return copies[: count - 1]
 
     def _worthwhile(self, group: Sequence[Design]) -> list[Copy]:
@@ -70,7 +73,20 @@ class Copier:
         copies = self._placed(group, None)
         if self.prior is not None:
             copies = [copy for copy in copies if set(dict(copy.moves).values()) <= set(self.prior.qubits)]
-        return copies[: min(room, _MOST_COPIES) - 1]
+        return [copy for copy in copies[: min(room, _MOST_COPIES) - 1] if not self._refusal(group, copy)]
+
+    def _refusal(self, group: Sequence[Design], copy: Copy) -> CDRError | None:
+        """The executor's, of the longest circuit on that copy's qubits."""
+        template = max((design.template for design in group), key=lambda template: len(template.gates))
+
+        def checked() -> CDRError | None:
+            try:
+                self.executor.check(moved(template, copy.moves))
+            except CDRError as refusal:
+                return refusal
+            return None
+
+        return self._refusals.get((template.digest, copy.moves), checked)
 
     def _placed(self, group: Sequence[Design], count: int | None) -> list[Copy]:
         """The best first."""

@@ -7,6 +7,7 @@ import attrs
 
 from cdrframework.circuits.lowering import Gate
 from cdrframework.circuits.rzz_trains import ROWS
+from cdrframework.circuits.template import Template
 from cdrframework.engine.choose.budget import Budget
 from cdrframework.engine.prepare.prepared import Prepared
 
@@ -54,6 +55,14 @@ class Design(Prepared):
         """Equal for designs that differ only in their angles and shots."""
         terms = self.paulis.x.tobytes(), self.paulis.z.tobytes(), self.groups
         return self.template.digest, terms, self.budget.noise_scales, self.budget.is_twirled, self.moves
+
+
+def moved(template: Template, moves: Moves) -> Template:
+    """On a copy's qubits. Barriers and delays lose the wires that nothing else acts on."""
+    qubit_of, in_use = dict(moves), {gate.qubits for gate in template.gates}
+    places = {wires: tuple(qubit_of[wire] for wire in wires if wire in qubit_of) for wires in in_use}
+    gates = [gate._replace(qubits=places[gate.qubits]) for gate in template.gates if places[gate.qubits]]
+    return Template(template.num_qubits, gates, template.angles)
 
 
 def tuning_bill_of(prepared: Prepared, tuning_shots: tuple[int, int]) -> int:

@@ -70,21 +70,18 @@ def draw_half_turns(template: Template, budget: Budget, rng: np.random.Generator
     if not budget.is_twirled:
         return np.zeros((budget.repetitions.sum(), 0), dtype=bool)
     levels = levels_of(template, budget)
-    if budget.twirl_block == 1:
-        return rng.integers(2, size=(budget.repetitions.sum(), levels[-1].columns), dtype=np.bool_)
-    parts = [
-        (budget.twirl_block, budget.target_twirls // budget.twirl_block),
-        (budget.training_twirls, budget.circuits),
-    ]
-    return np.block(
-        [
-            [
-                balanced_half_turns(_code(_Gates(level.running.digest, level.running), block), block, blocks, rng)
-                for level in levels
-            ]
-            for block, blocks in parts
-        ]
-    )
+
+    def balanced(block: int, blocks: int) -> BoolArray:
+        codes = (_code(_Gates(level.running.digest, level.running), block) for level in levels)
+        return np.hstack([balanced_half_turns(code, block, blocks, rng) for code in codes])
+
+    if budget.twirl_block > 1:
+        of_target = balanced(budget.twirl_block, budget.target_twirls // budget.twirl_block)
+        return np.vstack([of_target, balanced(budget.training_twirls, budget.circuits)])
+    half_turns = rng.integers(2, size=(budget.repetitions.sum(), levels[-1].columns), dtype=np.bool_)
+    if budget.pairs_twirls:
+        half_turns[: budget.target_twirls] = balanced(2, -(-budget.target_twirls // 2))[: budget.target_twirls]
+    return half_turns
 
 
 @lru_cache(maxsize=16)

@@ -22,7 +22,8 @@ class Dissent(NamedTuple):
     is_overruled: bool
 
     def warning(self, fits: Sequence[Fitted]) -> str:
-        qubits = ", ".join(map(str, fits[self.fit].evidence.setup.device_qubits))
+        qubits = [", ".join(map(str, fit.evidence.setup.device_qubits)) for fit in fits]
+        others = f"the one on {qubits[1 - self.fit]}" if len(fits) == 2 else "the others"
         outcome = (
             "It was left out. Those qubits have a fault that the correction does not remove."
             if self.is_overruled
@@ -30,7 +31,7 @@ class Dissent(NamedTuple):
             "remove, so do not trust this value before you have tried other qubits."
         )
         return (
-            f"The copy on qubits {qubits} disagrees with the other copies by {self.deviations:.1f} standard "
+            f"The copy on qubits {qubits[self.fit]} disagrees with {others} by {self.deviations:.1f} standard "
             f"deviations. {outcome}"
         )
 

@@ -17,6 +17,7 @@ from cdrframework.extension.ansatz import Assessment
 # With many copies one of them often warns by chance. Those that share a warning must have this much of the weight.
 _WEIGHT_TO_WARN = 0.25
 _FEWEST_TWIRLS_TO_COMPARE = 8
+_MOST_TRUSTED = 2
 
 
 class _Part(NamedTuple):
@@ -58,11 +59,20 @@ class Fits(NamedTuple):
         dissents = Votes.of(fits, observables).dissents() if are_copies else []
         sizes = [np.square(fit.evidence.training.coefficients).sum() for fit in fits]
         variances = np.array([_leading(fit).variance for fit in fits]) / sizes + 1e-300
-        precisions, totals = variances.min() / variances, np.zeros(1 + max(fit.evidence.columns[-1] for fit in fits))
-        precisions[[dissent.fit for dissent in dissents if dissent.is_overruled]] = 0
-        for fit, precision in zip(fits, precisions, strict=True):
-            totals[fit.evidence.columns] += precision
-        weighted = [(fit, share / totals[fit.evidence.columns]) for fit, share in zip(fits, precisions, strict=True)]
+        if are_copies:
+            # One that seems far surer than the others has more likely misjudged its error.
+            variances = np.maximum(variances, np.median(variances) / _MOST_TRUSTED)
+        precisions = np.zeros((len(fits), 1 + max(fit.evidence.columns[-1] for fit in fits)))
+        for row, fit, variance in zip(precisions, fits, variances, strict=True):
+            row[fit.evidence.columns] = variances.min() / variance
+        # A fit that is overruled still has the terms that no other has.
+        overruled = [dissent.fit for dissent in dissents if dissent.is_overruled]
+        precisions[overruled] *= ~np.delete(precisions, overruled, axis=0).any(axis=0)
+        totals = precisions.sum(axis=0)
+        weighted = [
+            (fit, row[fit.evidence.columns] / totals[fit.evidence.columns])
+            for fit, row in zip(fits, precisions, strict=True)
+        ]
         return cls(weighted, are_copies, tuple(dissent.warning(fits) for dissent in dissents))
 
     def assess(self, coefficients: FloatArray) -> Assessment:

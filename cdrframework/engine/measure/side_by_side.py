@@ -10,9 +10,8 @@ import attrs
 import numpy as np
 from qiskit.quantum_info import PauliList
 
-from cdrframework.circuits.lowering import Gate
 from cdrframework.circuits.template import Template
-from cdrframework.engine.choose.design import Design, Moves
+from cdrframework.engine.choose.design import Design, Moves, moved
 from cdrframework.engine.measure.delivery import request_seed
 from cdrframework.extension.executor import Request
 from cdrframework.measuring.measurement import Measurement
@@ -107,18 +106,10 @@ class _Gates:
 @lru_cache(maxsize=8)
 def _moved_templates(gates: _Gates, by_copy: tuple[Moves, ...]) -> list[Template]:
     template, slots = gates.template, len(gates.template.angles)
-    copies = [Template(template.num_qubits, _moved(template.gates, dict(moves)), template.angles) for moves in by_copy]
+    copies = [moved(template, moves) for moves in by_copy]
     together = [
         gate._replace(slot=gate.slot + number * slots) if gate.slot >= 0 else gate
         for number, copy in enumerate(copies)
         for gate in copy.gates
     ]
     return [*copies, Template(template.num_qubits, together, np.zeros(len(copies) * slots))]
-
-
-def _moved(gates: Sequence[Gate], qubit_of: Mapping[int, int]) -> list[Gate]:
-    """Barriers and delays lose the wires that nothing else acts on."""
-    places = {
-        wires: tuple(qubit_of[wire] for wire in wires if wire in qubit_of) for wires in {gate.qubits for gate in gates}
-    }
-    return [gate._replace(qubits=places[gate.qubits]) for gate in gates if places[gate.qubits]]

@@ -231,8 +231,8 @@ class Sweep:
         if not self.copy or not self.half_turns.size:
             return self.half_turns
         rows, twirls = np.array(self._row_of_twirl), np.arange(len(self._row_of_twirl))
-        size = self.budget.twirl_block
-        blocks = twirls if size == 1 else np.where(rows, self.budget.target_twirls // size + rows - 1, twirls // size)
+        size = 2 if self.budget.pairs_twirls else self.budget.twirl_block
+        blocks = twirls if size == 1 else np.where(rows, self.budget.target_twirls + rows, twirls // size)
         shape = blocks[-1] + 1, self.half_turns.shape[1]
         hashed = hashlib.shake_256(f"{self.stamp.partition('-')[0]}/{self.copy}".encode()).digest(
             math.prod(shape) // 8 + 1

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from cdrframework import CDRError, Mitigator, list_runs, load_run, mitigate_many
@@ -77,3 +78,16 @@ def test_references_keep_their_values_in_another_order(tmp_path):
     assert known == pytest.approx([exact(small_circuit(0.5), OBSERVABLES[column]) for column in later.observables])
     np.testing.assert_allclose(later.values, truths(*BACKWARDS), atol=1e-6)
     np.testing.assert_allclose(later.stds, first.stds[::-1, ::-1])
+
+
+def test_a_reference_that_never_ran_does_not_rename_the_run(tmp_path):
+    def kicked(angle):
+        circuit = QuantumCircuit(3)
+        circuit.rx(angle, 0)
+        circuit.rzz(0, 0, 1)
+        return circuit
+
+    mitigator, circuits = Mitigator(Depolarising(), store=tmp_path, seed=1, **QUICK), [kicked(0), small_circuit()]
+    for labels, values in ((["IIZ", "IZI"], [-1, 1]), (["IZI", "IIZ"], [1, -1])):
+        mitigator.mitigate_many(circuits, labels, references=[(kicked(np.pi), values)])
+    assert len(list_runs(tmp_path)) == 1

@@ -126,7 +126,7 @@ def test_coefficients_may_count_up(text):
         ("Z1 -1", "'Z1 - 1 I' or '-1 Z1'"),
         ("1 -0.5 ZZ\n2 -0.3 XX", "line 2: 1 and 2 are ambiguous"),
         ("Hamiltonian: 0.5 ZZ\n0.3 XX", "line 1"),
-        ("[[1, 0], [0, -1]]", "entry 1"),
+        ("[[1, 0], [0, -1]]", "no Pauli label"),
         ('{"jw": {"ZZ": 1}, "parity": {"ZI": 1}}', "under 'jw' or under 'parity'"),
         ('{"hamiltonian": {"ZQ": 1}, "spin": {"ZI": 1}}', "under 'hamiltonian' or under 'spin'"),
         ('{"h": {"ZZ": 1, "XQ": 1}}', "under 'h', entry 2"),

@@ -92,6 +92,18 @@ def test_rounding_is_not_taken_for_curvature():
     assert source.derive(lambda x: x.sum()).values == source.values.sum()
 
 
+def test_a_derivative_keeps_the_times_and_a_missing_value_stays_in_its_column():
+    source = uncertain(np.linspace(0.1, 0.9, 10).reshape(5, 2), 0.001, circuits=tuple(range(5)))
+    assert (
+        source.derive(lambda x: np.gradient(x, axis=0)).circuits
+        == source.derive(lambda x: x / x[-1]).circuits
+        == tuple(range(5))
+    )
+    with pytest.warns(CDRWarning):
+        mean = source.derive(lambda x: np.log(x - 0.15)).ensemble_mean()
+    assert np.isnan(mean.values).tolist() == [True, False]
+
+
 @pytest.mark.parametrize(
     ("function", "is_named"),
     [
@@ -105,6 +117,9 @@ def test_rounding_is_not_taken_for_curvature():
         (lambda x: x.T, False),
         (lambda x: x[::-1], False),
         (lambda x: np.fft.fft(x[:, 0]), False),
+        (lambda x: np.fft.fft(x[:, 0]).imag, False),
+        (lambda x: x[::-1] - x[0], False),
+        (lambda x: ((x - 0.5) ** 2).mean(axis=0), False),
     ],
 )
 def test_only_an_entry_for_each_circuit_gets_their_names(function, is_named):
