@@ -19,8 +19,6 @@ _MOST_CANDIDATES = 1500
 _LEAST_WORTH, _LEAST_GAIN = 0.1, 1.2
 # Neighbours at work are expected to add this share to the errors.
 _CROSSTALK = 0.2
-# Packing stops this near to the best. It counts its steps, and not time, so that it is the same on any machine.
-_PACKING = {"mip_rel_gap": 0.02, "node_limit": 20}
 
 
 def places_for_copies(
@@ -31,7 +29,7 @@ def places_for_copies(
     chip: Target,
     runs: Callable[[str, tuple[int, ...]], bool],
 ) -> dict[tuple[int, ...], float]:
-    """For all but the first of `count` copies, with their worths. Without a count, those that gain most together.
+    """With their worths. For a `count`, as many as fit; without one, those that gain most together.
 
     `working` is the `chip` in the template's gates, and `runs` says whether it has one as it stands, in working order.
     """
@@ -40,7 +38,7 @@ def places_for_copies(
     embedding = _embedding(template, qubits, working, runs)
     is_dead = np.array([not runs("sx", (qubit,)) for qubit in range(chip.num_qubits)])
     alone, taken, places = embedding.cost_of(qubits), list(qubits), dict[tuple[int, ...], float]()
-    while (room := (count or math.inf) - 1 - len(places)) > 0:
+    while True:
         is_free = ~is_dead
         is_free[[*taken, *couplers[np.isin(couplers, taken).any(axis=1)].ravel()]] = False
         if is_free.sum() < len(qubits):
@@ -49,8 +47,8 @@ def places_for_copies(
         worths = np.exp(np.minimum(alone - (1 + _CROSSTALK) * costs, 0))
         if not len(offered := np.flatnonzero(worths >= (0 if count else _LEAST_WORTH))):
             break
-        # A count comes before the errors.
-        for chosen in offered[_packed(layouts[offered], worths[offered] + 10 * bool(count), couplers, room)]:
+        # With a count, their number comes before their errors.
+        for chosen in offered[_packed(layouts[offered], worths[offered] + 10 * bool(count), couplers)]:
             places[tuple(layouts[chosen].tolist())] = float(worths[chosen])
             taken += layouts[chosen].tolist()
     return places if count or math.exp(-_CROSSTALK * alone) + sum(places.values()) >= _LEAST_GAIN else {}
@@ -78,16 +76,19 @@ def _embedding(
     return Embedding(of_qubits, counts, of_gates)
 
 
-def _packed(layouts: IntArray, worths: FloatArray, couplers: IntArray, most: float) -> IntArray:
-    """The layouts with the largest sum of worths such that no coupler touches two of them."""
+def _packed(layouts: IntArray, worths: FloatArray, couplers: IntArray) -> list[int]:
+    """Layouts with a large sum of worths, such that no coupler touches two of them.
+
+    A linear program finds the best packing by fractions of layouts. The largest is taken whole, and the rest is packed anew.
+    """
     from scipy import optimize, sparse
 
     is_used = np.zeros((1 + max(couplers.max(), layouts.max()), len(layouts)), bool)
     is_used[layouts, np.arange(len(layouts))[:, np.newaxis]] = True
     touches = np.vstack([is_used[np.unique(np.sort(couplers), axis=0)].any(axis=1), is_used])
-    limits = [
-        optimize.LinearConstraint(sparse.csr_array(touches, dtype=float), ub=1),
-        optimize.LinearConstraint(np.ones(len(layouts)), ub=most),
-    ]
-    solved = optimize.milp(-worths, constraints=limits, integrality=1, bounds=(0, 1), options=dict(_PACKING))
-    return np.zeros(1, np.int64) if solved.x is None or solved.x.max() < 0.5 else np.flatnonzero(solved.x > 0.5)
+    left, chosen = np.arange(len(layouts)), []
+    while len(left):
+        fractions = optimize.linprog(-worths[left], sparse.csr_array(touches[:, left]), np.ones(len(touches))).x
+        chosen.append(int(left[np.argmax(fractions + 1e-6 * worths[left])]))
+        left = left[~touches[touches[:, chosen[-1]]][:, left].any(axis=0)]
+    return chosen

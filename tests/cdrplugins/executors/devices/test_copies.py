@@ -48,7 +48,7 @@ def test_copies_have_their_gates_and_an_idle_qubit_between_them(name, width, few
 
 @settings(max_examples=25)
 @given(st.integers(0, 2**32))
-def test_packing_finds_what_enumeration_finds(seed):
+def test_packing_comes_near_enumeration_and_leaves_no_room(seed):
     rng, couplers = np.random.default_rng(seed), np.array([(at, (at + 1) % 14) for at in range(14)])
     layouts, worths = (rng.choice(14, (8, 1), replace=False) + np.arange(2)) % 14, rng.uniform(0.1, 1, 8)
 
@@ -56,10 +56,11 @@ def test_packing_finds_what_enumeration_finds(seed):
         gaps = ((layouts[first, 0] - layouts[second, 0]) % 14 for first, second in itertools.permutations(chosen, 2))
         return all(gap > 2 for gap in gaps)
 
-    subsets = (chosen for size in range(1, 4) for chosen in itertools.combinations(range(8), size))
+    subsets = (chosen for size in range(1, 5) for chosen in itertools.combinations(range(8), size))
     best = max(worths[list(chosen)].sum() for chosen in filter(is_apart, subsets))
-    found = _packed(layouts, worths, couplers, 3)
-    assert is_apart(found) and 0.98 * best <= worths[found].sum() <= best + 1e-9
+    found = _packed(layouts, worths, couplers)
+    assert is_apart(found) and 0.8 * best <= worths[found].sum() <= best + 1e-9
+    assert not any(is_apart([*found, other]) for other in set(range(8)).difference(found))
 
 
 def test_ibm_gets_one_wide_circuit_for_the_same_executions():
