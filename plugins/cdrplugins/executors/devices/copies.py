@@ -79,7 +79,7 @@ def _embedding(
 def _packed(layouts: IntArray, worths: FloatArray, couplers: IntArray) -> list[int]:
     """Layouts with a large sum of worths, such that no coupler touches two of them.
 
-    A linear program finds the best packing by fractions of layouts. The largest is taken whole, and the rest is packed anew.
+    A linear program packs fractions of layouts. The largest is taken whole, and the rest is packed anew.
     """
     from scipy import optimize, sparse
 
