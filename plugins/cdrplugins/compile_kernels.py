@@ -5,9 +5,11 @@ Numba compiles for the types of a call, so this runs a small example of each use
 
 import gc
 import multiprocessing
+import os
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -67,14 +69,18 @@ EXAMPLES = (_the_twin, _quimb, _near_clifford_training, _large_problems)
 
 
 def the_twin_backwards() -> None:
-    """For `second_core`: from the kernel that a run needs last, to the one that the caller has got to."""
-    gc.disable()
-    perfect = NoisyMPS(Noise.from_process_matrices({}))
-    mitigate(*_example(2, 1), perfect, shots=2000, twirls=4, seed=1, shorten=False)
-    _many_rates()
-    for kernel, arguments in reversed(jit.interpreted.items()):
-        if not kernel.is_on_disk():
-            kernel.compile_for(arguments)
+    """For `second_core`. One such process at a time is enough for a cache."""
+    from filelock import FileLock, Timeout
+
+    folder = cache_folder("cdrplugins.kernels.jit", os.environ.get("NUMBA_CACHE_DIR", ""))
+    with suppress(Timeout), FileLock(f"{folder}/compiling.lock", blocking=False):
+        gc.disable()
+        perfect = NoisyMPS(Noise.from_process_matrices({}))
+        mitigate(*_example(2, 1), perfect, shots=2000, twirls=4, seed=1, shorten=False)
+        _many_rates()
+        for kernel, arguments in reversed(jit.interpreted.items()):
+            if not kernel.is_on_disk():
+                kernel.compile_for(arguments)
 
 
 def _compiled(example: Callable[[], None]) -> None:

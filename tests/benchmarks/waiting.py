@@ -74,7 +74,7 @@ def program(arguments, **environment):
 
 
 def first():
-    """The README's first command and its example of 100 qubits: with an empty cache, and twice more."""
+    """The README's first command and its example of 100 qubits: with an empty cache, and three times more."""
     example()
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
     imports = "\n".join(line for line in blocks[0].splitlines() if line.startswith("from "))
@@ -82,7 +82,7 @@ def first():
     commands = {"cdr run": ["-m", "cdrframework", "run", "ising-qaoa"], "100 qubits": ["-c", f"{imports}\n{wide}"]}
     for name, command in commands.items():
         with tempfile.TemporaryDirectory() as cache:
-            print(f"{name}:", *(shown(program(command, NUMBA_CACHE_DIR=cache)) for _ in range(3)), sep="  ", flush=True)
+            print(f"{name}:", *(shown(program(command, NUMBA_CACHE_DIR=cache)) for _ in range(4)), sep="  ", flush=True)
 
 
 def cold():

@@ -25,9 +25,15 @@ class GaveUp(Exception):
 
 @attrs.define
 class _Budget:
-    # A second or two: a small part of the time that compiling takes.
-    steps: int = 2 * _STEPS_OF_LOADING
+    # Some seconds: a third of the time that compiling takes.
+    steps: int = 10 * _STEPS_OF_LOADING
     longest_loop: int = 2 * _LONGEST_BEFORE_LOADING
+    spent: int = 0
+
+    @property
+    def is_past_loading(self) -> bool:
+        """Whether compiled kernels would have been quicker by now."""
+        return self.spent > _STEPS_OF_LOADING
 
     def keep_below_loading(self) -> None:
         self.steps, self.longest_loop = min(self.steps, _STEPS_OF_LOADING), _LONGEST_BEFORE_LOADING
@@ -59,6 +65,7 @@ def run(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
 def _counted_range(*bounds: int) -> range:
     steps = range(*bounds)
     budget.steps -= 1 + len(steps)
+    budget.spent += 1 + len(steps)
     if budget.steps <= 0 or len(steps) > budget.longest_loop:
         budget.steps = 0
         raise GaveUp

@@ -65,16 +65,11 @@ class Kernel(_Callee):
     def __call__(self, *arguments: Any) -> Any:
         if self._is_cached is None:
             self._is_cached = self.is_on_disk()
-        if self.may_be_interpreted and interpreter.budget.steps > 0:
-            if self._is_cached:
-                if "numba" in sys.modules:
-                    return self.compiled(*arguments)
-                interpreter.budget.keep_below_loading()
+        if self.may_be_interpreted and self._is_better_interpreted():
             try:
                 answer = interpreter.run(self.py_func, arguments)
             except interpreter.GaveUp:
-                if not self._is_cached and self._folder():
-                    second_core.start_compiling(_chosen_root())
+                self._starts_the_second_core()
                 _compile_the_interpreted()
             else:
                 interpreted.setdefault(self, arguments)
@@ -111,6 +106,24 @@ class Kernel(_Callee):
         with _lock:
             folder = self._folder()
         return folder is not None and any(Path(folder).glob(f"*/*.{self.py_func.__name__}-*.nbi"))
+
+    def _is_better_interpreted(self) -> bool:
+        """Past the time of loading, only while a second core fills the cache for later runs."""
+        if (budget := interpreter.budget).steps <= 0:
+            return False
+        if not self._is_cached:
+            if budget.is_past_loading and not self._starts_the_second_core():
+                budget.keep_below_loading()
+            return True
+        if "numba" in sys.modules:
+            return False
+        if all(used._is_cached for used in interpreted):
+            budget.keep_below_loading()
+            return True
+        return not budget.is_past_loading
+
+    def _starts_the_second_core(self) -> bool:
+        return not self._is_cached and self._folder() is not None and second_core.start_compiling(_chosen_root())
 
     def _folder(self) -> str | None:
         return cache_folder(self.py_func.__module__, _chosen_root())

@@ -1,14 +1,14 @@
-"""Has a second process compile the twin's later kernels into the cache, while the caller compiles the first ones.
+"""Has a second process compile the twin's kernels into the cache, from the last that a run needs to the first.
 
-Nobody waits for it. The caller finds in the cache what is ready by then, and compiles the rest itself.
+Nobody waits for it. The caller goes on in Python meanwhile, or compiles the first kernels itself. It may
+outlast a short caller by some seconds, so that the next run finds them all.
 """
 
-import atexit
 import multiprocessing
 import os
 import subprocess
 import sys
-from contextlib import suppress
+import threading
 from functools import cache
 
 from cdrplugins.kernels.threads import usable_cores
@@ -18,23 +18,18 @@ _IS_SECOND = "CDR_COMPILES_BESIDE"
 
 
 @cache
-def start_compiling(cache_root: str) -> None:
-    """Not in a pool's worker, whose other cores are busy. The process ends with the caller at the latest."""
+def start_compiling(cache_root: str) -> bool:
+    """Whether it could. Not in a pool's worker, whose other cores are busy."""
     is_alone = multiprocessing.parent_process() is None and _IS_SECOND not in os.environ
     if usable_cores() < 2 or not is_alone or not sys.executable or getattr(sys, "frozen", False):
-        return
-    paths = os.pathsep.join(map(str, sys.path))
+        return False
+    paths, quiet = os.pathsep.join(map(str, sys.path)), subprocess.DEVNULL
     environment = os.environ | {"NUMBA_CACHE_DIR": cache_root, "PYTHONPATH": paths, _IS_SECOND: "1"}
-    with suppress(OSError):
-        quiet = subprocess.DEVNULL
-        process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _PROGRAM], env=environment, stdin=quiet, stdout=quiet, stderr=quiet
-        )
-        atexit.register(_stop, process, os.getpid())
-
-
-def _stop(process: subprocess.Popen[bytes], caller: int) -> None:
-    """Numba renames each file into place, so none is left half written."""
-    if os.getpid() == caller:
-        process.kill()
-        process.wait()
+    command = [sys.executable, "-P", "-c", _PROGRAM]
+    try:
+        process = subprocess.Popen(command, env=environment, stdin=quiet, stdout=quiet, stderr=quiet)
+    except OSError:
+        return False
+    # So that a long-lived caller is not left with a zombie.
+    threading.Thread(target=process.wait, daemon=True).start()
+    return True

@@ -3,7 +3,6 @@
 import copy
 import gc
 import importlib
-import os
 import subprocess
 import sys
 from pathlib import Path
@@ -39,6 +38,7 @@ def interpreting(monkeypatch, steps):
     gc.collect()  # The last run's model would be used again.
     monkeypatch.setattr(interpreter.budget, "steps", steps)
     monkeypatch.setattr(interpreter.budget, "longest_loop", steps)
+    monkeypatch.setattr(interpreter.budget, "spent", 0)
     monkeypatch.setattr(jit, "interpreted", {})
     monkeypatch.setattr(second_core, "start_compiling", Mock())
     for kernel in every_kernel():
@@ -76,16 +76,18 @@ def test_the_second_core_compiles_for_the_very_types_that_a_run_has(monkeypatch)
     assert all(tuple(map(numba.typeof, asked[kernel])) in kernel.compiled.signatures for kernel in lazy)
 
 
-def test_the_second_process_ends_with_its_caller(tmp_path):
-    program = (
-        "import subprocess; from cdrplugins.kernels import second_core; second_core.usable_cores = lambda: 2\n"
-        "start = subprocess.Popen\n"
-        "subprocess.Popen = lambda *given, **named: print((process := start(*given, **named)).pid) or process\n"
-        f"second_core.start_compiling({str(tmp_path)!r})"
+@pytest.mark.parametrize("has_a_second_core", [True, False])
+def test_python_goes_on_past_the_time_of_loading_only_beside_a_second_core(has_a_second_core, monkeypatch):
+    interpreting(monkeypatch, 10**8)
+    monkeypatch.setattr(interpreter.budget, "spent", 10**7)
+    second_core.start_compiling.return_value = has_a_second_core
+    Frame.of(
+        Program.noiseless(template := random_template(2, 5, np.random.default_rng(0))),
+        template.angles,
+        letters_of(ising(2).paulis),
     )
-    pid = int(subprocess.run([sys.executable, "-c", program], capture_output=True, check=True, timeout=60).stdout)
-    with pytest.raises(ProcessLookupError):
-        os.kill(pid, 0)
+    second_core.start_compiling.assert_called()
+    assert jit.interpreted and (interpreter.budget.steps > 10**7) == has_a_second_core
 
 
 @pytest.mark.parametrize("seed", range(3))
