@@ -12,7 +12,7 @@ import numpy as np
 
 from cdrframework.arrays import BoolArray, IntArray
 from cdrframework.circuits.template import Template
-from cdrframework.circuits.twirling import step_frame
+from cdrframework.circuits.twirling import Twirler, step_frame
 
 
 def balanced_half_turns(code: IntArray, block: int, blocks: int, rng: np.random.Generator) -> BoolArray:
@@ -20,6 +20,25 @@ def balanced_half_turns(code: IntArray, block: int, blocks: int, rng: np.random.
     pattern = np.bitwise_count(np.arange(block, dtype=np.uint16)[:, np.newaxis] & code.astype(np.uint16)) & 1
     offsets = rng.integers(2, size=(blocks, 1, len(code)), dtype=np.bool_)
     return np.asarray((offsets ^ pattern.astype(bool)).reshape(blocks * block, len(code)))
+
+
+def paired_half_turns(twirler: Twirler, code: IntArray, pairs: int, rng: np.random.Generator) -> BoolArray:
+    """Pairs that end in the frames of a block of two, and so flip each outcome once, but are independent before that.
+
+    A block of two alone would give many errors the same sign twice, and their scatter would look too small.
+    """
+    half_turns, active = balanced_half_turns(code, 2, pairs, rng), list(twirler.template.active_qubits)
+    changes = rng.integers(2, size=(2 * len(active) + pairs, len(code)), dtype=np.bool_)
+    frames = np.hstack([frame[:, active] for frame in twirler.frames(changes)])
+    # Gaussian elimination leaves changes that have no effect on the last frame.
+    is_left = np.ones(len(changes), bool)
+    for column in frames.T:
+        if len(rows := np.flatnonzero(column & is_left)):
+            frames[rows[1:]] ^= frames[rows[0]]
+            changes[rows[1:]] ^= changes[rows[0]]
+            is_left[rows[0]] = False
+    half_turns[1::2] ^= changes[is_left][:pairs]
+    return half_turns
 
 
 def balancing_code(template: Template, block: int) -> IntArray:

@@ -74,10 +74,10 @@ def print_errors(shots, methods):
             by_circuit = ratios(methods[method], methods[other])
             if by_circuit:
                 worst = max(by_circuit, key=by_circuit.get)
-                mean = geometric_mean(by_circuit.values())
+                mean, logarithms = geometric_mean(by_circuit.values()), np.log(list(by_circuit.values()))
                 lines[f"{method} / {other}"] = [
                     str(len(by_circuit)),
-                    f"{mean:.2f}",
+                    f"{mean:.2f} ± {mean * logarithms.std(ddof=1) / np.sqrt(len(logarithms)):.2f}",
                     f"{by_circuit[worst]:.2f} ({worst})",
                 ]
     print_table(f"{shots} shots", ["circuits", "geometric mean", "worst"], lines)

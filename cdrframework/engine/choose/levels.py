@@ -8,7 +8,7 @@ import numpy as np
 
 from cdrframework.arrays import BoolArray, FloatArray, IntArray
 from cdrframework.circuits.angles import QUARTER_TURN, is_clifford
-from cdrframework.circuits.balancing import balanced_half_turns, balancing_code
+from cdrframework.circuits.balancing import balanced_half_turns, balancing_code, paired_half_turns
 from cdrframework.circuits.folding import fold
 from cdrframework.circuits.template import Template
 from cdrframework.circuits.twirling import Twirler
@@ -71,16 +71,24 @@ def draw_half_turns(template: Template, budget: Budget, rng: np.random.Generator
         return np.zeros((budget.repetitions.sum(), 0), dtype=bool)
     levels = levels_of(template, budget)
 
+    def code_of(level: Level, block: int) -> IntArray:
+        return _code(_Gates(level.running.digest, level.running), block)
+
     def balanced(block: int, blocks: int) -> BoolArray:
-        codes = (_code(_Gates(level.running.digest, level.running), block) for level in levels)
-        return np.hstack([balanced_half_turns(code, block, blocks, rng) for code in codes])
+        return np.hstack([balanced_half_turns(code_of(level, block), block, blocks, rng) for level in levels])
 
     if budget.twirl_block > 1:
         of_target = balanced(budget.twirl_block, budget.target_twirls // budget.twirl_block)
         return np.vstack([of_target, balanced(budget.training_twirls, budget.circuits)])
     half_turns = rng.integers(2, size=(budget.repetitions.sum(), levels[-1].columns), dtype=np.bool_)
     if budget.pairs_twirls:
-        half_turns[: budget.target_twirls] = balanced(2, -(-budget.target_twirls // 2))[: budget.target_twirls]
+        count = budget.target_twirls
+        paired = [
+            paired_half_turns(level.twirls.twirler, code_of(level, 2), -(-count // 2), rng)
+            for level in levels
+            if level.twirls
+        ]
+        half_turns[:count] = np.hstack(paired)[:count]
     return half_turns
 
 
