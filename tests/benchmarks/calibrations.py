@@ -22,7 +22,8 @@ def row(device):
     # Free fermions need few Paulis, so next to nothing is truncated.
     truth = PauliPropagation().expectation_value(Template.from_circuit(circuit), observable)[0]
     results = [
-        mitigate(circuit, observable, NoisyPauli(device), shots=10**6, seed=seed, shorten=False) for seed in SEEDS
+        mitigate(circuit, observable, NoisyPauli(device), shots=10**6, seed=seed, shorten=False, copies=1)
+        for seed in SEEDS
     ]
     errors, widths = 1e3 * np.array([[one.value - truth, one.interval[1] - one.value] for one in results]).T
     return (

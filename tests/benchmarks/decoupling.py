@@ -30,7 +30,7 @@ def errors(executor, ansatz):
     """The root mean square of the raw and of the mitigated errors."""
     circuits = [staircase(np.random.default_rng(seed)) for seed in range(CIRCUITS)]
     results = [
-        mitigate(circuit, FIELD, executor, ansatz=ansatz, seed=seed, shorten=False)
+        mitigate(circuit, FIELD, executor, ansatz=ansatz, seed=seed, shorten=False, copies=1)
         for seed, circuit in enumerate(circuits)
     ]
     truths = np.array([[exact(circuit, FIELD)] for circuit in circuits])

@@ -31,7 +31,7 @@ def main(runs="20", *names):
     for name in names or ("h2", "lih"):
         case = molecule(name)
         results = [
-            mitigate(case.circuit, case.observable, device, shots=SHOTS, seed=seed, shorten=False)
+            mitigate(case.circuit, case.observable, device, shots=SHOTS, seed=seed, shorten=False, copies=1)
             for seed in range(int(runs))
         ]
         raw, errors, widths = (

@@ -31,7 +31,7 @@ def precision():
     for name, case, device in cases(SMALL, ["device"]):
         asked = floor_for_one_shot(case, device) * np.sqrt(np.pi / 2 / 1e5)
         results = [
-            mitigate(case.circuit, case.observable, device, precision=asked, seed=seed, shorten=False)
+            mitigate(case.circuit, case.observable, device, precision=asked, seed=seed, shorten=False, copies=1)
             for seed in range(RUNS)
         ]
         errors, widths = np.abs([[one.value - case.exact, one.interval[1] - one.value] for one in results]).T / asked
@@ -47,8 +47,10 @@ def forecast():
     """The forecast over the truth: the root mean square error of ten runs of 1e5 shots, and their mean raw error."""
     print("| | error | raw error |\n|" + " --- |" * 3)
     for name, case, device in cases(SMALL + WIDE, ["incoherent", "device"]):
-        expected = Mitigator(device, shorten=False).plan(case.circuit, case.observable).forecast
-        results = [mitigate(case.circuit, case.observable, device, seed=seed, shorten=False) for seed in range(RUNS)]
+        expected = Mitigator(device, shorten=False, copies=1).plan(case.circuit, case.observable).forecast
+        results = [
+            mitigate(case.circuit, case.observable, device, seed=seed, shorten=False, copies=1) for seed in range(RUNS)
+        ]
         errors, raw = np.array([[one.value, one.noisy] for one in results]).T - case.exact
         ratios = expected.error / np.sqrt(np.mean(errors**2)), expected.raw_error / np.abs(raw).mean()
         print(f"| {name} | {ratios[0]:.2f} | {ratios[1]:.2f} |", flush=True)

@@ -32,7 +32,7 @@ def pea(problem, seed):
     louder = [device, *(TwirledDevice(device.noise.amplified(one), device.trajectories) for one in PEA_LEVELS[1:])]
     shots = int((1 - PEA_LEARNING) * problem.shots / len(louder))
     values = [noisy_values(tasks, one, shots=shots, seed=3 * seed + at)[0] for at, one in enumerate(louder)]
-    return _chosen(_fits(np.array(PEA_LEVELS), np.array(values)))
+    return _chosen(_fits(np.array(PEA_LEVELS), np.array(values)))[0]
 
 
 def _chosen(fits):
