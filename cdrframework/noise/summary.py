@@ -14,10 +14,14 @@ _MOST_RUNS = 8
 _HEADER = ("kind", "places", "median rate", "largest", "on qubits")
 
 
+def consecutive_runs(qubits: Iterable[int]) -> list[list[int]]:
+    steps = groupby(enumerate(sorted(qubits)), lambda numbered: numbered[1] - numbered[0])
+    return [[qubit for _, qubit in run] for _, run in steps]
+
+
 def in_runs(qubits: Iterable[int]) -> str:
     """Such as "0-3, 7"."""
-    steps = groupby(enumerate(sorted(qubits)), lambda numbered: numbered[1] - numbered[0])
-    runs = [[qubit for _, qubit in run] for _, run in steps]
+    runs = consecutive_runs(qubits)
     words = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
     return ", ".join(words[:_MOST_RUNS] + ["..."] * (len(words) > _MOST_RUNS)) or "none"
 

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
-from itertools import groupby
+
+from cdrframework.noise.summary import consecutive_runs
 
 
 def counted(count: int | Sequence[int], noun: str) -> str:
@@ -32,8 +33,7 @@ def rounded(number: float, half_width: float) -> str:
 
 def qubit_runs(qubits: Iterable[int]) -> str:
     """All of them, such as "0-3, 7"."""
-    steps = groupby(enumerate(sorted(qubits)), lambda numbered: numbered[1] - numbered[0])
-    runs = [[qubit for _, qubit in run] for _, run in steps]
+    runs = consecutive_runs(qubits)
     return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)
 
 

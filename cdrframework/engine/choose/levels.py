@@ -51,8 +51,8 @@ class Level(NamedTuple):
 
 
 @attrs.frozen
-class _Gates:
-    """A template, as equal to all with the same gates. Its folds hold the angles of its rzz."""
+class GatesKey:
+    """A template in a cache, as equal to all with the same gates. Folds also hold the angles of its rzz."""
 
     digest: str
     template: Template = attrs.field(eq=False)
@@ -61,7 +61,7 @@ class _Gates:
 
 def levels_of(template: Template, budget: Budget) -> tuple[Level, ...]:
     """Their angles are those of any template with these gates."""
-    gates = _Gates(template.digest, template, template.angles[list(template.rzz_slots)].tobytes())
+    gates = GatesKey(template.digest, template, template.angles[list(template.rzz_slots)].tobytes())
     return _levels(gates, budget.noise_scales, budget.is_twirled, budget.twirls_after_folding)
 
 
@@ -72,7 +72,7 @@ def draw_half_turns(template: Template, budget: Budget, rng: np.random.Generator
     levels = levels_of(template, budget)
 
     def code_of(level: Level, block: int) -> IntArray:
-        return _code(_Gates(level.running.digest, level.running), block)
+        return _code(GatesKey(level.running.digest, level.running), block)
 
     def balanced(block: int, blocks: int) -> BoolArray:
         return np.hstack([balanced_half_turns(code_of(level, block), block, blocks, rng) for level in levels])
@@ -93,12 +93,12 @@ def draw_half_turns(template: Template, budget: Budget, rng: np.random.Generator
 
 
 @lru_cache(maxsize=16)
-def _code(gates: _Gates, block: int) -> IntArray:
+def _code(gates: GatesKey, block: int) -> IntArray:
     return balancing_code(gates.template, block)
 
 
 @lru_cache(maxsize=4)
-def _levels(gates: _Gates, scales: tuple[float, ...], is_twirled: bool, after_folding: bool) -> tuple[Level, ...]:
+def _levels(gates: GatesKey, scales: tuple[float, ...], is_twirled: bool, after_folding: bool) -> tuple[Level, ...]:
     levels: list[Level] = []
     for scale in scales:
         folded = fold(gates.template, scale, for_twirling=is_twirled and after_folding)

@@ -12,6 +12,7 @@ from qiskit.quantum_info import PauliList
 
 from cdrframework.circuits.template import Template
 from cdrframework.engine.choose.design import Design, Moves, moved
+from cdrframework.engine.choose.levels import GatesKey
 from cdrframework.engine.measure.delivery import request_seed
 from cdrframework.extension.executor import Request
 from cdrframework.measuring.measurement import Measurement
@@ -28,7 +29,7 @@ class SideBySide:
 
     @classmethod
     def of(cls, design: Design) -> "SideBySide":
-        others = tuple(copy.moves for copy in design.other_copies)
+        others = design.moves
         return cls((tuple((wire, wire) for wire, _ in others[0]) if others else (), *others))
 
     def __len__(self) -> int:
@@ -77,7 +78,7 @@ class SideBySide:
     def _templates_of(self, template: Template) -> list[Template]:
         """On the qubits of each copy, and last all together."""
         if template not in self._templates:
-            *copies, whole = _moved_templates(_Gates(template.digest, template), self.moves)
+            *copies, whole = _moved_templates(GatesKey(template.digest, template), self.moves)
             angles = template.angles
             with_angles = [copy.with_angles(angles) for copy in copies]
             self._templates[template] = [*with_angles, whole.with_angles(np.tile(angles, len(self)))]
@@ -95,16 +96,8 @@ class SideBySide:
         return self._settings[setting]
 
 
-@attrs.frozen
-class _Gates:
-    """A template, as equal to all with the same gates."""
-
-    digest: str
-    template: Template = attrs.field(eq=False)
-
-
 @lru_cache(maxsize=8)
-def _moved_templates(gates: _Gates, by_copy: tuple[Moves, ...]) -> list[Template]:
+def _moved_templates(gates: GatesKey, by_copy: tuple[Moves, ...]) -> list[Template]:
     template, slots = gates.template, len(gates.template.angles)
     copies = [moved(template, moves) for moves in by_copy]
     together = [
